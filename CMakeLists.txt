@@ -1,0 +1,37 @@
+cmake_minimum_required(VERSION 3.22)
+project(epsfs VERSION 0.1.0 LANGUAGES CXX)
+
+option(EPSFS_TESTS "Build the tests" ON)
+option(EPSFS_WERROR "Treat warnings as errors" OFF)
+set(EPSFS_SANITIZE "" CACHE STRING "Sanitizers to build with, such as address,undefined or thread")
+
+if(NOT CMAKE_BUILD_TYPE)
+  set(CMAKE_BUILD_TYPE Release CACHE STRING "Build type" FORCE)
+endif()
+set(CMAKE_CXX_FLAGS_RELEASE "-O2 -g1")
+set(CMAKE_CXX_STANDARD 20)
+set(CMAKE_CXX_STANDARD_REQUIRED ON)
+set(CMAKE_CXX_EXTENSIONS OFF)
+set(CMAKE_EXPORT_COMPILE_COMMANDS ON)
+set(CMAKE_RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/bin)
+
+add_compile_options(-Wall -Wextra -Wpedantic -Wshadow -Wconversion -Wno-sign-conversion
+                    -Wnon-virtual-dtor -Woverloaded-virtual -Wno-missing-field-initializers
+                    $<$<CXX_COMPILER_ID:Clang>:-Wthread-safety> $<$<BOOL:${EPSFS_WERROR}>:-Werror>)
+if(EPSFS_SANITIZE)
+  add_compile_options(-fsanitize=${EPSFS_SANITIZE} -fno-sanitize-recover=all)
+  add_link_options(-fsanitize=${EPSFS_SANITIZE})
+endif()
+
+find_package(Threads REQUIRED)
+find_package(PkgConfig REQUIRED)
+find_package(absl REQUIRED)
+find_package(fmt REQUIRED)
+
+# Each folder is one library, and uses only those listed before it.
+add_subdirectory(base)
+
+if(EPSFS_TESTS)
+  enable_testing()
+  add_subdirectory(tests)
+endif()

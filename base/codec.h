@@ -1,0 +1,99 @@
+// The byte codec behind everything on a volume. Fixed-width integers are little-endian, varints
+// are LEB128, and a string is a varint length followed by its bytes.
+#pragma once
+
+#include <bit>
+#include <concepts>
+#include <cstdint>
+#include <cstring>
+#include <string>
+#include <string_view>
+
+namespace epsfs {
+
+static_assert(std::endian::native == std::endian::little, "epsfs needs a little-endian host");
+
+// Appends to a string.
+class Encoder {
+ public:
+  explicit Encoder(std::string& out) : out_(out) {}
+
+  template <std::unsigned_integral T>
+  void Fixed(T value) {
+    out_.append(reinterpret_cast<const char*>(&value), sizeof value);
+  }
+  void Byte(uint8_t value) { out_.push_back(static_cast<char>(value)); }
+  void Varint(uint64_t value) {
+    for (; value >= 0x80; value >>= 7U) Byte(static_cast<uint8_t>(value | 0x80U));
+    Byte(static_cast<uint8_t>(value));
+  }
+  // Zigzag: small numbers of either sign stay short.
+  void SignedVarint(int64_t value) {
+    const uint64_t doubled = static_cast<uint64_t>(value) << 1U;
+    Varint(value < 0 ? ~doubled : doubled);
+  }
+  void Raw(std::string_view bytes) { out_.append(bytes); }
+  void String(std::string_view bytes) {
+    Varint(bytes.size());
+    Raw(bytes);
+  }
+
+ private:
+  std::string& out_;
+};
+
+// Consumes untrusted bytes. Whatever is short or out of range throws EIO, naming `what`.
+class Decoder {
+ public:
+  Decoder(std::string_view in, const char* what) : in_(in), what_(what) {}
+
+  template <std::unsigned_integral T>
+  T Fixed() {
+    T value = 0;
+    std::memcpy(&value, Raw(sizeof value).data(), sizeof value);
+    return value;
+  }
+  uint8_t Byte() { return Fixed<uint8_t>(); }
+  uint64_t Varint() {
+    const uint8_t first = Byte();
+    return first < 0x80 ? first : LongVarint(first);
+  }
+  uint64_t Varint(uint64_t most) {
+    const uint64_t value = Varint();
+    Require(value <= most, "a number is out of range");
+    return value;
+  }
+  uint32_t Varint32() { return static_cast<uint32_t>(Varint(UINT32_MAX)); }
+  int64_t SignedVarint() {
+    const uint64_t zigzag = Varint();
+    return static_cast<int64_t>((zigzag & 1U) != 0 ? ~(zigzag >> 1U) : zigzag >> 1U);
+  }
+  // The number of items that follow, each of which takes at least one byte.
+  size_t Count() { return Varint(in_.size()); }
+  std::string_view Raw(size_t size) {
+    Require(size <= in_.size(), "it ends early");
+    const std::string_view bytes = in_.substr(0, size);
+    in_.remove_prefix(size);
+    return bytes;
+  }
+  std::string_view String() { return Raw(Varint()); }
+  std::string_view Rest() { return Raw(in_.size()); }
+
+  bool done() const { return in_.empty(); }
+  void RequireDone() const { Require(done(), "bytes follow its end"); }
+  void Require(bool holds, const char* otherwise) const {
+    if (!holds) Reject(otherwise);
+  }
+  [[noreturn]] void Reject(const char* why) const;
+
+ private:
+  uint64_t LongVarint(uint8_t first);
+
+  std::string_view in_;
+  const char* what_;
+};
+
+// Any bytes as printable ASCII, for messages: the rest become \xNN.
+std::string Escape(std::string_view bytes);
+
+}  // namespace epsfs

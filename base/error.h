@@ -1,0 +1,50 @@
+// The one way to report a failure: throw an Error. Outcomes that are routine, such as a key that
+// is absent, are return values instead.
+#pragma once
+
+#include <fmt/core.h>
+
+#include <cerrno>
+#include <stdexcept>
+#include <string>
+#include <utility>
+
+namespace epsfs {
+
+// An errno, and a line for a person that says what was being done and why it failed.
+class Error : public std::runtime_error {
+ public:
+  Error(int code, const std::string& message) : std::runtime_error(message), code_(code) {}
+
+  int code() const { return code_; }
+
+ private:
+  int code_;
+};
+
+[[noreturn]] void ThrowError(int code, fmt::string_view format, fmt::format_args args);
+[[noreturn]] void ThrowErrno(int code, fmt::string_view format, fmt::format_args args);
+[[noreturn]] void AbortOnBug(const char* condition, const char* file, int line);
+
+template <typename... Args>
+[[noreturn]] void Fail(int code, fmt::format_string<Args...> format, Args&&... args) {
+  ThrowError(code, format, fmt::make_format_args(args...));
+}
+
+// For a failed system call: takes errno, and appends its description to the message.
+template <typename... Args>
+[[noreturn]] void FailErrno(fmt::format_string<Args...> format, Args&&... args) {
+  ThrowErrno(errno, format, fmt::make_format_args(args...));
+}
+
+// For bytes from a volume that cannot be right.
+template <typename... Args>
+[[noreturn]] void FailDamaged(fmt::format_string<Args...> format, Args&&... args) {
+  ThrowError(EIO, format, fmt::make_format_args(args...));
+}
+
+}  // namespace epsfs
+
+// Stops the program on a bug of its own, in every build. Never for what a volume or user supplies.
+#define EPSFS_ASSERT(condition) \
+  ((condition) ? void() : ::epsfs::AbortOnBug(#condition, __FILE__, __LINE__))

@@ -1,0 +1,47 @@
+// A mutex that clang's -Wthread-safety can follow.
+#pragma once
+
+#include <condition_variable>
+#include <mutex>
+
+#ifdef __clang__
+#define EPSFS_LOCK_ATTRIBUTE(x) __attribute__((x))
+#else
+#define EPSFS_LOCK_ATTRIBUTE(x)
+#endif
+
+// Abseil's headers define some of these names too, with the same meaning.
+#ifndef GUARDED_BY
+#define GUARDED_BY(mutex) EPSFS_LOCK_ATTRIBUTE(guarded_by(mutex))
+#endif
+#define REQUIRES(...) EPSFS_LOCK_ATTRIBUTE(requires_capability(__VA_ARGS__))
+#define EXCLUDES(...) EPSFS_LOCK_ATTRIBUTE(locks_excluded(__VA_ARGS__))
+
+namespace epsfs {
+
+class EPSFS_LOCK_ATTRIBUTE(capability("mutex")) Mutex {
+ private:
+  friend class Lock;
+  std::mutex mutex_;
+};
+
+// Holds a Mutex until the end of the scope.
+class EPSFS_LOCK_ATTRIBUTE(scoped_lockable) Lock {
+ public:
+  explicit Lock(Mutex& mutex) EPSFS_LOCK_ATTRIBUTE(acquire_capability(mutex))
+      : lock_(mutex.mutex_) {}
+  Lock(const Lock&) = delete;
+  Lock& operator=(const Lock&) = delete;
+  ~Lock() EPSFS_LOCK_ATTRIBUTE(release_capability()) {}  // NOLINT(modernize-use-equals-default)
+
+  void Wait(std::condition_variable& condition) { condition.wait(lock_); }
+  template <typename TimePoint>
+  void WaitUntil(std::condition_variable& condition, TimePoint deadline) {
+    condition.wait_until(lock_, deadline);
+  }
+
+ private:
+  std::unique_lock<std::mutex> lock_;
+};
+
+}  // namespace epsfs

@@ -1,0 +1,42 @@
+// The real Clock and Executor.
+#pragma once
+
+#include <map>
+#include <thread>
+#include <vector>
+
+#include "base/environment.h"
+#include "base/mutex.h"
+
+namespace epsfs {
+
+class SystemClock final : public Clock {
+ public:
+  Timestamp WallTime() const override;
+  Duration Now() const override;
+  void Sleep(Duration duration) override;
+};
+
+// Its threads mostly wait for the device, so their number is how many requests can be in flight.
+// They take no signals. Work that has not started when the pool is destroyed is dropped.
+class ThreadPool final : public Executor {
+ public:
+  explicit ThreadPool(unsigned threads = 8);
+  ~ThreadPool() override;
+
+  void Post(Duration delay, std::function<void()> work) override;
+
+ private:
+  using TimePoint = std::chrono::steady_clock::time_point;
+
+  // Waits for work that is due. Returns none once the pool is stopping.
+  std::function<void()> Take();
+
+  Mutex mutex_;
+  std::condition_variable posted_;
+  std::multimap<TimePoint, std::function<void()>> queue_ GUARDED_BY(mutex_);
+  bool stopping_ GUARDED_BY(mutex_) = false;
+  std::vector<std::jthread> threads_;
+};
+
+}  // namespace epsfs

@@ -1,0 +1,48 @@
+// Messages: what the tree stores about one key, and how two of them combine.
+//
+// The value of a patch or sparse insert is a list of pieces in ascending order, none touching the
+// next:
+//   varint gap after the previous piece, string bytes
+#pragma once
+
+#include <cstdint>
+#include <string>
+#include <string_view>
+
+namespace epsfs {
+
+// The values are stored on the volume.
+enum class MessageKind : uint8_t {
+  kInsert = 0,
+  kDelete = 1,
+  kPatch = 2,  // Pieces to write over the older value.
+  // Pieces with zeros between them. Keeping the gaps unwritten means that combining messages never
+  // takes more space than they did apart, which is what lets a full volume flush.
+  kSparseInsert = 3,
+};
+
+// Refers to bytes that something else owns.
+struct Message {
+  std::string_view key;
+  std::string_view value;
+  MessageKind kind = MessageKind::kInsert;
+};
+
+// The value of a patch with one piece.
+std::string EncodePatch(size_t offset, std::string_view bytes);
+
+// The one message with the effect of `older` and then `patch`. Its value is kept in `storage`,
+// which must hold neither input.
+Message ApplyPatch(const Message& older, const Message& patch, std::string& storage);
+
+// What the key holds when nothing older lies beneath `message`, which is no delete. The result may
+// be kept in `storage`.
+std::string_view ValueOf(const Message& message, std::string& storage);
+
+// Whether `message` leaves nothing of any older value of up to `value_bytes`, and is no delete.
+bool Replaces(const Message& message, size_t value_bytes);
+
+// Throws EIO unless a message from a volume is well formed.
+void ValidateMessage(const Message& message);
+
+}  // namespace epsfs

@@ -1,0 +1,80 @@
+// A Batch is a list of changes to both trees that takes effect whole or not at all.
+#pragma once
+
+#include <cstdint>
+#include <string>
+#include <string_view>
+#include <variant>
+#include <vector>
+
+#include "betree/cell.h"
+#include "betree/key_range.h"
+
+namespace epsfs {
+
+// The two trees. All of the metadata index is stored twice.
+enum class Index : uint8_t { kMetadata = 0, kData = 1 };
+inline constexpr size_t kIndexCount = 2;
+
+// No change reads what it replaces, except a move. Changes apply in the order they were added,
+// after all moves. Keys, ranges and values are copied. Not thread-safe.
+class Batch {
+ public:
+  struct Point {
+    Cell cell;
+  };
+  struct Cast {
+    KeyRange range;
+  };
+  struct Unbind {
+    KeyRange range;
+    size_t count;
+    size_t value_bytes;
+  };
+  struct Change {
+    Index index;
+    std::variant<Point, Cast, Unbind> action;
+  };
+  struct Rename {
+    Index index;
+    std::string from;
+    std::string to;
+  };
+
+  void Insert(Index index, std::string_view key, std::string_view value);
+  void Delete(Index index, std::string_view key);
+  // A blind write into the value, which grows to fit. A gap, or an absent value, reads as zeros.
+  void Patch(Index index, std::string_view key, size_t offset, std::string_view bytes);
+  // Deletes every key in the range.
+  void Rangecast(Index index, KeyRange range);
+
+  // Gives every key that starts with `from` the prefix `to` instead, and is logged as just that.
+  // It takes the keys as they were before this batch. No key may start with `to`, and the ranges
+  // of a batch's moves must not overlap. Any amount can be moved, if there is space for a copy.
+  void Move(Index index, std::string_view from, std::string_view to);
+
+  // Asks for late binding. The range can hold only `count` keys, with values of up to
+  // `value_bytes`, and this batch or recent ones wrote each in full, by inserts or by patches. The
+  // values then bypass the log, and the range is rangecast beneath them. This never changes what
+  // the store holds, and is ignored where a checkpoint has taken part of the run already.
+  void BindLate(Index index, KeyRange range, size_t count, size_t value_bytes);
+
+  // Says that this batch deletes or overwrites about this many bytes. The store cannot tell without
+  // reading, and uses it to decide when deletes are worth pushing down to give space back.
+  void ExpectGarbage(uint64_t bytes) { garbage_bytes_ += bytes; }
+
+  bool empty() const { return changes_.empty() && moves_.empty(); }
+  // Empties the batch and keeps its memory.
+  void Clear();
+
+  const std::vector<Change>& changes() const { return changes_; }
+  const std::vector<Rename>& moves() const { return moves_; }
+  uint64_t garbage_bytes() const { return garbage_bytes_; }
+
+ private:
+  std::vector<Change> changes_;
+  std::vector<Rename> moves_;
+  uint64_t garbage_bytes_ = 0;
+};
+
+}  // namespace epsfs

@@ -1,0 +1,150 @@
+// The transactional store: two ordered key-value indexes on a device, changed by atomic batches.
+// After a crash it holds a prefix of the batches it accepted, which covers every finished Sync and
+// all that is older than the commit interval.
+#pragma once
+
+#include <array>
+#include <memory>
+#include <optional>
+#include <string>
+#include <string_view>
+
+#include "base/environment.h"
+#include "base/findings.h"
+#include "base/units.h"
+#include "journal/batch.h"
+#include "storage/compression.h"
+#include "storage/device.h"
+#include "storage/geometry.h"
+
+namespace epsfs {
+
+using Uuid = std::array<uint8_t, 16>;
+
+struct FormatOptions {
+  Uuid uuid{};  // Must be random: it keeps an earlier volume's log from being replayed.
+  std::string label;  // Up to 255 bytes.
+  Codec codec = Codec::kLz4;
+  std::optional<Geometry> geometry;  // By default, the usual one for the device's size.
+};
+
+struct StoreOptions {
+  // Covers the root buffers, the log's buffers and the cache of nodes and segments. Tests go down
+  // to 64 KiB.
+  uint64_t memory_bytes = 448 * kMiB;
+  Duration commit_interval = std::chrono::seconds(1);
+  // Never writes to the device. A log that needs replay is replayed in memory.
+  bool read_only = false;
+};
+
+// How deep a batch may dig into the space that is held back, so that a full volume can be emptied.
+enum class Urgency : uint8_t {
+  kGrow,       // Adds data. It is refused first.
+  kRearrange,  // Takes about as much as it frees: a rename, new attributes.
+  kFree,       // Deletes or truncates.
+};
+
+struct SpaceReport {
+  uint64_t total_bytes = 0;      // What an empty volume has available.
+  uint64_t available_bytes = 0;  // What batches that grow may still take.
+};
+
+// Counts since the store was opened.
+struct StoreStats {
+  uint64_t replayed_groups = 0;
+  uint64_t log_groups = 0;
+  uint64_t log_wraps = 0;
+  uint64_t checkpoints = 0;
+  uint64_t moves = 0;
+  uint64_t bound_bytes = 0;        // Written by late binding.
+  uint64_t bound_to_nothing = 0;   // Unbound segments deleted before they were written.
+  uint64_t devoured_messages = 0;  // Eaten by Pac-Man, in the root buffer or further down.
+  uint64_t pruned_segments = 0;    // Dropped unread under a rangecast.
+  uint64_t buffer_flushes = 0;
+  uint64_t leaf_bytes = 0;  // Of messages that were flushed into a leaf.
+  uint64_t node_splits = 0;
+  uint64_t node_merges = 0;
+  uint64_t cache_hits = 0;
+  uint64_t cache_misses = 0;
+  uint64_t cache_evictions = 0;
+  std::array<uint64_t, kIndexCount> tree_height{};  // 1 for a single leaf.
+};
+
+// Walks a range in key order, with read-ahead. Must not outlive its store. Not thread-safe.
+//
+//   for (Cursor cursor = store.Scan(index, range); cursor.Next();) Use(cursor.key());
+class Cursor {
+ public:
+  class Impl;
+  explicit Cursor(std::unique_ptr<Impl> impl);
+  Cursor(Cursor&&) noexcept;
+  Cursor& operator=(Cursor&&) noexcept;
+  ~Cursor();
+
+  // Moves to the next key, or the first. False at the end. Throws EIO on reaching damage.
+  bool Next();
+  // Both are valid until the next call of Next.
+  std::string_view key() const;
+  std::string_view value() const;
+
+ private:
+  std::unique_ptr<Impl> impl_;
+};
+
+// Thread-safe. Readers hold no lock during I/O, and wait for no writer's.
+class Store {
+ public:
+  // Makes an empty store on the device, durably.
+  static void Format(Device& device, const Environment& environment, const FormatOptions& options);
+
+  // Recovers the store. Throws, with nothing written, if the device holds no volume, a newer
+  // format or less than the whole volume. The device must outlive the store.
+  Store(Device& device, const Environment& environment, const StoreOptions& options);
+  // Writes nothing: without Close, this is a crash.
+  ~Store();
+
+  // Makes everything durable, gives back the space of what was deleted, and leaves no log to
+  // replay. Only reads may follow.
+  void Close();
+
+  // Replaces `value` with the key's. False if the key is absent.
+  bool Get(Index index, std::string_view key, std::string& value) const;
+
+  // Does no I/O itself. If the range has room for no more than `snapshot_keys` keys, the cursor
+  // sees it as it is now, whatever follows. Otherwise it catches up with later batches about that
+  // often, which is also roughly what each call costs.
+  Cursor Scan(Index index, KeyRange range, size_t snapshot_keys = 64) const;
+
+  // Applies the batch, or throws and changes nothing: ENOSPC if it does not fit even after pending
+  // deletes have been flushed, E2BIG above max_batch_bytes, EROFS if the store is read-only or has
+  // become so through a failed write, EIO if a move meets damage.
+  void Apply(const Batch& batch, Urgency urgency);
+
+  // Holds a writer back while background work is behind. Call it before each batch, outside any
+  // lock that readers need; Apply would otherwise do the waiting, and all at once.
+  void Pace();
+
+  // Makes every applied batch durable, with one device flush that concurrent callers share.
+  void Sync();
+  // Moves every applied batch from the log into the trees, durably.
+  void Checkpoint();
+
+  // Reads the last checkpoint and all that the log refers to, and checks checksums, key order, tree
+  // shape and allocation. No batch may be applied meanwhile.
+  void Check(Findings& findings) const;
+
+  // The most that a batch's keys and values may add up to, with 32 bytes for each change and not
+  // counting what it moves. Over 1.5 MiB with the usual geometry, and 96 KiB with any.
+  uint64_t max_batch_bytes() const;
+  bool read_only() const;
+  SpaceReport space() const;
+  StoreStats stats() const;
+  const Uuid& uuid() const;
+  const std::string& label() const;
+
+ private:
+  class Impl;
+  std::unique_ptr<Impl> impl_;
+};
+
+}  // namespace epsfs

@@ -1,0 +1,21 @@
+// The codecs that a segment can be stored with.
+#pragma once
+
+#include <cstdint>
+#include <span>
+#include <string>
+#include <string_view>
+
+namespace epsfs {
+
+// The values are stored on the volume.
+enum class Codec : uint8_t { kNone = 0, kLz4 = 1, kZstd = 2 };
+
+// Replaces `out` with the compressed bytes. False if they would not be worth decompressing, which
+// a sample usually tells without a full attempt.
+bool Compress(Codec codec, std::string_view raw, std::string& out);
+
+// Fills `out` exactly, or throws EIO.
+void Decompress(Codec codec, std::string_view stored, std::span<char> out);
+
+}  // namespace epsfs

@@ -1,0 +1,54 @@
+// What a volume is kept on. All of its I/O goes through here.
+#pragma once
+
+#include <cstdint>
+#include <cstdlib>
+#include <memory>
+#include <span>
+#include <string>
+#include <string_view>
+
+namespace epsfs {
+
+// Every request's offset, length and memory are aligned to this, which suits direct I/O on any
+// sector size up to 4 KiB.
+inline constexpr uint64_t kBlockBytes = 4096;
+
+// Memory that is aligned for a Device. It starts uninitialised.
+class IoBuffer {
+ public:
+  IoBuffer() = default;
+  // Rounds the size up to whole blocks.
+  explicit IoBuffer(size_t size_bytes);
+
+  char* data() const { return data_.get(); }
+  size_t size() const { return size_; }
+  std::span<char> span() const { return {data(), size_}; }
+  std::string_view view() const { return {data(), size_}; }
+
+ private:
+  struct Free {
+    void operator()(char* memory) const { std::free(memory); }  // NOLINT(*-no-malloc)
+  };
+  size_t size_ = 0;
+  std::unique_ptr<char, Free> data_;
+};
+
+// A request is done in full or throws. Thread-safe: callers keep several requests in flight by
+// calling from several threads.
+class Device {
+ public:
+  virtual ~Device() = default;
+
+  // What to call it in a message.
+  virtual std::string name() const = 0;
+  virtual uint64_t size_bytes() const = 0;
+
+  virtual void Read(uint64_t offset, std::span<char> out) = 0;
+  // Until the next Flush, a power cut may keep any of the sectors written, or none.
+  virtual void Write(uint64_t offset, std::span<const char> bytes) = 0;
+  // Makes durable every write that returned before this call.
+  virtual void Flush() = 0;
+};
+
+}  // namespace epsfs

@@ -1,0 +1,36 @@
+// The sizes that a volume is formatted with.
+#pragma once
+
+#include <cstdint>
+
+#include "base/units.h"
+
+namespace epsfs {
+
+// Room for the superblocks at each end of a volume. Nothing else is kept there, because that is
+// what other programs overwrite by mistake.
+inline constexpr uint64_t kMarginBytes = kMiB;
+inline constexpr uint64_t kMinVolumeBytes = 32 * kMiB;
+
+// A volume is [margin][log][segments ...][margin].
+struct Geometry {
+  // The usual sizes. Small volumes get small nodes and logs, since both set how much space is held
+  // back. Throws EINVAL below kMinVolumeBytes.
+  static Geometry For(uint64_t volume_bytes);
+
+  // Whether the sizes fit together. Tests go far below the usual ones: down to segments of 256
+  // bytes, nodes of 4 segments, a fan-out of 4 and a log of 256 KiB.
+  bool Valid() const;
+
+  uint64_t log_begin() const { return kMarginBytes; }  // NOLINT(*-to-static)
+  uint64_t segments_begin() const { return log_begin() + log_bytes; }
+  uint64_t segments_end() const { return volume_bytes - kMarginBytes; }
+
+  uint64_t volume_bytes = 0;
+  uint64_t log_bytes = 0;
+  uint64_t node_bytes = 0;     // A leaf splits above this.
+  uint64_t segment_bytes = 0;  // A segment ends once it holds this much.
+  uint64_t fanout = 0;         // An interior node splits above this many children.
+};
+
+}  // namespace epsfs
