@@ -1,6 +1,7 @@
 // Seeded randomness for tests. EPSFS_SEED replays one seed; EPSFS_SEEDS sets how many to run.
 #pragma once
 
+#include <cstddef>
 #include <cstdint>
 #include <functional>
 #include <random>
@@ -25,7 +26,7 @@ class Random {
 
   template <typename Container>
   auto& Pick(Container& items) {
-    return *std::next(std::begin(items), static_cast<ptrdiff_t>(Below(std::size(items))));
+    return *std::next(std::begin(items), static_cast<std::ptrdiff_t>(Below(std::size(items))));
   }
 
  private:
