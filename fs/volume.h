@@ -1,0 +1,143 @@
+// A POSIX filesystem on a device, in-process, addressed by inode number as FUSE's low-level API is.
+//
+// An operation takes effect whole, or throws an Error with the usual errno and changes nothing. The
+// volume refuses what is structurally wrong, and leaves permissions to its caller.
+//
+// Whatever returns the Attributes of a name pins that inode once, and Forget takes pins away. An
+// inode that has lost its last name lives until it has lost its last pin. One that has a name can
+// be used with no pin. A number that names no inode gives ESTALE.
+//
+// Thread-safe.
+#pragma once
+
+#include <memory>
+#include <optional>
+#include <span>
+#include <string>
+#include <string_view>
+
+#include "fs/types.h"
+#include "journal/store.h"
+
+namespace epsfs {
+
+inline constexpr uint64_t kDefaultZoneBytes = 512 * kKiB;
+inline constexpr uint64_t kUnlimitedZoneBytes = UINT64_MAX;
+
+struct VolumeFormatOptions {
+  FormatOptions store;
+  uint64_t zone_bytes = kDefaultZoneBytes;  // With 0, whatever holds anything is its own zone.
+  uint32_t root_uid = 0;
+  uint32_t root_gid = 0;
+  uint32_t root_permissions = 0755;
+};
+
+enum class AtimePolicy : uint8_t { kRelative, kNever, kStrict };
+
+struct VolumeOptions {
+  uint64_t cache_bytes = 512 * kMiB;  // An eighth is for inodes, and the rest for the store.
+  Duration commit_interval = std::chrono::seconds(1);
+  bool read_only = false;
+  AtimePolicy atime = AtimePolicy::kRelative;
+  bool directory_atime = true;  // False is nodiratime.
+  // Benchmarks turn these off to show what each buys.
+  bool late_binding = true;
+  bool rangecast = true;
+};
+
+class Volume {
+ public:
+  // Makes an empty volume on the device, durably.
+  static void Format(Device& device, const Environment& environment,
+                     const VolumeFormatOptions& options);
+
+  // Recovers the volume and, unless it is read-only, reclaims the files that were open and unlinked
+  // at a crash. The device must outlive the volume.
+  Volume(Device& device, const Environment& environment, const VolumeOptions& options);
+  // The same over a store that is open already, and that decides whether the volume is read-only.
+  Volume(std::unique_ptr<Store> store, const Environment& environment,
+         const VolumeOptions& options);
+  // Writes nothing: without Close, this is a crash.
+  ~Volume();
+
+  // Drops every pin, makes everything durable and leaves no log to replay. Only reads may follow.
+  void Close();
+  // Makes every finished operation durable.
+  void Sync();
+
+  // Names. Those that create take the permissions before the umask.
+
+  // None if there is no such name. It knows "." and "..", and Lookup(inode, ".") works on any kind
+  // of inode, which is how a file handle is opened after a remount.
+  std::optional<Attributes> Lookup(InodeNumber directory, std::string_view name);
+  // Never throws.
+  void Forget(InodeNumber inode, uint64_t pins = 1);
+  // A regular file, a device node, a FIFO or a socket. A mode with no type means a regular file.
+  Attributes Create(const Caller& caller, InodeNumber directory, std::string_view name,
+                    uint32_t mode, uint64_t device = 0);
+  Attributes MakeDirectory(const Caller& caller, InodeNumber directory, std::string_view name,
+                           uint32_t permissions);
+  Attributes MakeSymlink(const Caller& caller, InodeNumber directory, std::string_view name,
+                         std::string_view target);
+  // A regular file with no name, until Link gives it one.
+  Attributes CreateTemporary(const Caller& caller, InodeNumber directory, uint32_t permissions);
+  Attributes Link(InodeNumber inode, InodeNumber directory, std::string_view name);
+  void Unlink(InodeNumber directory, std::string_view name);
+  void RemoveDirectory(InodeNumber directory, std::string_view name);
+  void Rename(const Caller& caller, InodeNumber from_directory, std::string_view from_name,
+              InodeNumber to_directory, std::string_view to_name, RenameOptions options = {});
+  // Lists ".", ".." and then the names in byte order, after `cookie` or, given 0, from the start.
+  // An entry that stays in place throughout a listing appears exactly once.
+  void ReadDirectory(InodeNumber directory, uint64_t cookie, Listing listing,
+                     const EntrySink& sink);
+
+  // Attributes.
+
+  Attributes GetAttributes(InodeNumber inode);
+  Attributes SetAttributes(const Caller& caller, InodeNumber inode,
+                           const AttributeChanges& changes);
+  std::string ReadSymlink(InodeNumber inode);
+  // None if the inode has no such attribute. POSIX ACLs are attributes, in Linux's encoding.
+  std::optional<std::string> GetXattr(InodeNumber inode, std::string_view name);
+  // Every name, each followed by a NUL.
+  std::string ListXattrs(InodeNumber inode);
+  void SetXattr(const Caller& caller, InodeNumber inode, std::string_view name,
+                std::string_view value, XattrMode mode = XattrMode::kCreateOrReplace);
+  void RemoveXattr(InodeNumber inode, std::string_view name);
+
+  // Contents.
+
+  // Returns how many bytes it read, which is fewer than asked only at the end of the file.
+  size_t Read(InodeNumber file, uint64_t offset, std::span<char> out);
+  // Returns how many bytes it wrote. Up to atomic_write_bytes() they are written whole or not at
+  // all. A longer write goes in pieces, and ends early if one after the first fails.
+  size_t Write(const Caller& caller, InodeNumber file, uint64_t offset, std::string_view bytes,
+               WriteOptions options = {});
+  void Allocate(const Caller& caller, InodeNumber file, uint64_t offset, uint64_t length_bytes,
+                AllocateOptions options = {});
+  // As lseek(2), with none for ENXIO.
+  std::optional<uint64_t> Seek(InodeNumber file, uint64_t offset, SeekTarget target);
+  // As copy_file_range(2). It goes in pieces like Write, and keeps holes.
+  uint64_t Copy(const Caller& caller, FilePosition from, FilePosition to, uint64_t length_bytes,
+                WriteOptions options = {});
+
+  // The whole volume.
+
+  // Checks the store, and then the zones, link counts and namespace. Changes wait meanwhile.
+  void Check(Findings& findings);
+  // One of the inode's paths, such as "/a/b", for messages. Where no name is known, the path
+  // starts with "<inode N>".
+  std::string PathOf(InodeNumber inode);
+  VolumeSpace space() const;
+  VolumeStats stats() const;
+  uint64_t zone_bytes() const;
+  // 1 MiB with the usual geometry.
+  uint64_t atomic_write_bytes() const;
+  Store& store() const;
+
+ private:
+  class Impl;
+  std::unique_ptr<Impl> impl_;
+};
+
+}  // namespace epsfs
