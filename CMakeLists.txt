@@ -30,6 +30,7 @@ find_package(fmt REQUIRED)
 
 # Each folder is one library, and uses only those listed before it.
 add_subdirectory(base)
+add_subdirectory(storage)
 
 if(EPSFS_TESTS)
   enable_testing()

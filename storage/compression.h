@@ -6,6 +6,8 @@
 #include <string>
 #include <string_view>
 
+#include "base/codec.h"
+
 namespace epsfs {
 
 // The values are stored on the volume.
@@ -17,5 +19,7 @@ bool Compress(Codec codec, std::string_view raw, std::string& out);
 
 // Fills `out` exactly, or throws EIO.
 void Decompress(Codec codec, std::string_view stored, std::span<char> out);
+
+Codec DecodeCodec(Decoder& in);
 
 }  // namespace epsfs

@@ -1,0 +1,81 @@
+// The volume's free space, and the promises made about it. It lives in memory only: on opening, it
+// is whatever the checkpoint and the log do not use.
+//
+// Space is freed by the byte and handed out in whole blocks, so a block that segments share is
+// reused once they are all gone.
+#pragma once
+
+#include <absl/container/btree_set.h>
+
+#include "base/mutex.h"
+#include "storage/extent_set.h"
+#include "storage/geometry.h"
+
+namespace epsfs {
+
+class Reservation;
+
+// Primaries fill the volume from its start and mirrors from its end, which keeps them far apart.
+enum class Placement : uint8_t { kPrimary, kMirror };
+
+// Thread-safe.
+class Allocator {
+ public:
+  // All of the segment area starts out free.
+  explicit Allocator(const Geometry& geometry);
+
+  // Marks as used what the volume already holds. Throws EIO unless it was free.
+  void Claim(Extent extent);
+
+  // Takes whole blocks, in as few extents as it can, and counts them against `reservation` as far
+  // as that goes. Throws ENOSPC only if too few blocks are free, whatever has been promised.
+  Extents Allocate(uint64_t bytes, Placement placement, Reservation& reservation);
+  void Free(Extent extent);
+
+  // Starts again from the first large hole, so that an image file grows no further than it must.
+  void Rewind();
+
+  // In whole blocks, and promised to nobody.
+  uint64_t available_bytes() const;
+
+ private:
+  friend class Reservation;
+
+  Extent Choose(uint64_t bytes, Placement placement) const REQUIRES(mutex_);
+  void Take(Extent extent) REQUIRES(mutex_);
+  void List(Extent hole) REQUIRES(mutex_);
+  void Unlist(Extent hole) REQUIRES(mutex_);
+
+  const uint64_t large_hole_bytes_;  // Enough to be worth a seek.
+  mutable Mutex mutex_;
+  ExtentSet free_ GUARDED_BY(mutex_);
+  // The whole blocks of each free extent, as (size, offset); and the large ones again, in order.
+  absl::btree_set<std::pair<uint64_t, uint64_t>> holes_by_size_ GUARDED_BY(mutex_);
+  absl::btree_set<Extent> large_holes_ GUARDED_BY(mutex_);
+  uint64_t next_offset_ GUARDED_BY(mutex_) = 0;  // Where the last primary ended.
+  uint64_t free_bytes_ GUARDED_BY(mutex_) = 0;
+  uint64_t reserved_bytes_ GUARDED_BY(mutex_) = 0;
+};
+
+// A promise of space for writes to come. What is left of it lapses with it. Thread-safe.
+class Reservation {
+ public:
+  explicit Reservation(Allocator& allocator) : allocator_(allocator) {}
+  Reservation(const Reservation&) = delete;
+  Reservation& operator=(const Reservation&) = delete;
+  ~Reservation() { Shrink(UINT64_MAX); }
+
+  // False, and no change, unless `keep_bytes` would still be available afterwards.
+  bool TryGrow(uint64_t bytes, uint64_t keep_bytes);
+  // For what was admitted earlier and cannot be refused now.
+  void Grow(uint64_t bytes);
+  void Shrink(uint64_t bytes);
+
+ private:
+  friend class Allocator;
+
+  Allocator& allocator_;
+  uint64_t bytes_ = 0;  // Guarded by the allocator's mutex.
+};
+
+}  // namespace epsfs

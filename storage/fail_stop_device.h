@@ -1,0 +1,42 @@
+// Passes requests on until a write or flush fails, and from then on only reads. After a failed
+// flush the host may have dropped what it could not write, so a later success would be a lie.
+#pragma once
+
+#include <atomic>
+
+#include "base/environment.h"
+#include "base/mutex.h"
+#include "storage/device.h"
+
+namespace epsfs {
+
+class FailStopDevice final : public Device {
+ public:
+  FailStopDevice(Device& device, const Environment& environment, bool read_only);
+
+  std::string name() const override { return device_.name(); }
+  uint64_t size_bytes() const override { return device_.size_bytes(); }
+  void Read(uint64_t offset, std::span<char> out) override { device_.Read(offset, out); }
+  void Write(uint64_t offset, std::span<const char> bytes) override;
+  void Flush() override;
+
+  // Allows no more writes, and logs the first cause that it is given.
+  void Stop(std::string_view cause);
+  bool writable() const { return writable_; }
+  // Throws `code`, with the cause, unless the device is writable.
+  void RequireWritable(int code) const;
+
+ private:
+  template <typename Request>
+  void Attempt(const Request& request);
+
+  Device& device_;
+  const Environment environment_;
+  std::atomic<bool> writable_;
+  // The host reports a lost write to one flush only, so no other may succeed beside it.
+  Mutex flush_mutex_;
+  mutable Mutex mutex_;
+  std::string cause_ GUARDED_BY(mutex_);
+};
+
+}  // namespace epsfs

@@ -1,0 +1,152 @@
+#include "storage/segment_reader.h"
+
+#include <algorithm>
+
+#include "base/error.h"
+#include "storage/checksum.h"
+
+namespace epsfs {
+namespace {
+
+constexpr uint64_t kMaxGroupBytes = 2 * kMiB;
+// Reading through a gap this small costs less than another request.
+constexpr uint64_t kMaxGapBytes = 64 * kKiB;
+
+std::string Expand(const Pointer& pointer, std::string_view stored) {
+  if (pointer.codec == Codec::kNone) return std::string(stored);
+  std::string raw(pointer.raw_bytes, '\0');
+  Decompress(pointer.codec, stored, raw);
+  return raw;
+}
+
+std::string Expand(const Pointer& pointer, std::string&& stored) {
+  return pointer.codec == Codec::kNone ? std::move(stored)
+                                       : Expand(pointer, std::string_view(stored));
+}
+
+}  // namespace
+
+SegmentReader::SegmentReader(FailStopDevice& device, const Environment& environment,
+                             const Geometry& geometry)
+    : device_(device),
+      environment_(environment),
+      segment_area_(Extent::Between(geometry.segments_begin(), geometry.segments_end())) {}
+
+IoBuffer SegmentReader::ReadBlocks(Extent blocks) {
+  if (blocks.offset < segment_area_.offset || blocks.end() > segment_area_.end()) {
+    FailDamaged("a segment at {} lies outside the volume", blocks.offset);
+  }
+  IoBuffer buffer(blocks.bytes);
+  device_.Read(blocks.offset, buffer.span());
+  return buffer;
+}
+
+std::string SegmentReader::ReadCopy(const Pointer& pointer, const Extents& copy) {
+  std::string stored;
+  for (const Extent& extent : copy) {
+    stored += ReadBlocks(extent.Outer()).view().substr(extent.offset % kBlockBytes, extent.bytes);
+  }
+  if (!HasChecksum(stored, pointer.checksum)) {
+    FailDamaged("the segment at {} fails its checksum", copy.front().offset);
+  }
+  return stored;
+}
+
+std::string SegmentReader::Read(const Pointer& pointer) {
+  std::string stored;
+  try {
+    stored = ReadCopy(pointer, pointer.primary);
+  } catch (const Error& error) {
+    if (pointer.mirror.empty()) throw;
+    stored = ReadCopy(pointer, pointer.mirror);
+    environment_.log(fmt::format("{}: {}; using its mirror", device_.name(), error.what()));
+    Heal(pointer.primary, stored);
+  }
+  return Expand(pointer, std::move(stored));
+}
+
+// Writes in place, keeping the neighbours' bytes as they are. Segments that share a block were
+// written together, so if the block is unreadable they all have a mirror to heal from.
+void SegmentReader::Heal(const Extents& copy, std::string_view stored) {
+  const Lock lock(heal_mutex_);
+  for (const Extent& extent : copy) {
+    const Extent blocks = extent.Outer();
+    if (!device_.writable() || blocks.offset < segment_area_.offset ||
+        blocks.end() > segment_area_.end()) {
+      return;
+    }
+    const IoBuffer buffer(blocks.bytes);
+    for (const uint64_t edge : {uint64_t{0}, blocks.bytes - kBlockBytes}) {
+      const std::span<char> block = buffer.span().subspan(edge, kBlockBytes);
+      try {
+        device_.Read(blocks.offset + edge, block);
+      } catch (const Error&) {
+        std::ranges::fill(block, '\0');
+      }
+    }
+    stored.remove_prefix(
+        stored.copy(buffer.data() + (extent.offset - blocks.offset), extent.bytes));
+    try {
+      device_.Write(blocks.offset, buffer.span());
+    } catch (const Error&) {
+      return;  // The device has logged it, and the caller has its bytes.
+    }
+  }
+}
+
+std::vector<std::vector<Pointer>> SegmentReader::GroupNeighbours(std::vector<Pointer> pointers) {
+  std::erase_if(pointers, [](const Pointer& pointer) { return pointer.primary.size() != 1; });
+  std::vector<size_t> order(pointers.size());
+  for (size_t i = 0; i < order.size(); ++i) order[i] = i;
+  std::ranges::sort(order, {}, [&](size_t i) { return pointers[i].address(); });
+
+  // Groups keep the order in which their first members were asked for.
+  std::vector<std::pair<size_t, std::vector<Pointer>>> ranked;
+  Extent span;
+  for (const size_t i : order) {
+    const Extent extent = pointers[i].primary.front();
+    if (ranked.empty() || extent.offset > span.end() + kMaxGapBytes ||
+        extent.end() - span.offset > kMaxGroupBytes) {
+      ranked.emplace_back(i, std::vector<Pointer>());
+      span = extent;
+    }
+    span = Extent::Between(span.offset, std::max(span.end(), extent.end()));
+    ranked.back().first = std::min(ranked.back().first, i);
+    ranked.back().second.push_back(std::move(pointers[i]));
+  }
+  std::ranges::sort(ranked, {}, [](const auto& group) { return group.first; });
+  std::vector<std::vector<Pointer>> groups;
+  groups.reserve(ranked.size());
+  for (auto& group : ranked) groups.push_back(std::move(group.second));
+  return groups;
+}
+
+void SegmentReader::ReadGroup(std::span<const Pointer> group,
+                              const std::function<void(const Pointer&, std::string)>& deliver) {
+  uint64_t end = 0;
+  for (const Pointer& pointer : group) end = std::max(end, pointer.primary.front().end());
+  const Extent blocks = Extent::Between(group.front().address(), end).Outer();
+  const IoBuffer buffer = ReadBlocks(blocks);
+  for (const Pointer& pointer : group) {
+    const std::string_view stored =
+        buffer.view().substr(pointer.address() - blocks.offset, pointer.primary.front().bytes);
+    if (HasChecksum(stored, pointer.checksum)) deliver(pointer, Expand(pointer, stored));
+  }
+}
+
+SegmentReader::Inspection SegmentReader::Inspect(const Pointer& pointer) {
+  Inspection inspection;
+  for (const Extents* copy : {&pointer.primary, &pointer.mirror}) {
+    if (copy->empty()) continue;
+    try {
+      std::string stored = ReadCopy(pointer, *copy);
+      if (!inspection.raw) inspection.raw = Expand(pointer, std::move(stored));
+    } catch (const Error& error) {
+      inspection.fault += inspection.fault.empty() ? "" : ", and ";
+      inspection.fault += error.what();
+    }
+  }
+  return inspection;
+}
+
+}  // namespace epsfs

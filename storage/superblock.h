@@ -1,0 +1,59 @@
+// The superblock names a checkpoint. It has two slots in each margin: a checkpoint writes one at
+// each end, by the parity of its number, and the highest number that is intact counts.
+//
+//   0  magic "epsfs\r\n\x1a"        8  fixed64 checksum of the rest of the block
+//   16 fixed32 format version       20 fixed32 zero
+//   24 fixed64 compatible features  32 fixed64 incompatible features
+//   40 16 bytes of UUID             56 fixed64 checkpoint number
+//   64 fixed64 each: volume, log, node and segment bytes, fan-out
+//   104 fixed64 each: epoch, log offset, log chain
+//   128 byte clean, varint codec, string label, pointer to the manifest; zeros to 4 KiB
+#pragma once
+
+#include <array>
+#include <string>
+#include <vector>
+
+#include "storage/geometry.h"
+#include "storage/pointer.h"
+
+namespace epsfs {
+
+inline constexpr uint32_t kFormatVersion = 1;
+inline constexpr size_t kMaxLabelBytes = 255;
+
+using Uuid = std::array<uint8_t, 16>;
+
+// A place between two groups of the log.
+struct LogPosition {
+  uint64_t offset = 0;  // In bytes since the volume was made, as if the log never wrapped.
+  uint64_t chain = 0;   // The checksum of the group before.
+};
+
+struct Superblock {
+  Uuid uuid{};
+  std::string label;
+  Geometry geometry;
+  Codec codec = Codec::kNone;
+  uint64_t compatible_features = 0;  // Unknown ones are kept as they are.
+
+  CheckpointNumber checkpoint{};
+  Pointer manifest;
+  // Rises whenever the volume is opened for writing, so that groups that a recovery cut off can
+  // never be taken for the ones that replace them.
+  uint64_t epoch = 0;
+  LogPosition log_start;
+  bool clean = false;  // Nothing follows `log_start`.
+};
+
+// The newest superblock. Throws if there is none, if its format is not understood, or if the device
+// is smaller than the volume.
+Superblock ReadSuperblock(Device& device);
+
+// Writes both of its slots, and does not flush.
+void WriteSuperblock(Device& device, const Superblock& superblock);
+
+// A line for each end of the volume that lacks an intact superblock of that volume.
+std::vector<std::string> InspectSuperblocks(Device& device, const Superblock& newest);
+
+}  // namespace epsfs
