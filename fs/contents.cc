@@ -1,0 +1,161 @@
+// Reading and writing regular files.
+#include "zones/contents.h"
+
+#include <algorithm>
+#include <string>
+
+#include "base/error.h"
+#include "fs/operation.h"
+#include "fs/privileges.h"
+
+namespace epsfs {
+namespace {
+
+[[noreturn]] void FailTooLarge() { Fail(EFBIG, "no file can be that large"); }
+
+void NoteWrite(const Operation& operation, Transaction& transaction, const Caller& caller,
+               Inode& file, bool clear_setid) {
+  DropPrivileges(transaction, caller, file, clear_setid);
+  MarkModified(transaction, file, operation.Now());
+}
+
+// Writes as much as one batch takes, and returns how much that was.
+size_t WritePiece(OpenVolume& volume, const Caller& caller, FilePosition to, std::string_view bytes,
+                  WriteOptions options) {
+  const Operation operation(volume, Intent::kChange);
+  Inode& file = operation.GetFile(to.file);
+  if (bytes.empty()) return 0;
+  const uint64_t offset = options.append ? file.attributes().size_bytes : to.offset;
+  if (offset >= kMaxFileBytes) FailTooLarge();
+  bytes = bytes.substr(0, kMaxFileBytes - offset);
+  operation.zones().SplitBeforeWrite(file, offset, bytes.size());
+  if (bytes.size() > volume.atomic_write_bytes()) {
+    bytes = bytes.substr(0, volume.atomic_write_bytes() - (offset % kFileBlockBytes));
+  }
+
+  Transaction transaction(operation.zones());
+  WriteBytes(transaction, file, offset, bytes);
+  if (!options.write_back) NoteWrite(operation, transaction, caller, file, options.clear_setid);
+  transaction.Commit(Urgency::kGrow);
+  ++operation.stats().writes;
+  operation.stats().written_bytes += bytes.size();
+  return bytes.size();
+}
+
+void ChangeRange(const Operation& operation, const Caller& caller, Inode& inode, uint64_t offset,
+                 uint64_t end, AllocateOptions options) {
+  const bool punch = options.mode == AllocateMode::kPunchHole;
+  Transaction transaction(operation.zones());
+  if (options.mode != AllocateMode::kAllocate) PunchHole(transaction, inode, offset, end);
+  if (!punch && !options.keep_size && end > inode.attributes().size_bytes) {
+    ResizeFile(transaction, inode, end);
+  }
+  NoteWrite(operation, transaction, caller, inode, options.clear_setid);
+  transaction.Commit(punch ? Urgency::kFree : Urgency::kRearrange);
+}
+
+// Calls `piece` with the bytes done so far until it does none, or all are done. A failure after the
+// first piece only ends it early.
+template <typename Piece>
+uint64_t InPieces(uint64_t total_bytes, const Piece& piece) {
+  uint64_t done = 0;
+  try {
+    for (uint64_t step = piece(done); step != 0; step = done < total_bytes ? piece(done) : 0) {
+      done += step;
+    }
+  } catch (const Error&) {
+    if (done == 0) throw;
+  }
+  return done;
+}
+
+// How much of a copy is possible, or throws if none is allowed.
+uint64_t ClampCopy(OpenVolume& volume, FilePosition from, FilePosition to, uint64_t length_bytes) {
+  const Operation operation(volume, Intent::kChange);
+  const uint64_t size = operation.GetFile(from.file).attributes().size_bytes;
+  operation.GetFile(to.file);
+  length_bytes = std::min(length_bytes, SaturatingSub(size, from.offset));
+  if (length_bytes == 0) return 0;
+  if (to.offset >= kMaxFileBytes) FailTooLarge();
+  length_bytes = std::min(length_bytes, kMaxFileBytes - to.offset);
+  if (from.file == to.file && from.offset < to.offset + length_bytes &&
+      to.offset < from.offset + length_bytes) {
+    Fail(EINVAL, "a copy cannot overlap its source");
+  }
+  return length_bytes;
+}
+
+}  // namespace
+
+size_t Volume::Read(InodeNumber file, uint64_t offset, std::span<char> out) {
+  PendingRead read = [&] {
+    const Operation operation(*impl_, Intent::kInspect);
+    Inode& inode = operation.GetFile(file);
+    if (!out.empty()) operation.NoteAccess(inode);
+    PendingRead pending(store(), inode, offset, out);
+    ++operation.stats().reads;
+    operation.stats().read_bytes += pending.size();
+    return pending;
+  }();
+  read.Finish();
+  return read.size();
+}
+
+size_t Volume::Write(const Caller& caller, InodeNumber file, uint64_t offset,
+                     std::string_view bytes, WriteOptions options) {
+  return InPieces(bytes.size(), [&](uint64_t done) {
+    return WritePiece(*impl_, caller, {file, offset + done}, bytes.substr(done), options);
+  });
+}
+
+void Volume::Allocate(const Caller& caller, InodeNumber file, uint64_t offset,
+                      uint64_t length_bytes, AllocateOptions options) {
+  if (length_bytes == 0) Fail(EINVAL, "the range is empty");
+  if (offset > kMaxFileBytes || length_bytes > kMaxFileBytes - offset) FailTooLarge();
+  const uint64_t end = offset + length_bytes;
+
+  const Operation operation(*impl_, Intent::kChange);
+  Inode& inode = operation.GetFile(file);
+  if (options.mode != AllocateMode::kPunchHole) {
+    const uint64_t needed = length_bytes - CountDataBytes(store(), inode, offset, end);
+    if (needed > store().space().available_bytes) {
+      Fail(ENOSPC, "the volume has no room for {} more bytes", needed);
+    }
+  }
+  ChangeRange(operation, caller, inode, offset, end, options);
+}
+
+std::optional<uint64_t> Volume::Seek(InodeNumber file, uint64_t offset, SeekTarget target) {
+  const Operation operation(*impl_, Intent::kInspect);
+  const Inode& inode = operation.GetFile(file);
+  if (offset >= inode.attributes().size_bytes) return std::nullopt;
+  if (target == SeekTarget::kData) return FindData(store(), inode, offset);
+  return FindHole(store(), inode, offset);
+}
+
+uint64_t Volume::Copy(const Caller& caller, FilePosition from, FilePosition to,
+                      uint64_t length_bytes, WriteOptions options) {
+  if (options.append) Fail(EBADF, "a copy cannot append");
+  length_bytes = ClampCopy(*impl_, from, to, length_bytes);
+  if (length_bytes == 0) return 0;
+
+  std::string buffer;
+  return InPieces(length_bytes, [&](uint64_t done) -> uint64_t {
+    const uint64_t source = from.offset + done;
+    const uint64_t end = from.offset + length_bytes;
+    const uint64_t data = std::min(Seek(from.file, source, SeekTarget::kData).value_or(end), end);
+    if (data > source) {
+      const Operation operation(*impl_, Intent::kChange);
+      ChangeRange(operation, caller, operation.GetFile(to.file), to.offset + done,
+                  to.offset + (data - from.offset),
+                  {.mode = AllocateMode::kZeroRange, .clear_setid = options.clear_setid});
+      return data - source;
+    }
+    const uint64_t hole = std::min(Seek(from.file, source, SeekTarget::kHole).value_or(end), end);
+    buffer.resize(std::clamp<uint64_t>(hole - source, 1, atomic_write_bytes()));
+    buffer.resize(Read(from.file, source, buffer));
+    return Write(caller, to.file, to.offset + done, buffer, options);
+  });
+}
+
+}  // namespace epsfs

@@ -1,0 +1,58 @@
+#include "fs/cookies.h"
+
+#include <xxhash.h>
+
+#include <algorithm>
+
+namespace epsfs {
+namespace {
+
+constexpr unsigned kHashBits = 47;
+constexpr uint64_t kSlotBytes = 48;  // In a hash table that is half empty.
+// Holds all of one reply to the kernel, which may resume from any entry of it.
+constexpr uint64_t kLeastGenerationBytes = 128 * kKiB;
+
+}  // namespace
+
+uint64_t CookieOf(std::string_view name) {
+  const auto byte = [&](size_t i) -> uint64_t {
+    return i < name.size() ? static_cast<uint8_t>(name[i]) : 0;
+  };
+  const uint64_t hash = XXH3_64bits(name.data(), name.size());
+  return (((byte(0) << 8U) | byte(1)) << kHashBits) | (hash >> (64 - kHashBits));
+}
+
+std::string NamePrefixOf(uint64_t cookie) {
+  std::string prefix{static_cast<char>(cookie >> (kHashBits + 8)),
+                     static_cast<char>(cookie >> kHashBits)};
+  if (prefix.back() == '\0') prefix.pop_back();
+  return prefix;
+}
+
+std::optional<std::string> CookieTable::Find(InodeNumber directory, uint64_t cookie) const {
+  if (auto name = listed_.Find({directory, cookie})) return name;
+  return removed_.Find({directory, cookie});
+}
+
+CookieTable::Recent::Recent(uint64_t memory_bytes)
+    : generation_bytes_(std::max(kLeastGenerationBytes, memory_bytes / 2)) {}
+
+void CookieTable::Recent::Add(Key key, std::string_view name) {
+  if (young_.names.size() + (young_.offsets.size() * kSlotBytes) >= generation_bytes_) {
+    std::swap(young_, old_);
+    young_.offsets.clear();
+    young_.names.clear();
+  }
+  young_.offsets[key] = young_.names.size();
+  (young_.names += name) += '\0';
+}
+
+std::optional<std::string> CookieTable::Recent::Find(Key key) const {
+  for (const Generation* generation : {&young_, &old_}) {
+    const auto found = generation->offsets.find(key);
+    if (found != generation->offsets.end()) return &generation->names[found->second];
+  }
+  return std::nullopt;
+}
+
+}  // namespace epsfs

@@ -1,0 +1,138 @@
+#include "fs/operation.h"
+
+#include <algorithm>
+#include <utility>
+
+#include "base/error.h"
+#include "zones/contents.h"
+
+namespace epsfs {
+namespace {
+
+// Zones merge once nothing has changed for this long.
+constexpr Duration kIdleTime = std::chrono::seconds(1);
+constexpr int64_t kRelativeAtimeSeconds = 24 * 60 * 60;
+
+// An eighth of the cache is not the store's, and an eighth of that is for readdir cookies.
+uint64_t CookieBytes(const VolumeOptions& options) { return options.cache_bytes / 64; }
+uint64_t InodeBytes(const VolumeOptions& options) { return 7 * CookieBytes(options); }
+
+bool IsAtimeDue(const VolumeOptions& options, const Attributes& attributes, Timestamp now) {
+  if (options.atime == AtimePolicy::kNever || attributes.accessed == now ||
+      (attributes.is_directory() && !options.directory_atime)) {
+    return false;
+  }
+  return options.atime == AtimePolicy::kStrict || attributes.accessed <= attributes.modified ||
+         attributes.accessed <= attributes.changed ||
+         attributes.accessed.seconds <= now.seconds - kRelativeAtimeSeconds;
+}
+
+}  // namespace
+
+OpenVolume::OpenVolume(std::unique_ptr<Store> store, const Environment& environment,
+                       const VolumeOptions& options)
+    : environment_(environment),
+      options_(options),
+      store_(std::move(store)),
+      // A write that is not aligned touches one block more.
+      atomic_write_bytes_(std::min(kMiB, (MaxBlocksPerBatch(*store_) - 1) * kFileBlockBytes)),
+      state_{.zones = Zones(*store_, environment,
+                            {.memory_bytes = InodeBytes(options),
+                             .late_binding = options.late_binding,
+                             .rangecast = options.rangecast}),
+             .cookies = CookieTable(CookieBytes(options))},
+      merge_job_(environment, [this] { MergeIfIdle(); }) {}
+
+void OpenVolume::Close() {
+  merge_job_.Stop();
+  const Operation operation(*this, Intent::kInspect);
+  operation.zones().Close();
+  store_->Close();
+}
+
+void OpenVolume::Sync() {
+  syncs_.fetch_add(1, std::memory_order_relaxed);
+  store_->Sync();
+}
+
+// One zone at a time, so that a new operation waits for no more than that.
+void OpenVolume::MergeIfIdle() {
+  store_->Pace();
+  const Operation operation(*this, Intent::kInspect);
+  state_.merge_scheduled = false;
+  if (std::exchange(changes_at_tick_, state_.changes) != state_.changes) return;
+  if (operation.zones().merges_pending()) operation.zones().MergeOne();
+  if (operation.zones().merges_pending()) {
+    state_.merge_scheduled = true;
+    merge_job_.Schedule();
+  }
+}
+
+OpenVolume& Operation::Paced(OpenVolume& volume, Intent intent) {
+  if (intent == Intent::kChange) volume.store().Pace();
+  return volume;
+}
+
+Operation::Operation(OpenVolume& volume, Intent intent)
+    : volume_(Paced(volume, intent)), lock_(volume_.mutex_) {
+  if (intent == Intent::kInspect) return;
+  if (!zones().writable()) Fail(EROFS, "the volume is read-only");
+  ++volume_.state_.changes;
+}
+
+Operation::~Operation() {
+  zones().Tidy();
+  if (zones().merges_pending() && !std::exchange(volume_.state_.merge_scheduled, true)) {
+    volume_.merge_job_.Schedule(kIdleTime);
+  }
+}
+
+Inode& Operation::GetDirectory(InodeNumber number) const {
+  Inode& inode = Get(number);
+  if (!inode.attributes().is_directory()) Fail(ENOTDIR, "inode {} is no directory", Raw(number));
+  return inode;
+}
+
+Inode& Operation::GetFile(InodeNumber number) const {
+  Inode& inode = Get(number);
+  if (!inode.attributes().is_regular()) {
+    Fail(inode.attributes().is_directory() ? EISDIR : EINVAL, "inode {} is no regular file",
+         Raw(number));
+  }
+  return inode;
+}
+
+Inode& Operation::GetLiveDirectory(InodeNumber number) const {
+  Inode& directory = GetDirectory(number);
+  if (directory.orphan()) Fail(ENOENT, "directory {} has been removed", Raw(number));
+  return directory;
+}
+
+Attributes Operation::Pin(const Inode& inode) const {
+  inodes().Pin(inode.number());
+  return inode.attributes();
+}
+
+void Operation::NoteAccess(Inode& inode) const {
+  const Timestamp now = Now();
+  if (!IsAtimeDue(volume_.options(), inode.attributes(), now) || !zones().writable()) return;
+  try {
+    Transaction transaction(zones());
+    transaction.Edit(inode).attributes.accessed = now;
+    transaction.Commit(Urgency::kRearrange);
+  } catch (const Error&) {
+    // A read does not fail for want of an access time.
+  }
+}
+
+void MarkChanged(Transaction& transaction, Inode& inode, Timestamp now) {
+  transaction.Edit(inode).attributes.changed = now;
+}
+
+void MarkModified(Transaction& transaction, Inode& inode, Timestamp now) {
+  Attributes& attributes = transaction.Edit(inode).attributes;
+  attributes.changed = now;
+  attributes.modified = now;
+}
+
+}  // namespace epsfs

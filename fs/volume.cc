@@ -1,0 +1,94 @@
+// The operations on a volume as a whole.
+#include "fs/volume.h"
+
+#include <utility>
+
+#include "fs/operation.h"
+#include "zones/check.h"
+#include "zones/names.h"
+
+namespace epsfs {
+namespace {
+
+// About what an empty file takes: its entry and its home, each stored twice.
+constexpr uint64_t kBytesPerInode = 256;
+
+StoreOptions StoreOptionsFor(const VolumeOptions& options) {
+  return {.memory_bytes = options.cache_bytes / 8 * 7,
+          .commit_interval = options.commit_interval,
+          .read_only = options.read_only};
+}
+
+}  // namespace
+
+void Volume::Format(Device& device, const Environment& environment,
+                    const VolumeFormatOptions& options) {
+  Store::Format(device, environment, options.store);
+  Store store(device, environment, {});
+  const Timestamp now = environment.clock.WallTime();
+  Zones::Format(store, options.zone_bytes,
+                {.number = kRootInode,
+                 .mode = S_IFDIR | (options.root_permissions & ALLPERMS),
+                 .links = 2,
+                 .uid = options.root_uid,
+                 .gid = options.root_gid,
+                 .accessed = now,
+                 .modified = now,
+                 .changed = now,
+                 .born = now});
+  store.Close();
+}
+
+Volume::Volume(Device& device, const Environment& environment, const VolumeOptions& options)
+    : Volume(std::make_unique<Store>(device, environment, StoreOptionsFor(options)), environment,
+             options) {}
+
+Volume::Volume(std::unique_ptr<Store> store, const Environment& environment,
+               const VolumeOptions& options)
+    : impl_(std::make_unique<Impl>(std::move(store), environment, options)) {}
+
+Volume::~Volume() = default;
+
+void Volume::Close() { impl_->Close(); }
+void Volume::Sync() { impl_->Sync(); }
+
+void Volume::Check(Findings& findings) {
+  const Operation operation(*impl_, Intent::kInspect);
+  store().Check(findings);
+  CheckZones(store(), operation.zones().options().memory_bytes, findings);
+}
+
+std::string Volume::PathOf(InodeNumber inode) {
+  const Operation operation(*impl_, Intent::kInspect);
+  return epsfs::PathOf(store(), operation.inodes(), inode);
+}
+
+VolumeSpace Volume::space() const {
+  const SpaceReport report = store().space();
+  const Census census = Operation(*impl_, Intent::kInspect).zones().census();
+  return {.total_bytes = report.total_bytes,
+          .available_bytes = report.available_bytes,
+          .used_inodes = census.inodes,
+          .available_inodes = std::min(report.available_bytes / kBytesPerInode,
+                                       kInodeNumberLimit - census.next_inode)};
+}
+
+VolumeStats Volume::stats() const {
+  const Operation operation(*impl_, Intent::kInspect);
+  VolumeStats stats = operation.stats();
+  stats.syncs = impl_->syncs();
+  stats.zone_splits = operation.zones().stats().splits;
+  stats.zone_merges = operation.zones().stats().merges;
+  stats.recovered_orphans = operation.zones().stats().recovered_orphans;
+  stats.inode_evictions = operation.inodes().evictions();
+  return stats;
+}
+
+uint64_t Volume::zone_bytes() const {
+  return Operation(*impl_, Intent::kInspect).zones().zone_bytes();
+}
+
+uint64_t Volume::atomic_write_bytes() const { return impl_->atomic_write_bytes(); }
+Store& Volume::store() const { return impl_->store(); }
+
+}  // namespace epsfs

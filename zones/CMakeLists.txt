@@ -1,0 +1,3 @@
+add_library(epsfs_zones STATIC check.cc contents.cc holes.cc inode.cc inode_table.cc keys.cc names.cc
+                               records.cc transaction.cc xattrs.cc zones.cc)
+target_link_libraries(epsfs_zones PUBLIC epsfs_journal absl::flat_hash_map absl::inlined_vector)

@@ -1,0 +1,16 @@
+// Checks that a store's keys and values make up a filesystem.
+#pragma once
+
+#include <cstdint>
+
+#include "base/findings.h"
+#include "journal/store.h"
+
+namespace epsfs {
+
+// Reads both indexes in key order, and trusts nothing that is in memory. It keeps about
+// `memory_bytes` of inodes. No batch may be applied meanwhile. Orphans and subtree counters that
+// have drifted are what a crash leaves, and no problem.
+void CheckZones(const Store& store, uint64_t memory_bytes, Findings& findings);
+
+}  // namespace epsfs

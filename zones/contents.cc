@@ -1,0 +1,202 @@
+#include "zones/contents.h"
+
+#include <algorithm>
+#include <array>
+
+#include "zones/holes.h"
+
+namespace epsfs {
+namespace {
+
+// A streak this long is bound late (the paper's section 3).
+constexpr uint64_t kLateBindingBlocks = kMiB / kFileBlockBytes;
+
+// What a batch needs beside its blocks: holes, and the records of the file and its ancestors.
+constexpr uint64_t kBatchOverheadBytes = 32 * kKiB;
+constexpr uint64_t kBlockOverheadBytes = kMaxPrefixBytes + 64;
+
+constexpr std::array<char, kFileBlockBytes> kZeros{};
+
+Extent BlocksTouching(uint64_t begin, uint64_t end) {
+  return {.begin = begin / kFileBlockBytes, .end = DivideUp(end, kFileBlockBytes)};
+}
+
+Extent BlocksWithin(uint64_t begin, uint64_t end) {
+  return {.begin = DivideUp(begin, kFileBlockBytes), .end = end / kFileBlockBytes};
+}
+
+void ExtendStreak(Transaction& transaction, Inode& file, const Prefix& prefix, uint64_t begin,
+                  uint64_t end) {
+  Streak& streak = file.streak;
+  const uint64_t moves = transaction.zones().moves();
+  // Moving any of its ancestors in the zone has changed the keys that were written.
+  if (streak.end != begin || (!file.record.zone_root && streak.moves != moves)) {
+    streak = {.begin = begin, .moves = moves};
+  }
+  streak.end = end;
+  const Extent run = BlocksWithin(streak.begin, streak.end);
+  if (run.size() < kLateBindingBlocks) return;
+  transaction.batch().BindLate(Index::kData, prefix.Blocks(run.begin, run.end), run.size(),
+                               kFileBlockBytes);
+  streak.begin = run.end * kFileBlockBytes;
+}
+
+// The bytes must lie in one block.
+void ZeroPartOfBlock(Transaction& transaction, const Inode& file, uint64_t begin, uint64_t end) {
+  end = std::min(end, file.attributes().size_bytes);
+  const uint64_t block = begin / kFileBlockBytes;
+  if (begin >= end || HoleCursor(transaction.zones().store(), file, block).Next().begin <= block) {
+    return;
+  }
+  transaction.batch().Patch(Index::kData, PrefixOf(file).Block(block), begin % kFileBlockBytes,
+                            {kZeros.data(), end - begin});
+}
+
+void DeleteBlocks(Transaction& transaction, const Prefix& prefix, Extent blocks) {
+  const Zones& zones = transaction.zones();
+  const uint64_t most_deletes = zones.options().rangecast ? 1 : MaxBlocksPerBatch(zones.store());
+  if (blocks.size() > most_deletes) {
+    transaction.batch().Rangecast(Index::kData, prefix.Blocks(blocks.begin, blocks.end));
+    return;
+  }
+  for (uint64_t block = blocks.begin; block < blocks.end; ++block) {
+    transaction.batch().Delete(Index::kData, prefix.Block(block));
+  }
+}
+
+// Leaves it to the caller to charge the ancestors.
+void Erase(Transaction& transaction, Inode& file, uint64_t begin, uint64_t end) {
+  const uint64_t size = file.attributes().size_bytes;
+  if (begin >= std::min(end, size)) return;
+  if (end >= size) end = RoundUp(size, kFileBlockBytes);
+  file.streak = {};
+
+  const uint64_t head_end = std::min(end, RoundUp(begin, kFileBlockBytes));
+  ZeroPartOfBlock(transaction, file, begin, head_end);
+  ZeroPartOfBlock(transaction, file, std::max(head_end, RoundDown(end, kFileBlockBytes)), end);
+
+  Extent whole = BlocksWithin(begin, end);
+  whole.end = std::min(whole.end, file.record.data_end);
+  if (whole.size() == 0) return;
+  const uint64_t emptied = MarkAsHole(transaction, file, whole);
+  if (emptied == 0) return;
+  DeleteBlocks(transaction, PrefixOf(file), whole);
+  transaction.batch().ExpectGarbage(std::min(size, emptied * kFileBlockBytes));
+}
+
+}  // namespace
+
+uint64_t MaxBlocksPerBatch(const Store& store) {
+  return (store.max_batch_bytes() - kBatchOverheadBytes) / (kFileBlockBytes + kBlockOverheadBytes);
+}
+
+void WriteBytes(Transaction& transaction, Inode& file, uint64_t offset, std::string_view bytes) {
+  Batch& batch = transaction.batch();
+  const uint64_t usage_before = file.record.usage_bytes();
+  const uint64_t old_size = file.attributes().size_bytes;
+  const uint64_t end = offset + bytes.size();
+  const uint64_t overwritten = MarkAsData(transaction, file, BlocksTouching(offset, end));
+  batch.ExpectGarbage(std::min(
+      {overwritten * kFileBlockBytes, uint64_t{bytes.size()}, SaturatingSub(old_size, offset)}));
+
+  const Prefix prefix = PrefixOf(file);
+  std::string key = prefix.Block(0);
+  for (uint64_t at = offset; at < end;) {
+    const uint64_t within = at % kFileBlockBytes;
+    const std::string_view piece = bytes.substr(at - offset, kFileBlockBytes - within);
+    SetBlockOfKey(key, at / kFileBlockBytes);
+    at += piece.size();
+    if (within == 0 && (piece.size() == kFileBlockBytes || at >= old_size)) {
+      batch.Insert(Index::kData, key, piece);
+    } else {
+      batch.Patch(Index::kData, key, within, piece);
+    }
+  }
+  if (transaction.zones().options().late_binding) {
+    ExtendStreak(transaction, file, prefix, offset, end);
+  }
+  transaction.Edit(file).attributes.size_bytes = std::max(old_size, end);
+  transaction.ChargeGrowth(file, usage_before);
+}
+
+void PunchHole(Transaction& transaction, Inode& file, uint64_t begin, uint64_t end) {
+  const uint64_t usage_before = file.record.usage_bytes();
+  Erase(transaction, file, begin, end);
+  transaction.ChargeGrowth(file, usage_before);
+}
+
+void ResizeFile(Transaction& transaction, Inode& file, uint64_t size_bytes) {
+  const uint64_t usage_before = file.record.usage_bytes();
+  Erase(transaction, file, size_bytes, kMaxFileBytes);
+  transaction.Edit(file).attributes.size_bytes = size_bytes;
+  transaction.ChargeGrowth(file, usage_before);
+}
+
+void EraseContents(Transaction& transaction, const Inode& inode) {
+  const Record& record = inode.record;
+  Batch& batch = transaction.batch();
+  const Prefix prefix = PrefixOf(inode);
+  // Nothing is left below a directory, but Pac-Man can eat the messages that emptied it.
+  const bool sweep = record.reach != 0 && transaction.zones().options().rangecast;
+  if (sweep || record.has_xattrs() || record.has_holes()) {
+    batch.Rangecast(Index::kMetadata, prefix.Everything());
+  }
+  if (sweep) batch.Rangecast(Index::kData, prefix.Everything());
+  DeleteBlocks(transaction, prefix, {.begin = 0, .end = record.data_end});
+  batch.ExpectGarbage(record.usage_bytes() - record.subtree_bytes);
+}
+
+std::optional<uint64_t> FindData(const Store& store, const Inode& file, uint64_t offset) {
+  const uint64_t block = offset / kFileBlockBytes;
+  const Extent hole = HoleCursor(store, file, block).Next();
+  if (hole.begin > block) return offset;
+  if (hole.end == Extent::kEndless) return std::nullopt;
+  return hole.end * kFileBlockBytes;
+}
+
+uint64_t FindHole(const Store& store, const Inode& file, uint64_t offset) {
+  const Extent hole = HoleCursor(store, file, offset / kFileBlockBytes).Next();
+  return std::clamp(hole.begin * kFileBlockBytes, offset, file.attributes().size_bytes);
+}
+
+uint64_t CountDataBytes(const Store& store, const Inode& file, uint64_t begin, uint64_t end) {
+  const Extent blocks = BlocksTouching(begin, end);
+  uint64_t bytes = end - begin;
+  HoleCursor holes(store, file, blocks.begin);
+  for (Extent hole; hole.end < blocks.end;) {
+    hole = holes.Next();
+    bytes -= SaturatingSub(std::min(std::min(hole.end, blocks.end) * kFileBlockBytes, end),
+                           std::max(hole.begin * kFileBlockBytes, begin));
+  }
+  return bytes;
+}
+
+PendingRead::PendingRead(const Store& store, const Inode& file, uint64_t offset,
+                         std::span<char> out)
+    : offset_(offset),
+      out_(out.first(
+          std::min<uint64_t>(out.size(), SaturatingSub(file.attributes().size_bytes, offset)))) {
+  if (out_.empty()) return;
+  Extent blocks = BlocksTouching(offset, offset + out_.size());
+  blocks.end = std::min(blocks.end, file.record.data_end);
+  if (blocks.size() == 0) return;
+  cursor_ =
+      store.Scan(Index::kData, PrefixOf(file).Blocks(blocks.begin, blocks.end), blocks.size());
+}
+
+void PendingRead::Finish() {
+  size_t filled = 0;
+  while (cursor_ && cursor_->Next()) {
+    const uint64_t start = BlockOfKey(cursor_->key()) * kFileBlockBytes;
+    const std::string_view value = cursor_->value().substr(0, kFileBlockBytes);
+    const uint64_t begin = std::max(start, offset_ + filled);
+    const uint64_t end = std::min(start + value.size(), offset_ + out_.size());
+    if (begin >= end) continue;
+    std::ranges::fill(out_.subspan(filled, begin - offset_ - filled), '\0');
+    value.copy(&out_[begin - offset_], end - begin, begin - start);
+    filled = end - offset_;
+  }
+  std::ranges::fill(out_.subspan(filled), '\0');
+}
+
+}  // namespace epsfs

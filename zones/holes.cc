@@ -1,0 +1,123 @@
+#include "zones/holes.h"
+
+#include <algorithm>
+
+#include "base/error.h"
+
+namespace epsfs {
+namespace {
+
+// Most changes meet a hole or two.
+constexpr size_t kHolesPerScan = 4;
+
+uint64_t Overlap(Extent a, Extent b) {
+  return SaturatingSub(std::min(a.end, b.end), std::max(a.begin, b.begin));
+}
+
+// Consecutive holes whose keys are to go.
+class DoomedHoles {
+ public:
+  void Add(Extent hole) {
+    if (hole.end == Extent::kEndless) return;
+    if (count_++ == 0) first_end_ = hole.end;
+    last_end_ = hole.end;
+  }
+
+  void Erase(Batch& batch, const Inode& file) const {
+    if (count_ == 0) return;
+    const Prefix prefix = PrefixOf(file);
+    if (count_ > 2) {
+      batch.Rangecast(Index::kMetadata,
+                      {.begin = prefix.Hole(first_end_), .end = prefix.Hole(last_end_ + 1)});
+      return;
+    }
+    batch.Delete(Index::kMetadata, prefix.Hole(first_end_));
+    if (count_ == 2) batch.Delete(Index::kMetadata, prefix.Hole(last_end_));
+  }
+
+ private:
+  uint64_t count_ = 0;
+  uint64_t first_end_ = 0;
+  uint64_t last_end_ = 0;
+};
+
+void WriteHole(Transaction& transaction, Inode& file, Extent hole) {
+  if (hole.end == Extent::kEndless) {
+    transaction.Edit(file).data_end = hole.begin;
+  } else {
+    transaction.batch().Insert(Index::kMetadata, PrefixOf(file).Hole(hole.end),
+                               EncodeNumber(hole.begin));
+  }
+}
+
+// A record that breaks this could not be read back.
+void RequireSoundCount(const Inode& file) {
+  if (file.attributes().blocks > file.record.data_end) {
+    FailDamaged("the holes of inode {} contradict its block count", Raw(file.number()));
+  }
+}
+
+}  // namespace
+
+HoleCursor::HoleCursor(const Store& store, const Inode& file, uint64_t block)
+    : data_end_(file.record.data_end) {
+  if (!file.record.has_holes() || block + 1 >= data_end_) return;
+  const Prefix prefix = PrefixOf(file);
+  cursor_ =
+      store.Scan(Index::kMetadata, {.begin = prefix.Hole(block + 1), .end = prefix.Hole(data_end_)},
+                 kHolesPerScan);
+}
+
+Extent HoleCursor::Next() {
+  if (cursor_ && cursor_->Next()) {
+    const Extent hole{.begin = DecodeNumber(cursor_->value(), "hole"),
+                      .end = BlockOfKey(cursor_->key())};
+    if (hole.size() == 0 || hole.end >= data_end_) FailDamaged("damaged hole: it is out of range");
+    return hole;
+  }
+  cursor_.reset();
+  return {.begin = data_end_, .end = Extent::kEndless};
+}
+
+uint64_t MarkAsData(Transaction& transaction, Inode& file, Extent blocks) {
+  uint64_t filled = 0;
+  DoomedHoles doomed;
+  HoleCursor holes(transaction.zones().store(), file, blocks.begin);
+  for (Extent hole = holes.Next(); hole.begin < blocks.end; hole = holes.Next()) {
+    filled += Overlap(hole, blocks);
+    if (hole.begin < blocks.begin) {
+      WriteHole(transaction, file, {.begin = hole.begin, .end = blocks.begin});
+    }
+    if (hole.end > blocks.end) {
+      WriteHole(transaction, file, {.begin = blocks.end, .end = hole.end});
+      break;
+    }
+    doomed.Add(hole);
+  }
+  doomed.Erase(transaction.batch(), file);
+  transaction.Edit(file).attributes.blocks += filled;
+  RequireSoundCount(file);
+  return SaturatingSub(blocks.size(), filled);
+}
+
+uint64_t MarkAsHole(Transaction& transaction, Inode& file, Extent blocks) {
+  uint64_t emptied = blocks.size();
+  Extent merged = blocks;
+  DoomedHoles doomed;
+  // The holes that only touch the blocks are merged too.
+  HoleCursor holes(transaction.zones().store(), file, SaturatingSub(blocks.begin, 1));
+  for (Extent hole = holes.Next(); hole.begin <= blocks.end; hole = holes.Next()) {
+    emptied -= Overlap(hole, blocks);
+    merged = {.begin = std::min(merged.begin, hole.begin), .end = std::max(merged.end, hole.end)};
+    doomed.Add(hole);
+    if (hole.end >= blocks.end) break;
+  }
+  if (emptied == 0) return 0;
+  doomed.Erase(transaction.batch(), file);
+  WriteHole(transaction, file, merged);
+  transaction.Edit(file).attributes.blocks -= emptied;
+  RequireSoundCount(file);
+  return emptied;
+}
+
+}  // namespace epsfs

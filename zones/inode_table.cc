@@ -1,0 +1,186 @@
+#include "zones/inode_table.h"
+
+#include <algorithm>
+#include <bit>
+#include <utility>
+#include <vector>
+
+#include "base/codec.h"
+#include "base/error.h"
+
+namespace epsfs {
+namespace {
+
+// List links, a hash slot and the allocator's header.
+constexpr uint64_t kInodeOverheadBytes = 64;
+constexpr uint64_t kPinSlotBytes = 17;
+
+uint64_t MemoryOf(const Inode& inode) {
+  return sizeof inode + kInodeOverheadBytes + inode.name.size() + inode.target.size();
+}
+
+}  // namespace
+
+Inode* InodeTable::FindInMemory(InodeNumber number) {
+  const auto found = by_number_.find(number);
+  if (found == by_number_.end()) return nullptr;
+  by_age_.splice(by_age_.end(), by_age_, found->second);
+  return &*found->second;
+}
+
+Inode* InodeTable::Find(InodeNumber number, Orphans orphans) {
+  // Climbs to an ancestor that is in memory or stands alone, and loads the way back down.
+  std::vector<std::pair<InodeNumber, Home>> climbed;
+  InodeNumber landmark = kNoInode;  // Brent's method: a cycle leads back to it.
+  Inode* inode = nullptr;
+  for (InodeNumber next = number; (inode = FindInMemory(next)) == nullptr;) {
+    if (next == landmark && !climbed.empty()) {
+      FailDamaged("directory {} is its own ancestor", Raw(next));
+    }
+    if (std::has_single_bit(climbed.size())) landmark = next;
+    std::optional<Home> home = ReadHome(next, orphans);
+    if (!home) {
+      if (climbed.empty()) return nullptr;
+      FailDamaged("inode {} lies below directory {}, which is missing", Raw(number), Raw(next));
+    }
+    if (home->inode && home->directory == kNoInode) {
+      inode = &Add(std::move(*home->inode), nullptr, "");
+      break;
+    }
+    const InodeNumber directory = home->directory;
+    climbed.emplace_back(std::exchange(next, directory), std::move(*home));
+  }
+  for (; !climbed.empty(); climbed.pop_back()) {
+    inode = &LoadBelow(*inode, climbed.back().first, std::move(climbed.back().second));
+  }
+  return inode;
+}
+
+std::optional<Home> InodeTable::ReadHome(InodeNumber number, Orphans orphans) {
+  const bool named = store_.Get(Index::kMetadata, HomeKey(number), value_);
+  if (!named &&
+      (orphans == Orphans::kSkip || !store_.Get(Index::kMetadata, OrphanKey(number), value_))) {
+    return std::nullopt;
+  }
+  Home home = DecodeHome(value_);
+  const bool standalone = home.directory == kNoInode;
+  bool sound = home.inode.has_value() == (standalone || !named);
+  if (home.inode) {
+    const Attributes& attributes = home.inode->record.attributes;
+    sound = sound && attributes.number == number && (attributes.links != 0) == named &&
+            (standalone && attributes.is_directory()) == (number == kRootInode);
+  }
+  if (!sound) FailDamaged("the inode index contradicts itself about inode {}", Raw(number));
+  return home;
+}
+
+Inode& InodeTable::LoadBelow(Inode& directory, InodeNumber number, Home home) {
+  if (!directory.attributes().is_directory()) {
+    FailDamaged("inode {} lies below inode {}, which is no directory", Raw(number),
+                Raw(directory.number()));
+  }
+  if (!home.inode && !directory.orphan() &&
+      store_.Get(Index::kMetadata, PrefixOf(directory).Entry(home.name), value_)) {
+    Entry entry = DecodeEntry(value_);
+    if (entry.number == number) home.inode = std::move(entry.inode);
+  }
+  if (!home.inode) {
+    FailDamaged("inode {} should be \"{}\" in directory {}, which has no such entry", Raw(number),
+                Escape(home.name), Raw(directory.number()));
+  }
+  return Add(std::move(*home.inode), &directory, home.name);
+}
+
+Inode* InodeTable::FindChild(Inode& directory, std::string_view name) {
+  if (directory.record.entries == 0 ||
+      !store_.Get(Index::kMetadata, PrefixOf(directory).Entry(name), value_)) {
+    return nullptr;
+  }
+  return &Resolve(directory, name, DecodeEntry(value_));
+}
+
+Inode& InodeTable::Get(InodeNumber number) {
+  Inode* inode = Find(number);
+  if (inode == nullptr) Fail(ESTALE, "there is no inode {}", Raw(number));
+  return *inode;
+}
+
+Inode& InodeTable::Resolve(Inode& directory, std::string_view name, Entry entry) {
+  Inode* inode = nullptr;
+  bool sound = false;
+  if (entry.inode) {
+    inode = FindInMemory(entry.number);
+    if (inode == nullptr) return Add(std::move(*entry.inode), &directory, name);
+    sound = inode->parent == &directory && inode->name == name;
+  } else {
+    inode = Find(entry.number);
+    sound = inode != nullptr && inode->standalone();
+  }
+  if (!sound || inode->orphan() || (inode->attributes().mode & S_IFMT) != entry.type) {
+    FailDamaged("\"{}\" in directory {} names inode {}, which is missing or belongs elsewhere",
+                Escape(name), Raw(directory.number()), Raw(entry.number));
+  }
+  return *inode;
+}
+
+Inode& InodeTable::Add(StoredInode stored, Inode* parent, std::string_view name) {
+  const auto [slot, added] = by_number_.try_emplace(stored.record.attributes.number);
+  if (!added) FailDamaged("inode number {} is in use twice", Raw(slot->first));
+  slot->second = by_age_.emplace(by_age_.end());
+  Inode& inode = *slot->second;
+  inode.record = stored.record;
+  inode.target = std::move(stored.target);
+  inode.saved_subtree_bytes = inode.record.subtree_bytes;
+  used_bytes_ += MemoryOf(inode);
+  ++added_since_trim_;
+  SetPlace(inode, parent, name);
+  return inode;
+}
+
+void InodeTable::SetPlace(Inode& inode, Inode* parent, std::string_view name) {
+  used_bytes_ = used_bytes_ - inode.name.size() + name.size();
+  inode.name = name;
+  if (inode.parent != nullptr) --inode.parent->children;
+  inode.parent = parent;
+  if (parent != nullptr) ++parent->children;
+}
+
+void InodeTable::Drop(Inode& inode) {
+  EPSFS_ASSERT(inode.children == 0);
+  SetPlace(inode, nullptr, "");
+  used_bytes_ -= MemoryOf(inode);
+  by_age_.erase(by_number_.extract(inode.number()).mapped());
+}
+
+bool InodeTable::Unpin(InodeNumber number, uint64_t pins) {
+  const auto found = pins_.find(number);
+  if (found == pins_.end()) return false;
+  found->second = SaturatingSub(found->second, pins);
+  if (found->second != 0) return false;
+  pins_.erase(found);
+  return true;
+}
+
+bool InodeTable::over_budget() const {
+  // Pins cannot be evicted, and must leave some room for inodes.
+  const uint64_t pin_bytes = std::min(pins_.capacity() * kPinSlotBytes, budget_bytes_ / 4 * 3);
+  return used_bytes_ + pin_bytes > budget_bytes_;
+}
+
+void InodeTable::Trim(const std::function<void(Inode&)>& leaving) {
+  // The effort follows the growth: the table may be full of inodes that have to stay.
+  const uint64_t effort = 16 + (4 * std::min<uint64_t>(added_since_trim_, by_age_.size()));
+  added_since_trim_ = 0;
+  for (uint64_t step = 0; step < effort && over_budget(); ++step) {
+    Inode& oldest = by_age_.front();
+    if (oldest.children != 0 || oldest.orphan()) {
+      by_age_.splice(by_age_.end(), by_age_, by_age_.begin());
+      continue;
+    }
+    leaving(oldest);
+    Drop(oldest);
+    ++evictions_;
+  }
+}
+
+}  // namespace epsfs

@@ -1,0 +1,168 @@
+#include "zones/keys.h"
+
+#include <endian.h>
+
+#include <bit>
+#include <cstring>
+
+#include "base/codec.h"
+#include "base/error.h"
+
+namespace epsfs {
+namespace {
+
+using std::string_view_literals::operator""sv;
+
+constexpr char kHomeTag = 'i';
+constexpr char kBacklinkTag = 'l';
+constexpr char kOrphanTag = 'o';
+constexpr char kZoneTag = 'z';
+
+constexpr std::string_view kBlockTag = "\0"sv;
+constexpr std::string_view kHoleTag = "\0h"sv;
+constexpr std::string_view kXattrTag = "\0x"sv;
+constexpr std::string_view kEntryTag = "\1";
+constexpr char kChildTag = '\2';
+
+constexpr size_t kBlockNumberBytes = sizeof(uint64_t);
+constexpr std::string_view kBlockZero = "\0\0\0\0\0\0\0\0"sv;
+constexpr size_t kUsualPrefixBytes = 112;
+
+void AppendNumber(std::string& key, uint64_t number) {
+  const uint64_t bytes = DivideUp(std::bit_width(number), 8);
+  key += static_cast<char>(bytes);
+  for (uint64_t i = bytes; i-- > 0;) key += static_cast<char>(number >> (8 * i));
+}
+
+std::string Tagged(char tag, uint64_t number) {
+  std::string key(1, tag);
+  AppendNumber(key, number);
+  return key;
+}
+
+InodeNumber TakeNumber(Decoder& in) {
+  const std::string_view digits = in.Raw(in.Byte());
+  in.Require(!digits.empty() && digits.size() <= sizeof(uint64_t) && digits[0] != 0,
+             "an inode number is malformed");
+  uint64_t number = 0;
+  for (const char digit : digits) number = (number << 8U) | static_cast<uint8_t>(digit);
+  in.Require(number < kInodeNumberLimit, "an inode number is out of range");
+  return InodeNumber{number};
+}
+
+bool TakeTag(std::string_view& rest, std::string_view tag) {
+  if (!rest.starts_with(tag)) return false;
+  rest.remove_prefix(tag.size());
+  return true;
+}
+
+// `in` stands after the zone tag of `key`.
+ParsedKey ParseZoneKey(Index index, std::string_view key, Decoder& in) {
+  ParsedKey parsed{.owner = TakeNumber(in)};
+  std::string_view rest = in.Rest();
+  while (rest.starts_with(kChildTag)) {
+    const size_t name_end = rest.find('\0');
+    in.Require(name_end != std::string_view::npos, "a name has no end");
+    Decoder step(rest.substr(name_end + 1), "key");
+    parsed.owner = TakeNumber(step);
+    rest = step.Rest();
+  }
+  parsed.prefix = key.substr(0, key.size() - rest.size());
+
+  const bool data = index == Index::kData;
+  if (TakeTag(rest, data ? kBlockTag : kHoleTag)) {
+    in.Require(rest.size() == kBlockNumberBytes, "a block number is malformed");
+    parsed.kind = data ? KeyKind::kBlock : KeyKind::kHole;
+    parsed.block = BlockOfKey(rest);
+    return parsed;
+  }
+  const bool entry = TakeTag(rest, kEntryTag);
+  in.Require(!data && (entry || TakeTag(rest, kXattrTag)), "its kind is unknown");
+  parsed.kind = entry ? KeyKind::kEntry : KeyKind::kXattr;
+  parsed.name = rest;
+  return parsed;
+}
+
+}  // namespace
+
+std::string HomeKey(InodeNumber inode) { return Tagged(kHomeTag, Raw(inode)); }
+std::string OrphanKey(InodeNumber inode) { return Tagged(kOrphanTag, Raw(inode)); }
+
+std::string BacklinkKey(InodeNumber inode, InodeNumber directory, std::string_view name) {
+  std::string key = Tagged(kBacklinkTag, Raw(inode));
+  AppendNumber(key, Raw(directory));
+  key += name;
+  return key;
+}
+
+KeyRange AllHomes() { return KeyRange::WithPrefix({&kHomeTag, 1}); }
+KeyRange AllOrphans() { return KeyRange::WithPrefix({&kOrphanTag, 1}); }
+
+KeyRange BacklinksOf(InodeNumber inode) {
+  return KeyRange::WithPrefix(Tagged(kBacklinkTag, Raw(inode)));
+}
+
+Prefix::Prefix(ZoneId zone) : bytes_(Tagged(kZoneTag, static_cast<uint64_t>(zone))) {}
+
+void Prefix::Descend(std::string_view name, InodeNumber child) {
+  if (bytes_.capacity() < kUsualPrefixBytes) bytes_.reserve(kUsualPrefixBytes);
+  bytes_ += kChildTag;
+  bytes_ += name;
+  bytes_ += '\0';
+  AppendNumber(bytes_, Raw(child));
+}
+
+std::string Prefix::Entry(std::string_view name) const { return Join(kEntryTag, name); }
+std::string Prefix::Xattr(std::string_view name) const { return Join(kXattrTag, name); }
+
+std::string Prefix::Hole(uint64_t end_block) const {
+  std::string key = Join(kHoleTag, kBlockZero);
+  SetBlockOfKey(key, end_block);
+  return key;
+}
+
+std::string Prefix::Block(uint64_t block) const {
+  std::string key = Join(kBlockTag, kBlockZero);
+  SetBlockOfKey(key, block);
+  return key;
+}
+
+std::string Prefix::Join(std::string_view tag, std::string_view rest) const {
+  std::string key;
+  key.reserve(bytes_.size() + tag.size() + rest.size());
+  key.append(bytes_).append(tag).append(rest);
+  return key;
+}
+
+uint64_t BlockOfKey(std::string_view key) {
+  if (key.size() < kBlockNumberBytes) FailDamaged("damaged key: it has no block number");
+  uint64_t big_endian = 0;
+  std::memcpy(&big_endian, &key[key.size() - kBlockNumberBytes], kBlockNumberBytes);
+  return be64toh(big_endian);
+}
+
+void SetBlockOfKey(std::string& key, uint64_t block) {
+  const uint64_t big_endian = htobe64(block);
+  std::memcpy(&key[key.size() - kBlockNumberBytes], &big_endian, kBlockNumberBytes);
+}
+
+ParsedKey ParseKey(Index index, std::string_view key) {
+  Decoder in(key, "key");
+  const auto tag = static_cast<char>(in.Byte());
+  if (tag == kZoneTag) return ParseZoneKey(index, key, in);
+  in.Require(index == Index::kMetadata, "it is in no zone");
+  if (key == kCensusKey) return {.kind = KeyKind::kCensus};
+  if (key == kSettingsKey) return {.kind = KeyKind::kSettings};
+  if (tag == kBacklinkTag) {
+    return {.kind = KeyKind::kBacklink,
+            .owner = TakeNumber(in),
+            .directory = TakeNumber(in),
+            .name = in.Rest()};
+  }
+  in.Require(tag == kHomeTag || tag == kOrphanTag, "its kind is unknown");
+  const InodeNumber owner = TakeNumber(in);
+  in.RequireDone();
+  return {.kind = tag == kHomeTag ? KeyKind::kHome : KeyKind::kOrphan, .owner = owner};
+}
+
+}  // namespace epsfs

@@ -1,0 +1,147 @@
+#include "zones/names.h"
+
+#include <vector>
+
+#include "base/error.h"
+
+namespace epsfs {
+namespace {
+
+// About what a record and the rest of its key take.
+constexpr size_t kEntryOverheadBytes = 64;
+
+// Counts an entry into its directory (+1) or out of it (-1).
+void CountEntry(Transaction& transaction, const Inode& inode, Name name, int change) {
+  Record& directory = transaction.Edit(name.directory);
+  directory.entries += change;
+  if (inode.attributes().is_directory()) {
+    if (change < 0 && directory.attributes.links <= 2) {
+      FailDamaged("directory {} has too low a link count", Raw(name.directory.number()));
+    }
+    directory.attributes.links += change;
+  }
+  const size_t bytes = kEntryOverheadBytes + name.text.size() + inode.target.size();
+  transaction.Charge(name.directory, change * static_cast<int64_t>(bytes));
+}
+
+// Gives the inode its place, in a zone of its own if it has one or would lie too deep.
+void Settle(Transaction& transaction, Inode& inode, Name name) {
+  transaction.Relocate(inode, &name.directory, name.text,
+                       inode.record.zone_root || !FitsBelow(inode, name.directory, name.text));
+}
+
+// The entry itself is written with the inode's record.
+void WriteSoleName(Transaction& transaction, Inode& inode, Name name) {
+  Settle(transaction, inode, name);
+  std::string home;
+  EncodePlace(name.directory.number(), name.text, home);
+  transaction.batch().Insert(Index::kMetadata, HomeKey(inode.number()), home);
+}
+
+void WriteLink(Transaction& transaction, const Inode& inode, Name name) {
+  std::string link;
+  EncodeLink(inode.attributes(), link);
+  transaction.batch().Insert(Index::kMetadata, PrefixOf(name.directory).Entry(name.text), link);
+  transaction.batch().Insert(Index::kMetadata,
+                             BacklinkKey(inode.number(), name.directory.number(), name.text), "");
+}
+
+void Attach(Transaction& transaction, Inode& inode, Name name) {
+  CountEntry(transaction, inode, name, +1);
+  if (inode.standalone()) {
+    WriteLink(transaction, inode, name);
+  } else {
+    WriteSoleName(transaction, inode, name);
+  }
+}
+
+void Detach(Transaction& transaction, const Inode& inode, Name name) {
+  CountEntry(transaction, inode, name, -1);
+  transaction.batch().Delete(Index::kMetadata, PrefixOf(name.directory).Entry(name.text));
+  if (inode.standalone()) {
+    transaction.batch().Delete(Index::kMetadata,
+                               BacklinkKey(inode.number(), name.directory.number(), name.text));
+  }
+}
+
+}  // namespace
+
+Inode& CreateInode(Transaction& transaction, Name name, Attributes attributes,
+                   std::string_view target) {
+  if (name.text.empty()) {
+    Inode& inode = transaction.Create(attributes, target);
+    Settle(transaction, inode, name);
+    return inode;
+  }
+  attributes.links = attributes.is_directory() ? 2 : 1;
+  attributes.size_bytes = attributes.is_directory() ? kDirectorySizeBytes : target.size();
+  Inode& inode = transaction.Create(attributes, target);
+  CountEntry(transaction, inode, name, +1);
+  WriteSoleName(transaction, inode, name);
+  return inode;
+}
+
+void AddName(Transaction& transaction, Inode& inode, Name name) {
+  if (inode.temporary()) {
+    transaction.batch().Delete(Index::kMetadata, OrphanKey(inode.number()));
+  } else if (!inode.standalone()) {
+    WriteLink(transaction, inode, {.directory = *inode.parent, .text = inode.name});
+    transaction.Relocate(inode, nullptr, "", true);
+  }
+  ++transaction.Edit(inode).attributes.links;
+  Attach(transaction, inode, name);
+}
+
+void RemoveName(Transaction& transaction, Inode& inode, Name name) {
+  Detach(transaction, inode, name);
+  uint32_t& links = transaction.Edit(inode).attributes.links;
+  links = inode.standalone() ? links - 1 : 0;
+  if (links == 0) transaction.batch().Delete(Index::kMetadata, HomeKey(inode.number()));
+}
+
+void ChangeName(Transaction& transaction, Inode& inode, Name from, Name to) {
+  Detach(transaction, inode, from);
+  Attach(transaction, inode, to);
+}
+
+void ExchangeNames(Transaction& transaction, Inode& first, Name first_name, Inode& second,
+                   Name second_name) {
+  Detach(transaction, first, first_name);
+  Detach(transaction, second, second_name);
+  Attach(transaction, first, second_name);
+  Attach(transaction, second, first_name);
+}
+
+EntryCursor::EntryCursor(const Store& store, const Inode& directory, std::string_view from)
+    : EntryCursor(store, PrefixOf(directory), from) {}
+
+EntryCursor::EntryCursor(const Store& store, const Prefix& prefix, std::string_view from)
+    : name_offset_(prefix.Entry("").size()),
+      cursor_(store.Scan(Index::kMetadata,
+                         {.begin = prefix.Entry(from), .end = prefix.Entries().end})) {}
+
+std::string PathOf(const Store& store, InodeTable& inodes, InodeNumber number) {
+  std::vector<std::string> names;  // From the last to the first.
+  try {
+    const Inode* at = inodes.Find(number);
+    if (at != nullptr && at->standalone() && number != kRootInode) {
+      Cursor backlinks = store.Scan(Index::kMetadata, BacklinksOf(number), 1);
+      if (backlinks.Next()) {
+        const ParsedKey backlink = ParseKey(Index::kMetadata, backlinks.key());
+        names.emplace_back(backlink.name);
+        number = backlink.directory;
+        at = inodes.Find(number);
+      }
+    }
+    for (; at != nullptr && !at->standalone() && !at->orphan(); at = at->parent) {
+      names.push_back(at->name);
+      number = at->parent->number();
+    }
+  } catch (const Error&) {  // NOLINT(bugprone-empty-catch): the path starts where the damage is.
+  }
+  std::string path = number == kRootInode ? "" : fmt::format("<inode {}>", Raw(number));
+  for (; !names.empty(); names.pop_back()) (path += '/') += names.back();
+  return path.empty() ? "/" : path;
+}
+
+}  // namespace epsfs

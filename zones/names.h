@@ -1,0 +1,49 @@
+// Directory entries. These keep link counts, entry counts and the inode index in step, and leave it
+// to the caller to see that a name is valid and free, and that a directory stays out of itself.
+#pragma once
+
+#include <string>
+#include <string_view>
+
+#include "zones/transaction.h"
+
+namespace epsfs {
+
+struct Name {
+  Inode& directory;
+  std::string_view text;
+};
+
+// A new inode with one name or, if the text is empty, a temporary one.
+Inode& CreateInode(Transaction& transaction, Name name, Attributes attributes,
+                   std::string_view target);
+// A temporary inode's first name, or another for one that is no directory.
+void AddName(Transaction& transaction, Inode& inode, Name name);
+// An inode that loses its last name becomes an orphan.
+void RemoveName(Transaction& transaction, Inode& inode, Name name);
+void ChangeName(Transaction& transaction, Inode& inode, Name from, Name to);
+void ExchangeNames(Transaction& transaction, Inode& first, Name first_name, Inode& second,
+                   Name second_name);
+
+// Walks a directory's entries in the byte order of their names.
+class EntryCursor {
+ public:
+  // Starts at the first name that is not before `from`.
+  EntryCursor(const Store& store, const Inode& directory, std::string_view from);
+
+  bool Next() { return cursor_.Next(); }
+  // Valid until the next call of Next.
+  std::string_view name() const { return cursor_.key().substr(name_offset_); }
+  Entry entry() const { return DecodeEntry(cursor_.value()); }
+
+ private:
+  EntryCursor(const Store& store, const Prefix& prefix, std::string_view from);
+
+  size_t name_offset_;
+  Cursor cursor_;
+};
+
+// One of the inode's paths, for a message. Where no name is known, it starts with "<inode N>".
+std::string PathOf(const Store& store, InodeTable& inodes, InodeNumber number);
+
+}  // namespace epsfs

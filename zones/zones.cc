@@ -1,0 +1,192 @@
+#include "zones/zones.h"
+
+#include <algorithm>
+#include <utility>
+
+#include "base/error.h"
+#include "zones/contents.h"
+#include "zones/transaction.h"
+
+namespace epsfs {
+namespace {
+
+// A zone merges below this share of the zone size.
+constexpr uint64_t kMergeDivisor = 8;
+// A zone that finds no room here is a candidate again when it next changes.
+constexpr size_t kMaxMergeCandidates = 4096;
+
+std::string ReadRequired(const Store& store, std::string_view key, const char* what) {
+  std::string value;
+  if (!store.Get(Index::kMetadata, key, value)) FailDamaged("the volume has no {}", what);
+  return value;
+}
+
+}  // namespace
+
+void Zones::Format(Store& store, uint64_t zone_bytes, const Attributes& root) {
+  std::string home;
+  EncodePlace(kNoInode, "", home);
+  EncodeRecord({.attributes = root, .zone_root = true}, "", home);
+  Batch batch;
+  batch.Insert(Index::kMetadata, HomeKey(kRootInode), home);
+  batch.Insert(Index::kMetadata, kSettingsKey, EncodeNumber(zone_bytes));
+  batch.Insert(Index::kMetadata, kCensusKey,
+               EncodeCensus({.next_inode = Raw(kRootInode) + 1, .inodes = 1}));
+  store.Apply(batch, Urgency::kGrow);
+}
+
+Zones::Zones(Store& store, Environment environment, const ZoneOptions& options)
+    : store_(store),
+      environment_(std::move(environment)),
+      options_(options),
+      zone_bytes_(DecodeNumber(ReadRequired(store, kSettingsKey, "zone size"), "zone size")),
+      census_(DecodeCensus(ReadRequired(store, kCensusKey, "inode census"))),
+      inodes_(store, options.memory_bytes) {
+  if (writable()) RecoverOrphans();
+}
+
+template <typename Work>
+int Zones::Attempt(const char* what, InodeNumber number, const Work& work) {
+  try {
+    work();
+    return 0;
+  } catch (const Error& error) {
+    if (error.code() != ENOSPC) {
+      environment_.log(fmt::format("cannot {} inode {}: {}", what, Raw(number), error.what()));
+    }
+    return error.code();
+  }
+}
+
+void Zones::RecoverOrphans() {
+  // All are loaded before any is reclaimed, so that a directory knows of those below it.
+  Attempt("list the orphans below", kRootInode, [&] {
+    for (Cursor cursor = store_.Scan(Index::kMetadata, AllOrphans()); cursor.Next();) {
+      const InodeNumber number = ParseKey(Index::kMetadata, cursor.key()).owner;
+      Attempt("load orphaned", number, [&] { inodes_.Find(number, InodeTable::Orphans::kLoad); });
+      untidy_.push_back(number);
+    }
+  });
+  const uint64_t before = census_.inodes;
+  Tidy();
+  stats_.recovered_orphans = before - census_.inodes;
+}
+
+void Zones::Close() {
+  inodes_.UnpinAll();
+  for (const Inode& inode : inodes_.all()) {
+    if (inode.orphan()) untidy_.push_back(inode.number());
+  }
+  Tidy();
+  std::vector<InodeNumber> unsaved;
+  for (const Inode& inode : inodes_.all()) {
+    if (inode.record.subtree_bytes != inode.saved_subtree_bytes) unsaved.push_back(inode.number());
+  }
+  for (const InodeNumber number : unsaved) SaveCounter(inodes_.Get(number));
+  merge_candidates_.clear();
+  closed_ = true;
+}
+
+void Zones::Unpin(InodeNumber number, uint64_t pins) {
+  if (!inodes_.Unpin(number, pins)) return;
+  const Inode* inode = inodes_.FindInMemory(number);
+  if (inode != nullptr && inode->orphan()) untidy_.push_back(number);
+}
+
+void Zones::Tidy() {
+  while (!untidy_.empty()) {
+    const InodeNumber number = untidy_.back();
+    untidy_.pop_back();
+    Inode* inode = inodes_.FindInMemory(number);
+    if (inode == nullptr) continue;
+    if (inode->orphan() && inode->children == 0 && !inodes_.pinned(number)) {
+      Reclaim(*inode);
+    } else {
+      Rebalance(*inode);
+    }
+  }
+  if (inodes_.over_budget()) inodes_.Trim([this](Inode& inode) { SaveCounter(inode); });
+}
+
+void Zones::Reclaim(Inode& orphan) {
+  if (!writable()) return;
+  Attempt("reclaim", orphan.number(), [&] {
+    // Without rangecasts a file goes block by block, in as many batches as that takes.
+    while (!options_.rangecast && orphan.record.data_end != 0) {
+      const uint64_t keep = SaturatingSub(orphan.record.data_end, MaxBlocksPerBatch(store_));
+      Transaction transaction(*this);
+      ResizeFile(transaction, orphan, keep * kFileBlockBytes);
+      transaction.Commit(Urgency::kFree);
+    }
+    Transaction transaction(*this);
+    EraseContents(transaction, orphan);
+    transaction.Destroy(orphan);
+    transaction.Commit(Urgency::kFree);
+  });
+}
+
+// Only a zone's root may hold more than the zone size, since renaming it moves nothing.
+void Zones::Rebalance(Inode& inode) {
+  Inode* at = &inode;
+  for (; !at->record.zone_root; at = at->parent) {
+    if (at->record.usage_bytes() > zone_bytes_) SetZoneRoot(*at, true);
+  }
+  if (IsSmallZone(*at) && merge_candidates_.size() < kMaxMergeCandidates) {
+    merge_candidates_.insert(at->number());
+  }
+}
+
+void Zones::SplitBeforeWrite(Inode& file, uint64_t offset, uint64_t size_bytes) {
+  if (file.record.zone_root) return;
+  const Attributes& attributes = file.attributes();
+  const uint64_t data_bytes = std::min(std::max(attributes.size_bytes, offset + size_bytes),
+                                       (attributes.blocks * kFileBlockBytes) + size_bytes);
+  if (file.record.xattr_bytes + data_bytes > zone_bytes_) SetZoneRoot(file, true);
+}
+
+bool Zones::IsSmallZone(const Inode& root) const {
+  return root.record.zone_root && !root.standalone() && !root.orphan() &&
+         root.record.usage_bytes() < zone_bytes_ / kMergeDivisor &&
+         FitsBelow(root, *root.parent, root.name);
+}
+
+bool Zones::ParentHasRoomFor(const Inode& root) const {
+  for (const Inode* at = root.parent; !at->record.zone_root; at = at->parent) {
+    if (at->record.usage_bytes() + root.record.usage_bytes() > zone_bytes_) return false;
+  }
+  return true;
+}
+
+void Zones::MergeOne() {
+  const InodeNumber number = merge_candidates_.extract(merge_candidates_.begin()).value();
+  Attempt("merge the zone of", number, [&] {
+    Inode* root = inodes_.Find(number);
+    if (root != nullptr && IsSmallZone(*root) && ParentHasRoomFor(*root)) SetZoneRoot(*root, false);
+  });
+}
+
+void Zones::SetZoneRoot(Inode& inode, bool zone_root) {
+  // A full store works hard before it refuses, so it is not asked for a copy that cannot fit.
+  if (inode.unmovable || !writable() ||
+      store_.space().available_bytes < inode.record.usage_bytes()) {
+    return;
+  }
+  const int failure = Attempt(zone_root ? "split off" : "merge", inode.number(), [&] {
+    Transaction transaction(*this);
+    transaction.Relocate(inode, inode.parent, inode.name, zone_root);
+    transaction.Commit(Urgency::kRearrange);
+    ++(zone_root ? stats_.splits : stats_.merges);
+  });
+  inode.unmovable = failure != 0 && failure != ENOSPC;
+}
+
+void Zones::SaveCounter(Inode& directory) {
+  if (directory.record.subtree_bytes == directory.saved_subtree_bytes || !writable()) return;
+  Attempt("save the size of", directory.number(), [&] {
+    Transaction transaction(*this);
+    transaction.Edit(directory);
+    transaction.Commit(Urgency::kRearrange);
+  });
+}
+
+}  // namespace epsfs

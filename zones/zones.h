@@ -1,0 +1,96 @@
+// The inodes of a volume, laid out in zones over a store (the paper's section 4).
+//
+// Operations change them through a Transaction, with names.h, contents.h and xattrs.h. This class
+// does what follows from that and nobody can observe: it splits and merges zones, reclaims orphans
+// and evicts inodes, each in a batch of its own that is free to fail.
+#pragma once
+
+#include <set>
+#include <string>
+#include <vector>
+
+#include "base/environment.h"
+#include "journal/store.h"
+#include "zones/inode_table.h"
+
+namespace epsfs {
+
+struct ZoneOptions {
+  uint64_t memory_bytes = 0;  // For the inode table.
+  bool late_binding = true;
+  bool rangecast = true;
+};
+
+struct ZoneStats {
+  uint64_t splits = 0;
+  uint64_t merges = 0;
+  uint64_t recovered_orphans = 0;
+};
+
+// Not thread-safe.
+class Zones {
+ public:
+  // Gives an empty store its root directory.
+  static void Format(Store& store, uint64_t zone_bytes, const Attributes& root);
+
+  // Reclaims the orphans that a crash left, unless the store is read-only.
+  Zones(Store& store, Environment environment, const ZoneOptions& options);
+
+  // Drops every pin, reclaims every orphan and saves the subtree counters. Writes nothing more.
+  void Close();
+
+  // To be called after each operation. Any Inode may be gone afterwards.
+  void Tidy();
+  // An orphan that loses its last pin is reclaimed by the next Tidy.
+  void Unpin(InodeNumber number, uint64_t pins);
+
+  // Gives the file its own zone now if writing these bytes would call for one, so that they are not
+  // written only to be moved.
+  void SplitBeforeWrite(Inode& file, uint64_t offset, uint64_t size_bytes);
+
+  // Zones that have shrunk wait for MergeOne, which is meant for when the volume is idle.
+  bool merges_pending() const { return !merge_candidates_.empty(); }
+  void MergeOne();
+
+  Store& store() const { return store_; }
+  InodeTable& inodes() { return inodes_; }
+  bool writable() const { return !closed_ && !store_.read_only(); }
+  const ZoneOptions& options() const { return options_; }
+  uint64_t zone_bytes() const { return zone_bytes_; }
+  const Census& census() const { return census_; }
+  uint64_t moves() const { return moves_; }
+  const ZoneStats& stats() const { return stats_; }
+
+ private:
+  friend class Transaction;
+
+  // Runs work that is free to fail, and logs why it did unless the volume is only full. Returns the
+  // errno, or 0.
+  template <typename Work>
+  int Attempt(const char* what, InodeNumber number, const Work& work);
+
+  void RecoverOrphans();
+  void Reclaim(Inode& orphan);
+  void Rebalance(Inode& inode);
+  bool IsSmallZone(const Inode& root) const;
+  bool ParentHasRoomFor(const Inode& root) const;
+  void SetZoneRoot(Inode& inode, bool zone_root);
+  void SaveCounter(Inode& directory);
+
+  Store& store_;
+  const Environment environment_;
+  const ZoneOptions options_;
+  const uint64_t zone_bytes_;
+  Census census_;
+  InodeTable inodes_;
+  std::vector<InodeNumber> untidy_;  // Changed or unpinned since the last Tidy.
+  std::set<InodeNumber> merge_candidates_;
+  uint64_t moves_ = 0;
+  bool closed_ = false;
+  ZoneStats stats_;
+  // The open transaction's, kept here for their memory.
+  Batch batch_;
+  std::string value_;
+};
+
+}  // namespace epsfs
