@@ -1,0 +1,49 @@
+#include "fs/fuse/adapter.h"
+
+#include "base/error.h"
+
+namespace epsfs::fuse {
+
+Adapter::Adapter(Volume& volume, const Environment& environment, Duration quiet_time,
+                 bool sync_changes)
+    : volume_(volume),
+      environment_(environment),
+      sync_changes_(sync_changes),
+      explicit_times_(environment.clock),
+      close_([this] {
+        quiet_commit_.Stop();
+        volume_.Close();
+      }),
+      quiet_commit_(environment, quiet_time, [this] {
+        try {
+          volume_.Sync();
+        } catch (const std::exception& failure) {
+          environment_.log(failure.what());
+        }
+      }) {}
+
+void Adapter::ChangedMetadata() {
+  if (sync_changes_) {
+    volume_.Sync();
+  } else {
+    quiet_commit_.NoteChange();
+  }
+}
+
+void Adapter::ChangedContents(InodeNumber file) {
+  explicit_times_.Forget(file);
+  quiet_commit_.NoteChange();
+}
+
+int Adapter::Explain(const std::exception& failure) const {
+  int code = dynamic_cast<const std::bad_alloc*>(&failure) != nullptr ? ENOMEM : EIO;
+  if (const auto* error = dynamic_cast<const Error*>(&failure)) code = error->code();
+  // The kernel would take ENOSYS to mean that it need never ask again, not even for an fsync.
+  if (code == ENOSYS) code = EIO;
+  if (code == EIO || code == ENOMEM) environment_.log(failure.what());
+  return code;
+}
+
+void Adapter::Close() { close_.Wait(); }
+
+}  // namespace epsfs::fuse

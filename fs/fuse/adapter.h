@@ -1,0 +1,45 @@
+// What the operations of one mount share: the volume, and the little state that FUSE adds to it.
+#pragma once
+
+#include <exception>
+
+#include "fs/fuse/explicit_times.h"
+#include "fs/fuse/protocol.h"
+#include "fs/fuse/quiet_commit.h"
+#include "fs/volume.h"
+
+namespace epsfs::fuse {
+
+// Thread-safe.
+class Adapter {
+ public:
+  // With `sync_changes`, as for -o sync and dirsync, names and attributes are durable before they
+  // are acknowledged. The kernel sees to the data.
+  Adapter(Volume& volume, const Environment& environment, Duration quiet_time, bool sync_changes);
+
+  Volume& volume() const { return volume_; }
+  Protocol& protocol() { return protocol_; }
+  ExplicitTimes& explicit_times() { return explicit_times_; }
+
+  // Call one of these after a change, and before the reply.
+  void ChangedMetadata();
+  void ChangedContents(InodeNumber file);
+  void WroteBack() { quiet_commit_.NoteChange(); }
+
+  // The errno to reply with. Logs what the errno alone would not explain.
+  int Explain(const std::exception& failure) const;
+
+  // Closes the volume, the first time. Every call throws if that failed.
+  void Close();
+
+ private:
+  Volume& volume_;
+  const Environment& environment_;
+  const bool sync_changes_;
+  Protocol protocol_;
+  ExplicitTimes explicit_times_;
+  Task close_;
+  QuietCommit quiet_commit_;
+};
+
+}  // namespace epsfs::fuse

@@ -1,0 +1,23 @@
+// libfuse and fusermount3 explain a failure only by printing. This takes over the process's
+// standard error while it lives, so that the explanation can go into an Error.
+#pragma once
+
+#include <string>
+
+#include "base/file_descriptor.h"
+
+namespace epsfs::fuse {
+
+class CapturedErrors {
+ public:
+  CapturedErrors();
+  ~CapturedErrors();
+
+  std::string LastLine() const;
+
+ private:
+  FileDescriptor original_;
+  FileDescriptor text_;
+};
+
+}  // namespace epsfs::fuse

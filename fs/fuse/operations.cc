@@ -1,0 +1,460 @@
+#include "fs/fuse/operations.h"
+
+#include <fcntl.h>
+#include <sys/xattr.h>
+
+#include <algorithm>
+#include <array>
+#include <cstdio>
+
+#include "base/error.h"
+#include "fs/fuse/adapter.h"
+#include "fs/fuse/caller.h"
+#include "fs/fuse/node_id.h"
+#include "fs/fuse/request_loop.h"
+
+namespace epsfs::fuse {
+namespace {
+
+// Nothing changes a mounted volume behind the kernel's back, so its caches never go stale.
+constexpr double kCacheSeconds = 365.0 * 24 * 60 * 60;
+// A request cannot be interrupted, so a long copy is cut short and left to its caller to resume.
+constexpr uint64_t kMaxCopyBytes = 256 * kMiB;
+
+// Makes a libfuse callback of an operation, which replies last or throws.
+template <auto kOperation>
+struct Callback;
+template <typename... Arguments, void (*kOperation)(Adapter&, fuse_req_t, Arguments...)>
+struct Callback<kOperation> {
+  static void Call(fuse_req_t request, Arguments... arguments) {
+    Adapter& adapter = *static_cast<Adapter*>(fuse_req_userdata(request));
+    try {
+      kOperation(adapter, request, arguments...);
+    } catch (const std::exception& failure) {
+      fuse_reply_err(request, adapter.Explain(failure));
+    }
+  }
+};
+
+std::span<char> ReplyBuffer(size_t size) {
+  thread_local const IoBuffer buffer(kMaxTransferBytes);
+  return buffer.span().first(std::min(size, buffer.size()));
+}
+
+// Attributes.
+
+timespec ToTimespec(Timestamp time) { return {time.seconds, time.nanoseconds}; }
+
+NewTime ToNewTime(timespec time, bool now) {
+  return {.time = {time.tv_sec, static_cast<uint32_t>(time.tv_nsec)}, .now = now};
+}
+
+struct stat ToStat(const Attributes& attributes) {
+  struct stat status{};
+  status.st_ino = NodeOf(attributes.number);
+  status.st_mode = attributes.mode;
+  status.st_nlink = attributes.links;
+  status.st_uid = attributes.uid;
+  status.st_gid = attributes.gid;
+  status.st_rdev = attributes.device;
+  status.st_size = static_cast<off_t>(attributes.size_bytes);
+  status.st_blksize = kFileBlockBytes;
+  status.st_blocks = static_cast<blkcnt_t>(attributes.sectors());
+  status.st_atim = ToTimespec(attributes.accessed);
+  status.st_mtim = ToTimespec(attributes.modified);
+  status.st_ctim = ToTimespec(attributes.changed);
+  return status;
+}
+
+bool IsSetidFile(const Attributes& attributes) {
+  return !attributes.is_directory() && (attributes.mode & (S_ISUID | S_ISGID)) != 0;
+}
+
+// A write may clear the setuid and setgid bits, and its reply has no way to say so.
+double CacheSecondsOf(const Attributes& attributes) {
+  return IsSetidFile(attributes) ? 0 : kCacheSeconds;
+}
+
+// For the requests in which the kernel does not say whether to.
+bool MustClearSetid(Adapter& adapter, fuse_req_t request, InodeNumber file) {
+  return IsSetidFile(adapter.volume().GetAttributes(file)) && !HasFsetid(request);
+}
+
+void ReplyAttributes(fuse_req_t request, const Attributes& attributes) {
+  const struct stat status = ToStat(attributes);
+  fuse_reply_attr(request, &status, CacheSecondsOf(attributes));
+}
+
+void GetAttributes(Adapter& adapter, fuse_req_t request, NodeId node, fuse_file_info* /*file*/) {
+  ReplyAttributes(request, adapter.volume().GetAttributes(InodeOf(node)));
+}
+
+void SetAttributes(Adapter& adapter, fuse_req_t request, NodeId node, struct stat* to, int which,
+                   fuse_file_info* /*file*/) {
+  const auto has = [which](int bit) { return (which & bit) != 0; };
+  const InodeNumber inode = InodeOf(node);
+  const Caller caller = CallerOf(request);
+  AttributeChanges changes{.clear_setid = has(FUSE_SET_ATTR_KILL_SUID)};
+  if (has(FUSE_SET_ATTR_MODE)) changes.mode = to->st_mode;
+  if (has(FUSE_SET_ATTR_UID)) changes.uid = to->st_uid;
+  if (has(FUSE_SET_ATTR_GID)) changes.gid = to->st_gid;
+  if (has(FUSE_SET_ATTR_SIZE)) changes.size_bytes = to->st_size;
+  if (has(FUSE_SET_ATTR_ATIME)) {
+    changes.accessed = ToNewTime(to->st_atim, has(FUSE_SET_ATTR_ATIME_NOW));
+  }
+  if (has(FUSE_SET_ATTR_MTIME)) {
+    changes.modified = ToNewTime(to->st_mtim, has(FUSE_SET_ATTR_MTIME_NOW));
+  }
+  if (which == 0) {
+    // This is chown(-1, -1), which the kernel lets anyone send, or it heralds a write.
+    const Attributes now = adapter.volume().GetAttributes(inode);
+    changes.clear_setid = IsSetidFile(now) && (caller.uid == now.uid || caller.uid == 0);
+  }
+
+  const Attributes attributes = adapter.volume().SetAttributes(caller, inode, changes);
+  if (changes.modified && !changes.modified->now) {
+    adapter.explicit_times().Remember(inode);
+  } else if (changes.modified || changes.size_bytes) {
+    adapter.explicit_times().Forget(inode);
+  }
+  adapter.ChangedMetadata();
+  ReplyAttributes(request, attributes);
+}
+
+void ReadSymlink(Adapter& adapter, fuse_req_t request, NodeId node) {
+  fuse_reply_readlink(request, adapter.volume().ReadSymlink(InodeOf(node)).c_str());
+}
+
+// With no room given, the caller is asking for the size.
+void ReplyXattr(fuse_req_t request, std::string_view bytes, size_t room) {
+  if (room == 0) {
+    fuse_reply_xattr(request, bytes.size());
+  } else if (bytes.size() > room) {
+    fuse_reply_err(request, ERANGE);
+  } else {
+    fuse_reply_buf(request, bytes.data(), bytes.size());
+  }
+}
+
+void GetXattr(Adapter& adapter, fuse_req_t request, NodeId node, const char* name, size_t room) {
+  if (const auto value = adapter.volume().GetXattr(InodeOf(node), name)) {
+    ReplyXattr(request, *value, room);
+  } else {
+    fuse_reply_err(request, ENODATA);
+  }
+}
+
+void ListXattrs(Adapter& adapter, fuse_req_t request, NodeId node, size_t room) {
+  const std::string all = adapter.volume().ListXattrs(InodeOf(node));
+  const bool is_root = fuse_req_ctx(request)->uid == 0;
+  std::string visible;
+  for (std::string_view rest = all; !rest.empty();) {
+    const std::string_view name = rest.substr(0, rest.find('\0') + 1);
+    if (is_root || !name.starts_with("trusted.")) visible += name;
+    rest.remove_prefix(name.size());
+  }
+  ReplyXattr(request, visible, room);
+}
+
+void AcknowledgeChange(Adapter& adapter, fuse_req_t request) {
+  adapter.ChangedMetadata();
+  fuse_reply_err(request, 0);
+}
+
+void SetXattr(Adapter& adapter, fuse_req_t request, NodeId node, const char* name,
+              const char* value, size_t size, int flags) {
+  XattrMode mode = XattrMode::kCreateOrReplace;
+  if ((flags & XATTR_CREATE) != 0) mode = XattrMode::kCreate;
+  if ((flags & XATTR_REPLACE) != 0) mode = XattrMode::kReplace;
+  adapter.volume().SetXattr(CallerOf(request), InodeOf(node), name, {value, size}, mode);
+  AcknowledgeChange(adapter, request);
+}
+
+void RemoveXattr(Adapter& adapter, fuse_req_t request, NodeId node, const char* name) {
+  adapter.volume().RemoveXattr(InodeOf(node), name);
+  AcknowledgeChange(adapter, request);
+}
+
+// Names.
+
+// Inode numbers are never reused, so every generation is 0. kNoInode makes a negative entry.
+fuse_entry_param ToEntry(const Attributes& attributes) {
+  return {.ino = NodeOf(attributes.number),
+          .attr = ToStat(attributes),
+          .attr_timeout = CacheSecondsOf(attributes),
+          .entry_timeout = kCacheSeconds};
+}
+
+void AcknowledgeName(Adapter& adapter, fuse_req_t request, const Attributes& attributes) {
+  adapter.ChangedMetadata();
+  const fuse_entry_param entry = ToEntry(attributes);
+  fuse_reply_entry(request, &entry);
+}
+
+void Lookup(Adapter& adapter, fuse_req_t request, NodeId directory, const char* name) {
+  const fuse_entry_param entry =
+      ToEntry(adapter.volume().Lookup(InodeOf(directory), name).value_or(Attributes{}));
+  fuse_reply_entry(request, &entry);
+}
+
+void Forget(Adapter& adapter, fuse_req_t request, NodeId node, uint64_t count) {
+  adapter.volume().Forget(InodeOf(node), count);
+  fuse_reply_none(request);
+}
+
+void ForgetMany(Adapter& adapter, fuse_req_t request, size_t count, fuse_forget_data* nodes) {
+  for (const fuse_forget_data& node : std::span(nodes, count)) {
+    adapter.volume().Forget(InodeOf(node.ino), node.nlookup);
+  }
+  fuse_reply_none(request);
+}
+
+void MakeNode(Adapter& adapter, fuse_req_t request, NodeId directory, const char* name, mode_t mode,
+              dev_t device) {
+  AcknowledgeName(
+      adapter, request,
+      adapter.volume().Create(CallerOf(request), InodeOf(directory), name, mode, device));
+}
+
+// Only for O_TMPFILE. Refused a plain CREATE, the kernel uses MKNOD, which no RELEASE follows.
+void Create(Adapter& adapter, fuse_req_t request, NodeId directory, const char* /*name*/,
+            mode_t mode, fuse_file_info* file) {
+  if ((file->flags & O_TMPFILE) != O_TMPFILE) {
+    fuse_reply_err(request, ENOSYS);
+    return;
+  }
+  const fuse_entry_param entry = ToEntry(
+      adapter.volume().CreateTemporary(CallerOf(request), InodeOf(directory), mode & ALLPERMS));
+  file->keep_cache = 1;
+  fuse_reply_create(request, &entry, file);
+}
+
+void MakeDirectory(Adapter& adapter, fuse_req_t request, NodeId directory, const char* name,
+                   mode_t mode) {
+  AcknowledgeName(
+      adapter, request,
+      adapter.volume().MakeDirectory(CallerOf(request), InodeOf(directory), name, mode & ALLPERMS));
+}
+
+void MakeSymlink(Adapter& adapter, fuse_req_t request, const char* target, NodeId directory,
+                 const char* name) {
+  AcknowledgeName(
+      adapter, request,
+      adapter.volume().MakeSymlink(CallerOf(request), InodeOf(directory), name, target));
+}
+
+void Link(Adapter& adapter, fuse_req_t request, NodeId node, NodeId directory, const char* name) {
+  AcknowledgeName(adapter, request, adapter.volume().Link(InodeOf(node), InodeOf(directory), name));
+}
+
+void Unlink(Adapter& adapter, fuse_req_t request, NodeId directory, const char* name) {
+  adapter.volume().Unlink(InodeOf(directory), name);
+  AcknowledgeChange(adapter, request);
+}
+
+void RemoveDirectory(Adapter& adapter, fuse_req_t request, NodeId directory, const char* name) {
+  adapter.volume().RemoveDirectory(InodeOf(directory), name);
+  AcknowledgeChange(adapter, request);
+}
+
+void Rename(Adapter& adapter, fuse_req_t request, NodeId from, const char* from_name, NodeId to,
+            const char* to_name, unsigned flags) {
+  if ((flags & ~(RENAME_NOREPLACE | RENAME_EXCHANGE | RENAME_WHITEOUT)) != 0) {
+    Fail(EINVAL, "unknown rename flags {:#x}", flags);
+  }
+  RenameOptions options{.whiteout = (flags & RENAME_WHITEOUT) != 0};
+  if ((flags & RENAME_NOREPLACE) != 0) options.mode = RenameMode::kNoReplace;
+  if ((flags & RENAME_EXCHANGE) != 0) options.mode = RenameMode::kExchange;
+  adapter.volume().Rename(CallerOf(request), InodeOf(from), from_name, InodeOf(to), to_name,
+                          options);
+  AcknowledgeChange(adapter, request);
+}
+
+// A reply to READDIRPLUS, as it is being filled.
+struct DirectoryReply {
+  bool Add(const DirectoryEntry& entry) {
+    std::array<char, kMaxNameBytes + 1> name;
+    name[entry.name.copy(name.data(), kMaxNameBytes)] = '\0';
+    fuse_entry_param details = ToEntry(entry.attributes);
+    if (!entry.pinned) details.ino = 0;  // The kernel takes a reference on any other.
+    const size_t room = buffer.size() - used;
+    const size_t size = fuse_add_direntry_plus(request, buffer.data() + used, room, name.data(),
+                                               &details, static_cast<off_t>(entry.cookie));
+    if (size <= room) used += size;
+    return size <= room;
+  }
+
+  fuse_req_t request;
+  std::span<char> buffer;
+  size_t used = 0;
+};
+
+void ReadDirectory(Adapter& adapter, fuse_req_t request, NodeId directory, size_t size,
+                   off_t cookie, fuse_file_info* /*file*/) {
+  DirectoryReply reply{request, ReplyBuffer(size)};
+  try {
+    adapter.volume().ReadDirectory(
+        InodeOf(directory), cookie, Listing::kAttributesAndPins,
+        [&reply](const DirectoryEntry& entry) { return reply.Add(entry); });
+  } catch (const Error&) {
+    // The entries so far are pinned, so they must be delivered. The next request meets the error.
+    if (reply.used == 0) throw;
+  }
+  fuse_reply_buf(request, reply.buffer.data(), reply.used);
+}
+
+// Contents.
+
+// Told ENOSYS once, the kernel sends no more OPEN, RELEASE or FLUSH, and keeps its caches.
+void Decline(fuse_req_t request, NodeId /*node*/, fuse_file_info* /*file*/) {
+  fuse_reply_err(request, ENOSYS);
+}
+
+void Read(Adapter& adapter, fuse_req_t request, NodeId node, size_t size, off_t offset,
+          fuse_file_info* /*file*/) {
+  const std::span<char> buffer = ReplyBuffer(size);
+  // A short reply would be taken for the end of the file.
+  if (buffer.size() < size) Fail(EIO, "the kernel asked for {} bytes in one read", size);
+  fuse_reply_buf(request, buffer.data(), adapter.volume().Read(InodeOf(node), offset, buffer));
+}
+
+// The kernel has placed an append already, and its page cache relies on that offset.
+void Write(Adapter& adapter, fuse_req_t request, NodeId node, const char* bytes, size_t size,
+           off_t offset, fuse_file_info* file) {
+  const InodeNumber inode = InodeOf(node);
+  const WriteOptions options{
+      .clear_setid = file->fh == kHandleOfUnprivilegedWrite,
+      .write_back = file->writepage != 0 && adapter.explicit_times().IsRecent(inode)};
+  const Caller caller = CallerOf(request);
+  std::string_view rest(bytes, size);
+  // The kernel takes any reply to a write-back for the whole of it, so that must not be short.
+  do {
+    rest.remove_prefix(
+        adapter.volume().Write(caller, inode, offset + (size - rest.size()), rest, options));
+  } while (file->writepage != 0 && !rest.empty());
+  if (options.write_back) {
+    adapter.WroteBack();
+  } else {
+    adapter.ChangedContents(inode);
+  }
+  fuse_reply_write(request, size - rest.size());
+}
+
+void Allocate(Adapter& adapter, fuse_req_t request, NodeId node, int flags, off_t offset,
+              off_t length, fuse_file_info* /*file*/) {
+  const InodeNumber inode = InodeOf(node);
+  AllocateOptions options{.keep_size = (flags & FALLOC_FL_KEEP_SIZE) != 0,
+                          .clear_setid = MustClearSetid(adapter, request, inode)};
+  const int mode = flags & ~FALLOC_FL_KEEP_SIZE;
+  if (mode == FALLOC_FL_PUNCH_HOLE) {
+    options.mode = AllocateMode::kPunchHole;
+  } else if (mode == FALLOC_FL_ZERO_RANGE) {
+    options.mode = AllocateMode::kZeroRange;
+  } else if (mode != 0) {
+    Fail(EOPNOTSUPP, "unknown fallocate mode {:#x}", flags);
+  }
+  adapter.volume().Allocate(CallerOf(request), inode, offset, length, options);
+  adapter.explicit_times().Forget(inode);
+  AcknowledgeChange(adapter, request);
+}
+
+void Seek(Adapter& adapter, fuse_req_t request, NodeId node, off_t offset, int whence,
+          fuse_file_info* /*file*/) {
+  const SeekTarget target = whence == SEEK_DATA ? SeekTarget::kData : SeekTarget::kHole;
+  if (const auto found = adapter.volume().Seek(InodeOf(node), offset, target)) {
+    fuse_reply_lseek(request, static_cast<off_t>(*found));
+  } else {
+    fuse_reply_err(request, ENXIO);
+  }
+}
+
+void Copy(Adapter& adapter, fuse_req_t request, NodeId from, off_t from_offset,
+          fuse_file_info* /*from_file*/, NodeId to, off_t to_offset, fuse_file_info* /*to_file*/,
+          size_t size, int /*flags*/) {
+  const uint64_t copied = adapter.volume().Copy(
+      CallerOf(request), {InodeOf(from), static_cast<uint64_t>(from_offset)},
+      {InodeOf(to), static_cast<uint64_t>(to_offset)}, std::min<uint64_t>(size, kMaxCopyBytes),
+      {.clear_setid = MustClearSetid(adapter, request, InodeOf(to))});
+  adapter.explicit_times().Forget(InodeOf(to));
+  adapter.ChangedMetadata();
+  fuse_reply_write(request, copied);
+}
+
+// The whole volume.
+
+void Sync(Adapter& adapter, fuse_req_t request, NodeId /*node*/, int /*data_only*/,
+          fuse_file_info* /*file*/) {
+  adapter.volume().Sync();
+  fuse_reply_err(request, 0);
+}
+
+void ReportSpace(Adapter& adapter, fuse_req_t request, NodeId /*node*/) {
+  const VolumeSpace space = adapter.volume().space();
+  struct statvfs report{};
+  report.f_bsize = report.f_frsize = kFileBlockBytes;
+  report.f_blocks = space.total_bytes / kFileBlockBytes;
+  report.f_bfree = report.f_bavail = space.available_bytes / kFileBlockBytes;
+  report.f_files = space.used_inodes + space.available_inodes;
+  report.f_ffree = space.available_inodes;
+  report.f_namemax = kMaxNameBytes;
+  fuse_reply_statfs(request, &report);
+}
+
+// What is left out matters as much: with WRITEBACK_CACHE the kernel reads before a small write,
+// with ATOMIC_O_TRUNC it leaves truncation to an OPEN that never comes, and with AUTO_INVAL_DATA it
+// drops the page cache after our own writes.
+void Negotiate(void* /*adapter*/, fuse_conn_info* connection) {
+  connection->want =
+      connection->capable & (FUSE_CAP_ASYNC_READ | FUSE_CAP_ASYNC_DIO | FUSE_CAP_CACHE_SYMLINKS |
+                             FUSE_CAP_DONT_MASK | FUSE_CAP_EXPORT_SUPPORT |
+                             FUSE_CAP_PARALLEL_DIROPS | FUSE_CAP_POSIX_ACL | FUSE_CAP_READDIRPLUS);
+  connection->max_write = kMaxTransferBytes;
+  connection->max_background = 64;
+}
+
+// The unmounting of a block device waits for this.
+void Destroy(void* adapter) {
+  try {
+    static_cast<Adapter*>(adapter)->Close();
+  } catch (const std::exception&) {
+    // The session's own call of Close throws it again.
+  }
+}
+
+}  // namespace
+
+fuse_lowlevel_ops Operations() {
+  fuse_lowlevel_ops operations{};
+  operations.init = Negotiate;
+  operations.destroy = Destroy;
+  operations.open = operations.opendir = operations.flush = Decline;
+  operations.getattr = Callback<GetAttributes>::Call;
+  operations.setattr = Callback<SetAttributes>::Call;
+  operations.readlink = Callback<ReadSymlink>::Call;
+  operations.getxattr = Callback<GetXattr>::Call;
+  operations.listxattr = Callback<ListXattrs>::Call;
+  operations.setxattr = Callback<SetXattr>::Call;
+  operations.removexattr = Callback<RemoveXattr>::Call;
+  operations.lookup = Callback<Lookup>::Call;
+  operations.forget = Callback<Forget>::Call;
+  operations.forget_multi = Callback<ForgetMany>::Call;
+  operations.mknod = Callback<MakeNode>::Call;
+  operations.create = Callback<Create>::Call;
+  operations.mkdir = Callback<MakeDirectory>::Call;
+  operations.symlink = Callback<MakeSymlink>::Call;
+  operations.link = Callback<Link>::Call;
+  operations.unlink = Callback<Unlink>::Call;
+  operations.rmdir = Callback<RemoveDirectory>::Call;
+  operations.rename = Callback<Rename>::Call;
+  operations.readdirplus = Callback<ReadDirectory>::Call;
+  operations.read = Callback<Read>::Call;
+  operations.write = Callback<Write>::Call;
+  operations.fallocate = Callback<Allocate>::Call;
+  operations.lseek = Callback<Seek>::Call;
+  operations.copy_file_range = Callback<Copy>::Call;
+  operations.fsync = operations.fsyncdir = Callback<Sync>::Call;
+  operations.statfs = Callback<ReportSpace>::Call;
+  return operations;
+}
+
+}  // namespace epsfs::fuse

@@ -1,0 +1,39 @@
+// What the kernel offers and libfuse 3.14 does not know of: TMPFILE, SYNCFS, HANDLE_KILLPRIV_V2 and
+// PARALLEL_DIROPS. Requests are rewritten into ones that libfuse does know, and its reply to INIT
+// is amended on the way out.
+#pragma once
+
+#include <sys/uio.h>
+
+#include <cstdint>
+#include <span>
+
+namespace epsfs::fuse {
+
+// No file has a handle, so a WRITE's is free to say that the writer lacks CAP_FSETID.
+inline constexpr uint64_t kHandleOfUnprivilegedWrite = 1;
+
+// How long a request is likely to take.
+enum class Cost : uint8_t {
+  kSmall,
+  kTransfer,  // It moves much data, or may have to read the device.
+  kFlush,     // It waits for the device for certain.
+};
+
+// `request` is at the start of a buffer of at least a page, and aligned.
+Cost CostOf(std::span<const char> request);
+
+// Thread-safe once INIT has been answered.
+class Protocol {
+ public:
+  // Takes a request as CostOf does. TMPFILE becomes a CREATE with O_TMPFILE, and SYNCFS an
+  // FSYNCDIR.
+  void Translate(std::span<char> request);
+  // As writev(2).
+  ssize_t Send(int device, iovec* parts, int count);
+
+ private:
+  uint32_t flags_to_add_ = 0;  // Set between INIT and its reply.
+};
+
+}  // namespace epsfs::fuse

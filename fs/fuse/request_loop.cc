@@ -1,0 +1,145 @@
+#include "fs/fuse/request_loop.h"
+
+#include <fcntl.h>
+#include <poll.h>
+#include <sched.h>
+#include <sys/eventfd.h>
+
+#include <array>
+#include <chrono>
+#include <utility>
+
+#include "base/error.h"
+#include "fs/fuse/protocol.h"
+#include "storage/device.h"
+
+namespace epsfs::fuse {
+namespace {
+
+using std::chrono::steady_clock;
+
+constexpr int kThreads = 16;  // The most requests that can wait for the device at once.
+constexpr size_t kBufferBytes = kMaxTransferBytes + (4 * kKiB);
+constexpr auto kSpinTime = std::chrono::microseconds(100);
+constexpr int kTickMs = 1;
+constexpr int kIdleTicksBeforeParking = 20;
+
+bool InRequest(uint64_t turn) { return turn % 2 == 1; }
+
+// On a single CPU, polling only keeps the caller from sending its next request.
+bool HasSeveralCpus() {
+  cpu_set_t cpus;
+  return sched_getaffinity(0, sizeof cpus, &cpus) != 0 || CPU_COUNT(&cpus) > 1;
+}
+
+}  // namespace
+
+RequestLoop::RequestLoop(int device, Handler handler)
+    : device_(device),
+      handler_(std::move(handler)),
+      may_spin_(HasSeveralCpus()),
+      stopped_event_(eventfd(0, EFD_CLOEXEC)) {
+  if (!stopped_event_ || fcntl(device_, F_SETFL, O_NONBLOCK) != 0) {
+    FailErrno("cannot start serving requests");
+  }
+  const IoBuffer buffer(kBufferBytes);
+  const std::span<char> init = Receive(buffer.span());
+  if (init.empty()) Fail(ENODEV, "the kernel ended the connection before it began");
+  handler_(init);
+  try {
+    for (int i = 0; i < kThreads; ++i) threads_.emplace_back([this, i] { Work(i == 0); });
+  } catch (...) {
+    Stop();
+    throw;
+  }
+}
+
+RequestLoop::~RequestLoop() { Stop(); }
+
+void RequestLoop::Work(bool leading) {
+  const IoBuffer buffer(kBufferBytes);
+  if (!leading) StandBy();
+  while (!stopped_) {
+    Lead(buffer.span());
+    StandBy();
+  }
+}
+
+void RequestLoop::Lead(std::span<char> buffer) {
+  for (std::span<char> request; !(request = Receive(buffer)).empty();) {
+    uint64_t turn = ++turn_;
+    const Cost cost = CostOf(request);
+    if (standby_parked_ || cost == Cost::kFlush || (cost == Cost::kTransfer && Readable(0)))
+      Alert();
+    handler_(request);
+    if (!turn_.compare_exchange_strong(turn, turn + 1)) return;
+  }
+}
+
+void RequestLoop::StandBy() {
+  const Lock role(standby_role_);
+  int idle_ticks = 0;
+  while (!stopped_) {
+    const uint64_t before = turn_;
+    const bool alerted = WaitForAlert(before, idle_ticks >= kIdleTicksBeforeParking);
+    const uint64_t turn = turn_;
+    if (InRequest(turn) && (alerted || turn == before) && TakeOver(turn)) return;
+    idle_ticks = turn == before && !InRequest(turn) ? idle_ticks + 1 : 0;
+  }
+}
+
+bool RequestLoop::TakeOver(uint64_t turn) {
+  while (!Readable(kTickMs)) {
+    if (turn_ != turn) return false;
+  }
+  return turn_.compare_exchange_strong(turn, turn + 1);
+}
+
+bool RequestLoop::WaitForAlert(uint64_t turn, bool park) {
+  Lock lock(alert_mutex_);
+  if (park) {
+    // The leader changes the turn and then reads this flag, so one of us sees the other.
+    standby_parked_ = true;
+    while (!alerted_ && turn_ == turn && !stopped_) lock.Wait(alert_changed_);
+    standby_parked_ = false;
+  } else if (!alerted_) {
+    lock.WaitUntil(alert_changed_, steady_clock::now() + std::chrono::milliseconds(kTickMs));
+  }
+  return std::exchange(alerted_, false);
+}
+
+void RequestLoop::Alert() {
+  {
+    const Lock lock(alert_mutex_);
+    alerted_ = true;
+  }
+  alert_changed_.notify_one();
+}
+
+std::span<char> RequestLoop::Receive(std::span<char> buffer) {
+  const auto spin_until = steady_clock::now() + kSpinTime;
+  while (!stopped_) {
+    const ssize_t size = read(device_, buffer.data(), buffer.size());
+    if (size > 0) return buffer.first(size);
+    // ENOENT is a request that was withdrawn. Anything else, usually ENODEV, is the end.
+    if (size == 0 || (errno != EAGAIN && errno != EINTR && errno != ENOENT)) {
+      Stop();
+    } else if (!may_spin_ || steady_clock::now() > spin_until) {
+      Readable(-1);
+    }
+  }
+  return {};
+}
+
+bool RequestLoop::Readable(int timeout_ms) const {
+  std::array<pollfd, 2> sources{{{device_, POLLIN}, {stopped_event_.get(), POLLIN}}};
+  return poll(sources.data(), sources.size(), timeout_ms) > 0;
+}
+
+void RequestLoop::Stop() {
+  stopped_ = true;
+  eventfd_write(stopped_event_.get(), 1);
+  Alert();
+}
+
+}  // namespace epsfs::fuse

@@ -1,0 +1,202 @@
+#include "fs/fuse/session.h"
+
+#include <fcntl.h>
+#include <malloc.h>
+#include <poll.h>
+#include <sys/signalfd.h>
+#include <sys/sysmacros.h>
+
+#include <array>
+#include <csignal>
+#include <fstream>
+#include <optional>
+
+#include "base/error.h"
+#include "fs/fuse/adapter.h"
+#include "fs/fuse/captured_errors.h"
+#include "fs/fuse/operations.h"
+#include "fs/fuse/request_loop.h"
+
+namespace epsfs::fuse {
+namespace {
+
+constexpr uint64_t kReadAheadBytes = 2 * kMaxTransferBytes;
+
+// First touching a page costs more than filling it, so freed memory is kept for reuse, in few
+// enough arenas that what one thread frees is of use to another.
+void TuneAllocator() {
+  mallopt(M_ARENA_MAX, 2);
+  mallopt(M_MMAP_THRESHOLD, 32 * kMiB);
+  mallopt(M_TRIM_THRESHOLD, 64 * kMiB);
+}
+
+// Blocks the signals that ask the daemon to stop, and returns a descriptor that they make readable.
+FileDescriptor WatchStopSignals() {
+  sigset_t signals;
+  sigemptyset(&signals);
+  for (const int signal : {SIGTERM, SIGINT, SIGHUP}) sigaddset(&signals, signal);
+  pthread_sigmask(SIG_BLOCK, &signals, nullptr);
+  FileDescriptor watch(signalfd(-1, &signals, SFD_CLOEXEC));
+  if (!watch) FailErrno("cannot watch for signals");
+  return watch;
+}
+
+// The st_dev of whatever is mounted there, found without a request to its daemon.
+std::optional<dev_t> DeviceAt(const std::string& directory) {
+  struct statx status{};
+  if (statx(AT_FDCWD, directory.c_str(), AT_STATX_DONT_SYNC, 0, &status) != 0) return std::nullopt;
+  return makedev(status.stx_dev_major, status.stx_dev_minor);
+}
+
+std::string EscapeOption(std::string_view value) {
+  std::string escaped;
+  for (const char c : value) {
+    if (c == ',' || c == '\\') escaped += '\\';
+    escaped += c;
+  }
+  return escaped;
+}
+
+// A libfuse session that is mounted.
+class Connection {
+ public:
+  Connection(Adapter& adapter, std::string directory, const SessionOptions& options, bool fuseblk)
+      : adapter_(adapter), directory_(std::move(directory)), fuseblk_(fuseblk) {
+    std::string list = "-odefault_permissions,fsname=" + EscapeOption(options.source);
+    if (!options.subtype.empty()) list += ",subtype=" + EscapeOption(options.subtype);
+    if (fuseblk) list += fmt::format(",blkdev,blksize={}", kFileBlockBytes);
+    for (const std::string& option : options.libfuse_options) list += "," + EscapeOption(option);
+    std::string program = "epsfs";
+    std::array<char*, 2> words = {program.data(), list.data()};
+    fuse_args arguments = FUSE_ARGS_INIT(words.size(), words.data());
+
+    const CapturedErrors errors;
+    const fuse_lowlevel_ops operations = Operations();
+    session_.reset(fuse_session_new(&arguments, &operations, sizeof operations, &adapter));
+    fuse_opt_free_args(&arguments);
+    if (!session_ || fuse_session_mount(session_.get(), directory_.c_str()) != 0) {
+      Fail(EPERM, "cannot mount on {}: {}", directory_, errors.LastLine());
+    }
+    mount_device_ = DeviceAt(directory_);
+    RouteRepliesThroughProtocol();
+  }
+
+  ~Connection() {
+    // On a live connection libfuse would unmount the directory, whatever is mounted there by now.
+    pollfd state{device(), 0};
+    if (poll(&state, 1, 0) == 1) fuse_session_unmount(session_.get());
+  }
+
+  int device() const { return fuse_session_fd(session_.get()); }
+
+  void Process(std::span<char> request) {
+    adapter_.protocol().Translate(request);
+    const fuse_buf buffer{.size = request.size(), .mem = request.data()};
+    fuse_session_process_buf(session_.get(), &buffer);
+  }
+
+  // Only root may, and only after INIT, which lowers it. Without it, reading is merely slower.
+  void RaiseReadAhead() const {
+    if (!mount_device_) return;
+    std::ofstream(fmt::format("/sys/class/bdi/{}:{}{}/read_ahead_kb", major(*mount_device_),
+                              minor(*mount_device_), fuseblk_ ? "-fuseblk" : ""))
+        << kReadAheadBytes / kKiB;
+  }
+
+  // Requests must still be served meanwhile.
+  void Detach() const {
+    if (DeviceAt(directory_) != mount_device_) return;  // It is gone already, or covered.
+    // Pages that were dirtied through a mapping are still with the kernel.
+    if (const FileDescriptor root(open(directory_.c_str(), O_RDONLY | O_CLOEXEC)); root) {
+      syncfs(root.get());
+    }
+    Unmount(directory_, Unmounting::kLazily);
+  }
+
+ private:
+  void RouteRepliesThroughProtocol() {
+    const fuse_custom_io io{.writev =
+                                [](int device, iovec* parts, int count, void* adapter) {
+                                  return static_cast<Adapter*>(adapter)->protocol().Send(
+                                      device, parts, count);
+                                },
+                            .read = [](int device, void* buffer, size_t size,
+                                       void* /*adapter*/) { return read(device, buffer, size); }};
+    if (const int result = fuse_session_custom_io(session_.get(), &io, device()); result != 0) {
+      Fail(-result, "libfuse refuses custom I/O");
+    }
+  }
+
+  Adapter& adapter_;
+  const std::string directory_;
+  const bool fuseblk_;
+  std::unique_ptr<fuse_session, void (*)(fuse_session*)> session_{nullptr, fuse_session_destroy};
+  std::optional<dev_t> mount_device_;
+};
+
+std::unique_ptr<Connection> Connect(Adapter& adapter, FileDevice& device,
+                                    const std::string& directory, const SessionOptions& options) {
+  if (options.use_fuseblk && device.is_block_device() && geteuid() == 0) {
+    device.DropClaim();
+    try {
+      return std::make_unique<Connection>(adapter, directory, options, /*fuseblk=*/true);
+    } catch (const Error&) {
+      // A kernel may refuse to mount a device that is open for writing.
+      device.Claim();
+    }
+  }
+  return std::make_unique<Connection>(adapter, directory, options, /*fuseblk=*/false);
+}
+
+void ServeUntilStopped(Connection& connection, const FileDescriptor& signals,
+                       const Environment& environment, const std::function<void()>& mounted) {
+  const RequestLoop loop(connection.device(),
+                         [&](std::span<char> request) { connection.Process(request); });
+  connection.RaiseReadAhead();
+  mounted();
+  std::array<pollfd, 2> events{{{loop.stopped_event(), POLLIN}, {signals.get(), POLLIN}}};
+  while (poll(events.data(), events.size(), -1) <= 0) {
+  }
+  try {
+    if (events[0].revents == 0) connection.Detach();
+  } catch (const Error& error) {
+    environment.log(error.what());
+  }
+}
+
+}  // namespace
+
+void CheckCanMount(const std::string& directory) {
+  struct stat status{};
+  if (stat(directory.c_str(), &status) != 0) {
+    if (errno == ENOENT) Fail(ENOENT, "the mount point {} does not exist", directory);
+    if (errno == ENOTCONN) {
+      Fail(ENOTCONN, "{} still has a mount whose daemon is gone; unmount that first", directory);
+    }
+    FailErrno("cannot use the mount point {}", directory);
+  }
+  if (!S_ISDIR(status.st_mode)) Fail(ENOTDIR, "the mount point {} is not a directory", directory);
+  if (!FileDescriptor(open("/dev/fuse", O_RDWR | O_CLOEXEC))) {
+    if (errno == ENOENT || errno == ENODEV) {
+      Fail(errno, "/dev/fuse is missing: load the fuse module, or give the container that device");
+    }
+    FailErrno("no access to /dev/fuse");
+  }
+  if (geteuid() != 0 && access(directory.c_str(), W_OK) != 0) {
+    FailErrno("no write access to the mount point {}", directory);
+  }
+}
+
+void Serve(Volume& volume, FileDevice& device, const Environment& environment,
+           const std::string& directory, const SessionOptions& options,
+           const std::function<void()>& mounted) {
+  TuneAllocator();
+  const FileDescriptor signals = WatchStopSignals();
+  Adapter adapter(volume, environment, options.quiet_time, options.sync_changes);
+  const std::unique_ptr<Connection> connection = Connect(adapter, device, directory, options);
+  ServeUntilStopped(*connection, signals, environment, mounted);
+  device.AnnounceClosing();
+  adapter.Close();
+}
+
+}  // namespace epsfs::fuse

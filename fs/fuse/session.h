@@ -1,0 +1,36 @@
+// One mount of a Volume, from mounting to the last commit.
+#pragma once
+
+#include <functional>
+#include <memory>
+#include <string>
+#include <vector>
+
+#include "fs/fuse/mount_table.h"
+#include "fs/volume.h"
+#include "storage/file_device.h"
+
+namespace epsfs::fuse {
+
+struct SessionOptions {
+  std::string source;                        // What df and findmnt call the volume.
+  std::string subtype{kSubtype};             // The type is fuse.SUBTYPE or, with none, fuse.
+  std::vector<std::string> libfuse_options;  // Such as "ro" and "allow_other".
+  // Lets root mount a block device as fuseblk, where umount(2) and sync(2) wait for the daemon.
+  bool use_fuseblk = true;
+  bool sync_changes = false;                            // See Adapter.
+  Duration quiet_time = std::chrono::milliseconds(50);  // See QuietCommit.
+};
+
+// Throws unless this process could mount on the directory. It is for refusing early, before the
+// volume is touched.
+void CheckCanMount(const std::string& directory);
+
+// Mounts the volume on the directory, an absolute path, and calls `mounted` once the mount answers.
+// Serves it until it is unmounted, or until SIGTERM, SIGINT or SIGHUP, which unmount it. Then
+// closes the volume. Other threads must have those signals blocked.
+void Serve(Volume& volume, FileDevice& device, const Environment& environment,
+           const std::string& directory, const SessionOptions& options,
+           const std::function<void()>& mounted);
+
+}  // namespace epsfs::fuse
