@@ -1,0 +1,14 @@
+pkg_check_modules(BLKID REQUIRED IMPORTED_TARGET blkid)
+
+add_library(epsfs_tools STATIC command.cc commands.cc daemon.cc fsck.cc mkfs.cc mount.cc
+            mount_options.cc progress.cc signatures.cc text.cc umount.cc volume_path.cc)
+target_compile_definitions(epsfs_tools PRIVATE EPSFS_VERSION="${PROJECT_VERSION}")
+target_link_libraries(epsfs_tools PUBLIC epsfs_fuse PRIVATE PkgConfig::BLKID)
+
+# One program, which acts on the name that it is called by.
+add_executable(epsfs main.cc)
+target_link_libraries(epsfs PRIVATE epsfs_tools)
+foreach(command mkfs mount fsck)
+  add_custom_command(TARGET epsfs POST_BUILD COMMAND ${CMAKE_COMMAND} -E create_symlink epsfs
+                     $<TARGET_FILE_DIR:epsfs>/${command}.epsfs)
+endforeach()

@@ -1,0 +1,63 @@
+// What a command of the epsfs program consists of. Each has a file of its own, and a row in the
+// table in commands.cc.
+#pragma once
+
+#include <fmt/core.h>
+
+#include <optional>
+#include <string>
+#include <string_view>
+#include <vector>
+
+#include "base/error.h"
+
+namespace epsfs::tools {
+
+// A mistake on the command line, as opposed to a failure of what it asked for.
+class UsageError : public Error {
+ public:
+  explicit UsageError(const std::string& message) : Error(EINVAL, message) {}
+};
+
+template <typename... Args>
+[[noreturn]] void FailUsage(fmt::format_string<Args...> format, Args&&... args) {
+  throw UsageError(fmt::vformat(format, fmt::make_format_args(args...)));
+}
+
+struct Option {
+  char letter = '\0';      // None, if it has only a long name.
+  std::string_view name;   // Without the dashes.
+  std::string_view value;  // What the help calls its value. None, if it takes none.
+  std::string_view help;
+};
+
+// A command line that fits its command.
+struct Arguments {
+  // Options go by their long names.
+  bool Has(std::string_view option) const { return Last(option).has_value(); }
+  std::optional<std::string> Last(std::string_view option) const;
+  std::vector<std::string> All(std::string_view option) const;
+
+  std::string program;  // For messages: "mkfs.epsfs" or "epsfs mkfs", as it was typed.
+  std::vector<std::pair<std::string_view, std::string>> options;
+  std::vector<std::string> operands;
+};
+
+struct Command {
+  std::string_view name;
+  std::string_view summary;
+  std::vector<std::string_view> operands;  // Their names. The last may be optional: "[PATH]".
+  std::vector<Option> options;             // Every command has --help and --version as well.
+  std::string details;                     // The end of the help, with examples.
+  // Returns the exit code, or throws.
+  int (*run)(const Arguments&) = nullptr;
+  int usage_exit_code = 2;
+  int failure_exit_code = 1;
+};
+
+// Throws a UsageError. With --help or --version, the operands are not counted.
+Arguments Parse(const Command& command, std::string program, std::vector<std::string> words);
+
+std::string HelpFor(const Command& command, std::string_view program);
+
+}  // namespace epsfs::tools

@@ -1,0 +1,111 @@
+#include "tools/commands.h"
+
+#include <fcntl.h>
+#include <unistd.h>
+
+#include <algorithm>
+#include <csignal>
+
+#include "tools/text.h"
+
+namespace epsfs::tools {
+namespace {
+
+constexpr int kUsageExitCode = 2;
+
+std::vector<Command> Commands() {
+  return {MkfsCommand(), MountCommand(), UmountCommand(), FsckCommand()};
+}
+
+std::string Overview() {
+  std::string text =
+      "Usage: epsfs COMMAND [OPTIONS] ...\n"
+      "A write-optimised filesystem in an image file or on a block device.\n\n"
+      "Commands:\n";
+  for (const Command& command : Commands()) {
+    text += fmt::format("  {:10} {}\n", command.name, command.summary);
+  }
+  return text + R"(
+'epsfs COMMAND --help' describes a command, and 'epsfs --version' shows the version.
+
+Example:
+  epsfs mkfs --size 16G volume.img
+  epsfs mount volume.img /mnt
+  epsfs umount /mnt
+)";
+}
+
+int ShowVersion() {
+  fmt::print("epsfs {}\n", EPSFS_VERSION);
+  return 0;
+}
+
+int RunCommand(const Command& command, const std::string& program, std::vector<std::string> words) {
+  try {
+    const Arguments arguments = Parse(command, program, std::move(words));
+    if (arguments.Has("version")) return ShowVersion();
+    if (!arguments.Has("help")) return command.run(arguments);
+    fmt::print("{}", HelpFor(command, program));
+    return 0;
+  } catch (const UsageError& error) {
+    Complain(program, fmt::format("{} (see '{} --help')", error.what(), program));
+    return command.usage_exit_code;
+  } catch (const std::exception& failure) {
+    Complain(program, failure.what());
+    return command.failure_exit_code;
+  }
+}
+
+int RunNamed(const std::string& name, const std::string& program, std::vector<std::string> words) {
+  std::vector<std::string> known;
+  for (const Command& command : Commands()) {
+    if (command.name == name) return RunCommand(command, program, std::move(words));
+    known.emplace_back(command.name);
+  }
+  Complain("epsfs", fmt::format("unknown command '{}'{} (see 'epsfs --help')", name,
+                                Suggestion(name, known)));
+  return kUsageExitCode;
+}
+
+// Were one of them closed, a volume could take its number and have messages written over it.
+void OpenStandardStreams() {
+  for (int stream = STDIN_FILENO; stream <= STDERR_FILENO; ++stream) {
+    if (fcntl(stream, F_GETFD) < 0) open("/dev/null", O_RDWR);
+  }
+}
+
+}  // namespace
+
+int Run(std::vector<std::string> words) {
+  OpenStandardStreams();
+  std::signal(SIGXFSZ, SIG_IGN);  // EFBIG makes a better message.
+  const auto take_first = [&words] {
+    std::string word = words.empty() ? "" : words.front();
+    if (!words.empty()) words.erase(words.begin());
+    return word;
+  };
+
+  const std::string path = take_first();
+  const std::string program = path.substr(path.rfind('/') + 1);
+  if (program.ends_with(".epsfs")) {
+    return RunNamed(program.substr(0, program.find('.')), program, words);
+  }
+  // For the type fuse.epsfs, mount(8) runs "epsfs VOLUME DIR -o OPTIONS".
+  if (words.size() == 4 && words[0].find('/') != std::string::npos && words[2] == "-o") {
+    return RunNamed("mount", "epsfs mount", words);
+  }
+
+  std::string name = take_first();
+  if (name == "--version" || name == "-V") return ShowVersion();
+  if (name == "help" && !words.empty()) {
+    name = take_first();
+    words = {"--help"};
+  }
+  if (name.empty() || name == "help" || name == "--help" || name == "-h") {
+    fmt::print(name.empty() ? stderr : stdout, "{}", Overview());
+    return name.empty() ? kUsageExitCode : 0;
+  }
+  return RunNamed(name, "epsfs " + name, words);
+}
+
+}  // namespace epsfs::tools

@@ -1,0 +1,3 @@
+#include "tools/commands.h"
+
+int main(int count, char** words) { return epsfs::tools::Run({words, words + count}); }

@@ -1,0 +1,126 @@
+#include <fcntl.h>
+
+#include <fstream>
+
+#include "base/thread_pool.h"
+#include "tools/commands.h"
+#include "tools/daemon.h"
+#include "tools/mount_options.h"
+#include "tools/text.h"
+#include "tools/volume_path.h"
+
+namespace epsfs::tools {
+namespace {
+
+// Of mount(8).
+constexpr int kUsageError = 1;
+constexpr int kMountFailure = 32;
+
+// To mount(8), which passes it on, -f means "fake": check an fstab line and mount nothing.
+bool CalledByMount() {
+  std::string name;
+  std::getline(std::ifstream(fmt::format("/proc/{}/comm", getppid())), name);
+  return name == "mount";
+}
+
+void Remount(const std::string& directory, const MountOptions& options) {
+  const std::optional<fuse::MountEntry> mount = FindMount(directory);
+  if (!mount) Fail(EINVAL, "{} is not an epsfs mount point", directory);
+  if (!options.volume.read_only &&
+      FileDevice::HolderOf(mount->source) == FileDevice::Holder::kReader) {
+    Fail(EROFS, "{} was mounted read-only; to write, unmount it and mount it again", directory);
+  }
+  fuse::Remount(directory, options.session.libfuse_options);
+  // Whoever remounts read-only is usually about to cut the power.
+  const FileDescriptor root(open(directory.c_str(), O_RDONLY | O_CLOEXEC));
+  if (root && fsync(root.get()) != 0) FailErrno("cannot commit {}", directory);
+}
+
+// Like mount(8), it settles for reading a volume that cannot be written.
+std::unique_ptr<FileDevice> OpenForMount(const std::string& path, MountOptions& options) {
+  try {
+    if (!options.volume.read_only) return OpenVolumeDevice(path, FileDevice::Access::kWrite);
+  } catch (const Error& error) {
+    if (error.code() != EROFS && error.code() != EACCES && error.code() != EPERM) throw;
+    options.MakeReadOnly();
+  }
+  return OpenVolumeDevice(path, FileDevice::Access::kRead);
+}
+
+void Serve(const Arguments& arguments, const std::string& directory, MountOptions options,
+           Daemon& daemon) {
+  const std::string& path = arguments.operands[0];
+  const bool wanted_to_write = !options.volume.read_only;
+  const std::unique_ptr<FileDevice> device = OpenForMount(path, options);
+  SystemClock clock;
+  ThreadPool pool;
+  const Environment environment{clock, pool, [&](std::string_view line) { daemon.Log(line); }};
+  Volume volume(*device, environment, options.volume);
+  fuse::Serve(volume, *device, environment, directory, options.session, [&] {
+    if (wanted_to_write && options.volume.read_only) {
+      daemon.Log(fmt::format("{} is write-protected, and is mounted read-only", path));
+    }
+    if (arguments.Has("verbose")) daemon.Log(fmt::format("{} is mounted on {}", path, directory));
+    daemon.Detach();
+  });
+}
+
+int RunMount(const Arguments& arguments) {
+  MountOptions options = ParseMountOptions(arguments.All("options"), arguments.Has("sloppy"));
+  if (arguments.Has("read-only")) options.MakeReadOnly();
+  if (arguments.Has("foreground") && CalledByMount()) return 0;
+  options.session.source = Resolve(arguments.operands[0]);
+  const std::string directory = Resolve(arguments.operands[1]);
+  if (options.remount) {
+    Remount(directory, options);
+    return 0;
+  }
+  fuse::CheckCanMount(directory);
+
+  Daemon daemon(arguments.program, options.session.source);
+  if (!arguments.Has("foreground")) {
+    if (const std::optional<int> exit_code = daemon.Fork()) return *exit_code;
+  }
+  try {
+    Serve(arguments, directory, options, daemon);
+  } catch (const std::exception& failure) {
+    daemon.Log(failure.what());
+    return kMountFailure;
+  }
+  return 0;
+}
+
+}  // namespace
+
+Command MountCommand() {
+  return {.name = "mount",
+          .summary = "Mount a volume on a directory",
+          .operands = {"VOLUME", "DIR"},
+          .options = {{'o', "options", "LIST", "mount options, separated by commas"},
+                      {'f', "foreground", "", "stay in front, and log to standard error"},
+                      {'r', "read-only", "", "the same as -o ro"},
+                      {'s', "sloppy", "", "ignore unknown mount options"},
+                      {'v', "verbose", "", "say when it is mounted"},
+                      {'n', "no-mtab", "", "ignored, for mount(8)"},
+                      {'t', "type", "TYPE", "ignored, for mount(8)"}},
+          .details = R"(Mount options:
+  cache=SIZE       memory for caches and buffers (512M)
+  commit=SECONDS   the most recent work that a crash can lose (1)
+  ro               never write to the volume
+  allow_other      let other users in, as far as the files' permissions go
+  noatime, relatime, strictatime, nodiratime, nosuid, nodev, noexec, sync,
+  dirsync and the others of fstab(5) mean what they do for mount(8).
+
+It returns once the mount answers. The daemon then logs to syslog, and ends when
+the volume is unmounted. SIGTERM unmounts it.
+
+Examples:
+  mount.epsfs volume.img /mnt
+  mount.epsfs /dev/sdb1 /srv -o allow_other,noatime,cache=2G
+)",
+          .run = RunMount,
+          .usage_exit_code = kUsageError,
+          .failure_exit_code = kMountFailure};
+}
+
+}  // namespace epsfs::tools

@@ -1,0 +1,74 @@
+#include "tools/signatures.h"
+
+#include <blkid.h>
+#include <fcntl.h>
+
+#include <memory>
+
+#include "base/error.h"
+#include "base/file_descriptor.h"
+
+namespace epsfs::tools {
+namespace {
+
+// Steps through the signatures on a volume.
+class Probe {
+ public:
+  Probe(const std::string& path, int access)
+      : path_(path), file_(open(path.c_str(), access | O_CLOEXEC)) {
+    if (!file_ || !probe_ || blkid_probe_set_device(probe_.get(), file_.get(), 0, 0) != 0) {
+      FailErrno("cannot examine {}", path);
+    }
+    blkid_probe_enable_superblocks(probe_.get(), 1);
+    blkid_probe_set_superblocks_flags(probe_.get(), BLKID_SUBLKS_TYPE | BLKID_SUBLKS_USAGE |
+                                                        BLKID_SUBLKS_LABEL | BLKID_SUBLKS_MAGIC |
+                                                        BLKID_SUBLKS_BADCSUM);
+    blkid_probe_enable_partitions(probe_.get(), 1);
+    blkid_probe_set_partitions_flags(probe_.get(), BLKID_PARTS_MAGIC | BLKID_PARTS_FORCE_GPT);
+  }
+
+  bool Next() {
+    const int result = blkid_do_probe(probe_.get());
+    if (result < 0) Fail(EIO, "cannot examine {}: it is unreadable", path_);
+    return result == 0;
+  }
+
+  std::string Value(const char* name) const {
+    const char* value = "";
+    blkid_probe_lookup_value(probe_.get(), name, &value, nullptr);
+    return value;
+  }
+
+  void Wipe() {
+    if (blkid_do_wipe(probe_.get(), 0) != 0) FailErrno("cannot erase a signature on {}", path_);
+  }
+
+ private:
+  const std::string path_;
+  const FileDescriptor file_;
+  const std::unique_ptr<blkid_struct_probe, void (*)(blkid_probe)> probe_{blkid_new_probe(),
+                                                                          blkid_free_probe};
+};
+
+}  // namespace
+
+std::optional<std::string> DescribeForeignContents(const std::string& path) {
+  for (Probe probe(path, O_RDONLY); probe.Next();) {
+    if (const std::string type = probe.Value("TYPE"); !type.empty()) {
+      const std::string label = probe.Value("LABEL");
+      return fmt::format("{} of type {}{}",
+                         probe.Value("USAGE") == "filesystem" ? "a filesystem" : "data", type,
+                         label.empty() ? "" : fmt::format(", labelled '{}'", label));
+    }
+    if (const std::string type = probe.Value("PTTYPE"); !type.empty()) {
+      return "a partition table of type " + type;
+    }
+  }
+  return std::nullopt;
+}
+
+void WipeForeignSignatures(const std::string& path) {
+  for (Probe probe(path, O_RDWR); probe.Next();) probe.Wipe();
+}
+
+}  // namespace epsfs::tools

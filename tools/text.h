@@ -1,0 +1,32 @@
+// Values as people type and read them.
+#pragma once
+
+#include <cstdint>
+#include <string>
+#include <string_view>
+#include <vector>
+
+#include "base/environment.h"
+
+namespace epsfs::tools {
+
+// Takes "4096", "512K", "16g", "16GiB" and "1.5T"; the units are powers of 1024. Throws a
+// UsageError that begins with `what`, also for "16GB", which some mean as a power of 1000.
+uint64_t ParseSize(std::string_view what, std::string_view text);
+// Takes "5" and "0.25", up to a day. Throws likewise.
+Duration ParseSeconds(std::string_view what, std::string_view text);
+
+// Such as "1.5 GiB".
+std::string FormatSize(uint64_t bytes);
+
+// "; did you mean 'NAME'?" if the word is close to a known one, and otherwise nothing.
+std::string Suggestion(std::string_view word, const std::vector<std::string>& known);
+
+// With control characters escaped, so that a file name can neither break a line nor drive a
+// terminal.
+std::string Printable(std::string_view text);
+
+// Writes one line to standard error.
+void Complain(std::string_view program, std::string_view message);
+
+}  // namespace epsfs::tools

@@ -1,0 +1,25 @@
+// From the paths that people give to the devices and mounts that they mean.
+#pragma once
+
+#include <memory>
+#include <optional>
+#include <string>
+
+#include "fs/fuse/mount_table.h"
+#include "storage/file_device.h"
+
+namespace epsfs::tools {
+
+// Absolute and without links, as far as the path exists. It works on a mount whose daemon is gone.
+std::string Resolve(const std::string& path);
+
+// The newest epsfs mount that has the path as its directory or as its volume.
+std::optional<fuse::MountEntry> FindMount(const std::string& path);
+
+// Refuses at once if the volume is mounted, and waits for a daemon that is finishing.
+std::unique_ptr<FileDevice> OpenDevice(const std::string& path, FileDevice::Access access);
+
+// Likewise, and throws unless it holds the whole of an epsfs volume of a known format.
+std::unique_ptr<FileDevice> OpenVolumeDevice(const std::string& path, FileDevice::Access access);
+
+}  // namespace epsfs::tools
