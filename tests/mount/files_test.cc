@@ -1,0 +1,203 @@
+// Each kind of request, from the system call to the volume and back.
+#include <fcntl.h>
+#include <sys/mman.h>
+#include <sys/xattr.h>
+
+#include <array>
+#include <thread>
+
+#include "base/units.h"
+#include "tests/mount/fixture.h"
+#include "tests/support/seeds.h"
+
+namespace epsfs {
+namespace {
+
+using Files = MountedVolume;
+
+TEST_F(Files, OfEveryKindKeepTheirAttributes) {
+  SKIP_UNLESS_ROOT();
+  Shell(R"(
+    cd mnt; mkdir -m 1750 d; echo hello > d/f; ln d/f hard; ln -s d/f soft; mkfifo fifo
+    mknod block b 259 70000; mknod char c 1 3; chown -h 12:34 soft hard)");
+  ExpectWarmAndCold("cd mnt; stat -c '%n %A %h %u:%g %Hr:%Lr' *; cat soft",
+                    "block brw-r--r-- 1 0:0 259:70000\nchar crw-r--r-- 1 0:0 1:3\n"
+                    "d drwxr-x--T 2 0:0 0:0\nfifo prw-r--r-- 1 0:0 0:0\n"
+                    "hard -rw-r--r-- 2 12:34 0:0\nsoft lrwxrwxrwx 1 12:34 0:0\nhello");
+}
+
+TEST_F(Files, KeepTimesBefore1970AndAfter2038) {
+  Shell("touch -d @-1000.25 mnt/old; touch -d @9999999999.123456789 mnt/new");
+  ExpectWarmAndCold("stat -c '%.9X %.9Y' mnt/old mnt/new",
+                    "-1000.250000000 -1000.250000000\n9999999999.123456789 9999999999.123456789");
+}
+
+TEST_F(Files, TakeAnyBytesInANameUpTo255) {
+  std::string name;
+  for (int byte = 1; byte < 256; ++byte) name += byte == '/' ? '_' : static_cast<char>(byte);
+  Open(name, O_CREAT);
+  EXPECT_EQ(ErrnoOf(mkdir(In(name + "x").c_str(), 0755)), ENAMETOOLONG);
+  ExpectWarmAndCold("find mnt -mindepth 1 -printf %f", name);
+}
+
+TEST_F(Files, ReachTheLargestOffset) {
+  ASSERT_TRUE(WriteAt(Open("f", O_CREAT | O_WRONLY), INT64_MAX - 3, "end"));
+  CheckWarmAndCold([&] {
+    EXPECT_EQ(Stat("f").st_size, INT64_MAX);
+    EXPECT_EQ(lseek(Open("f", O_RDONLY).get(), 0, SEEK_DATA), INT64_MAX - 4095);
+  });
+}
+
+TEST_F(Files, MatchAModelThroughWritesMappingsHolesAndDirectIo) {
+  ForEachSeed(2, [&](uint64_t seed) {
+    Random random(seed);
+    std::string model(3 * kMiB, '\0');
+    {
+      const FileDescriptor file = Open("f", O_CREAT | O_TRUNC | O_RDWR);
+      const FileDescriptor direct = Open("f", O_DIRECT | O_WRONLY);
+      ASSERT_EQ(ftruncate(file.get(), std::ssize(model)), 0);
+      char* mapping =
+          static_cast<char*>(mmap(nullptr, model.size(), PROT_WRITE, MAP_SHARED, file.get(), 0));
+      ASSERT_NE(mapping, MAP_FAILED);
+      for (int step = 0; step < 300; ++step) {
+        const auto offset = static_cast<off_t>(random.Below(kMiB));
+        std::string bytes = random.Bytes(1 + random.Skewed(2 * kMiB - 1));
+        const uint64_t way = random.Below(5);
+        if (way < 2) {
+          ASSERT_TRUE(WriteAt(way == 0 ? file : direct, offset, bytes));
+        } else if (way == 2) {
+          bytes.copy(mapping + offset, bytes.size());
+        } else {
+          const int mode = way == 3 ? FALLOC_FL_PUNCH_HOLE : FALLOC_FL_ZERO_RANGE;
+          ASSERT_EQ(fallocate(file.get(), mode | FALLOC_FL_KEEP_SIZE, offset, std::ssize(bytes)),
+                    0);
+          bytes.assign(bytes.size(), '\0');
+        }
+        model.replace(offset, bytes.size(), bytes);
+      }
+      munmap(mapping, model.size());
+    }
+    CheckWarmAndCold([&] { EXPECT_TRUE(ReadAll(Open("f", O_RDONLY)) == model); });
+  });
+}
+
+TEST_F(Files, AreCopiedByRangeAndAllocated) {
+  const std::string bytes = Random(1).Bytes(3 * kMiB);
+  {
+    const FileDescriptor from = Open("from", O_CREAT | O_RDWR);
+    const FileDescriptor to = Open("to", O_CREAT | O_RDWR);
+    ASSERT_TRUE(WriteAt(from, 0, bytes));
+    off_t start = 5;
+    EXPECT_EQ(copy_file_range(from.get(), &start, to.get(), nullptr, 4 * kMiB, 0), 3 * kMiB - 5);
+    EXPECT_EQ(fallocate(to.get(), 0, 0, 3 * kMiB), 0);
+    EXPECT_EQ(fallocate(to.get(), FALLOC_FL_KEEP_SIZE, 0, 4 * kMiB), 0);
+    EXPECT_EQ(ErrnoOf(fallocate(to.get(), 0, 0, 2 * kGiB)), ENOSPC);
+  }
+  CheckWarmAndCold([&] {
+    EXPECT_TRUE(ReadAll(Open("to", O_RDONLY)) == bytes.substr(5) + std::string(5, '\0'));
+  });
+}
+
+TEST_F(Files, AreRenamedWithEachFlag) {
+  Shell("echo a > mnt/a; mkdir mnt/b; echo c > mnt/b/c");
+  const auto rename = [&](const char* from, const char* to, unsigned flags) {
+    return ErrnoOf(renameat2(AT_FDCWD, In(from).c_str(), AT_FDCWD, In(to).c_str(), flags));
+  };
+  EXPECT_EQ(rename("a", "b/c", RENAME_NOREPLACE), EEXIST);
+  EXPECT_EQ(rename("a", "b", RENAME_EXCHANGE), 0);
+  EXPECT_EQ(rename("b", "d", RENAME_WHITEOUT), 0);
+  ExpectWarmAndCold("cat mnt/a/c mnt/d; stat -c '%F %r' mnt/b", "c\na\ncharacter special file 0");
+}
+
+TEST_F(Files, CanStartWithoutAName) {
+  {
+    const FileDescriptor dropped = Open("", O_TMPFILE | O_RDWR);
+    const FileDescriptor kept = Open("", O_TMPFILE | O_RDWR, 0666);
+    ASSERT_TRUE(WriteAt(dropped, 0, "dropped") && WriteAt(kept, 0, "kept"));
+    EXPECT_EQ(Shell("ls mnt"), "");
+    const std::string path = "/proc/self/fd/" + std::to_string(kept.get());
+    ASSERT_EQ(linkat(AT_FDCWD, path.c_str(), AT_FDCWD, In("f").c_str(), AT_SYMLINK_FOLLOW), 0);
+  }
+  ExpectWarmAndCold("stat -c '%n %a %h' mnt/*; cat mnt/f", "mnt/f 644 1\nkept");
+}
+
+TEST_F(Files, HoldExtendedAttributesOf64KiB) {
+  const std::string value = Random(1).Bytes(64 * kKiB);
+  const std::string path = In("f");
+  Open("f", O_CREAT);
+  EXPECT_EQ(ErrnoOf(setxattr(path.c_str(), "user.a", "", 0, XATTR_REPLACE)), ENODATA);
+  EXPECT_EQ(setxattr(path.c_str(), "user.a", value.data(), value.size(), XATTR_CREATE), 0);
+  EXPECT_EQ(ErrnoOf(setxattr(path.c_str(), "user.a", "", 0, XATTR_CREATE)), EEXIST);
+  Shell("setfattr -n user.gone -v 1 mnt/f; setfattr -x user.gone mnt/f");
+  CheckWarmAndCold([&] {
+    std::string read(value.size(), '\0');
+    EXPECT_EQ(ErrnoOf(getxattr(path.c_str(), "user.a", read.data(), 10)), ERANGE);
+    EXPECT_EQ(getxattr(path.c_str(), "user.a", read.data(), read.size()), std::ssize(value));
+    EXPECT_TRUE(read == value);
+    EXPECT_EQ(listxattr(path.c_str(), nullptr, 0), std::ssize("user.a"));
+  });
+}
+
+TEST_F(Files, HaveHandlesThatSurviveARemountAndGoStaleWithThem) {
+  SKIP_UNLESS_ROOT();
+  Shell("mkdir -p mnt/a/b; echo found > mnt/a/b/f");
+  alignas(file_handle) std::array<char, sizeof(file_handle) + MAX_HANDLE_SZ> memory{};
+  auto* handle = reinterpret_cast<file_handle*>(memory.data());
+  handle->handle_bytes = MAX_HANDLE_SZ;
+  int mount_id = 0;
+  ASSERT_EQ(name_to_handle_at(AT_FDCWD, In("a/b/f").c_str(), handle, &mount_id, 0), 0);
+  const auto open_handle = [&] { return open_by_handle_at(Open("", 0).get(), handle, O_RDONLY); };
+  Shell("mv mnt/a/b mnt/c");
+  Remount();
+  EXPECT_EQ(ReadAll(FileDescriptor(open_handle())), "found\n");
+  Shell("rm mnt/c/f; touch mnt/c/f");
+  Remount();
+  EXPECT_EQ(ErrnoOf(open_handle()), ESTALE);
+}
+
+TEST_F(Files, HaveTheirAccessTimeKeptAsTheMountSays) {
+  const auto read_moves_it = [&](const char* options, const char* accessed) {
+    Shell(std::string("echo data > mnt/f; touch -a -d '") + accessed + "' mnt/f");
+    Remount(options);
+    return Shell("stat -c %x mnt/f") != Shell("cat mnt/f > /dev/null; stat -c %x mnt/f");
+  };
+  EXPECT_FALSE(read_moves_it("noatime", "1 hour ago"));
+  EXPECT_TRUE(read_moves_it("relatime", "1 hour ago"));
+  EXPECT_FALSE(read_moves_it("relatime", "1 hour"));
+  EXPECT_TRUE(read_moves_it("strictatime", "1 hour"));
+}
+
+TEST_F(Files, ThatFillTheVolumeGetEnospcAndTheirSpaceComesBack) {
+  Unmount();
+  Shell("mkfs.epsfs -f --size 64M v.img");
+  Remount();
+  const std::string empty = Shell("stat -f -c %a mnt");
+  ExpectRefusal("head -c 64M /dev/urandom > mnt/f", 1, "No space left on device");
+  Shell("rm mnt/f; until (( $(stat -f -c %a mnt) > " + empty +
+        " * 95 / 100 )); do sleep 0.1; done");
+}
+
+TEST_F(Files, AreServedToManyCallersThatAllWaitForTheDevice) {
+  constexpr int kCallers = 24;
+  const auto contents = [](int caller) { return Random(caller).Bytes(kMiB); };
+  std::vector<std::jthread> callers;
+  for (int caller = 0; caller < kCallers; ++caller) {
+    callers.emplace_back([&, caller] {
+      const FileDescriptor file = Open(std::to_string(caller), O_CREAT | O_WRONLY | O_SYNC);
+      const std::string bytes = contents(caller);
+      for (size_t at = 0; at < bytes.size(); at += 128 * kKiB) {
+        EXPECT_TRUE(WriteAt(file, at, bytes.substr(at, 128 * kKiB)));
+      }
+    });
+  }
+  callers.clear();
+  Remount();
+  for (int caller = 0; caller < kCallers; ++caller) {
+    callers.emplace_back([&, caller] {
+      EXPECT_TRUE(ReadAll(Open(std::to_string(caller), O_RDONLY)) == contents(caller));
+    });
+  }
+}
+
+}  // namespace
+}  // namespace epsfs

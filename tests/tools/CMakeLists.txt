@@ -1,0 +1,7 @@
+add_library(epsfs_test_workspace STATIC ../support/workspace.cc)
+target_compile_definitions(epsfs_test_workspace PUBLIC EPSFS_BIN_DIR="$<TARGET_FILE_DIR:epsfs>")
+target_link_libraries(epsfs_test_workspace PUBLIC epsfs_test_support)
+add_dependencies(epsfs_test_workspace epsfs)
+
+epsfs_test(tools_test SOURCES commands_test.cc file_device_test.cc parsing_test.cc
+           LIBRARIES epsfs_tools epsfs_test_workspace)
