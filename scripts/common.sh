@@ -9,6 +9,13 @@ die() {
   exit 1
 }
 
+# usage ARGUMENT...: shows the comment at the top of the script, and exits.
+usage() {
+  sed -n '2,/^[^#]/s/^# \?//p' "$0"
+  [[ ${1:-} == -h || ${1:-} == --help ]] || exit 2
+  exit 0
+}
+
 as_root() {
   if ((EUID == 0)); then
     "$@"
