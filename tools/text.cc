@@ -80,8 +80,8 @@ Duration ParseSeconds(std::string_view what, std::string_view text) {
 std::string FormatSize(uint64_t bytes) {
   if (bytes < kKiB) return fmt::format("{} bytes", bytes);
   size_t letter = 0;
-  double amount = static_cast<double>(bytes) / kKiB;
-  for (; amount >= kKiB; amount /= kKiB) ++letter;
+  for (uint64_t rest = bytes; rest >= kMiB; rest /= kKiB) ++letter;
+  const double amount = std::ldexp(bytes, -10 * static_cast<int>(letter + 1));
   return fmt::format("{:.{}f} {}iB", amount, amount == std::floor(amount) ? 0 : 1,
                      kUnitLetters[letter]);
 }

@@ -4,20 +4,18 @@
 #include <sys/xattr.h>
 
 #include <algorithm>
-#include <array>
 #include <cstdio>
 
 #include "base/error.h"
 #include "fs/fuse/adapter.h"
 #include "fs/fuse/caller.h"
 #include "fs/fuse/node_id.h"
+#include "fs/fuse/replies.h"
 #include "fs/fuse/request_loop.h"
 
 namespace epsfs::fuse {
 namespace {
 
-// Nothing changes a mounted volume behind the kernel's back, so its caches never go stale.
-constexpr double kCacheSeconds = 365.0 * 24 * 60 * 60;
 // A request cannot be interrupted, so a long copy is cut short and left to its caller to resume.
 constexpr uint64_t kMaxCopyBytes = 256 * kMiB;
 
@@ -36,43 +34,10 @@ struct Callback<kOperation> {
   }
 };
 
-std::span<char> ReplyBuffer(size_t size) {
-  thread_local const IoBuffer buffer(kMaxTransferBytes);
-  return buffer.span().first(std::min(size, buffer.size()));
-}
-
 // Attributes.
-
-timespec ToTimespec(Timestamp time) { return {time.seconds, time.nanoseconds}; }
 
 NewTime ToNewTime(timespec time, bool now) {
   return {.time = {time.tv_sec, static_cast<uint32_t>(time.tv_nsec)}, .now = now};
-}
-
-struct stat ToStat(const Attributes& attributes) {
-  struct stat status{};
-  status.st_ino = NodeOf(attributes.number);
-  status.st_mode = attributes.mode;
-  status.st_nlink = attributes.links;
-  status.st_uid = attributes.uid;
-  status.st_gid = attributes.gid;
-  status.st_rdev = attributes.device;
-  status.st_size = static_cast<off_t>(attributes.size_bytes);
-  status.st_blksize = kFileBlockBytes;
-  status.st_blocks = static_cast<blkcnt_t>(attributes.sectors());
-  status.st_atim = ToTimespec(attributes.accessed);
-  status.st_mtim = ToTimespec(attributes.modified);
-  status.st_ctim = ToTimespec(attributes.changed);
-  return status;
-}
-
-bool IsSetidFile(const Attributes& attributes) {
-  return !attributes.is_directory() && (attributes.mode & (S_ISUID | S_ISGID)) != 0;
-}
-
-// A write may clear the setuid and setgid bits, and its reply has no way to say so.
-double CacheSecondsOf(const Attributes& attributes) {
-  return IsSetidFile(attributes) ? 0 : kCacheSeconds;
 }
 
 // For the requests in which the kernel does not say whether to.
@@ -80,13 +45,9 @@ bool MustClearSetid(Adapter& adapter, fuse_req_t request, InodeNumber file) {
   return IsSetidFile(adapter.volume().GetAttributes(file)) && !HasFsetid(request);
 }
 
-void ReplyAttributes(fuse_req_t request, const Attributes& attributes) {
-  const struct stat status = ToStat(attributes);
-  fuse_reply_attr(request, &status, CacheSecondsOf(attributes));
-}
-
-void GetAttributes(Adapter& adapter, fuse_req_t request, NodeId node, fuse_file_info* /*file*/) {
-  ReplyAttributes(request, adapter.volume().GetAttributes(InodeOf(node)));
+void GetAttributes(Adapter& adapter, fuse_req_t request, NodeId node, fuse_file_info* file) {
+  const bool statx = file != nullptr && file->fh == kHandleOfStatx;
+  (statx ? ReplyStatx : ReplyAttributes)(request, adapter.volume().GetAttributes(InodeOf(node)));
 }
 
 void SetAttributes(Adapter& adapter, fuse_req_t request, NodeId node, struct stat* to, int which,
@@ -123,17 +84,6 @@ void SetAttributes(Adapter& adapter, fuse_req_t request, NodeId node, struct sta
 
 void ReadSymlink(Adapter& adapter, fuse_req_t request, NodeId node) {
   fuse_reply_readlink(request, adapter.volume().ReadSymlink(InodeOf(node)).c_str());
-}
-
-// With no room given, the caller is asking for the size.
-void ReplyXattr(fuse_req_t request, std::string_view bytes, size_t room) {
-  if (room == 0) {
-    fuse_reply_xattr(request, bytes.size());
-  } else if (bytes.size() > room) {
-    fuse_reply_err(request, ERANGE);
-  } else {
-    fuse_reply_buf(request, bytes.data(), bytes.size());
-  }
 }
 
 void GetXattr(Adapter& adapter, fuse_req_t request, NodeId node, const char* name, size_t room) {
@@ -177,24 +127,13 @@ void RemoveXattr(Adapter& adapter, fuse_req_t request, NodeId node, const char* 
 
 // Names.
 
-// Inode numbers are never reused, so every generation is 0. kNoInode makes a negative entry.
-fuse_entry_param ToEntry(const Attributes& attributes) {
-  return {.ino = NodeOf(attributes.number),
-          .attr = ToStat(attributes),
-          .attr_timeout = CacheSecondsOf(attributes),
-          .entry_timeout = kCacheSeconds};
-}
-
 void AcknowledgeName(Adapter& adapter, fuse_req_t request, const Attributes& attributes) {
   adapter.ChangedMetadata();
-  const fuse_entry_param entry = ToEntry(attributes);
-  fuse_reply_entry(request, &entry);
+  ReplyEntry(request, attributes);
 }
 
 void Lookup(Adapter& adapter, fuse_req_t request, NodeId directory, const char* name) {
-  const fuse_entry_param entry =
-      ToEntry(adapter.volume().Lookup(InodeOf(directory), name).value_or(Attributes{}));
-  fuse_reply_entry(request, &entry);
+  ReplyEntry(request, adapter.volume().Lookup(InodeOf(directory), name).value_or(Attributes{}));
 }
 
 void Forget(Adapter& adapter, fuse_req_t request, NodeId node, uint64_t count) {
@@ -223,10 +162,8 @@ void Create(Adapter& adapter, fuse_req_t request, NodeId directory, const char* 
     fuse_reply_err(request, ENOSYS);
     return;
   }
-  const fuse_entry_param entry = ToEntry(
-      adapter.volume().CreateTemporary(CallerOf(request), InodeOf(directory), mode & ALLPERMS));
-  file->keep_cache = 1;
-  fuse_reply_create(request, &entry, file);
+  ReplyOpenedEntry(request, adapter.volume().CreateTemporary(CallerOf(request), InodeOf(directory),
+                                                             mode & ALLPERMS));
 }
 
 void MakeDirectory(Adapter& adapter, fuse_req_t request, NodeId directory, const char* name,
@@ -270,37 +207,18 @@ void Rename(Adapter& adapter, fuse_req_t request, NodeId from, const char* from_
   AcknowledgeChange(adapter, request);
 }
 
-// A reply to READDIRPLUS, as it is being filled.
-struct DirectoryReply {
-  bool Add(const DirectoryEntry& entry) {
-    std::array<char, kMaxNameBytes + 1> name;
-    name[entry.name.copy(name.data(), kMaxNameBytes)] = '\0';
-    fuse_entry_param details = ToEntry(entry.attributes);
-    if (!entry.pinned) details.ino = 0;  // The kernel takes a reference on any other.
-    const size_t room = buffer.size() - used;
-    const size_t size = fuse_add_direntry_plus(request, buffer.data() + used, room, name.data(),
-                                               &details, static_cast<off_t>(entry.cookie));
-    if (size <= room) used += size;
-    return size <= room;
-  }
-
-  fuse_req_t request;
-  std::span<char> buffer;
-  size_t used = 0;
-};
-
 void ReadDirectory(Adapter& adapter, fuse_req_t request, NodeId directory, size_t size,
                    off_t cookie, fuse_file_info* /*file*/) {
-  DirectoryReply reply{request, ReplyBuffer(size)};
+  DirectoryReply reply(request, size);
   try {
     adapter.volume().ReadDirectory(
         InodeOf(directory), cookie, Listing::kAttributesAndPins,
         [&reply](const DirectoryEntry& entry) { return reply.Add(entry); });
   } catch (const Error&) {
     // The entries so far are pinned, so they must be delivered. The next request meets the error.
-    if (reply.used == 0) throw;
+    if (reply.empty()) throw;
   }
-  fuse_reply_buf(request, reply.buffer.data(), reply.used);
+  reply.Send();
 }
 
 // Contents.

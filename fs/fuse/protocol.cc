@@ -8,6 +8,7 @@
 namespace epsfs::fuse {
 namespace {
 
+constexpr uint32_t kStatxOpcode = 52;
 constexpr size_t kLargeWriteBytes = 128 * kKiB;
 
 template <typename Arguments>
@@ -49,6 +50,11 @@ void Protocol::Translate(std::span<char> request) {
     case FUSE_TMPFILE:
       header.opcode = FUSE_CREATE;
       ArgumentsOf<fuse_create_in>(request).flags |= O_TMPFILE;
+      break;
+    case kStatxOpcode:
+      header.opcode = FUSE_GETATTR;
+      ArgumentsOf<fuse_getattr_in>(request) = {.getattr_flags = FUSE_GETATTR_FH,
+                                               .fh = kHandleOfStatx};
       break;
     case FUSE_SYNCFS:
       header.opcode = FUSE_FSYNCDIR;

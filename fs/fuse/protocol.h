@@ -1,17 +1,29 @@
-// What the kernel offers and libfuse 3.14 does not know of: TMPFILE, SYNCFS, HANDLE_KILLPRIV_V2 and
-// PARALLEL_DIROPS. Requests are rewritten into ones that libfuse does know, and its reply to INIT
-// is amended on the way out.
+// What the kernel offers and libfuse 3.14 does not know of: TMPFILE, SYNCFS, STATX,
+// HANDLE_KILLPRIV_V2 and PARALLEL_DIROPS. Requests are rewritten into ones that libfuse does know,
+// and its reply to INIT is amended on the way out.
 #pragma once
 
+#include <sys/stat.h>
 #include <sys/uio.h>
 
+#include <array>
 #include <cstdint>
 #include <span>
 
 namespace epsfs::fuse {
 
-// No file has a handle, so a WRITE's is free to say that the writer lacks CAP_FSETID.
+// No file has a handle, so that field is free to carry what libfuse would drop: that a WRITE's
+// caller lacks CAP_FSETID, and that a GETATTR was a STATX.
 inline constexpr uint64_t kHandleOfUnprivilegedWrite = 1;
+inline constexpr uint64_t kHandleOfStatx = 2;
+
+// Of protocol 7.39, which is newer than Debian 12's headers.
+struct StatxReply {
+  uint64_t valid_seconds = 0;
+  std::array<uint64_t, 3> unused{};
+  struct statx status{};
+};
+static_assert(sizeof(StatxReply) == 288);
 
 // How long a request is likely to take.
 enum class Cost : uint8_t {

@@ -32,6 +32,12 @@ TEST_F(Files, KeepTimesBefore1970AndAfter2038) {
                     "-1000.250000000 -1000.250000000\n9999999999.123456789 9999999999.123456789");
 }
 
+TEST_F(Files, KeepTheirTimeOfBirth) {
+  if (!KernelIsAtLeast("6.6")) GTEST_SKIP() << "this test needs Linux 6.6";
+  const std::string born = Shell("mkfifo mnt/f; stat -c %z mnt/f; touch mnt/f");
+  ExpectWarmAndCold("stat -c '%w %A' mnt/f", born + " prw-r--r--");
+}
+
 TEST_F(Files, TakeAnyBytesInANameUpTo255) {
   std::string name;
   for (int byte = 1; byte < 256; ++byte) name += byte == '/' ? '_' : static_cast<char>(byte);

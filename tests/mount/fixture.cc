@@ -4,6 +4,7 @@
 #include <sched.h>
 #include <sys/mount.h>
 #include <sys/prctl.h>
+#include <sys/utsname.h>
 #include <sys/wait.h>
 
 #include <algorithm>
@@ -134,6 +135,11 @@ struct stat MountedVolume::Stat(std::string_view name) const {
   struct stat status{};
   EXPECT_EQ(ErrnoOf(lstat(In(name).c_str(), &status)), 0) << name;
   return status;
+}
+
+bool KernelIsAtLeast(const char* version) {
+  utsname system{};
+  return uname(&system) == 0 && strverscmp(system.release, version) >= 0;
 }
 
 bool WriteAt(const FileDescriptor& file, uint64_t offset, std::string_view bytes) {

@@ -60,6 +60,8 @@ class MountedVolume : public MountableVolume {
   struct stat Stat(std::string_view name) const;
 };
 
+bool KernelIsAtLeast(const char* version);
+
 // False if the write fails or is short.
 bool WriteAt(const FileDescriptor& file, uint64_t offset, std::string_view bytes);
 std::string ReadAll(const FileDescriptor& file);

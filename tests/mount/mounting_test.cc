@@ -228,9 +228,7 @@ TEST_F(Mounting, OnABlockDeviceUmountWaitsForTheLastCommit) {
 
 TEST_F(Mounting, OnABlockDeviceSyncfsReachesTheDaemon) {
   SKIP_UNLESS_ROOT();
-  if (Try("printf '6.18\\n%s\\n' $(uname -r) | sort --check --version-sort").status != 0) {
-    GTEST_SKIP() << "this test needs Linux 6.18";
-  }
+  if (!KernelIsAtLeast("6.18")) GTEST_SKIP() << "this test needs Linux 6.18";
   const std::string& device = AttachLoopDevice();
   if (device.empty()) GTEST_SKIP() << "this test needs a loop device";
   EXPECT_EQ(Shell(fmt::format(R"(

@@ -1,0 +1,123 @@
+#include "fs/fuse/replies.h"
+
+#include <sys/sysmacros.h>
+
+#include <algorithm>
+#include <array>
+
+#include "fs/fuse/node_id.h"
+#include "fs/fuse/protocol.h"
+#include "fs/fuse/request_loop.h"
+#include "storage/device.h"
+
+namespace epsfs::fuse {
+namespace {
+
+// Nothing changes a mounted volume behind the kernel's back, so its caches never go stale.
+constexpr double kCacheSeconds = 365.0 * 24 * 60 * 60;
+
+// A write may clear the setuid and setgid bits, and its reply has no way to say so.
+double CacheSecondsOf(const Attributes& attributes) {
+  return IsSetidFile(attributes) ? 0 : kCacheSeconds;
+}
+
+timespec ToTimespec(Timestamp time) { return {time.seconds, time.nanoseconds}; }
+
+statx_timestamp ToStatxTime(Timestamp time) { return {time.seconds, time.nanoseconds}; }
+
+struct stat ToStat(const Attributes& attributes) {
+  struct stat status{};
+  status.st_ino = NodeOf(attributes.number);
+  status.st_mode = attributes.mode;
+  status.st_nlink = attributes.links;
+  status.st_uid = attributes.uid;
+  status.st_gid = attributes.gid;
+  status.st_rdev = attributes.device;
+  status.st_size = static_cast<off_t>(attributes.size_bytes);
+  status.st_blksize = kFileBlockBytes;
+  status.st_blocks = static_cast<blkcnt_t>(attributes.sectors());
+  status.st_atim = ToTimespec(attributes.accessed);
+  status.st_mtim = ToTimespec(attributes.modified);
+  status.st_ctim = ToTimespec(attributes.changed);
+  return status;
+}
+
+// Inode numbers are never reused, so every generation is 0.
+fuse_entry_param ToEntry(const Attributes& attributes) {
+  return {.ino = NodeOf(attributes.number),
+          .attr = ToStat(attributes),
+          .attr_timeout = CacheSecondsOf(attributes),
+          .entry_timeout = kCacheSeconds};
+}
+
+}  // namespace
+
+bool IsSetidFile(const Attributes& attributes) {
+  return !attributes.is_directory() && (attributes.mode & (S_ISUID | S_ISGID)) != 0;
+}
+
+std::span<char> ReplyBuffer(size_t size) {
+  thread_local const IoBuffer buffer(kMaxTransferBytes);
+  return buffer.span().first(std::min(size, buffer.size()));
+}
+
+void ReplyAttributes(fuse_req_t request, const Attributes& attributes) {
+  const struct stat status = ToStat(attributes);
+  fuse_reply_attr(request, &status, CacheSecondsOf(attributes));
+}
+
+void ReplyStatx(fuse_req_t request, const Attributes& attributes) {
+  const StatxReply reply{.valid_seconds = static_cast<uint64_t>(CacheSecondsOf(attributes)),
+                         .status = {.stx_mask = STATX_BASIC_STATS | STATX_BTIME,
+                                    .stx_blksize = kFileBlockBytes,
+                                    .stx_nlink = attributes.links,
+                                    .stx_uid = attributes.uid,
+                                    .stx_gid = attributes.gid,
+                                    .stx_mode = static_cast<uint16_t>(attributes.mode),
+                                    .stx_ino = NodeOf(attributes.number),
+                                    .stx_size = attributes.size_bytes,
+                                    .stx_blocks = attributes.sectors(),
+                                    .stx_atime = ToStatxTime(attributes.accessed),
+                                    .stx_btime = ToStatxTime(attributes.born),
+                                    .stx_ctime = ToStatxTime(attributes.changed),
+                                    .stx_mtime = ToStatxTime(attributes.modified),
+                                    .stx_rdev_major = major(attributes.device),
+                                    .stx_rdev_minor = minor(attributes.device)}};
+  fuse_reply_buf(request, reinterpret_cast<const char*>(&reply), sizeof reply);
+}
+
+void ReplyEntry(fuse_req_t request, const Attributes& attributes) {
+  const fuse_entry_param entry = ToEntry(attributes);
+  fuse_reply_entry(request, &entry);
+}
+
+void ReplyOpenedEntry(fuse_req_t request, const Attributes& attributes) {
+  const fuse_entry_param entry = ToEntry(attributes);
+  fuse_file_info file{};
+  file.keep_cache = 1;
+  fuse_reply_create(request, &entry, &file);
+}
+
+void ReplyXattr(fuse_req_t request, std::string_view bytes, size_t room) {
+  if (room == 0) {
+    fuse_reply_xattr(request, bytes.size());
+  } else if (bytes.size() > room) {
+    fuse_reply_err(request, ERANGE);
+  } else {
+    fuse_reply_buf(request, bytes.data(), bytes.size());
+  }
+}
+
+bool DirectoryReply::Add(const DirectoryEntry& entry) {
+  std::array<char, kMaxNameBytes + 1> name;
+  name[entry.name.copy(name.data(), kMaxNameBytes)] = '\0';
+  fuse_entry_param details = ToEntry(entry.attributes);
+  if (!entry.pinned) details.ino = 0;  // The kernel takes a reference on any other.
+  const size_t room = buffer_.size() - used_;
+  const size_t size = fuse_add_direntry_plus(request_, buffer_.data() + used_, room, name.data(),
+                                             &details, static_cast<off_t>(entry.cookie));
+  if (size <= room) used_ += size;
+  return size <= room;
+}
+
+}  // namespace epsfs::fuse
