@@ -18,6 +18,8 @@ set(CMAKE_RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/bin)
 add_compile_options(-Wall -Wextra -Wpedantic -Wshadow -Wconversion -Wno-sign-conversion
                     -Wnon-virtual-dtor -Woverloaded-virtual -Wno-missing-field-initializers
                     $<$<CXX_COMPILER_ID:Clang>:-Wthread-safety> $<$<BOOL:${EPSFS_WERROR}>:-Werror>)
+# GCC takes the unused storage of an inlined vector for an uninitialised read.
+add_compile_options($<$<CXX_COMPILER_ID:GNU>:-Wno-maybe-uninitialized>)
 if(EPSFS_SANITIZE)
   add_compile_options(-fsanitize=${EPSFS_SANITIZE} -fno-sanitize-recover=all)
   add_link_options(-fsanitize=${EPSFS_SANITIZE})
@@ -31,6 +33,8 @@ find_package(fmt REQUIRED)
 # Each folder is one library, and uses only those listed before it.
 add_subdirectory(base)
 add_subdirectory(storage)
+add_subdirectory(betree)
+add_subdirectory(journal)
 
 if(EPSFS_TESTS)
   enable_testing()

@@ -9,6 +9,8 @@
 #include <string>
 #include <string_view>
 
+#include "base/codec.h"
+
 namespace epsfs {
 
 // The values are stored on the volume.
@@ -28,6 +30,12 @@ struct Message {
   MessageKind kind = MessageKind::kInsert;
 };
 
+// What every size in the tree is measured in: about the memory that a message takes, and more than
+// it takes on the volume. Many small messages weigh more than their bytes, as they cost more time.
+inline uint64_t Weight(const Message& message) {
+  return message.key.size() + message.value.size() + 64;
+}
+
 // The value of a patch with one piece.
 std::string EncodePatch(size_t offset, std::string_view bytes);
 
@@ -42,7 +50,15 @@ std::string_view ValueOf(const Message& message, std::string& storage);
 // Whether `message` leaves nothing of any older value of up to `value_bytes`, and is no delete.
 bool Replaces(const Message& message, size_t value_bytes);
 
-// Throws EIO unless a message from a volume is well formed.
-void ValidateMessage(const Message& message);
+// A message is stored as: varint bytes shared with the previous key, string rest of the key, byte
+// kind, string value.
+void EncodeMessage(const Message& message, std::string_view previous_key, Encoder& out);
+// Changes `key` from the previous key to this one, which the result refers to. Throws EIO unless
+// the message is well formed.
+Message DecodeMessage(Decoder& in, std::string& key);
+
+// The same coding of a key alone.
+void EncodeKey(std::string_view key, std::string_view previous_key, Encoder& out);
+void DecodeKey(Decoder& in, std::string& key);
 
 }  // namespace epsfs

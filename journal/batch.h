@@ -1,6 +1,7 @@
 // A Batch is a list of changes to both trees that takes effect whole or not at all.
 #pragma once
 
+#include <array>
 #include <cstdint>
 #include <string>
 #include <string_view>
@@ -15,6 +16,14 @@ namespace epsfs {
 // The two trees. All of the metadata index is stored twice.
 enum class Index : uint8_t { kMetadata = 0, kData = 1 };
 inline constexpr size_t kIndexCount = 2;
+inline constexpr std::array<Index, kIndexCount> kIndexes{Index::kMetadata, Index::kData};
+
+// One of something for each index.
+template <typename T>
+struct PerIndex : std::array<T, kIndexCount> {
+  T& operator[](Index index) { return this->at(static_cast<size_t>(index)); }
+  const T& operator[](Index index) const { return this->at(static_cast<size_t>(index)); }
+};
 
 // No change reads what it replaces, except a move. Changes apply in the order they were added,
 // after all moves. Keys, ranges and values are copied. Not thread-safe.

@@ -16,13 +16,12 @@
 #include "storage/compression.h"
 #include "storage/device.h"
 #include "storage/geometry.h"
+#include "storage/uuid.h"
 
 namespace epsfs {
 
-using Uuid = std::array<uint8_t, 16>;
-
 struct FormatOptions {
-  Uuid uuid{};  // Must be random: it keeps an earlier volume's log from being replayed.
+  Uuid uuid{};        // Must be random: it keeps an earlier volume's log from being replayed.
   std::string label;  // Up to 255 bytes.
   Codec codec = Codec::kLz4;
   std::optional<Geometry> geometry;  // By default, the usual one for the device's size.
@@ -35,6 +34,8 @@ struct StoreOptions {
   Duration commit_interval = std::chrono::seconds(1);
   // Never writes to the device. A log that needs replay is replayed in memory.
   bool read_only = false;
+  // For repair: a log that is damaged in the middle is cut off there, rather than refused.
+  bool cut_damaged_log = false;
 };
 
 // How deep a batch may dig into the space that is held back, so that a full volume can be emptied.
@@ -98,7 +99,7 @@ class Store {
   static void Format(Device& device, const Environment& environment, const FormatOptions& options);
 
   // Recovers the store. Throws, with nothing written, if the device holds no volume, a newer
-  // format or less than the whole volume. The device must outlive the store.
+  // format, less than the whole volume or a damaged log. The device must outlive the store.
   Store(Device& device, const Environment& environment, const StoreOptions& options);
   // Writes nothing: without Close, this is a crash.
   ~Store();
@@ -107,12 +108,13 @@ class Store {
   // replay. Only reads may follow.
   void Close();
 
-  // Replaces `value` with the key's. False if the key is absent.
+  // Replaces `value` with the key's. False if the key is absent. It reads less than a scan of one
+  // key does.
   bool Get(Index index, std::string_view key, std::string& value) const;
 
   // Does no I/O itself. If the range has room for no more than `snapshot_keys` keys, the cursor
-  // sees it as it is now, whatever follows. Otherwise it catches up with later batches about that
-  // often, which is also roughly what each call costs.
+  // sees it as it is now, whatever follows. Otherwise it may see later batches too. The call costs
+  // time in proportion to `snapshot_keys`, at most.
   Cursor Scan(Index index, KeyRange range, size_t snapshot_keys = 64) const;
 
   // Applies the batch, or throws and changes nothing: ENOSPC if it does not fit even after pending

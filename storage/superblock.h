@@ -10,19 +10,17 @@
 //   128 byte clean, varint codec, string label, pointer to the manifest; zeros to 4 KiB
 #pragma once
 
-#include <array>
 #include <string>
 #include <vector>
 
 #include "storage/geometry.h"
 #include "storage/pointer.h"
+#include "storage/uuid.h"
 
 namespace epsfs {
 
 inline constexpr uint32_t kFormatVersion = 1;
 inline constexpr size_t kMaxLabelBytes = 255;
-
-using Uuid = std::array<uint8_t, 16>;
 
 // A place between two groups of the log.
 struct LogPosition {

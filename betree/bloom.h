@@ -1,0 +1,23 @@
+// A Bloom filter over the keys of one buffered segment, so that a point query can pass it by.
+//
+// A key sets the bits (low + i * high) mod size, for i from 0 to 5, where low and high are the
+// 32-bit halves of its checksum. Bit 0 is the least of the first byte.
+#pragma once
+
+#include <span>
+#include <string>
+#include <string_view>
+
+#include "betree/message.h"
+
+namespace epsfs {
+
+// Ten bits for each key let about one absent key in a hundred through.
+constexpr size_t BloomFilterBytes(size_t keys) { return (((keys * 10) + 7) / 8) + 2; }
+
+std::string BuildBloomFilter(std::span<const Message> messages);
+
+// An empty filter may hold any key.
+bool BloomFilterMayHold(std::string_view filter, std::string_view key);
+
+}  // namespace epsfs

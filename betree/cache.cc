@@ -1,0 +1,171 @@
+#include "betree/cache.h"
+
+#include "base/error.h"
+
+namespace epsfs {
+namespace {
+
+constexpr uint64_t kEntryOverheadBytes = 320;
+constexpr size_t kMaxQueuedFetches = 1024;
+
+// A decoded node is a few strings and a reference for each stretch of its encoding.
+uint64_t BytesOf(const Node& node) { return kEntryOverheadBytes + (3 * node.encoded_bytes()); }
+
+}  // namespace
+
+Cache::Cache(SegmentReader& reader, const Environment& environment, uint64_t capacity_bytes)
+    : reader_(reader),
+      capacity_bytes_(capacity_bytes),
+      fetchers_{Job(environment, [this] { FetchQueued(); }),
+                Job(environment, [this] { FetchQueued(); }),
+                Job(environment, [this] { FetchQueued(); })} {}
+
+Cache::Decoded Cache::Decode(Kind kind, std::string raw) {
+  if (kind == Kind::kNode) {
+    const std::shared_ptr<const Node> node = Node::Decode(raw);
+    return {.object = node, .bytes = BytesOf(*node)};
+  }
+  const std::shared_ptr<const Segment> segment = Segment::Decode(std::move(raw));
+  uint64_t bytes = kEntryOverheadBytes;
+  for (const Message& message : segment->messages) bytes += Weight(message);
+  return {.object = segment, .bytes = bytes};
+}
+
+void Cache::Remove(const Key& key, std::list<Entry>& evicted) {
+  const auto found = index_.find(key);
+  if (found == index_.end()) return;
+  used_bytes_ -= found->second->decoded.bytes;
+  evicted.splice(evicted.end(), entries_, found->second);
+  index_.erase(found);
+}
+
+void Cache::Put(Entry entry, std::list<Entry>& evicted) {
+  Remove(entry.key, evicted);
+  used_bytes_ += entry.decoded.bytes;
+  entries_.push_front(std::move(entry));
+  index_.emplace(entries_.front().key, entries_.begin());
+  for (; used_bytes_ > capacity_bytes_; ++stats_.evictions) Remove(entries_.back().key, evicted);
+}
+
+std::shared_ptr<const void> Cache::Load(Kind kind, const Pointer& pointer) {
+  const Key key = KeyOf(kind, pointer);
+  for (bool waited = false;; waited = true) {
+    std::optional<Task> arrival;
+    {
+      const Lock lock(mutex_);
+      if (const auto found = index_.find(key); found != index_.end()) {
+        entries_.splice(entries_.begin(), entries_, found->second);
+        if (!found->second->arrival) {
+          ++stats_.hits;
+          return found->second->decoded.object;
+        }
+        arrival = found->second->arrival;
+      }
+      if (!arrival || waited) {
+        ++stats_.misses;
+        break;
+      }
+    }
+    arrival->Join();
+  }
+  const Decoded decoded = Decode(kind, reader_.Read(pointer));
+  std::list<Entry> evicted;
+  const Lock lock(mutex_);
+  Put({.key = key, .decoded = decoded}, evicted);
+  return decoded.object;
+}
+
+std::shared_ptr<const Node> Cache::LoadChild(const Node& parent, size_t child) {
+  const Pointer& pointer = parent.children[child].pointer;
+  auto node = std::static_pointer_cast<const Node>(Load(Kind::kNode, pointer));
+  if (node->height + 1 != parent.height) {
+    FailDamaged("the node at {} is at the wrong height", pointer.address());
+  }
+  return node;
+}
+
+std::shared_ptr<const Segment> Cache::Load(const SegmentRef& ref) {
+  if (ref.resident) return ref.resident;
+  auto segment = std::static_pointer_cast<const Segment>(Load(Kind::kSegment, ref.pointer));
+  if (segment->messages.front().key != ref.first_key ||
+      segment->messages.back().key != ref.last_key) {
+    FailDamaged("the segment at {} holds the wrong keys", ref.pointer.address());
+  }
+  return segment;
+}
+
+void Cache::Prefetch(Kind kind, std::span<const Pointer* const> pointers) {
+  std::list<Entry> evicted;
+  size_t requests = 0;
+  {
+    const Lock lock(mutex_);
+    std::vector<Pointer> absent;
+    for (const Pointer* pointer : pointers) {
+      if (!index_.contains(KeyOf(kind, *pointer))) absent.push_back(*pointer);
+    }
+    for (const std::vector<Pointer>& group : SegmentReader::GroupNeighbours(std::move(absent))) {
+      const Task arrival([this, kind, group] { Fetch(kind, group); });
+      for (const Pointer& pointer : group) {
+        Put({.key = KeyOf(kind, pointer),
+             .decoded = {.bytes = kEntryOverheadBytes + pointer.raw_bytes},
+             .arrival = arrival},
+            evicted);
+      }
+      // One that is pushed out here still runs when a load needs it.
+      if (queued_.size() == kMaxQueuedFetches) queued_.pop_front();
+      queued_.push_back(arrival);
+      ++requests;
+    }
+  }
+  for (Job& fetcher : std::span(fetchers_).first(std::min(requests + 1, fetchers_.size()))) {
+    if (requests > 0) fetcher.Schedule();
+  }
+}
+
+void Cache::FetchQueued() {
+  while (true) {
+    std::optional<Task> next;
+    {
+      const Lock lock(mutex_);
+      if (queued_.empty()) return;
+      next = std::move(queued_.front());
+      queued_.pop_front();
+    }
+    next->Join();
+  }
+}
+
+void Cache::Fetch(Kind kind, std::span<const Pointer> group) {
+  reader_.ReadGroup(group, [&](const Pointer& pointer, std::string raw) {
+    Entry entry{.key = KeyOf(kind, pointer), .decoded = Decode(kind, std::move(raw))};
+    std::list<Entry> evicted;
+    const Lock lock(mutex_);
+    if (index_.contains(entry.key)) Put(std::move(entry), evicted);
+  });
+}
+
+bool Cache::Holds(Kind kind, const Pointer& pointer) const {
+  const Lock lock(mutex_);
+  return index_.contains(KeyOf(kind, pointer));
+}
+
+void Cache::Insert(const Pointer& pointer, std::shared_ptr<const Node> node) {
+  const uint64_t bytes = BytesOf(*node);
+  std::list<Entry> evicted;
+  const Lock lock(mutex_);
+  Put({.key = KeyOf(Kind::kNode, pointer), .decoded = {.object = std::move(node), .bytes = bytes}},
+      evicted);
+}
+
+void Cache::Erase(Kind kind, const Pointer& pointer) {
+  std::list<Entry> evicted;
+  const Lock lock(mutex_);
+  Remove(KeyOf(kind, pointer), evicted);
+}
+
+Cache::Stats Cache::stats() const {
+  const Lock lock(mutex_);
+  return stats_;
+}
+
+}  // namespace epsfs

@@ -1,0 +1,83 @@
+// The one cache of decoded nodes and segments, bounded in bytes, least recently used out first.
+// What it holds never changes, so a reader keeps using what it got after that is evicted.
+#pragma once
+
+#include <absl/container/flat_hash_map.h>
+
+#include <array>
+#include <deque>
+#include <list>
+#include <optional>
+
+#include "base/executor.h"
+#include "betree/node.h"
+#include "storage/segment_reader.h"
+
+namespace epsfs {
+
+// Thread-safe. No lock is held during I/O.
+class Cache {
+ public:
+  enum class Kind : uint8_t { kNode, kSegment };
+  struct Stats {
+    uint64_t hits = 0;
+    uint64_t misses = 0;
+    uint64_t evictions = 0;
+  };
+
+  Cache(SegmentReader& reader, const Environment& environment, uint64_t capacity_bytes);
+
+  // These throw EIO on damage, or if what they read is not what the parent describes.
+  std::shared_ptr<const Node> LoadChild(const Node& parent, size_t child);
+  std::shared_ptr<const Segment> Load(const SegmentRef& ref);
+
+  // Starts reading what is not here yet, with neighbours in one request. Failures are left for a
+  // load to find.
+  void Prefetch(Kind kind, std::span<const Pointer* const> pointers);
+  // Whether it is here, or on its way.
+  bool Holds(Kind kind, const Pointer& pointer) const;
+
+  void Insert(const Pointer& pointer, std::shared_ptr<const Node> node);
+  void Erase(Kind kind, const Pointer& pointer);
+
+  uint64_t capacity_bytes() const { return capacity_bytes_; }
+  Stats stats() const;
+
+ private:
+  // With the checksum in it, nothing stale is found after the address has been reused.
+  using Key = std::tuple<uint64_t, uint64_t, Kind>;
+  struct Decoded {
+    std::shared_ptr<const void> object;
+    uint64_t bytes = 0;
+  };
+  struct Entry {
+    Key key;
+    Decoded decoded;
+    std::optional<Task> arrival;  // Until there is an object.
+  };
+
+  static Key KeyOf(Kind kind, const Pointer& pointer) {
+    return {pointer.address(), pointer.checksum, kind};
+  }
+  static Decoded Decode(Kind kind, std::string raw);
+
+  std::shared_ptr<const void> Load(Kind kind, const Pointer& pointer);
+  void Fetch(Kind kind, std::span<const Pointer> group);
+  void FetchQueued();
+  // These move what they displace to `evicted`, to be destroyed once the lock is gone.
+  void Put(Entry entry, std::list<Entry>& evicted) REQUIRES(mutex_);
+  void Remove(const Key& key, std::list<Entry>& evicted) REQUIRES(mutex_);
+
+  SegmentReader& reader_;
+  const uint64_t capacity_bytes_;
+  mutable Mutex mutex_;
+  std::list<Entry> entries_ GUARDED_BY(mutex_);  // The most recently used first.
+  absl::flat_hash_map<Key, std::list<Entry>::iterator> index_ GUARDED_BY(mutex_);
+  uint64_t used_bytes_ GUARDED_BY(mutex_) = 0;
+  std::deque<Task> queued_ GUARDED_BY(mutex_);
+  Stats stats_ GUARDED_BY(mutex_);
+  // Enough requests in flight to keep a device busy, and few enough to reach a disk in order.
+  std::array<Job, 3> fetchers_;
+};
+
+}  // namespace epsfs

@@ -1,0 +1,68 @@
+// The steps that change a tree: flush, compact, split and merge. Each works on a node that is a
+// draft, and happens whole or not at all. It returns false, and leaves the tree as valid as it was,
+// if it cannot reserve its space or meets damage.
+#pragma once
+
+#include "betree/merge.h"
+#include "betree/revision.h"
+
+namespace epsfs {
+
+struct TreeStats {
+  uint64_t buffer_flushes = 0;
+  uint64_t leaf_bytes = 0;
+  uint64_t devoured_messages = 0;
+  uint64_t pruned_segments = 0;
+  uint64_t node_splits = 0;
+  uint64_t node_merges = 0;
+};
+
+// What the largest step needs, from the crown down to a leaf of a mirrored tree.
+constexpr uint64_t StepReserveBytes(const Geometry& geometry) {
+  return (8 * geometry.node_bytes) + kMiB;
+}
+
+// Not thread-safe.
+class Editor {
+ public:
+  Editor(Revision& revision, const Environment& environment, const Geometry& geometry,
+         Copies copies, TreeStats& stats);
+
+  // Adds a run to a buffer, where its rangecasts devour the segments that they cover (Pac-Man).
+  void Append(Buffer& buffer, Run run);
+
+  bool Open(Node& parent, size_t child);
+  // Moves the oldest part of the child's buffer, about a node's worth, into the child.
+  bool Flush(Node& parent, size_t child);
+  // Merges the newest runs of the child's buffer into one.
+  bool Compact(Node& parent, size_t child);
+  // Cuts the child into that many, of about equal size.
+  bool Split(Node& parent, size_t child, size_t pieces);
+  // Joins the child and the next.
+  bool Join(Node& parent, size_t child);
+  // Puts a new root above the old one.
+  bool RaiseRoot(Node& crown);
+  // Replaces a root that has one child with that child.
+  bool LowerRoot(Node& crown);
+
+  // About how many bytes the steps so far have read and written.
+  uint64_t work_bytes() const { return work_bytes_; }
+
+ private:
+  template <typename Step>
+  bool Attempt(const Step& step);
+  Merged MergeRuns(std::span<const Run* const> inputs, std::span<const std::string_view> pivots,
+                   bool into_leaf = false);
+  bool Afford(std::span<const Run* const> inputs, const Merged& merged, uint64_t spare_bytes);
+  void Accept(const Merged& merged);
+
+  Revision& revision_;
+  const Environment& environment_;
+  const Geometry& geometry_;
+  const Copies copies_;
+  TreeStats& stats_;
+  uint64_t work_bytes_ = 0;
+  bool met_damage_ = false;
+};
+
+}  // namespace epsfs

@@ -1,0 +1,135 @@
+#include "betree/flush.h"
+
+#include <algorithm>
+
+namespace epsfs {
+namespace {
+
+// A query looks into every run on its way down.
+constexpr size_t kMaxRuns = 8;
+// Writers may be waiting for the next checkpoint.
+constexpr uint64_t kMaxDrainNodes = 64;
+
+bool Drains(const Buffer& buffer, Drain drain) {
+  return Weight(buffer) > drain.buffer_weight || (drain.deletes && HasDeletes(buffer));
+}
+
+bool Drains(const Summary& below, Drain drain) {
+  return below.fullest_buffer > drain.buffer_weight || (drain.deletes && below.has_deletes);
+}
+
+}  // namespace
+
+Flusher::Flusher(Revision& revision, const Environment& environment, const Geometry& geometry,
+                 Copies copies, Drain drain, TreeStats& stats)
+    : revision_(revision),
+      geometry_(geometry),
+      copies_(copies),
+      drain_(drain),
+      editor_(revision, environment, geometry, copies, stats) {}
+
+bool Flusher::HasWork(const Node& crown, Drain drain) { return Drains(crown.Summarise(), drain); }
+
+Drain Flusher::drain() const {
+  return editor_.work_bytes() < kMaxDrainNodes * geometry_.node_bytes ? drain_ : Drain{};
+}
+
+bool Flusher::WantsFlush(const Node& parent, size_t child, std::string_view end) const {
+  const Child& target = parent.children[child];
+  if (Weight(target.buffer) > geometry_.node_bytes / 2 || Drains(target.buffer, drain()))
+    return true;
+  // A rangecast over the whole child frees all of it for the price of its headers.
+  return std::ranges::any_of(target.buffer, [&](const Run& run) {
+    const std::string* cast_end = run.casts.EndOfRangeHolding(target.pivot);
+    return cast_end != nullptr && *cast_end >= parent.EndOfChild(child, end);
+  });
+}
+
+size_t Flusher::PiecesFor(const Node& parent, size_t child) const {
+  const Summary& summary = parent.children[child].summary;
+  const uint64_t pieces = parent.height == 1 ? DivideUp(summary.weight, geometry_.node_bytes)
+                                             : DivideUp(summary.items, geometry_.fanout);
+  return std::min(pieces, summary.items);
+}
+
+// Well below the size that splits, so that a node does not go back and forth.
+bool Flusher::WantsJoin(const Node& parent, size_t child) const {
+  const Child& left = parent.children[child];
+  const Child& right = parent.children[child + 1];
+  if (!left.draft && !right.draft) return false;
+  const bool leaves = parent.height == 1;
+  const uint64_t full = leaves ? geometry_.node_bytes : geometry_.fanout;
+  const auto [least, most] = leaves ? std::minmax(left.summary.weight, right.summary.weight)
+                                    : std::minmax(left.summary.items, right.summary.items);
+  return least == 0 || (least <= full / 4 && least + most <= full - (full / 8));
+}
+
+void Flusher::Flush(Node& crown, Buffer runs) {
+  crown_ = &crown;
+  for (Run& run : runs) editor_.Append(crown.children.front().buffer, std::move(run));
+  RelieveChild(crown, 0, kEndOfKeys);
+  while (crown.height > 1 && crown.children.front().summary.items == 1) {
+    if (!editor_.LowerRoot(crown)) break;
+  }
+}
+
+void Flusher::Relieve(Node& node, std::string_view end) {
+  revision_.PrefetchChildren(node, [&](size_t child) {
+    return WantsFlush(node, child, end) || Drains(node.children[child].summary, drain());
+  });
+  for (size_t child = 0; child < node.children.size(); ++child) RelieveChild(node, child, end);
+  JoinSmallChildren(node);
+  // Only now, so that what went on down was not written here first.
+  revision_.WriteSegments(node, copies_);
+}
+
+void Flusher::RelieveChild(Node& parent, size_t child, std::string_view end) {
+  bool descended = false;
+  // A child that cannot split takes no more, or flushing into it would outgrow the reserve.
+  while (SplitIfLarge(parent, child) && WantsFlush(parent, child, end) &&
+         editor_.Flush(parent, child)) {
+    Descend(parent, child, end);
+    descended = true;
+  }
+  if (!descended && Drains(parent.children[child].summary, drain()) &&
+      editor_.Open(parent, child)) {
+    Descend(parent, child, end);
+    SplitIfLarge(parent, child);
+  }
+  while (parent.children[child].buffer.size() > kMaxRuns) {
+    if (!editor_.Compact(parent, child)) break;
+  }
+}
+
+void Flusher::Descend(Node& parent, size_t child, std::string_view end) {
+  Child& target = parent.children[child];
+  if (target.draft->is_leaf()) return;
+  Relieve(*target.draft, parent.EndOfChild(child, end));
+  target.summary = target.draft->Summarise();
+}
+
+// False if the child is still too large.
+bool Flusher::SplitIfLarge(Node& parent, size_t child) {
+  const size_t pieces = PiecesFor(parent, child);
+  if (pieces < 2) return true;
+  if (&parent != crown_) return editor_.Split(parent, child, pieces);
+  if (!editor_.RaiseRoot(parent)) return false;
+  Child& top = parent.children.front();
+  const bool split = editor_.Split(*top.draft, 0, pieces);
+  top.summary = top.draft->Summarise();
+  return split;
+}
+
+void Flusher::JoinSmallChildren(Node& node) {
+  for (size_t child = 0; child + 1 < node.children.size();) {
+    if (!WantsJoin(node, child) || !editor_.Join(node, child)) {
+      ++child;
+      continue;
+    }
+    Child& joined = node.children[child];
+    JoinSmallChildren(*joined.draft);
+    joined.summary = joined.draft->Summarise();
+  }
+}
+
+}  // namespace epsfs

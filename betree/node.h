@@ -1,0 +1,63 @@
+// A node is a small header that refers to segments: a leaf's own, or those buffered for each child.
+//
+// Above the root sits the crown, a node with the root as its only child. New messages join the
+// crown's buffer, so a checkpoint can always be had by appending, and every flush is optional.
+//
+//   node:  varint height; a leaf (height 0): run; any other: varint count, children
+//   child: key pivot, pointer, varint each: items, weight, fullest buffer; byte has deletes;
+//          varint count, runs
+#pragma once
+
+#include <memory>
+#include <string>
+#include <vector>
+
+#include "betree/run.h"
+
+namespace epsfs {
+
+inline constexpr uint32_t kMaxHeight = 64;
+
+struct Node;
+
+// What a parent knows of a child without reading it.
+struct Summary {
+  friend bool operator==(const Summary&, const Summary&) = default;
+
+  uint64_t items = 0;           // Its children, or a leaf's segments.
+  uint64_t weight = 0;          // Of a leaf.
+  uint64_t fullest_buffer = 0;  // The weight of the heaviest buffer in the subtree.
+  bool has_deletes = false;     // In any buffer of the subtree.
+};
+
+struct Child {
+  std::string pivot;  // No key of the child's comes before this.
+  Buffer buffer;
+  Summary summary;
+  // A child is on the volume or, while a flush changes it, a draft.
+  Pointer pointer;
+  std::shared_ptr<Node> draft;
+};
+
+struct Node {
+  // The crown of a tree that holds nothing, over a draft of its one leaf.
+  static Node EmptyCrown();
+  static std::shared_ptr<const Node> Decode(std::string_view raw);
+  void Encode(std::string& raw) const;
+
+  bool is_leaf() const { return height == 0; }
+  size_t ChildFor(std::string_view key) const;
+  // Where a child's keys end, given where this node's do.
+  std::string_view EndOfChild(size_t child, std::string_view end) const {
+    return child + 1 < children.size() ? std::string_view(children[child + 1].pivot) : end;
+  }
+  Summary Summarise() const;
+  // No less than what Encode appends.
+  uint64_t encoded_bytes() const;
+
+  uint32_t height = 0;
+  Run leaf;
+  std::vector<Child> children;
+};
+
+}  // namespace epsfs

@@ -1,0 +1,88 @@
+#include "betree/run.h"
+
+#include <algorithm>
+
+namespace epsfs {
+namespace {
+
+// Rangecasts live in a node's header, which is read and written whole. Weighing them heavily sends
+// them down before it grows large.
+constexpr uint64_t kRangecastWeightPerByte = 16;
+
+}  // namespace
+
+void Run::Encode(Encoder& out) const {
+  casts.Encode(out);
+  out.Varint(segments.size());
+  std::string_view previous;
+  for (const SegmentRef& segment : segments) {
+    segment.Encode(out, previous);
+    previous = segment.last_key;
+  }
+}
+
+Run Run::Decode(Decoder& in) {
+  Run run{.casts = Rangecasts::Decode(in)};
+  uint64_t key_bytes = 0;
+  for (size_t count = in.Count(); count > 0; --count) {
+    const std::string_view previous =
+        run.segments.empty() ? std::string_view() : run.segments.back().last_key;
+    SegmentRef segment = SegmentRef::Decode(in, previous);
+    in.Require(run.segments.empty() || previous < segment.first_key, "segments overlap");
+    key_bytes += sizeof segment + segment.first_key.size() + segment.last_key.size();
+    in.Require(key_bytes <= kMaxDecodedKeyBytes, "it holds too many segments");
+    run.segments.push_back(std::move(segment));
+  }
+  run.segments.shrink_to_fit();
+  return run;
+}
+
+std::span<const SegmentRef> Run::From(std::string_view key) const {
+  return {std::ranges::lower_bound(segments, key, std::less<>(), &SegmentRef::last_key),
+          segments.end()};
+}
+
+void Run::Extend(Run later) {
+  casts.AddClipped(later.casts);
+  std::ranges::move(later.segments, std::back_inserter(segments));
+}
+
+bool Run::has_deletes() const {
+  return !casts.empty() || std::ranges::any_of(segments, &SegmentRef::has_deletes);
+}
+
+uint64_t Run::weight() const {
+  uint64_t weight = kRangecastWeightPerByte * casts.encoded_bytes();
+  for (const SegmentRef& segment : segments) weight += segment.weight;
+  return weight;
+}
+
+uint64_t Run::encoded_bytes() const {
+  uint64_t bytes = 8 + casts.encoded_bytes();
+  for (const SegmentRef& segment : segments) bytes += segment.encoded_bytes();
+  return bytes;
+}
+
+uint64_t Run::unwritten_bytes(Copies copies) const {
+  uint64_t bytes = Times(Copies::kTwo, encoded_bytes());
+  for (const SegmentRef& segment : segments) {
+    if (segment.resident) bytes += Times(copies, segment.weight);
+  }
+  return bytes;
+}
+
+uint64_t Weight(std::span<const Run> runs) {
+  uint64_t weight = 0;
+  for (const Run& run : runs) weight += run.weight();
+  return weight;
+}
+
+bool HasDeletes(std::span<const Run> runs) { return std::ranges::any_of(runs, &Run::has_deletes); }
+
+uint64_t UnwrittenBytes(std::span<const Run> runs, Copies copies) {
+  uint64_t bytes = 0;
+  for (const Run& run : runs) bytes += run.unwritten_bytes(copies);
+  return bytes;
+}
+
+}  // namespace epsfs

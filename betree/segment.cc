@@ -1,0 +1,150 @@
+#include "betree/segment.h"
+
+#include <algorithm>
+
+#include "betree/bloom.h"
+#include "betree/key_range.h"
+
+namespace epsfs {
+namespace {
+
+constexpr uint8_t kHasDeletes = 1;
+constexpr uint8_t kHasPatches = 2;
+// Far above what the largest segment that a geometry allows can hold.
+constexpr size_t kMaxMessages = 1 << 16;
+
+// How many of the items the next segment takes.
+template <typename Item, typename ToMessage>
+size_t NextCut(std::span<Item> items, uint64_t segment_bytes, const ToMessage& to_message) {
+  size_t count = 0;
+  for (uint64_t weight = 0; count < items.size() && weight < segment_bytes; ++count) {
+    weight += Weight(std::invoke(to_message, items[count]));
+  }
+  return count;
+}
+
+}  // namespace
+
+std::shared_ptr<const Segment> Segment::Decode(std::string raw) {
+  struct Bytes {
+    std::string raw;
+    std::string keys;
+  };
+  const auto bytes = std::make_shared<Bytes>(Bytes{.raw = std::move(raw)});
+  const auto segment = std::make_shared<Segment>();
+  segment->owner = bytes;
+
+  Decoder in(bytes->raw, "a segment");
+  segment->messages.resize(in.Varint(std::min(kMaxMessages, bytes->raw.size())));
+  in.Require(!segment->messages.empty(), "it is empty");
+  std::string key;
+  std::string_view previous;
+  for (Message& message : segment->messages) {
+    message = DecodeMessage(in, key);
+    in.Require(&message == segment->messages.data() || previous < key, "its keys are out of order");
+    bytes->keys += key;
+    previous = std::string_view(bytes->keys).substr(bytes->keys.size() - key.size());
+  }
+  in.RequireDone();
+
+  // The keys have stopped moving only now.
+  bytes->keys.shrink_to_fit();
+  const char* next = bytes->keys.data();
+  for (Message& message : segment->messages) {
+    message.key = {next, message.key.size()};
+    next += message.key.size();
+  }
+  return segment;
+}
+
+void Segment::Encode(std::string& raw) const {
+  Encoder out(raw);
+  out.Varint(messages.size());
+  std::string_view previous;
+  for (const Message& message : messages) {
+    EncodeMessage(message, previous, out);
+    previous = message.key;
+  }
+}
+
+size_t Segment::LowerBound(std::string_view key) const {
+  return std::ranges::lower_bound(messages, key, {}, &Message::key) - messages.begin();
+}
+
+SegmentRef SegmentRef::Resident(std::vector<Message> messages, std::shared_ptr<const void> owner) {
+  SegmentRef ref;
+  ref.first_key = messages.front().key;
+  ref.last_key = messages.back().key;
+  ref.count = static_cast<uint32_t>(messages.size());
+  for (const Message& message : messages) {
+    ref.weight += static_cast<uint32_t>(Weight(message));
+    ref.has_deletes |= message.kind == MessageKind::kDelete;
+    ref.has_patches |= message.kind == MessageKind::kPatch;
+  }
+  auto segment = std::make_shared<Segment>();
+  segment->messages = std::move(messages);
+  segment->owner = std::move(owner);
+  ref.resident = std::move(segment);
+  return ref;
+}
+
+uint64_t SegmentRef::encoded_bytes() const {
+  // A resident segment could end up in pieces of a block each, twice over.
+  const uint64_t rest = resident ? BloomFilterBytes(count) + 72 + (weight / 128)
+                                 : bloom_filter.size() + pointer.encoded_bytes();
+  return first_key.size() + last_key.size() + 20 + rest;
+}
+
+void SegmentRef::Encode(Encoder& out, std::string_view previous_key) const {
+  EncodeKey(first_key, previous_key, out);
+  EncodeKey(last_key, first_key, out);
+  out.Varint(count);
+  out.Varint(weight);
+  out.Byte((has_deletes ? kHasDeletes : 0U) | (has_patches ? kHasPatches : 0U));
+  out.String(bloom_filter);
+  pointer.Encode(out);
+}
+
+SegmentRef SegmentRef::Decode(Decoder& in, std::string_view previous_key) {
+  SegmentRef ref;
+  ref.first_key = previous_key;
+  DecodeKey(in, ref.first_key);
+  ref.last_key = ref.first_key;
+  DecodeKey(in, ref.last_key);
+  in.Require(ref.first_key <= ref.last_key && ref.last_key < kEndOfKeys,
+             "a segment's keys are out of order");
+  ref.count = static_cast<uint32_t>(in.Varint(kMaxMessages));
+  ref.weight = static_cast<uint32_t>(in.Varint(4 * kMiB));
+  const uint64_t flags = in.Varint(kHasDeletes | kHasPatches);
+  ref.has_deletes = (flags & kHasDeletes) != 0;
+  ref.has_patches = (flags & kHasPatches) != 0;
+  ref.bloom_filter = in.String();
+  ref.pointer = Pointer::Decode(in);
+  in.Require(ref.count > 0 && ref.pointer.raw_bytes <= ref.weight, "a segment's sizes disagree");
+  return ref;
+}
+
+void CutSegments(std::span<const Message> messages, const std::shared_ptr<const void>& owner,
+                 uint64_t segment_bytes, std::vector<SegmentRef>& segments) {
+  while (!messages.empty()) {
+    const auto taken = messages.first(NextCut(messages, segment_bytes, std::identity()));
+    segments.push_back(SegmentRef::Resident({taken.begin(), taken.end()}, owner));
+    messages = messages.subspan(taken.size());
+  }
+}
+
+std::vector<SegmentRef> CutSegments(std::vector<Cell> cells, uint64_t segment_bytes) {
+  std::vector<SegmentRef> segments;
+  for (std::span<Cell> rest = cells; !rest.empty();) {
+    const auto taken = rest.first(NextCut(rest, segment_bytes, &Cell::message));
+    std::vector<Message> messages(taken.size());
+    std::ranges::transform(taken, messages.begin(), &Cell::message);
+    segments.push_back(SegmentRef::Resident(
+        std::move(messages), std::make_shared<std::vector<Cell>>(std::move_iterator(taken.begin()),
+                                                                 std::move_iterator(taken.end()))));
+    rest = rest.subspan(taken.size());
+  }
+  return segments;
+}
+
+}  // namespace epsfs

@@ -1,0 +1,81 @@
+#include "journal/admission.h"
+
+namespace epsfs {
+namespace {
+
+using std::chrono::milliseconds;
+
+// A reader that outlasts this may be the very caller that wants the space.
+constexpr Duration kPatienceForReaders = milliseconds(200);
+
+}  // namespace
+
+Admission::Admission(const Geometry& geometry, const Environment& environment, Allocator& allocator,
+                     Contents& contents, Checkpointer& checkpointer, Retirement& retirement)
+    : geometry_(geometry),
+      clock_(environment.clock),
+      allocator_(allocator),
+      contents_(contents),
+      checkpointer_(checkpointer),
+      retirement_(retirement) {}
+
+uint64_t Admission::HeldBackBytes(Urgency urgency) const {
+  const uint64_t margin_bytes = std::max(2 * geometry_.node_bytes, 128 * kKiB);
+  const uint64_t margins = urgency == Urgency::kGrow ? 2 : (urgency == Urgency::kFree ? 0 : 1);
+  return StepReserveBytes(geometry_) + (margins * margin_bytes);
+}
+
+uint64_t Admission::KeepBytes(Urgency urgency) const {
+  return checkpointer_.overhead_bytes() + HeldBackBytes(urgency);
+}
+
+uint64_t Admission::LastResortKeepBytes(Urgency urgency) const {
+  if (urgency != Urgency::kFree) return KeepBytes(urgency);
+  return checkpointer_.overhead_bytes() + (StepReserveBytes(geometry_) / 4);
+}
+
+bool Admission::HasRoom(uint64_t bytes) {
+  const Duration deadline = clock_.Now() + kPatienceForReaders;
+  while (!retirement_.Release() && allocator_.available_bytes() < bytes &&
+         clock_.Now() < deadline) {
+    clock_.Sleep(milliseconds(2));
+  }
+  return allocator_.available_bytes() >= bytes;
+}
+
+bool Admission::MakeRoom(uint64_t bytes) {
+  // With some to spare, or a volume that is nearly full would checkpoint for every batch.
+  const uint64_t goal_bytes = bytes + (2 * geometry_.node_bytes);
+  checkpointer_.Checkpoint({.wanted = [&] { return !contents_.empty(); }});
+
+  const auto drain_until_room = [&](Drain drain) {
+    const auto has_work = [&] {
+      const std::shared_ptr<const Version> version = contents_.version();
+      return std::ranges::any_of(
+          version->crowns, [&](const auto& crown) { return Flusher::HasWork(*crown, drain); });
+    };
+    while (!HasRoom(goal_bytes)) {
+      if (!checkpointer_.Checkpoint({.drain = drain, .wanted = has_work})) return false;
+    }
+    return true;
+  };
+  if (drain_until_room({.deletes = true})) return true;
+  // The fullest buffers give the most back for what they rewrite.
+  for (uint64_t weight = geometry_.node_bytes / 4;; weight /= 2) {
+    if (weight < geometry_.segment_bytes / 8) weight = 0;
+    if (drain_until_room({.deletes = true, .buffer_weight = weight})) return true;
+    if (allocator_.available_bytes() >= bytes) return true;
+    if (weight == 0) return false;
+  }
+}
+
+SpaceReport Admission::Report() const {
+  retirement_.Release();
+  const uint64_t total_bytes = SaturatingSub(geometry_.segments_end() - geometry_.segments_begin(),
+                                             HeldBackBytes(Urgency::kGrow));
+  return {
+      .total_bytes = total_bytes,
+      .available_bytes = SaturatingSub(allocator_.available_bytes(), KeepBytes(Urgency::kGrow))};
+}
+
+}  // namespace epsfs

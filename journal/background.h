@@ -1,0 +1,58 @@
+// When the store works unasked: commits on the interval and soon after it goes quiet, checkpoints
+// as a generation fills, and the drain that gives back the space of deletes. Nothing runs when
+// idle.
+#pragma once
+
+#include "journal/checkpoint.h"
+
+namespace epsfs {
+
+// Thread-safe. Whoever needs something done does it, so no caller ever waits for the executor.
+class Background {
+ public:
+  struct Parts {
+    FailStopDevice& device;
+    const Environment& environment;
+    Contents& contents;
+    Binder& binder;
+    Committer& committer;
+    Checkpointer& checkpointer;
+  };
+
+  Background(const Parts& parts, const Geometry& geometry, Duration commit_interval);
+
+  // Called after each batch.
+  void Applied(uint64_t garbage_bytes);
+  // Slows a writer down while the background is behind.
+  void Pace();
+  // For deletes of unknown size, such as those that a crash left buffered.
+  void SuspectGarbage();
+  // Stops all work, after draining the deletes that are worth it.
+  void Finish();
+
+ private:
+  // Runs `work` and ignores its errors, each of which has stopped the device and been logged.
+  std::function<void()> Guarded(void (Background::*work)());
+  void Tick();
+  void WriteLog();
+  void CheckpointIfFull();
+  void DrainIfIdle();
+  // Returns whether more remains to drain.
+  bool DrainDeletes();
+
+  const Parts parts_;
+  const Duration commit_interval_;
+  const Duration tick_;
+  const uint64_t urgent_garbage_bytes_;
+  std::atomic<uint64_t> garbage_bytes_ = 0;
+  std::atomic<bool> ticking_ = false;
+  // When the oldest batch that no commit has taken can have been applied.
+  std::atomic<Duration> dirty_since_;
+  std::atomic<uint64_t> batches_at_tick_ = 0;
+  Job ticker_;
+  Job log_writer_;
+  Job checkpointer_;
+  Job drainer_;
+};
+
+}  // namespace epsfs

@@ -1,0 +1,64 @@
+#include "journal/batch.h"
+
+#include "base/error.h"
+
+namespace epsfs {
+namespace {
+
+void RequireKey(std::string_view key) {
+  if (key.size() > kMaxKeyBytes) Fail(ENAMETOOLONG, "a key of {} bytes is too long", key.size());
+  EPSFS_ASSERT(key < kEndOfKeys);
+}
+
+void RequireRange(const KeyRange& range) {
+  EPSFS_ASSERT(range.begin.size() <= kMaxKeyBytes + 1 && range.end.size() <= kMaxKeyBytes + 1);
+  EPSFS_ASSERT(range.end <= kEndOfKeys);
+}
+
+Batch::Point PointOf(MessageKind kind, std::string_view key, std::string_view value,
+                     size_t value_end) {
+  RequireKey(key);
+  if (value_end > kMaxValueBytes) Fail(E2BIG, "a value of {} bytes is too long", value_end);
+  return {.cell = Cell({.key = key, .value = value, .kind = kind})};
+}
+
+}  // namespace
+
+void Batch::Insert(Index index, std::string_view key, std::string_view value) {
+  changes_.push_back({index, PointOf(MessageKind::kInsert, key, value, value.size())});
+}
+
+void Batch::Delete(Index index, std::string_view key) {
+  changes_.push_back({index, PointOf(MessageKind::kDelete, key, "", 0)});
+}
+
+void Batch::Patch(Index index, std::string_view key, size_t offset, std::string_view bytes) {
+  changes_.push_back({index, PointOf(MessageKind::kPatch, key, EncodePatch(offset, bytes),
+                                     offset + bytes.size())});
+}
+
+void Batch::Rangecast(Index index, KeyRange range) {
+  RequireRange(range);
+  if (!range.empty()) changes_.push_back({index, Cast{std::move(range)}});
+}
+
+void Batch::Move(Index index, std::string_view from, std::string_view to) {
+  RequireKey(from);
+  RequireKey(to);
+  moves_.push_back({.index = index, .from = std::string(from), .to = std::string(to)});
+}
+
+void Batch::BindLate(Index index, KeyRange range, size_t count, size_t value_bytes) {
+  RequireRange(range);
+  if (range.empty() || count == 0) return;
+  changes_.push_back(
+      {index, Unbind{.range = std::move(range), .count = count, .value_bytes = value_bytes}});
+}
+
+void Batch::Clear() {
+  changes_.clear();
+  moves_.clear();
+  garbage_bytes_ = 0;
+}
+
+}  // namespace epsfs

@@ -1,0 +1,127 @@
+#include "journal/checkpoint.h"
+
+namespace epsfs {
+namespace {
+
+// For padding, and for the growth of the manifest and the space map.
+constexpr uint64_t kSlackBytes = 128 * kKiB;
+
+}  // namespace
+
+void WriteEmptyCheckpoint(const Medium& medium, Cache& cache, Superblock& superblock) {
+  superblock.checkpoint = CheckpointNumber{1};
+  Manifest manifest{.space_map = SpaceMap(superblock.geometry)};
+  Reservation reservation(medium.allocator);
+  Revision revision(medium, reservation, cache, manifest.space_map, superblock.checkpoint, 0);
+  for (const Index index : kIndexes) {
+    Node crown = Node::EmptyCrown();
+    manifest.crowns[index] = revision.WriteNodes(crown, CopiesOf(index));
+  }
+  std::vector<Pointer> none;
+  superblock.manifest = manifest.Write(revision.writer(), superblock.checkpoint, none);
+  revision.writer().Finish();
+}
+
+Checkpointer::Checkpointer(const Parts& parts, Superblock superblock, Manifest manifest)
+    : parts_(parts), superblock_(std::move(superblock)), manifest_(std::move(manifest)) {
+  const Lock lock(mutex_);
+  MeasureOverhead();
+}
+
+void Checkpointer::MeasureOverhead() {
+  uint64_t bytes = manifest_.space_map.raw_bytes();
+  for (const Pointer& crown : manifest_.crowns) bytes += crown.raw_bytes;
+  overhead_bytes_ = Times(Copies::kTwo, bytes) + kSlackBytes;
+}
+
+bool Checkpointer::Checkpoint(const Request& request) {
+  const Lock lock(mutex_);
+  parts_.device.RequireWritable(EROFS);
+  if (request.wanted && !request.wanted()) return false;
+  try {
+    const bool flushed = Take(request);
+    parts_.retirement.Release();
+    return flushed;
+  } catch (const std::exception& error) {
+    parts_.device.Stop(error.what());
+    throw;
+  }
+}
+
+bool Checkpointer::Take(const Request& request) {
+  const Committer::Cut cut = parts_.committer.Freeze();
+  const std::shared_ptr<const Version> old_version = parts_.contents.version();
+  const auto version = std::make_shared<Version>(*old_version);
+  Superblock next = superblock_;
+  next.checkpoint = Next(next.checkpoint);
+  next.log_start = cut.end;
+  next.clean = request.clean;
+
+  Reservation& reservation = cut.generation->reservation();
+  reservation.Grow(overhead_bytes_);
+  Revision revision(parts_.medium, reservation, parts_.cache, manifest_.space_map, next.checkpoint,
+                    kSlackBytes);
+  TreeStats trees = stats().trees;
+  const uint64_t flushes_before = trees.buffer_flushes;
+  for (const Index index : kIndexes) {
+    std::shared_ptr<const Node>& crown = version->crowns[index];
+    if (!cut.generation->buffer(index).empty() || Flusher::HasWork(*crown, request.drain)) {
+      crown = Revise(index, *cut.generation, *crown, request.drain, revision, trees);
+    }
+  }
+  std::vector<Pointer> replaced = revision.dropped();
+  if (!replaced.empty()) {
+    replaced.push_back(superblock_.manifest);
+    next.manifest = manifest_.Write(revision.writer(), next.checkpoint, replaced);
+  }
+  revision.writer().Finish();
+
+  // This also makes sure of the other slot, which a daemon that was killed may have left unflushed.
+  parts_.device.Flush();
+  WriteSuperblock(parts_.device, next);
+  parts_.device.Flush();
+
+  superblock_ = std::move(next);
+  reservation.Shrink(UINT64_MAX);
+  MeasureOverhead();
+  parts_.contents.Publish(version);
+  parts_.retirement.Add(replaced, old_version);
+  const Lock lock(stats_mutex_);
+  stats_ = {.checkpoints = stats_.checkpoints + 1, .trees = trees};
+  return trees.buffer_flushes != flushes_before;
+}
+
+std::shared_ptr<const Node> Checkpointer::Revise(Index index, const Generation& generation,
+                                                 const Node& crown, Drain drain, Revision& revision,
+                                                 TreeStats& stats) {
+  const RootBuffer& buffer = generation.buffer(index);
+  for (Pointer& pointer : buffer.DeadBindings()) {
+    revision.Adopt(pointer);
+    revision.Drop(Cache::Kind::kSegment, pointer);
+  }
+  Buffer runs = buffer.ToRuns();
+  for (Run& run : runs) {
+    for (SegmentRef& segment : run.segments) {
+      if (!segment.resident) revision.Adopt(segment.pointer);
+    }
+  }
+
+  const auto draft = std::make_shared<Node>(crown);
+  revision.Drop(Cache::Kind::kNode, manifest_.crowns[index]);
+  Flusher(revision, parts_.environment, superblock_.geometry, CopiesOf(index), drain, stats)
+      .Flush(*draft, std::move(runs));
+  manifest_.crowns[index] = revision.WriteNodes(*draft, CopiesOf(index));
+  return draft;
+}
+
+void Checkpointer::Inspect(const std::function<void(const Superblock&)>& inspect) {
+  const Lock lock(mutex_);
+  inspect(superblock_);
+}
+
+Checkpointer::Stats Checkpointer::stats() const {
+  const Lock lock(stats_mutex_);
+  return stats_;
+}
+
+}  // namespace epsfs

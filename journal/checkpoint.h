@@ -1,0 +1,67 @@
+// A checkpoint flushes a frozen generation into new versions of the trees, while writers go on in
+// the next. It overwrites nothing: the new nodes are written and flushed, then the superblock that
+// names them, and only then is the space of the old ones freed.
+#pragma once
+
+#include "betree/flush.h"
+#include "journal/committer.h"
+#include "journal/manifest.h"
+#include "journal/retirement.h"
+
+namespace epsfs {
+
+// Writes the first checkpoint of a volume, with both trees empty. It does not flush.
+void WriteEmptyCheckpoint(const Medium& medium, Cache& cache, Superblock& superblock);
+
+// Thread-safe. Any failure stops the device.
+class Checkpointer {
+ public:
+  struct Parts {
+    FailStopDevice& device;
+    const Environment& environment;
+    Medium medium;
+    Cache& cache;
+    Contents& contents;
+    Committer& committer;
+    Retirement& retirement;
+  };
+  struct Request {
+    Drain drain;
+    bool clean = false;  // Nothing will be applied afterwards.
+    // Asked once any other checkpoint has ended. If it says no, nothing is done.
+    std::function<bool()> wanted;
+  };
+  struct Stats {
+    uint64_t checkpoints = 0;
+    TreeStats trees;
+  };
+
+  // `superblock` is what the next checkpoint starts from.
+  Checkpointer(const Parts& parts, Superblock superblock, Manifest manifest);
+
+  // Returns whether it flushed any buffer.
+  bool Checkpoint(const Request& request);
+  // Calls `inspect` with the last checkpoint's superblock, and starts no other meanwhile.
+  void Inspect(const std::function<void(const Superblock&)>& inspect);
+
+  // What the next checkpoint needs beyond the space that its batches reserved.
+  uint64_t overhead_bytes() const { return overhead_bytes_; }
+  Stats stats() const;
+
+ private:
+  bool Take(const Request& request) REQUIRES(mutex_);
+  std::shared_ptr<const Node> Revise(Index index, const Generation& generation, const Node& crown,
+                                     Drain drain, Revision& revision, TreeStats& stats)
+      REQUIRES(mutex_);
+  void MeasureOverhead() REQUIRES(mutex_);
+
+  const Parts parts_;
+  std::atomic<uint64_t> overhead_bytes_ = 0;
+  Mutex mutex_;  // Held throughout a checkpoint.
+  Superblock superblock_ GUARDED_BY(mutex_);
+  Manifest manifest_ GUARDED_BY(mutex_);
+  mutable Mutex stats_mutex_;
+  Stats stats_ GUARDED_BY(stats_mutex_);
+};
+
+}  // namespace epsfs

@@ -1,0 +1,154 @@
+#include "journal/contents.h"
+
+#include "base/error.h"
+#include "journal/log.h"
+
+namespace epsfs {
+
+Contents::Contents(std::shared_ptr<const Version> version, Allocator& allocator, Binder& binder,
+                   const Geometry& geometry, const Limits& limits)
+    : allocator_(allocator),
+      binder_(binder),
+      geometry_(geometry),
+      limits_(limits),
+      version_(std::move(version)),
+      active_(std::make_shared<Generation>(allocator, geometry)) {}
+
+Contents::Probe Contents::Find(Index index, std::string_view key) const {
+  const Lock lock(mutex_);
+  Probe probe{.version = version_, .generations = {active_->buffer(index).Find(key)}};
+  if (frozen_ && !probe.generations[0].cast)
+    probe.generations[1] = frozen_->buffer(index).Find(key);
+  return probe;
+}
+
+Contents::Slice Contents::SliceOf(Index index, KeyRange& range, size_t most_keys) const {
+  const Lock lock(mutex_);
+  Slice slice{.version = version_};
+  active_->buffer(index).Slice(range, most_keys, slice.runs);
+  if (frozen_) frozen_->buffer(index).Slice(range, most_keys, slice.runs);
+  return slice;
+}
+
+std::shared_ptr<const Version> Contents::version() const {
+  const Lock lock(mutex_);
+  return version_;
+}
+
+std::vector<SegmentRef> Contents::BoundSegments(Index index) const {
+  const Lock lock(mutex_);
+  std::vector<SegmentRef> segments;
+  for (Run& run : active_->buffer(index).ToRuns()) {
+    std::ranges::copy_if(run.segments, std::back_inserter(segments),
+                         [](const SegmentRef& segment) { return !segment.resident; });
+  }
+  return segments;
+}
+
+Generation::Cost Contents::CostOf(const Batch& batch, std::span<const Moved> moved) const {
+  const Lock lock(mutex_);
+  return active_->CostOf(batch, moved);
+}
+
+Contents::Outcome Contents::Apply(const Batch& batch, std::span<Moved> moved, uint64_t keep_bytes) {
+  const Lock lock(mutex_);
+  const Generation::Cost cost = active_->CostOf(batch, moved);
+  if (cost.log_bytes > limits_.batch_bytes) {
+    Fail(E2BIG, "a change of {} bytes is too large to be atomic", cost.log_bytes);
+  }
+  const uint64_t log_bytes = active_->log_bytes() + Log::FrameBytes(open_.bytes() + cost.log_bytes);
+  const uint64_t most_log_bytes = RoundDown(2 * limits_.target_log_bytes, kBlockBytes);
+  if (log_bytes > most_log_bytes || fullness_ >= 2) return Outcome::kNeedsCheckpoint;
+  if (!active_->reservation().TryGrow(cost.space_bytes, keep_bytes)) return Outcome::kNoSpace;
+
+  active_->Apply(batch, moved, open_, binder_, most_log_bytes - log_bytes);
+  counts_.moves += moved.size();
+  ++batches_;
+  if (open_.bytes() >= limits_.group_bytes || open_.records() >= Limits::kGroupRecords) Seal();
+  Measure();
+  return Outcome::kApplied;
+}
+
+Contents::Outcome Contents::ApplyUnlogged(const Batch& batch, std::span<Moved> moved,
+                                          uint64_t keep_bytes) {
+  const Lock lock(mutex_);
+  EPSFS_ASSERT(active_->empty());
+  if (!active_->reservation().TryGrow(active_->CostOf(batch, moved).space_bytes, keep_bytes)) {
+    return Outcome::kNoSpace;
+  }
+  LogGroup discarded;
+  active_->Apply(batch, moved, discarded, binder_, 0);
+  counts_.moves += moved.size();
+  return Outcome::kApplied;
+}
+
+void Contents::Replay(Index index, LogGroup::Action action, Moved moved) {
+  const Lock lock(mutex_);
+  active_->Replay(index, std::move(action), std::move(moved));
+}
+
+void Contents::Measure() {
+  const auto share = [](uint64_t part, uint64_t whole) {
+    return static_cast<double>(part) / static_cast<double>(whole);
+  };
+  fullness_ = std::max({share(active_->tally().memory_bytes, limits_.target_memory_bytes),
+                        share(active_->log_bytes(), limits_.target_log_bytes),
+                        share(active_->indirect_bytes(), limits_.target_indirect_bytes),
+                        share(active_->buffer(Index::kData).layers(), Limits::kTargetLayers)});
+}
+
+void Contents::Seal() {
+  sealed_batches_ = batches_;
+  if (open_.empty()) return;
+  active_->AddLogBytes(Log::FrameBytes(open_.bytes()));
+  sealed_.push_back(open_.Seal());
+  full_groups_ = sealed_.size();
+}
+
+Contents::Groups Contents::TakeSealed() {
+  full_groups_ = 0;
+  Measure();
+  return {.sealed = std::exchange(sealed_, {}), .batches = sealed_batches_};
+}
+
+Contents::Groups Contents::TakeGroups(bool all) {
+  const Lock lock(mutex_);
+  if (all) Seal();
+  return TakeSealed();
+}
+
+std::shared_ptr<const Generation> Contents::Freeze(Groups& groups) {
+  auto next = std::make_shared<Generation>(allocator_, geometry_);
+  const Lock lock(mutex_);
+  EPSFS_ASSERT(!frozen_);
+  Seal();
+  frozen_ = std::exchange(active_, std::move(next));
+  checkpointing_ = true;
+  counts_.devoured_messages += frozen_->tally().devoured_messages;
+  counts_.bound_to_nothing += frozen_->tally().bound_to_nothing;
+  groups = TakeSealed();
+  return frozen_;
+}
+
+void Contents::Publish(std::shared_ptr<const Version> version) {
+  std::shared_ptr<const Generation> done;  // Destroyed once the lock is gone.
+  const Lock lock(mutex_);
+  version_.swap(version);
+  done.swap(frozen_);
+  checkpointing_ = false;
+}
+
+bool Contents::empty() const {
+  const Lock lock(mutex_);
+  return active_->empty() && !frozen_;
+}
+
+Contents::Counts Contents::counts() const {
+  const Lock lock(mutex_);
+  Counts counts = counts_;
+  counts.devoured_messages += active_->tally().devoured_messages;
+  counts.bound_to_nothing += active_->tally().bound_to_nothing;
+  return counts;
+}
+
+}  // namespace epsfs

@@ -1,0 +1,101 @@
+// What the store holds at this moment: the last checkpoint's trees, under the generation that is
+// being checkpointed, under the one that takes new batches. Nothing here does I/O, so its one lock
+// is never held for long.
+#pragma once
+
+#include <deque>
+
+#include "betree/node.h"
+#include "journal/generation.h"
+#include "journal/limits.h"
+
+namespace epsfs {
+
+// The trees of one checkpoint. While a reader holds it, no space that it uses is reused.
+struct Version {
+  PerIndex<std::shared_ptr<const Node>> crowns;
+};
+
+// Thread-safe.
+class Contents {
+ public:
+  enum class Outcome : uint8_t { kApplied, kNoSpace, kNeedsCheckpoint };
+  struct Probe {
+    std::shared_ptr<const Version> version;
+    std::array<RootBuffer::Probe, 2> generations;  // Newest first.
+  };
+  struct Slice {
+    std::shared_ptr<const Version> version;
+    std::vector<Run> runs;  // Newest first.
+  };
+  struct Groups {
+    std::deque<LogGroup> sealed;
+    uint64_t batches = 0;  // How many batches the log holds, with these.
+  };
+  struct Counts {
+    uint64_t moves = 0;
+    uint64_t devoured_messages = 0;
+    uint64_t bound_to_nothing = 0;
+  };
+
+  Contents(std::shared_ptr<const Version> version, Allocator& allocator, Binder& binder,
+           const Geometry& geometry, const Limits& limits);
+
+  Probe Find(Index index, std::string_view key) const;
+  // May bring the end of the range forward, as RootBuffer::Slice does.
+  Slice SliceOf(Index index, KeyRange& range, size_t most_keys) const;
+  std::shared_ptr<const Version> version() const;
+  // The segments of the active generation that are on the device.
+  std::vector<SegmentRef> BoundSegments(Index index) const;
+
+  Generation::Cost CostOf(const Batch& batch, std::span<const Moved> moved) const;
+  // Applies and logs the batch, if `keep_bytes` stay available. Throws E2BIG if no log could hold
+  // it.
+  Outcome Apply(const Batch& batch, std::span<Moved> moved, uint64_t keep_bytes);
+  // The same with nothing logged, so that only a checkpoint makes it durable. The generation must
+  // be empty, and take nothing more.
+  Outcome ApplyUnlogged(const Batch& batch, std::span<Moved> moved, uint64_t keep_bytes);
+  void Replay(Index index, LogGroup::Action action, Moved moved);
+
+  // The groups that are full or, for `all`, every one.
+  Groups TakeGroups(bool all);
+  // Starts a new generation. Returns the old one, and the last of its groups in `groups`.
+  std::shared_ptr<const Generation> Freeze(Groups& groups);
+  // Replaces the frozen generation and the trees beneath it.
+  void Publish(std::shared_ptr<const Version> version);
+
+  // These four take no lock.
+  uint64_t batches() const { return batches_; }
+  size_t full_groups() const { return full_groups_; }
+  // 1 when the generation reaches its first target.
+  double fullness() const { return fullness_; }
+  bool checkpointing() const { return checkpointing_; }
+
+  bool empty() const;
+  Counts counts() const;
+
+ private:
+  void Seal() REQUIRES(mutex_);
+  Groups TakeSealed() REQUIRES(mutex_);
+  void Measure() REQUIRES(mutex_);
+
+  Allocator& allocator_;
+  Binder& binder_;
+  const Geometry geometry_;
+  const Limits limits_;
+  std::atomic<uint64_t> batches_ = 0;
+  std::atomic<size_t> full_groups_ = 0;
+  std::atomic<double> fullness_ = 0;
+  std::atomic<bool> checkpointing_ = false;
+
+  mutable Mutex mutex_;
+  std::shared_ptr<const Version> version_ GUARDED_BY(mutex_);
+  std::shared_ptr<const Generation> frozen_ GUARDED_BY(mutex_);
+  std::shared_ptr<Generation> active_ GUARDED_BY(mutex_);
+  LogGroup open_ GUARDED_BY(mutex_);
+  std::deque<LogGroup> sealed_ GUARDED_BY(mutex_);
+  uint64_t sealed_batches_ GUARDED_BY(mutex_) = 0;
+  Counts counts_ GUARDED_BY(mutex_);  // Less the active generation's.
+};
+
+}  // namespace epsfs

@@ -1,0 +1,166 @@
+#include "journal/generation.h"
+
+#include "base/overloaded.h"
+
+namespace epsfs {
+namespace {
+
+// As promised by Store::max_batch_bytes, and more than any record takes.
+constexpr uint64_t kChangeOverheadBytes = 32;
+
+uint64_t LogBytes(std::string_view first, std::string_view second) {
+  return first.size() + second.size() + kChangeOverheadBytes;
+}
+
+}  // namespace
+
+Generation::Generation(Allocator& allocator, const Geometry& geometry)
+    : segment_bytes_(geometry.segment_bytes),
+      buffers_{
+          {RootBuffer(Index::kMetadata, segment_bytes_), RootBuffer(Index::kData, segment_bytes_)}},
+      reservation_(std::make_shared<Reservation>(allocator)) {}
+
+uint64_t Generation::SpaceFor(Index index, const Move& move, const Moved& moved) const {
+  uint64_t bytes = RootBuffer::SpaceFor({.begin = move.from, .end = move.to}) * 2;
+  for (const Cell& cell : moved.cells) bytes += buffers_[index].SpaceFor(cell.message());
+  for (const SegmentRef& ref : moved.segments)
+    bytes += 2 * Times(Copies::kTwo, ref.encoded_bytes());
+  return bytes;
+}
+
+Generation::Cost Generation::CostOf(const Batch& batch, std::span<const Moved> moved) const {
+  Cost cost;
+  for (size_t i = 0; i < moved.size(); ++i) {
+    const auto& [index, from, to] = batch.moves()[i];
+    cost.space_bytes += SpaceFor(index, {.from = from, .to = to}, moved[i]);
+    cost.log_bytes += LogBytes(from, to);
+  }
+  for (const Batch::Change& change : batch.changes()) {
+    std::visit(Overloaded{[&](const Batch::Point& point) {
+                            cost.space_bytes +=
+                                buffers_[change.index].SpaceFor(point.cell.message());
+                            cost.log_bytes += LogBytes(point.cell.key(), point.cell.value());
+                          },
+                          [&](const auto& ranged) {
+                            cost.space_bytes += RootBuffer::SpaceFor(ranged.range);
+                            cost.log_bytes += LogBytes(ranged.range.begin, ranged.range.end);
+                          }},
+               change.action);
+  }
+  return cost;
+}
+
+void Generation::Apply(const Batch& batch, std::span<Moved> moved, LogGroup& log, Binder& binder,
+                       uint64_t spare_log_bytes) {
+  for (size_t i = 0; i < moved.size(); ++i) {
+    const auto& [index, from, to] = batch.moves()[i];
+    if (moved[i].cells.empty() && moved[i].segments.empty()) continue;
+    const Move move{.from = from, .to = to};
+    log.Add(index, move);
+    ApplyMove(index, move, moved[i], log);
+  }
+  for (const Batch::Change& change : batch.changes()) {
+    const Index index = change.index;
+    std::visit(Overloaded{[&](const Batch::Point& point) {
+                            buffers_[index].Put(point.cell, log.Add(index, point.cell), log);
+                          },
+                          [&](const Batch::Cast& cast) {
+                            log.Add(index, cast.range);
+                            buffers_[index].Rangecast(cast.range, log);
+                          },
+                          [&](const Batch::Unbind& unbind) {
+                            spare_log_bytes -=
+                                BindLate(index, unbind, log, binder, spare_log_bytes);
+                          }},
+               change.action);
+  }
+  ReturnReleasedSpace();
+}
+
+void Generation::ApplyMove(Index index, const Move& move, Moved& moved, LogGroup& log) {
+  RootBuffer& buffer = buffers_[index];
+  const KeyRange source = KeyRange::WithPrefix(move.from);
+  buffer.KeepRecords(source);
+  buffer.Rangecast(source, log);
+  for (Cell& cell : moved.cells) {
+    indirect_bytes_ += Weight(cell.message());
+    buffer.Put(std::move(cell), RecordNumber::kNone, log);
+  }
+  if (!moved.segments.empty()) buffer.Rangecast(KeyRange::WithPrefix(move.to), log);
+  for (SegmentRef& segment : moved.segments) {
+    buffer.Bind(std::make_shared<Binding>(index, std::move(segment)), RecordNumber::kNone);
+  }
+}
+
+uint64_t Generation::BindLate(Index index, const Batch::Unbind& unbind, LogGroup& log,
+                              Binder& binder, uint64_t spare_log_bytes) {
+  RootBuffer& buffer = buffers_[index];
+  std::vector<SegmentRef> segments = CutSegments(buffer.WholeValues(unbind), segment_bytes_);
+  uint64_t log_bytes = 0;
+  for (const SegmentRef& segment : segments) {
+    log_bytes += segment.encoded_bytes() + kChangeOverheadBytes;
+  }
+  if (segments.empty() || log_bytes > spare_log_bytes) return 0;
+
+  // The cells leave the buffer, but they are not dead and their space is still needed.
+  const uint64_t released_bytes = buffer.tally().released_bytes;
+  log.Add(index, unbind.range);
+  buffer.Rangecast(unbind.range, log);
+  returned_bytes_ += buffer.tally().released_bytes - released_bytes;
+  rebound_messages_ += unbind.count;
+
+  for (SegmentRef& segment : segments) {
+    const uint64_t weight = segment.weight;
+    const auto binding = std::make_shared<Binding>(index, std::move(segment));
+    buffer.Bind(binding, log.Add(index, binding));
+    binder.Add(binding, weight, reservation_);
+    indirect_bytes_ += weight;
+  }
+  return log_bytes;
+}
+
+void Generation::Replay(Index index, LogGroup::Action action, Moved moved) {
+  RootBuffer& buffer = buffers_[index];
+  LogGroup no_log;
+  std::visit(
+      Overloaded{[&](Cell& cell) {
+                   reservation_->Grow(buffer.SpaceFor(cell.message()));
+                   buffer.Put(std::move(cell), RecordNumber::kNone, no_log);
+                 },
+                 [&](const KeyRange& range) {
+                   reservation_->Grow(RootBuffer::SpaceFor(range));
+                   if (!range.empty()) buffer.Rangecast(range, no_log);
+                 },
+                 [&](const Move& move) {
+                   reservation_->Grow(SpaceFor(index, move, moved));
+                   ApplyMove(index, move, moved, no_log);
+                 },
+                 [&](std::shared_ptr<Binding>& binding) {
+                   reservation_->Grow(Times(Copies::kTwo, binding->segment().encoded_bytes()));
+                   buffer.Bind(std::move(binding), RecordNumber::kNone);
+                 }},
+      action);
+  ReturnReleasedSpace();
+}
+
+void Generation::ReturnReleasedSpace() {
+  const uint64_t released_bytes = tally().released_bytes;
+  if (released_bytes > returned_bytes_) reservation_->Shrink(released_bytes - returned_bytes_);
+  returned_bytes_ = released_bytes;
+}
+
+bool Generation::empty() const { return std::ranges::all_of(buffers_, &RootBuffer::empty); }
+
+RootBuffer::Tally Generation::tally() const {
+  RootBuffer::Tally sum;
+  for (const RootBuffer& buffer : buffers_) {
+    sum.memory_bytes += buffer.tally().memory_bytes;
+    sum.released_bytes += buffer.tally().released_bytes;
+    sum.devoured_messages += buffer.tally().devoured_messages;
+    sum.bound_to_nothing += buffer.tally().bound_to_nothing;
+  }
+  sum.devoured_messages -= rebound_messages_;
+  return sum;
+}
+
+}  // namespace epsfs

@@ -1,0 +1,56 @@
+// The log is a ring of frames, each one group. A frame starts on a block of its own, so that a torn
+// write can harm no earlier one.
+//
+//   0  fixed64 checksum of the rest of the frame, seeded with the checksum of the volume's UUID
+//   8  fixed64 epoch      16 fixed64 its own offset      24 fixed64 checksum of the frame before
+//   32 fixed64 the offset up to which the log, and all that it binds, was known to be durable
+//   40 fixed32 stored size      44 fixed32 raw size      48 byte codec      49 the group
+#pragma once
+
+#include <optional>
+#include <string>
+
+#include "storage/superblock.h"
+
+namespace epsfs {
+
+struct Frame {
+  LogPosition position;
+  LogPosition next;
+  uint64_t durable_offset = 0;
+  std::string group;
+};
+
+// Not thread-safe.
+class Log {
+ public:
+  Log(Device& device, const Superblock& superblock);
+
+  // The most that a group of that size takes.
+  static uint64_t FrameBytes(uint64_t group_bytes);
+
+  // Returns where the next frame goes. It does not flush.
+  LogPosition Write(LogPosition position, uint64_t durable_offset, std::string_view group);
+  // None unless an intact frame of this epoch follows on from `position`.
+  std::optional<Frame> Read(LogPosition position);
+  // Whether any frame, from `offset` up to `end`, says that the log was durable beyond `offset`.
+  bool WasDurableBeyond(uint64_t offset, uint64_t end);
+
+ private:
+  std::optional<Frame> ReadAt(uint64_t offset);
+  // Valid until the next call. What the device cannot read comes as zeros.
+  std::string_view Fetch(uint64_t offset, uint64_t bytes);
+  template <typename Request>
+  void ForEachPiece(uint64_t offset, std::span<char> bytes, const Request& request) const;
+
+  Device& device_;
+  const Extent area_;
+  const uint64_t epoch_;
+  const uint64_t seed_;
+  const Codec codec_;
+  std::string compressed_;
+  IoBuffer window_;
+  uint64_t window_offset_ = 0;
+};
+
+}  // namespace epsfs

@@ -1,0 +1,95 @@
+#include "journal/reader.h"
+
+namespace epsfs {
+
+class Cursor::Impl {
+ public:
+  Impl(Reader& reader, Index index, KeyRange range, size_t snapshot_keys)
+      : reader_(reader),
+        index_(index),
+        snapshot_keys_(snapshot_keys),
+        end_(range.end),
+        window_(std::move(range)) {
+    TakeSlice();
+  }
+
+  bool Next() {
+    while (!scan_ || !scan_->Next()) {
+      if (scan_) LeaveLeaf();
+      if (window_.empty()) return false;
+      scan_.emplace(reader_.ViewOf(*slice_.version, index_), slice_.runs, window_.begin,
+                    window_.end);
+    }
+    ++keys_;
+    return true;
+  }
+
+  const LeafScan& scan() const { return *scan_; }
+
+ private:
+  void TakeSlice() {
+    window_.end = end_;
+    if (!window_.empty()) slice_ = reader_.contents_.SliceOf(index_, window_, snapshot_keys_);
+    keys_ = 0;
+  }
+
+  // A long scan takes a new slice now and then, since an old version keeps its space from reuse.
+  void LeaveLeaf() {
+    std::string position(scan_->end());
+    scan_.reset();
+    window_.begin = std::move(position);
+    if (window_.empty() || keys_ > snapshot_keys_) TakeSlice();
+  }
+
+  Reader& reader_;
+  const Index index_;
+  const size_t snapshot_keys_;
+  const std::string end_;
+  KeyRange window_;  // What is left of the slice.
+  Contents::Slice slice_;
+  size_t keys_ = 0;  // Since the slice was taken.
+  std::optional<LeafScan> scan_;
+};
+
+Cursor::Cursor(std::unique_ptr<Impl> impl) : impl_(std::move(impl)) {}
+Cursor::Cursor(Cursor&&) noexcept = default;
+Cursor& Cursor::operator=(Cursor&&) noexcept = default;
+Cursor::~Cursor() = default;
+
+bool Cursor::Next() { return impl_->Next(); }
+std::string_view Cursor::key() const { return impl_->scan().key(); }
+std::string_view Cursor::value() const { return impl_->scan().value(); }
+
+Reader::Reader(const Contents& contents, Cache& cache, const Geometry& geometry)
+    : contents_(contents),
+      cache_(cache),
+      read_ahead_{{ReadAhead(cache, geometry), ReadAhead(cache, geometry)}} {}
+
+TreeView Reader::ViewOf(const Version& version, Index index) {
+  return {.crown = version.crowns[index].get(),
+          .cache = &cache_,
+          .read_ahead = &read_ahead_[index],
+          .read_once = index == Index::kData};
+}
+
+bool Reader::Get(Index index, std::string_view key, std::string& value) {
+  Contents::Probe probe = contents_.Find(index, key);
+  MessageFold fold;
+  std::vector<Run> bound;
+  for (RootBuffer::Probe& found : probe.generations) {
+    if (found.cell && !fold.complete()) fold.Offer(found.cell.message());
+    if (found.bound) {
+      bound.emplace_back().casts.Add(key, KeyAfter(key));
+      bound.back().segments.push_back(std::move(*found.bound));
+    } else if (found.cast) {
+      fold.HideOlder();
+    }
+  }
+  return Lookup(ViewOf(*probe.version, index), bound, key, fold, value);
+}
+
+Cursor Reader::Scan(Index index, KeyRange range, size_t snapshot_keys) {
+  return Cursor(std::make_unique<Cursor::Impl>(*this, index, std::move(range), snapshot_keys));
+}
+
+}  // namespace epsfs

@@ -1,0 +1,116 @@
+#include "journal/recovery.h"
+
+#include "base/error.h"
+#include "journal/move.h"
+
+namespace epsfs {
+namespace {
+
+// A frame that binds segments.
+struct BindingFrame {
+  LogPosition position;
+  std::vector<Pointer> pointers;
+};
+
+std::vector<Pointer> BoundBy(const Frame& frame) {
+  std::vector<Pointer> pointers;
+  LogGroup::Decode(frame.group, [&](Index, const LogGroup::Action& action) {
+    if (const auto* binding = std::get_if<std::shared_ptr<Binding>>(&action)) {
+      pointers.push_back((*binding)->segment().pointer);
+    }
+  });
+  return pointers;
+}
+
+bool AllIntact(const std::vector<Pointer>& pointers, SegmentReader& segments) {
+  std::set<uint64_t> intact;
+  try {
+    for (const std::vector<Pointer>& group : SegmentReader::GroupNeighbours(pointers)) {
+      segments.ReadGroup(group, [&](const Pointer& pointer, const std::string&) {
+        if (pointer.mirror.empty()) intact.insert(pointer.address());
+      });
+    }
+  } catch (const Error&) {
+    intact.clear();  // Find out which, one at a time.
+  }
+  return std::ranges::all_of(pointers, [&](const Pointer& pointer) {
+    return intact.contains(pointer.address()) || segments.Inspect(pointer).fault.empty();
+  });
+}
+
+void Claim(const Pointer& pointer, Allocator& allocator) {
+  pointer.ForEachExtent([&](Extent extent) { allocator.Claim(extent); });
+}
+
+}  // namespace
+
+std::shared_ptr<const Version> OpenCheckpoint(const Superblock& superblock,
+                                              const Manifest& manifest, SegmentReader& reader,
+                                              Allocator& allocator) {
+  manifest.space_map.used().ForEachIn({.offset = 0, .bytes = UINT64_MAX},
+                                      [&](Extent extent) { allocator.Claim(extent); });
+  for (const Pointer& page : manifest.space_map.pages()) Claim(page, allocator);
+  Claim(superblock.manifest, allocator);
+
+  const auto version = std::make_shared<Version>();
+  for (const Index index : kIndexes) {
+    version->crowns[index] = Node::Decode(reader.Read(manifest.crowns[index]));
+    if (version->crowns[index]->children.size() != 1) FailDamaged("a tree's crown is malformed");
+  }
+  return version;
+}
+
+LogPosition Recovery::FindEnd(bool cut_damaged_log) const {
+  LogPosition end = superblock.log_start;
+  if (superblock.clean) return end;
+  const uint64_t ring_end = end.offset + superblock.geometry.log_bytes;
+  uint64_t durable_offset = end.offset;
+  std::vector<BindingFrame> frames;
+  Log log(device, superblock);
+  while (const std::optional<Frame> frame = end.offset < ring_end ? log.Read(end) : std::nullopt) {
+    if (std::vector<Pointer> pointers = BoundBy(*frame); !pointers.empty()) {
+      frames.push_back({.position = end, .pointers = std::move(pointers)});
+    }
+    durable_offset = std::max(durable_offset, frame->durable_offset);
+    end = frame->next;
+  }
+
+  if (log.WasDurableBeyond(end.offset, ring_end)) {
+    const std::string damage =
+        fmt::format("the log of {} is damaged {} bytes after its start, and synced changes follow",
+                    device.name(), end.offset - superblock.log_start.offset);
+    if (!cut_damaged_log) FailDamaged("{}: fsck.epsfs -y gives them up and keeps the rest", damage);
+    environment.log(damage + ": giving them up");
+  }
+
+  for (const BindingFrame& frame : frames) {
+    // Such a frame may have reached the device before its segments did.
+    if (frame.position.offset >= durable_offset && !AllIntact(frame.pointers, segments)) {
+      return frame.position;
+    }
+    for (const Pointer& pointer : frame.pointers) Claim(pointer, allocator);
+  }
+  return end;
+}
+
+uint64_t Recovery::Replay(LogPosition end, Contents& contents, Reader& reader) const {
+  Log log(device, superblock);
+  uint64_t groups = 0;
+  for (LogPosition position = superblock.log_start; position.offset < end.offset; ++groups) {
+    const std::optional<Frame> frame = log.Read(position);
+    if (!frame) FailDamaged("the log of {} reads differently the second time", device.name());
+    LogGroup::Decode(frame->group, [&](Index index, LogGroup::Action action) {
+      std::optional<Moved> moved = Moved();
+      if (const Move* move = std::get_if<Move>(&action)) {
+        uint64_t budget_bytes = superblock.geometry.log_bytes;
+        moved = ReadMove(reader, index, *move, budget_bytes);
+        if (!moved) FailDamaged("the log of {} holds a move that is too large", device.name());
+      }
+      contents.Replay(index, std::move(action), std::move(*moved));
+    });
+    position = frame->next;
+  }
+  return groups;
+}
+
+}  // namespace epsfs

@@ -1,0 +1,31 @@
+// Recovery, in the paper's two passes. The first finds where the log ends and reserves the space of
+// the segments that it binds; the second replays it into memory. Neither writes, so a crash in
+// recovery is harmless, and a read-only volume can be recovered too.
+#pragma once
+
+#include "journal/log.h"
+#include "journal/manifest.h"
+#include "journal/reader.h"
+
+namespace epsfs {
+
+// Reads the crowns, and claims the space that the checkpoint uses.
+std::shared_ptr<const Version> OpenCheckpoint(const Superblock& superblock,
+                                              const Manifest& manifest, SegmentReader& reader,
+                                              Allocator& allocator);
+
+struct Recovery {
+  // Returns the end of the last whole group. Throws EIO if groups that were durable are damaged,
+  // unless `cut_damaged_log`.
+  LogPosition FindEnd(bool cut_damaged_log) const;
+  // Returns how many groups it replayed.
+  uint64_t Replay(LogPosition end, Contents& contents, Reader& reader) const;
+
+  Device& device;
+  const Environment& environment;
+  const Superblock& superblock;
+  SegmentReader& segments;
+  Allocator& allocator;
+};
+
+}  // namespace epsfs

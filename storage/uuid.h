@@ -1,0 +1,11 @@
+// What tells one volume from every other.
+#pragma once
+
+#include <array>
+#include <cstdint>
+
+namespace epsfs {
+
+using Uuid = std::array<uint8_t, 16>;
+
+}  // namespace epsfs
