@@ -11,5 +11,6 @@ function(epsfs_test name)
   gtest_discover_tests(${name} DISCOVERY_MODE PRE_TEST PROPERTIES TIMEOUT 300)
 endfunction()
 
-add_library(epsfs_test_support STATIC support/seeds.cc)
-target_link_libraries(epsfs_test_support PUBLIC epsfs_base GTest::gtest)
+add_library(epsfs_test_support STATIC support/crash_device.cc support/seeds.cc)
+target_link_libraries(epsfs_test_support PUBLIC epsfs_storage GTest::gtest)
+add_subdirectory(journal)

@@ -1,0 +1,50 @@
+// A Device in memory with a volatile write cache, whose power can be cut at any request.
+#pragma once
+
+#include <optional>
+#include <string>
+#include <vector>
+
+#include "storage/ram_device.h"
+#include "tests/support/seeds.h"
+
+namespace epsfs {
+
+// Thread-safe.
+class CrashDevice final : public Device {
+ public:
+  explicit CrashDevice(uint64_t size_bytes) : medium_(size_bytes) {}
+
+  std::string name() const override { return "crash device"; }
+  uint64_t size_bytes() const override { return medium_.size_bytes(); }
+  void Read(uint64_t offset, std::span<char> out) override;
+  void Write(uint64_t offset, std::span<const char> bytes) override;
+  void Flush() override;
+
+  // The power goes during the write or flush after that many more, and every request then fails.
+  void CutPowerAfter(uint64_t requests);
+  bool powered() const;
+  // Cuts the power if it is on, keeps a random part of what was unflushed, and powers up.
+  void PowerCycle(Random& random);
+  // Powers up with the cache intact, as after the death of a process.
+  void KeepCache();
+
+ private:
+  struct Unflushed {
+    uint64_t offset = 0;
+    std::string before;
+    std::string after;
+  };
+
+  void RequirePower() const REQUIRES(mutex_);
+  void CountDown() REQUIRES(mutex_);
+  void Put(uint64_t offset, std::string_view bytes);
+
+  RamDevice medium_;  // With every write in it, flushed or not.
+  mutable Mutex mutex_;
+  std::vector<Unflushed> unflushed_ GUARDED_BY(mutex_);
+  std::optional<uint64_t> requests_left_ GUARDED_BY(mutex_);
+  bool powered_ GUARDED_BY(mutex_) = true;
+};
+
+}  // namespace epsfs
