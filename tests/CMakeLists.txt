@@ -14,8 +14,5 @@ endfunction()
 add_library(epsfs_test_support STATIC support/crash_device.cc support/seeds.cc)
 target_link_libraries(epsfs_test_support PUBLIC epsfs_storage GTest::gtest)
 add_subdirectory(journal)
-add_library(epsfs_test_support STATIC support/seeds.cc)
-target_link_libraries(epsfs_test_support PUBLIC epsfs_base GTest::gtest)
-
 add_subdirectory(tools)
 add_subdirectory(mount)
