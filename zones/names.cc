@@ -22,6 +22,7 @@ void CountEntry(Transaction& transaction, const Inode& inode, Name name, int cha
   }
   const size_t bytes = kEntryOverheadBytes + name.text.size() + inode.target.size();
   transaction.Charge(name.directory, change * static_cast<int64_t>(bytes));
+  if (change < 0) transaction.batch().ExpectGarbage(bytes);
 }
 
 // Gives the inode its place, in a zone of its own if it has one or would lie too deep.
