@@ -13,6 +13,20 @@ namespace {
 
 [[noreturn]] void FailTooLarge() { Fail(EFBIG, "no file can be that large"); }
 
+PendingRead StartRead(OpenVolume& volume, FilePosition from, std::span<char> out,
+                      PendingRead::Method method) {
+  const Operation operation(volume, Intent::kInspect);
+  Inode& file = operation.GetFile(from.file);
+  const bool first_try = method == PendingRead::Method::kCheapest;
+  if (first_try && !out.empty()) operation.NoteAccess(file);
+  PendingRead read(operation.zones(), file, from.offset, out, method);
+  if (first_try) {
+    ++operation.stats().reads;
+    operation.stats().read_bytes += read.size();
+  }
+  return read;
+}
+
 void NoteWrite(const Operation& operation, Transaction& transaction, const Caller& caller,
                Inode& file, bool clear_setid) {
   DropPrivileges(transaction, caller, file, clear_setid);
@@ -88,17 +102,11 @@ uint64_t ClampCopy(OpenVolume& volume, FilePosition from, FilePosition to, uint6
 }  // namespace
 
 size_t Volume::Read(InodeNumber file, uint64_t offset, std::span<char> out) {
-  PendingRead read = [&] {
-    const Operation operation(*impl_, Intent::kInspect);
-    Inode& inode = operation.GetFile(file);
-    if (!out.empty()) operation.NoteAccess(inode);
-    PendingRead pending(store(), inode, offset, out);
-    ++operation.stats().reads;
-    operation.stats().read_bytes += pending.size();
-    return pending;
-  }();
-  read.Finish();
-  return read.size();
+  PendingRead read = StartRead(*impl_, {file, offset}, out, PendingRead::Method::kCheapest);
+  if (read.Finish()) return read.size();
+  PendingRead again = StartRead(*impl_, {file, offset}, out, PendingRead::Method::kSnapshot);
+  again.Finish();
+  return again.size();
 }
 
 size_t Volume::Write(const Caller& caller, InodeNumber file, uint64_t offset,

@@ -4,7 +4,7 @@
 // is reachable.
 #include "zones/check.h"
 
-#include <array>
+#include <algorithm>
 #include <optional>
 #include <string>
 
@@ -49,7 +49,7 @@ class Checker {
     Guard("the volume", [&] {
       if (inodes_.Find(kRootInode) == nullptr) FailDamaged("it has no root directory");
     });
-    for (const Index index : {Index::kMetadata, Index::kData}) {
+    for (const Index index : kIndexes) {
       Guard(index == Index::kData ? "the data index" : "the metadata index", [&] { Walk(index); });
     }
     if (inodes_seen_ != census_.inodes) {
@@ -161,7 +161,7 @@ class Checker {
   // Holds the tally against its owner's record, and clears it.
   void Settle(Index index) {
     if (tally_.owner != nullptr) {
-      if (ClaimsKeys(tally_.owner->record, index)) ++owners_[static_cast<size_t>(index)];
+      if (ClaimsKeys(tally_.owner->record, index)) ++owners_[index];
       CompareCounts(*tally_.owner, index, tally_);
     }
     if (!tally_.prefix.empty()) tally_ = {};
@@ -193,8 +193,8 @@ class Checker {
     }
     const Record& record = inode->record;
     blocks_claimed_ += record.attributes.blocks;
-    for (const Index index : {Index::kMetadata, Index::kData}) {
-      if (ClaimsKeys(record, index)) ++claimants_[static_cast<size_t>(index)];
+    for (const Index index : kIndexes) {
+      if (ClaimsKeys(record, index)) ++claimants_[index];
     }
     if (!record.attributes.is_directory()) {
       Compare(*inode, "link count", record.attributes.links, CountNames(*inode));
@@ -289,7 +289,7 @@ class Checker {
   void ReportIfEmptied(const Inode& inode) {
     const Prefix prefix = PrefixOf(inode);
     const KeyRange own_keys{.begin = prefix.bytes(), .end = prefix.Entries().end};
-    for (const Index index : {Index::kMetadata, Index::kData}) {
+    for (const Index index : kIndexes) {
       if (ClaimsKeys(inode.record, index) && !store_.Scan(index, own_keys, 1).Next()) {
         CompareCounts(inode, index, {});
       }
@@ -302,8 +302,8 @@ class Checker {
   Census census_{.next_inode = kInodeNumberLimit};
   Tally tally_;
   // For each index, the inodes that claim keys in it, and those among them that were seen to.
-  std::array<uint64_t, kIndexCount> claimants_{};
-  std::array<uint64_t, kIndexCount> owners_{};
+  PerIndex<uint64_t> claimants_{};
+  PerIndex<uint64_t> owners_{};
   uint64_t inodes_seen_ = 0;
   uint64_t entries_seen_ = 0;
   uint64_t blocks_claimed_ = 0;

@@ -171,32 +171,44 @@ uint64_t CountDataBytes(const Store& store, const Inode& file, uint64_t begin, u
   return bytes;
 }
 
-PendingRead::PendingRead(const Store& store, const Inode& file, uint64_t offset,
-                         std::span<char> out)
-    : offset_(offset),
+PendingRead::PendingRead(const Zones& zones, const Inode& file, uint64_t offset,
+                         std::span<char> out, Method method)
+    : zones_(zones),
+      commits_(zones.commits()),
+      offset_(offset),
       out_(out.first(
           std::min<uint64_t>(out.size(), SaturatingSub(file.attributes().size_bytes, offset)))) {
   if (out_.empty()) return;
   Extent blocks = BlocksTouching(offset, offset + out_.size());
   blocks.end = std::min(blocks.end, file.record.data_end);
-  if (blocks.size() == 0) return;
-  cursor_ =
-      store.Scan(Index::kData, PrefixOf(file).Blocks(blocks.begin, blocks.end), blocks.size());
+  if (blocks.size() == 1 && method == Method::kCheapest) {
+    only_key_ = PrefixOf(file).Block(blocks.begin);
+  } else if (blocks.size() != 0) {
+    cursor_ = zones.store().Scan(Index::kData, PrefixOf(file).Blocks(blocks.begin, blocks.end),
+                                 blocks.size());
+  }
 }
 
-void PendingRead::Finish() {
-  size_t filled = 0;
-  while (cursor_ && cursor_->Next()) {
-    const uint64_t start = BlockOfKey(cursor_->key()) * kFileBlockBytes;
-    const std::string_view value = cursor_->value().substr(0, kFileBlockBytes);
-    const uint64_t begin = std::max(start, offset_ + filled);
-    const uint64_t end = std::min(start + value.size(), offset_ + out_.size());
-    if (begin >= end) continue;
-    std::ranges::fill(out_.subspan(filled, begin - offset_ - filled), '\0');
-    value.copy(&out_[begin - offset_], end - begin, begin - start);
-    filled = end - offset_;
+bool PendingRead::Finish() {
+  if (!only_key_.empty()) {
+    std::string value;
+    if (zones_.store().Get(Index::kData, only_key_, value)) Take(only_key_, value);
+    if (zones_.commits() != commits_) return false;
   }
-  std::ranges::fill(out_.subspan(filled), '\0');
+  while (cursor_ && cursor_->Next()) Take(cursor_->key(), cursor_->value());
+  std::ranges::fill(out_.subspan(filled_), '\0');
+  return true;
+}
+
+void PendingRead::Take(std::string_view key, std::string_view value) {
+  const uint64_t start = BlockOfKey(key) * kFileBlockBytes;
+  const uint64_t begin = std::max(start, offset_ + filled_);
+  const uint64_t end =
+      std::min(start + std::min<uint64_t>(value.size(), kFileBlockBytes), offset_ + out_.size());
+  if (begin >= end) return;
+  std::ranges::fill(out_.subspan(filled_, begin - offset_ - filled_), '\0');
+  value.copy(&out_[begin - offset_], end - begin, begin - start);
+  filled_ = end - offset_;
 }
 
 }  // namespace epsfs

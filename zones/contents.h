@@ -4,6 +4,7 @@
 
 #include <optional>
 #include <span>
+#include <string>
 #include <string_view>
 
 #include "zones/transaction.h"
@@ -31,15 +32,28 @@ uint64_t CountDataBytes(const Store& store, const Inode& file, uint64_t begin, u
 // so no lock.
 class PendingRead {
  public:
+  enum class Method : uint8_t {
+    kCheapest,  // A single block is a point query, which sees no snapshot and so may fail.
+    kSnapshot,
+  };
+
   // Reads as much of `out` as the file has.
-  PendingRead(const Store& store, const Inode& file, uint64_t offset, std::span<char> out);
+  PendingRead(const Zones& zones, const Inode& file, uint64_t offset, std::span<char> out,
+              Method method);
 
   size_t size() const { return out_.size(); }
-  void Finish();
+  // False if a transaction got in between, and the read has to be made again with a snapshot.
+  bool Finish();
 
  private:
+  void Take(std::string_view key, std::string_view value);
+
+  const Zones& zones_;
+  uint64_t commits_;
   uint64_t offset_;
   std::span<char> out_;
+  size_t filled_ = 0;
+  std::string only_key_;
   std::optional<Cursor> cursor_;
 };
 

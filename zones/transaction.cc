@@ -146,6 +146,7 @@ void Transaction::Commit(Urgency urgency) {
   if (census_ != zones_.census_) {
     batch().Insert(Index::kMetadata, kCensusKey, EncodeCensus(census_));
   }
+  ++zones_.commits_;
   if (!batch().empty()) zones_.store().Apply(batch(), urgency);
   Finish();
 }

@@ -5,6 +5,7 @@
 // and evicts inodes, each in a batch of its own that is free to fail.
 #pragma once
 
+#include <atomic>
 #include <set>
 #include <string>
 #include <vector>
@@ -59,6 +60,8 @@ class Zones {
   uint64_t zone_bytes() const { return zone_bytes_; }
   const Census& census() const { return census_; }
   uint64_t moves() const { return moves_; }
+  // Rises before each batch is applied. This and store() may be called from any thread.
+  uint64_t commits() const { return commits_; }
   const ZoneStats& stats() const { return stats_; }
 
  private:
@@ -86,6 +89,7 @@ class Zones {
   std::vector<InodeNumber> untidy_;  // Changed or unpinned since the last Tidy.
   std::set<InodeNumber> merge_candidates_;
   uint64_t moves_ = 0;
+  std::atomic<uint64_t> commits_ = 0;
   bool closed_ = false;
   ZoneStats stats_;
   // The open transaction's, kept here for their memory.

@@ -149,9 +149,10 @@ TEST(Volume, ReadsAreWholeWhileOtherThreadsWriteAndRename) {
         volume.Rename({}, kRootInode, std::to_string(i), kRootInode, std::to_string(i + 1));
       }
     });
-    std::string bytes(kFileBytes, '?');
+    std::string bytes;
     for (int i = 0; i < 10 * kRounds; ++i) {
-      ASSERT_EQ(volume.Read(file, 0, bytes), kFileBytes);
+      bytes.resize(i % 2 == 0 ? kFileBytes : kFileBlockBytes);
+      ASSERT_EQ(volume.Read(file, 0, bytes), bytes.size());
       ASSERT_NE(bytes[0], '\0');
       ASSERT_EQ(bytes.find_first_not_of(bytes[0]), std::string::npos);
     }
