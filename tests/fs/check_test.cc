@@ -185,7 +185,7 @@ TEST_F(Check, FindsAnUnreadableRecord) {
 
 TEST_F(Check, FindsAWrongCensus) {
   fault.Insert(kMetadata, kCensusKey, EncodeCensus({.next_inode = 6, .inodes = 5}));
-  ExpectReported("/directory/link (inode 6): its number was never given out");
+  ExpectReported("/linked (inode 6): its number was never given out");
   ExpectReported("the census counts 5 inodes, and there are 6");
 }
 

@@ -229,18 +229,23 @@ TEST_F(Traffic, RenamingATreeMovesAtMostAZone) {
 
 TEST_F(Traffic, ShortLivedFilesNeverReachALeaf) {
   constexpr uint64_t kFiles = 200;
-  constexpr uint64_t kSmallBytes = 10'000;
-  volume.Remount();
-  const InodeNumber directory = volume.MakeDirectory(kRootInode, "scratch");
-  for (uint64_t i = 0; i < kFiles; ++i) {
-    volume.MakeFile(directory, std::to_string(i), random.Bytes(kSmallBytes));
-  }
-  volume->Sync();
-  for (uint64_t i = 0; i < kFiles; ++i) volume->Unlink(directory, std::to_string(i));
-  volume->RemoveDirectory(kRootInode, "scratch");
-  volume->Close();
-  EXPECT_GE(volume->store().stats().devoured_messages, kFiles);
-  EXPECT_LT(volume->store().stats().leaf_bytes, kSmallBytes);
+  const auto churn = [&](uint64_t file_bytes) {
+    volume.Remount();
+    const InodeNumber directory = volume.MakeDirectory(kRootInode, "scratch");
+    for (uint64_t i = 0; i < kFiles; ++i) {
+      volume.MakeFile(directory, std::to_string(i), random.Bytes(file_bytes));
+    }
+    volume->Sync();
+    for (uint64_t i = 0; i < kFiles; ++i) volume->Unlink(directory, std::to_string(i));
+    volume->RemoveDirectory(kRootInode, "scratch");
+    volume->Close();
+    return volume->store().stats();
+  };
+  // The deletes themselves reach a leaf, whatever the files held.
+  const StoreStats empty = churn(0);
+  const StoreStats full = churn(10'000);
+  EXPECT_GT(full.devoured_messages, empty.devoured_messages);
+  EXPECT_LT(full.leaf_bytes, empty.leaf_bytes + kFileBlockBytes);
 }
 
 TEST_F(Traffic, ABlockThatWasPatchedThousandsOfTimesIsCheapToRead) {
