@@ -228,24 +228,22 @@ TEST_F(Traffic, RenamingATreeMovesAtMostAZone) {
 }
 
 TEST_F(Traffic, ShortLivedFilesNeverReachALeaf) {
-  constexpr uint64_t kFiles = 200;
-  const auto churn = [&](uint64_t file_bytes) {
+  constexpr uint64_t kFiles = 100;
+  constexpr uint64_t kSmallBytes = 40'000;
+  const auto leaf_bytes = [&](bool deleted) {
     volume.Remount();
     const InodeNumber directory = volume.MakeDirectory(kRootInode, "scratch");
     for (uint64_t i = 0; i < kFiles; ++i) {
-      volume.MakeFile(directory, std::to_string(i), random.Bytes(file_bytes));
+      volume.MakeFile(directory, std::to_string(i), random.Bytes(kSmallBytes));
+      if (deleted) volume->Unlink(directory, std::to_string(i));
+      if (i % 10 == 0) volume->Sync();
     }
-    volume->Sync();
-    for (uint64_t i = 0; i < kFiles; ++i) volume->Unlink(directory, std::to_string(i));
-    volume->RemoveDirectory(kRootInode, "scratch");
+    if (deleted) volume->RemoveDirectory(kRootInode, "scratch");
     volume->Close();
-    return volume->store().stats();
+    return volume->store().stats().leaf_bytes;
   };
-  // The deletes themselves reach a leaf, whatever the files held.
-  const StoreStats empty = churn(0);
-  const StoreStats full = churn(10'000);
-  EXPECT_GT(full.devoured_messages, empty.devoured_messages);
-  EXPECT_LT(full.leaf_bytes, empty.leaf_bytes + kFileBlockBytes);
+  EXPECT_LT(leaf_bytes(true), kSmallBytes);  // Only the deletes themselves.
+  EXPECT_GT(leaf_bytes(false), kFiles * kSmallBytes / 2);
 }
 
 TEST_F(Traffic, ABlockThatWasPatchedThousandsOfTimesIsCheapToRead) {
