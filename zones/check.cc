@@ -29,7 +29,7 @@ struct Tally {
   uint64_t xattr_name_bytes = 0;
   uint64_t hole_blocks = 0;
   uint64_t blocks = 0;
-  Extent hole;  // The one last seen.
+  BlockRange hole;  // The one last seen.
   std::optional<HoleCursor> holes;
 };
 
@@ -250,7 +250,7 @@ class Checker {
     return home.directory == directory && home.name == name;
   }
 
-  void CheckHole(Extent hole) {
+  void CheckHole(BlockRange hole) {
     const bool touches_last = tally_.hole.end != 0 && hole.begin <= tally_.hole.end;
     tally_.hole = hole;
     tally_.hole_blocks += hole.size();

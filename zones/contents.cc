@@ -17,11 +17,11 @@ constexpr uint64_t kBlockOverheadBytes = kMaxPrefixBytes + 64;
 
 constexpr std::array<char, kFileBlockBytes> kZeros{};
 
-Extent BlocksTouching(uint64_t begin, uint64_t end) {
+BlockRange BlocksTouching(uint64_t begin, uint64_t end) {
   return {.begin = begin / kFileBlockBytes, .end = DivideUp(end, kFileBlockBytes)};
 }
 
-Extent BlocksWithin(uint64_t begin, uint64_t end) {
+BlockRange BlocksWithin(uint64_t begin, uint64_t end) {
   return {.begin = DivideUp(begin, kFileBlockBytes), .end = end / kFileBlockBytes};
 }
 
@@ -34,7 +34,7 @@ void ExtendStreak(Transaction& transaction, Inode& file, const Prefix& prefix, u
     streak = {.begin = begin, .moves = moves};
   }
   streak.end = end;
-  const Extent run = BlocksWithin(streak.begin, streak.end);
+  const BlockRange run = BlocksWithin(streak.begin, streak.end);
   if (run.size() < kLateBindingBlocks) return;
   transaction.batch().BindLate(Index::kData, prefix.Blocks(run.begin, run.end), run.size(),
                                kFileBlockBytes);
@@ -52,7 +52,7 @@ void ZeroPartOfBlock(Transaction& transaction, const Inode& file, uint64_t begin
                             {kZeros.data(), end - begin});
 }
 
-void DeleteBlocks(Transaction& transaction, const Prefix& prefix, Extent blocks) {
+void DeleteBlocks(Transaction& transaction, const Prefix& prefix, BlockRange blocks) {
   const Zones& zones = transaction.zones();
   const uint64_t most_deletes = zones.options().rangecast ? 1 : MaxBlocksPerBatch(zones.store());
   if (blocks.size() > most_deletes) {
@@ -75,7 +75,7 @@ void Erase(Transaction& transaction, Inode& file, uint64_t begin, uint64_t end) 
   ZeroPartOfBlock(transaction, file, begin, head_end);
   ZeroPartOfBlock(transaction, file, std::max(head_end, RoundDown(end, kFileBlockBytes)), end);
 
-  Extent whole = BlocksWithin(begin, end);
+  BlockRange whole = BlocksWithin(begin, end);
   whole.end = std::min(whole.end, file.record.data_end);
   if (whole.size() == 0) return;
   const uint64_t emptied = MarkAsHole(transaction, file, whole);
@@ -148,22 +148,22 @@ void EraseContents(Transaction& transaction, const Inode& inode) {
 
 std::optional<uint64_t> FindData(const Store& store, const Inode& file, uint64_t offset) {
   const uint64_t block = offset / kFileBlockBytes;
-  const Extent hole = HoleCursor(store, file, block).Next();
+  const BlockRange hole = HoleCursor(store, file, block).Next();
   if (hole.begin > block) return offset;
-  if (hole.end == Extent::kEndless) return std::nullopt;
+  if (hole.end == BlockRange::kEndless) return std::nullopt;
   return hole.end * kFileBlockBytes;
 }
 
 uint64_t FindHole(const Store& store, const Inode& file, uint64_t offset) {
-  const Extent hole = HoleCursor(store, file, offset / kFileBlockBytes).Next();
+  const BlockRange hole = HoleCursor(store, file, offset / kFileBlockBytes).Next();
   return std::clamp(hole.begin * kFileBlockBytes, offset, file.attributes().size_bytes);
 }
 
 uint64_t CountDataBytes(const Store& store, const Inode& file, uint64_t begin, uint64_t end) {
-  const Extent blocks = BlocksTouching(begin, end);
+  const BlockRange blocks = BlocksTouching(begin, end);
   uint64_t bytes = end - begin;
   HoleCursor holes(store, file, blocks.begin);
-  for (Extent hole; hole.end < blocks.end;) {
+  for (BlockRange hole; hole.end < blocks.end;) {
     hole = holes.Next();
     bytes -= SaturatingSub(std::min(std::min(hole.end, blocks.end) * kFileBlockBytes, end),
                            std::max(hole.begin * kFileBlockBytes, begin));
@@ -179,7 +179,7 @@ PendingRead::PendingRead(const Zones& zones, const Inode& file, uint64_t offset,
       out_(out.first(
           std::min<uint64_t>(out.size(), SaturatingSub(file.attributes().size_bytes, offset)))) {
   if (out_.empty()) return;
-  Extent blocks = BlocksTouching(offset, offset + out_.size());
+  BlockRange blocks = BlocksTouching(offset, offset + out_.size());
   blocks.end = std::min(blocks.end, file.record.data_end);
   if (blocks.size() == 1 && method == Method::kCheapest) {
     only_key_ = PrefixOf(file).Block(blocks.begin);

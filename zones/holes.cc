@@ -10,15 +10,15 @@ namespace {
 // Most changes meet a hole or two.
 constexpr size_t kHolesPerScan = 4;
 
-uint64_t Overlap(Extent a, Extent b) {
+uint64_t Overlap(BlockRange a, BlockRange b) {
   return SaturatingSub(std::min(a.end, b.end), std::max(a.begin, b.begin));
 }
 
 // Consecutive holes whose keys are to go.
 class DoomedHoles {
  public:
-  void Add(Extent hole) {
-    if (hole.end == Extent::kEndless) return;
+  void Add(BlockRange hole) {
+    if (hole.end == BlockRange::kEndless) return;
     if (count_++ == 0) first_end_ = hole.end;
     last_end_ = hole.end;
   }
@@ -41,8 +41,8 @@ class DoomedHoles {
   uint64_t last_end_ = 0;
 };
 
-void WriteHole(Transaction& transaction, Inode& file, Extent hole) {
-  if (hole.end == Extent::kEndless) {
+void WriteHole(Transaction& transaction, Inode& file, BlockRange hole) {
+  if (hole.end == BlockRange::kEndless) {
     transaction.Edit(file).data_end = hole.begin;
   } else {
     transaction.batch().Insert(Index::kMetadata, PrefixOf(file).Hole(hole.end),
@@ -68,22 +68,22 @@ HoleCursor::HoleCursor(const Store& store, const Inode& file, uint64_t block)
                  kHolesPerScan);
 }
 
-Extent HoleCursor::Next() {
+BlockRange HoleCursor::Next() {
   if (cursor_ && cursor_->Next()) {
-    const Extent hole{.begin = DecodeNumber(cursor_->value(), "hole"),
-                      .end = BlockOfKey(cursor_->key())};
+    const BlockRange hole{.begin = DecodeNumber(cursor_->value(), "hole"),
+                          .end = BlockOfKey(cursor_->key())};
     if (hole.size() == 0 || hole.end >= data_end_) FailDamaged("damaged hole: it is out of range");
     return hole;
   }
   cursor_.reset();
-  return {.begin = data_end_, .end = Extent::kEndless};
+  return {.begin = data_end_, .end = BlockRange::kEndless};
 }
 
-uint64_t MarkAsData(Transaction& transaction, Inode& file, Extent blocks) {
+uint64_t MarkAsData(Transaction& transaction, Inode& file, BlockRange blocks) {
   uint64_t filled = 0;
   DoomedHoles doomed;
   HoleCursor holes(transaction.zones().store(), file, blocks.begin);
-  for (Extent hole = holes.Next(); hole.begin < blocks.end; hole = holes.Next()) {
+  for (BlockRange hole = holes.Next(); hole.begin < blocks.end; hole = holes.Next()) {
     filled += Overlap(hole, blocks);
     if (hole.begin < blocks.begin) {
       WriteHole(transaction, file, {.begin = hole.begin, .end = blocks.begin});
@@ -100,13 +100,13 @@ uint64_t MarkAsData(Transaction& transaction, Inode& file, Extent blocks) {
   return SaturatingSub(blocks.size(), filled);
 }
 
-uint64_t MarkAsHole(Transaction& transaction, Inode& file, Extent blocks) {
+uint64_t MarkAsHole(Transaction& transaction, Inode& file, BlockRange blocks) {
   uint64_t emptied = blocks.size();
-  Extent merged = blocks;
+  BlockRange merged = blocks;
   DoomedHoles doomed;
   // The holes that only touch the blocks are merged too.
   HoleCursor holes(transaction.zones().store(), file, SaturatingSub(blocks.begin, 1));
-  for (Extent hole = holes.Next(); hole.begin <= blocks.end; hole = holes.Next()) {
+  for (BlockRange hole = holes.Next(); hole.begin <= blocks.end; hole = holes.Next()) {
     emptied -= Overlap(hole, blocks);
     merged = {.begin = std::min(merged.begin, hole.begin), .end = std::max(merged.end, hole.end)};
     doomed.Add(hole);

@@ -9,7 +9,7 @@
 namespace epsfs {
 
 // The blocks from `begin` up to, and not including, `end`.
-struct Extent {
+struct BlockRange {
   static constexpr uint64_t kEndless = UINT64_MAX;
 
   uint64_t size() const { return SaturatingSub(end, begin); }
@@ -24,7 +24,7 @@ class HoleCursor {
   // Starts at the first hole that ends after `block`.
   HoleCursor(const Store& store, const Inode& file, uint64_t block);
 
-  Extent Next();
+  BlockRange Next();
 
  private:
   uint64_t data_end_;
@@ -32,7 +32,7 @@ class HoleCursor {
 };
 
 // Each updates the holes and the file's block count, and returns how many of the blocks held data.
-uint64_t MarkAsData(Transaction& transaction, Inode& file, Extent blocks);
-uint64_t MarkAsHole(Transaction& transaction, Inode& file, Extent blocks);
+uint64_t MarkAsData(Transaction& transaction, Inode& file, BlockRange blocks);
+uint64_t MarkAsHole(Transaction& transaction, Inode& file, BlockRange blocks);
 
 }  // namespace epsfs
