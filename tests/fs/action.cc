@@ -21,8 +21,8 @@ Attributes Create(Volume& volume, const Action& action) {
 }
 
 // A few entries at a time, so that cookies are used.
-Outcome List(Volume& volume, InodeNumber directory) {
-  Outcome outcome;
+Answer List(Volume& volume, InodeNumber directory) {
+  Answer answer;
   uint64_t cookie = 0;
   for (int room = 0; room == 0;) {
     room = 5;
@@ -31,15 +31,15 @@ Outcome List(Volume& volume, InodeNumber directory) {
       --room;
       cookie = entry.cookie;
       if (entry.name != "." && entry.name != "..") {
-        outcome.entries.emplace_back(entry.name, entry.attributes.number);
+        answer.entries.emplace_back(entry.name, entry.attributes.number);
       }
       return true;
     });
   }
-  return outcome;
+  return answer;
 }
 
-Outcome PerformOrThrow(Volume& volume, const Action& action) {
+Answer PerformOrThrow(Volume& volume, const Action& action) {
   const InodeNumber inode = action.inode;
   switch (action.verb) {
     case Verb::kLookup:
@@ -108,8 +108,8 @@ std::string Digest(std::string_view bytes) {
   return fmt::format("{}#{:x}", bytes.size(), std::hash<std::string_view>()(bytes));
 }
 
-std::string DumpInode(const std::function<Outcome(const Action&)>& perform, InodeNumber inode,
-                      const Outcome& stat) {
+std::string DumpInode(const std::function<Answer(const Action&)>& perform, InodeNumber inode,
+                      const Answer& stat) {
   std::string line = Describe(stat);
   const std::string names =
       perform({.verb = Verb::kListXattrs, .inode = inode}).bytes.value_or("unlistable");
@@ -135,7 +135,7 @@ std::string DumpInode(const std::function<Outcome(const Action&)>& perform, Inod
 
 }  // namespace
 
-Outcome Perform(Volume& volume, const Action& action) {
+Answer Perform(Volume& volume, const Action& action) {
   try {
     return PerformOrThrow(volume, action);
   } catch (const Error& error) {
@@ -150,34 +150,34 @@ std::string Describe(const Action& action) {
                      action.offset, action.length, Digest(action.bytes));
 }
 
-std::string Describe(const Outcome& outcome) {
+std::string Describe(const Answer& answer) {
   std::string text;
-  if (outcome.error != 0) text += fmt::format(" errno {}", outcome.error);
-  if (const auto& stat = outcome.attributes) {
+  if (answer.error != 0) text += fmt::format(" errno {}", answer.error);
+  if (const auto& stat = answer.attributes) {
     text +=
         fmt::format(" inode {} mode {:o} links {} owner {}:{} size {} blocks {} times {} {} {} {}",
                     Raw(stat->number), stat->mode, stat->links, stat->uid, stat->gid,
                     stat->size_bytes, stat->blocks, Describe(stat->accessed),
                     Describe(stat->modified), Describe(stat->changed), Describe(stat->born));
   }
-  if (outcome.bytes) text += " bytes " + Digest(*outcome.bytes);
-  if (outcome.offset) text += fmt::format(" offset {}", *outcome.offset);
-  for (const auto& [name, inode] : outcome.entries) {
+  if (answer.bytes) text += " bytes " + Digest(*answer.bytes);
+  if (answer.offset) text += fmt::format(" offset {}", *answer.offset);
+  for (const auto& [name, inode] : answer.entries) {
     text += fmt::format(" {}={}", Escape(name), Raw(inode));
   }
   return text;
 }
 
-std::string Dump(const std::function<Outcome(const Action&)>& perform) {
+std::string Dump(const std::function<Answer(const Action&)>& perform) {
   std::string dump;
   std::vector<std::pair<std::string, InodeNumber>> pending{{"", kRootInode}};
   while (!pending.empty()) {
     const auto [path, inode] = std::move(pending.back());
     pending.pop_back();
-    const Outcome stat = perform({.verb = Verb::kGetAttributes, .inode = inode});
+    const Answer stat = perform({.verb = Verb::kGetAttributes, .inode = inode});
     dump += path + (stat.attributes ? DumpInode(perform, inode, stat) : Describe(stat)) + "\n";
     if (!stat.attributes || !stat.attributes->is_directory()) continue;
-    const Outcome listing = perform({.verb = Verb::kList, .inode = inode});
+    const Answer listing = perform({.verb = Verb::kList, .inode = inode});
     if (listing.error != 0) dump += Describe(listing) + "\n";
     for (const auto& [name, child] : listing.entries) {
       pending.emplace_back(path + "/" + Escape(name), child);

@@ -54,8 +54,8 @@ struct Action {
   Timestamp time;  // What the clock must show meanwhile.
 };
 
-struct Outcome {
-  friend bool operator==(const Outcome&, const Outcome&) = default;
+struct Answer {
+  friend bool operator==(const Answer&, const Answer&) = default;
 
   int error = 0;
   std::optional<Attributes> attributes;
@@ -64,15 +64,15 @@ struct Outcome {
   std::vector<std::pair<std::string, InodeNumber>> entries;  // Without "." and "..".
 };
 
-// Acts as root. An Error becomes the outcome's, and any other exception passes.
-Outcome Perform(Volume& volume, const Action& action);
+// Acts as root. An Error becomes the answer's, and any other exception passes.
+Answer Perform(Volume& volume, const Action& action);
 
 std::string Describe(const Action& action);
-std::string Describe(const Outcome& outcome);
+std::string Describe(const Answer& answer);
 
 // All that can be seen from the root, a line for each name, with contents as hashes. Two
 // filesystems are the same if their dumps are. A volume must not be keeping access times.
-std::string Dump(const std::function<Outcome(const Action&)>& perform);
+std::string Dump(const std::function<Answer(const Action&)>& perform);
 std::string Dump(Volume& volume);
 
 }  // namespace epsfs

@@ -13,7 +13,7 @@ void Require(bool holds, int otherwise) {
   if (!holds) Fail(otherwise, "refused by the model");
 }
 
-Outcome Pin(Node* node) {
+Answer Pin(Node* node) {
   if (node == nullptr) return {};
   ++node->pins;
   return {.attributes = node->attributes};
@@ -87,7 +87,7 @@ Model::Model(const Attributes& root) {
   nodes_[kRootInode] = {.attributes = root, .parent = kRootInode};
 }
 
-Outcome Model::Perform(const Action& action) {
+Answer Model::Perform(const Action& action) {
   now_ = action.time;
   try {
     return PerformOrThrow(action);
@@ -105,7 +105,7 @@ std::string Model::Dump() {
   return epsfs::Dump([this](const Action& action) { return Perform(action); });
 }
 
-Outcome Model::PerformOrThrow(const Action& action) {
+Answer Model::PerformOrThrow(const Action& action) {
   Node& node = nodes_.at(action.inode);
   switch (action.verb) {
     case Verb::kLookup:

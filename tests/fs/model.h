@@ -26,7 +26,7 @@ class Model {
   explicit Model(const Attributes& root);
 
   // It never runs out of space: leave out an action that the volume refused with ENOSPC.
-  Outcome Perform(const Action& action);
+  Answer Perform(const Action& action);
   // What a crash or a remount does: pins go, and with them the inodes that have no name.
   void Remount();
   std::string Dump();
@@ -35,7 +35,7 @@ class Model {
   const std::map<InodeNumber, Node>& nodes() const { return nodes_; }
 
  private:
-  Outcome PerformOrThrow(const Action& action);
+  Answer PerformOrThrow(const Action& action);
   Node& Directory(InodeNumber number);
   Node& File(InodeNumber number);
   Node* Child(const Node& directory, const std::string& name);

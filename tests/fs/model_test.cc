@@ -56,7 +56,7 @@ void RunHistory(uint64_t seed, Coverage& coverage) {
     for (int i = 0; i < kActionsPerMount; ++i) {
       const Action action = workload.Next(model);
       volume.clock().Set(action.time);
-      const Outcome actual = Perform(*volume, action);
+      const Answer actual = Perform(*volume, action);
       ASSERT_EQ(Describe(actual), Describe(model.Perform(action))) << Describe(action);
       if (random.OneIn(3)) volume.executor().RunOne(random.Next());
       if (random.OneIn(100)) volume.Idle();
@@ -93,7 +93,7 @@ TEST(Volume, AnActionThatFindsNoSpaceChangesNothing) {
     Workload workload(random);
     const auto fits = [&](const Action& action) {
       volume.clock().Set(action.time);
-      const Outcome actual = Perform(*volume, action);
+      const Answer actual = Perform(*volume, action);
       if (actual.error == ENOSPC) return false;
       EXPECT_EQ(Describe(actual), Describe(model.Perform(action))) << Describe(action);
       return true;
