@@ -51,6 +51,16 @@ std::vector<const Run*> AddressesOf(std::span<const Run> runs) {
   return addresses;
 }
 
+bool RemovesMoreThanItCopies(std::span<const Run* const> inputs, const Merged& merged) {
+  uint64_t input_weight = 0;
+  for (const Run* input : inputs) input_weight += input->weight();
+  uint64_t copied_weight = 0;
+  for (const SegmentRef& ref : merged.runs.front().segments) {
+    if (ref.resident) copied_weight += ref.weight;
+  }
+  return input_weight >= Weight(merged.runs) + copied_weight;
+}
+
 // Where each piece after the first starts, as a position among the node's children or segments.
 std::vector<size_t> ChooseCuts(const Node& node, size_t pieces) {
   const size_t items = node.is_leaf() ? node.leaf.segments.size() : node.children.size();
@@ -150,9 +160,8 @@ bool Editor::Open(Node& parent, size_t child) {
 
 bool Editor::Flush(Node& parent, size_t child) {
   Child& target = parent.children[child];
-  // Compression can make a flush cost space for good. Only those that lead to space being freed may
-  // use the last of it.
-  const uint64_t spare_bytes = HasDeletes(target.buffer) ? 0 : StepReserveBytes(geometry_) / 2;
+  const bool deletes = HasDeletes(target.buffer);
+  const uint64_t reserve_bytes = StepReserveBytes(geometry_);
   const Portion portion = OldestPortion(target.buffer, geometry_.node_bytes);
   std::vector<const Run*> inputs = AddressesOf(std::span(target.buffer).first(portion.whole_runs));
   if (inputs.empty()) inputs.push_back(&portion.part);
@@ -163,13 +172,20 @@ bool Editor::Flush(Node& parent, size_t child) {
 
   Merged merged;
   if (!Attempt([&] {
-        if (!revision_.Open(parent, child, spare_bytes)) return false;
+        if (!revision_.Open(parent, child, deletes ? 0 : reserve_bytes / 2)) return false;
         const Node& node = *target.draft;
         std::vector<std::string_view> pivots;
         for (size_t i = 1; i < node.children.size(); ++i) pivots.push_back(node.children[i].pivot);
         if (node.is_leaf()) inputs.insert(inputs.begin(), &node.leaf);
         merged = MergeRuns(inputs, pivots, node.is_leaf());
-        return Afford(inputs, merged, spare_bytes);
+        // Padding, shared blocks and lost compression can make a flush cost space for good. So the
+        // second half of the reserve is for deletes on their way down, and the last of it for the
+        // flushes that clearly free space.
+        if (node.is_leaf()) {
+          return Afford(inputs, merged,
+                        RemovesMoreThanItCopies(inputs, merged) ? 0 : reserve_bytes / 2);
+        }
+        return Afford(inputs, merged, reserve_bytes / (deletes ? 8 : 2));
       })) {
     return false;
   }

@@ -1,0 +1,1 @@
+epsfs_test(storage_test SOURCES storage_test.cc LIBRARIES epsfs_storage)
