@@ -27,6 +27,7 @@ struct Coverage {
     orphans += stats.recovered_orphans;
     replays += volume.store().stats().replayed_groups;
     moves += volume.store().stats().moves;
+    bound_bytes += volume.store().stats().bound_bytes;
   }
 
   uint64_t splits = 0;
@@ -35,11 +36,13 @@ struct Coverage {
   uint64_t orphans = 0;
   uint64_t replays = 0;
   uint64_t moves = 0;
+  uint64_t bound_bytes = 0;
 };
 
 TestVolumeOptions OptionsFor(uint64_t seed) {
   constexpr std::array<uint64_t, 4> kZoneSizes = {0, 24 * kKiB, 200 * kKiB, kUnlimitedZoneBytes};
-  TestVolumeOptions options = TestVolumeOptions::Tiny();
+  // A tiny log is checkpointed before a run of writes is long enough to be bound late.
+  TestVolumeOptions options = seed % 3 == 0 ? TestVolumeOptions{} : TestVolumeOptions::Tiny();
   options.format.zone_bytes = kZoneSizes.at(seed % kZoneSizes.size());
   options.mount.atime = AtimePolicy::kNever;
   options.mount.rangecast = seed % 5 != 0;
@@ -73,7 +76,7 @@ void RunHistory(uint64_t seed, Coverage& coverage) {
 
 TEST(Volume, BehavesLikeTheModelThroughRemountsAndCrashes) {
   Coverage coverage;
-  ForEachSeed(8, [&](uint64_t seed) { RunHistory(seed, coverage); });
+  ForEachSeed(12, [&](uint64_t seed) { RunHistory(seed, coverage); });
   if (ReplayingOneSeed() || HasFailure()) return;
   EXPECT_GT(coverage.splits, 0);
   EXPECT_GT(coverage.merges, 0);
@@ -81,6 +84,7 @@ TEST(Volume, BehavesLikeTheModelThroughRemountsAndCrashes) {
   EXPECT_GT(coverage.orphans, 0);
   EXPECT_GT(coverage.replays, 0);
   EXPECT_GT(coverage.moves, 0);
+  EXPECT_GT(coverage.bound_bytes, 0);
 }
 
 TEST(Volume, AnActionThatFindsNoSpaceChangesNothing) {

@@ -1,0 +1,47 @@
+// What a read sees when a transaction comes between its start and its end.
+#include "zones/contents.h"
+
+#include <gtest/gtest.h>
+
+#include "base/manual_executor.h"
+#include "storage/ram_device.h"
+#include "zones/names.h"
+
+namespace epsfs {
+namespace {
+
+TEST(PendingRead, SeesTheFileAsItWasOrAsksToBeRepeated) {
+  RamDevice device(kMinVolumeBytes);
+  ManualExecutor executor;
+  Store::Format(device, executor.environment(), {});
+  Store store(device, executor.environment(), {});
+  Zones::Format(store, kMiB, {.number = kRootInode, .mode = S_IFDIR, .links = 2});
+  Zones zones(store, executor.environment(), {.memory_bytes = kMiB});
+  Inode& root = zones.inodes().Get(kRootInode);
+  Inode* file = nullptr;
+  {
+    Transaction create(zones);
+    file = &CreateInode(create, {root, "old"}, {.mode = S_IFREG}, "");
+    WriteBytes(create, *file, 0, "bytes");
+    create.Commit(Urgency::kGrow);
+  }
+
+  std::string cheap(5, '?');
+  std::string exact(5, '?');
+  PendingRead point_query(zones, *file, 0, cheap, PendingRead::Method::kCheapest);
+  PendingRead snapshot(zones, *file, 0, exact, PendingRead::Method::kSnapshot);
+  {
+    Transaction rename(zones);
+    ChangeName(rename, *file, {root, "old"}, {root, "new"});
+    WriteBytes(rename, *file, 0, "B");
+    rename.Commit(Urgency::kGrow);
+  }
+  EXPECT_FALSE(point_query.Finish());
+  EXPECT_TRUE(snapshot.Finish());
+  EXPECT_EQ(exact, "bytes");
+  EXPECT_TRUE(PendingRead(zones, *file, 0, cheap, PendingRead::Method::kCheapest).Finish());
+  EXPECT_EQ(cheap, "Bytes");
+}
+
+}  // namespace
+}  // namespace epsfs
