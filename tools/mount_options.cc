@@ -168,7 +168,6 @@ MountOptions ParseMountOptions(const std::vector<std::string>& lists, bool slopp
   if (options.volume.atime == AtimePolicy::kNever) flags.emplace_back("noatime");
   options.volume.read_only = Contains(flags, "ro");
   options.session.sync_changes |= Contains(flags, "sync");
-  options.session.quiet_time = options.volume.commit_interval / 20;
   return options;
 }
 

@@ -4,35 +4,15 @@
 
 namespace epsfs::fuse {
 
-Adapter::Adapter(Volume& volume, const Environment& environment, Duration quiet_time,
-                 bool sync_changes)
+Adapter::Adapter(Volume& volume, const Environment& environment, bool sync_changes)
     : volume_(volume),
       environment_(environment),
       sync_changes_(sync_changes),
       explicit_times_(environment.clock),
-      close_([this] {
-        quiet_commit_.Stop();
-        volume_.Close();
-      }),
-      quiet_commit_(environment, quiet_time, [this] {
-        try {
-          volume_.Sync();
-        } catch (const std::exception& failure) {
-          environment_.log(failure.what());
-        }
-      }) {}
+      close_([this] { volume_.Close(); }) {}
 
-void Adapter::ChangedMetadata() {
-  if (sync_changes_) {
-    volume_.Sync();
-  } else {
-    quiet_commit_.NoteChange();
-  }
-}
-
-void Adapter::ChangedContents(InodeNumber file) {
-  explicit_times_.Forget(file);
-  quiet_commit_.NoteChange();
+void Adapter::SyncIfRequired() {
+  if (sync_changes_) volume_.Sync();
 }
 
 int Adapter::Explain(const std::exception& failure) const {

@@ -3,9 +3,9 @@
 
 #include <exception>
 
+#include "base/executor.h"
 #include "fs/fuse/explicit_times.h"
 #include "fs/fuse/protocol.h"
-#include "fs/fuse/quiet_commit.h"
 #include "fs/volume.h"
 
 namespace epsfs::fuse {
@@ -15,16 +15,14 @@ class Adapter {
  public:
   // With `sync_changes`, as for -o sync and dirsync, names and attributes are durable before they
   // are acknowledged. The kernel sees to the data.
-  Adapter(Volume& volume, const Environment& environment, Duration quiet_time, bool sync_changes);
+  Adapter(Volume& volume, const Environment& environment, bool sync_changes);
 
   Volume& volume() const { return volume_; }
   Protocol& protocol() { return protocol_; }
   ExplicitTimes& explicit_times() { return explicit_times_; }
 
-  // Call one of these after a change, and before the reply.
-  void ChangedMetadata();
-  void ChangedContents(InodeNumber file);
-  void WroteBack() { quiet_commit_.NoteChange(); }
+  // Call it between a change that the kernel does not follow with an fsync, and its reply.
+  void SyncIfRequired();
 
   // The errno to reply with. Logs what the errno alone would not explain.
   int Explain(const std::exception& failure) const;
@@ -39,7 +37,6 @@ class Adapter {
   Protocol protocol_;
   ExplicitTimes explicit_times_;
   Task close_;
-  QuietCommit quiet_commit_;
 };
 
 }  // namespace epsfs::fuse

@@ -78,7 +78,7 @@ void SetAttributes(Adapter& adapter, fuse_req_t request, NodeId node, struct sta
   } else if (changes.modified || changes.size_bytes) {
     adapter.explicit_times().Forget(inode);
   }
-  adapter.ChangedMetadata();
+  adapter.SyncIfRequired();
   ReplyAttributes(request, attributes);
 }
 
@@ -107,7 +107,7 @@ void ListXattrs(Adapter& adapter, fuse_req_t request, NodeId node, size_t room) 
 }
 
 void AcknowledgeChange(Adapter& adapter, fuse_req_t request) {
-  adapter.ChangedMetadata();
+  adapter.SyncIfRequired();
   fuse_reply_err(request, 0);
 }
 
@@ -128,7 +128,7 @@ void RemoveXattr(Adapter& adapter, fuse_req_t request, NodeId node, const char* 
 // Names.
 
 void AcknowledgeName(Adapter& adapter, fuse_req_t request, const Attributes& attributes) {
-  adapter.ChangedMetadata();
+  adapter.SyncIfRequired();
   ReplyEntry(request, attributes);
 }
 
@@ -250,11 +250,7 @@ void Write(Adapter& adapter, fuse_req_t request, NodeId node, const char* bytes,
     rest.remove_prefix(
         adapter.volume().Write(caller, inode, offset + (size - rest.size()), rest, options));
   } while (file->writepage != 0 && !rest.empty());
-  if (options.write_back) {
-    adapter.WroteBack();
-  } else {
-    adapter.ChangedContents(inode);
-  }
+  if (!options.write_back) adapter.explicit_times().Forget(inode);
   fuse_reply_write(request, size - rest.size());
 }
 
@@ -294,7 +290,7 @@ void Copy(Adapter& adapter, fuse_req_t request, NodeId from, off_t from_offset,
       {InodeOf(to), static_cast<uint64_t>(to_offset)}, std::min<uint64_t>(size, kMaxCopyBytes),
       {.clear_setid = MustClearSetid(adapter, request, InodeOf(to))});
   adapter.explicit_times().Forget(InodeOf(to));
-  adapter.ChangedMetadata();
+  adapter.SyncIfRequired();
   fuse_reply_write(request, copied);
 }
 

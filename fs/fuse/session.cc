@@ -192,7 +192,7 @@ void Serve(Volume& volume, FileDevice& device, const Environment& environment,
            const std::function<void()>& mounted) {
   TuneAllocator();
   const FileDescriptor signals = WatchStopSignals();
-  Adapter adapter(volume, environment, options.quiet_time, options.sync_changes);
+  Adapter adapter(volume, environment, options.sync_changes);
   const std::unique_ptr<Connection> connection = Connect(adapter, device, directory, options);
   ServeUntilStopped(*connection, signals, environment, mounted);
   device.AnnounceClosing();

@@ -18,8 +18,7 @@ struct SessionOptions {
   std::vector<std::string> libfuse_options;  // Such as "ro" and "allow_other".
   // Lets root mount a block device as fuseblk, where umount(2) and sync(2) wait for the daemon.
   bool use_fuseblk = true;
-  bool sync_changes = false;                            // See Adapter.
-  Duration quiet_time = std::chrono::milliseconds(50);  // See QuietCommit.
+  bool sync_changes = false;  // See Adapter.
 };
 
 // Throws unless this process could mount on the directory. It is for refusing early, before the

@@ -165,7 +165,8 @@ TEST_F(Files, HaveTheirAccessTimeKeptAsTheMountSays) {
   const auto read_moves_it = [&](const char* options, const char* accessed) {
     Shell(std::string("echo data > mnt/f; touch -a -d '") + accessed + "' mnt/f");
     Remount(options);
-    return Shell("stat -c %x mnt/f") != Shell("cat mnt/f > /dev/null; stat -c %x mnt/f");
+    const std::string before = Shell("stat -c %x mnt/f");
+    return before != Shell("cat mnt/f > /dev/null; stat -c %x mnt/f");
   };
   EXPECT_FALSE(read_moves_it("noatime", "1 hour ago"));
   EXPECT_TRUE(read_moves_it("relatime", "1 hour ago"));

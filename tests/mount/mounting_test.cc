@@ -114,8 +114,8 @@ TEST_F(Mounting, ADeadDaemonsMountIsNamedAndCanBeClearedAway) {
 }
 
 TEST_F(Mounting, CommitsOnceTheVolumeGoesQuietLongBeforeTheInterval) {
-  Mount("commit=10");
-  Shell("echo kept > mnt/file; sleep 3");
+  Mount("commit=1000");
+  Shell("echo kept > mnt/file; sleep 1.5");
   Crash();
   Mount();
   EXPECT_EQ(Shell("cat mnt/file"), "kept");
@@ -124,7 +124,7 @@ TEST_F(Mounting, CommitsOnceTheVolumeGoesQuietLongBeforeTheInterval) {
 TEST_F(Mounting, WithSyncEveryChangeIsDurableAtOnce) {
   for (const std::string change : {"echo kept > mnt/a", "mv mnt/a mnt/b"}) {
     Mount("sync,commit=1000");
-    Shell(change);
+    Shell(fmt::format("{}; kill -KILL {}", change, daemon()));  // Before the volume goes quiet.
     Crash();
   }
   Mount();
