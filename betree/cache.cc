@@ -7,6 +7,7 @@ namespace {
 
 constexpr uint64_t kEntryOverheadBytes = 320;
 constexpr size_t kMaxQueuedFetches = 1024;
+constexpr uint64_t kNeighbourBytes = 64 * kKiB;
 
 // A decoded node is a few strings and a reference for each stretch of its encoding.
 uint64_t BytesOf(const Node& node) { return kEntryOverheadBytes + (3 * node.encoded_bytes()); }
@@ -75,8 +76,21 @@ std::shared_ptr<const void> Cache::Load(Kind kind, const Pointer& pointer) {
   return decoded.object;
 }
 
+// Leaves' headers are small and were written together, so one request can bring them all.
+void Cache::LoadNeighbours(const Node& parent, const Pointer& wanted) {
+  std::vector<const Pointer*> pointers;
+  for (const Child& child : parent.children) {
+    if (!child.draft &&
+        child.pointer.address() + kNeighbourBytes - wanted.address() < 2 * kNeighbourBytes) {
+      pointers.push_back(&child.pointer);
+    }
+  }
+  for (const Task& arrival : Expect(Kind::kNode, pointers)) arrival.Join();
+}
+
 std::shared_ptr<const Node> Cache::LoadChild(const Node& parent, size_t child) {
   const Pointer& pointer = parent.children[child].pointer;
+  if (parent.height == 1 && !Holds(Kind::kNode, pointer)) LoadNeighbours(parent, pointer);
   auto node = std::static_pointer_cast<const Node>(Load(Kind::kNode, pointer));
   if (node->height + 1 != parent.height) {
     FailDamaged("the node at {} is at the wrong height", pointer.address());
@@ -94,31 +108,37 @@ std::shared_ptr<const Segment> Cache::Load(const SegmentRef& ref) {
   return segment;
 }
 
-void Cache::Prefetch(Kind kind, std::span<const Pointer* const> pointers) {
+std::vector<Task> Cache::Expect(Kind kind, std::span<const Pointer* const> pointers) {
   std::list<Entry> evicted;
-  size_t requests = 0;
-  {
-    const Lock lock(mutex_);
-    std::vector<Pointer> absent;
-    for (const Pointer* pointer : pointers) {
-      if (!index_.contains(KeyOf(kind, *pointer))) absent.push_back(*pointer);
-    }
-    for (const std::vector<Pointer>& group : SegmentReader::GroupNeighbours(std::move(absent))) {
-      const Task arrival([this, kind, group] { Fetch(kind, group); });
-      for (const Pointer& pointer : group) {
-        Put({.key = KeyOf(kind, pointer),
-             .decoded = {.bytes = kEntryOverheadBytes + pointer.raw_bytes},
-             .arrival = arrival},
-            evicted);
-      }
-      // One that is pushed out here still runs when a load needs it.
-      if (queued_.size() == kMaxQueuedFetches) queued_.pop_front();
-      queued_.push_back(arrival);
-      ++requests;
+  const Lock lock(mutex_);
+  std::vector<Pointer> absent;
+  for (const Pointer* pointer : pointers) {
+    if (!index_.contains(KeyOf(kind, *pointer))) absent.push_back(*pointer);
+  }
+  std::vector<Task> arrivals;
+  for (const std::vector<Pointer>& group : SegmentReader::GroupNeighbours(std::move(absent))) {
+    arrivals.emplace_back([this, kind, group] { Fetch(kind, group); });
+    for (const Pointer& pointer : group) {
+      Put({.key = KeyOf(kind, pointer),
+           .decoded = {.bytes = kEntryOverheadBytes + pointer.raw_bytes},
+           .arrival = arrivals.back()},
+          evicted);
     }
   }
-  for (Job& fetcher : std::span(fetchers_).first(std::min(requests + 1, fetchers_.size()))) {
-    if (requests > 0) fetcher.Schedule();
+  return arrivals;
+}
+
+void Cache::Prefetch(Kind kind, std::span<const Pointer* const> pointers) {
+  const std::vector<Task> arrivals = Expect(kind, pointers);
+  if (arrivals.empty()) return;
+  {
+    const Lock lock(mutex_);
+    queued_.insert(queued_.end(), arrivals.begin(), arrivals.end());
+    // One that is pushed out here still runs when a load needs it.
+    while (queued_.size() > kMaxQueuedFetches) queued_.pop_front();
+  }
+  for (Job& fetcher : std::span(fetchers_).first(std::min(arrivals.size() + 1, fetchers_.size()))) {
+    fetcher.Schedule();
   }
 }
 

@@ -62,6 +62,9 @@ class Cache {
   static Decoded Decode(Kind kind, std::string raw);
 
   std::shared_ptr<const void> Load(Kind kind, const Pointer& pointer);
+  void LoadNeighbours(const Node& parent, const Pointer& wanted);
+  // Makes entries for those that are absent, and returns the requests that will fill them.
+  std::vector<Task> Expect(Kind kind, std::span<const Pointer* const> pointers);
   void Fetch(Kind kind, std::span<const Pointer> group);
   void FetchQueued();
   // These move what they displace to `evicted`, to be destroyed once the lock is gone.

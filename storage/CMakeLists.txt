@@ -6,3 +6,9 @@ add_library(epsfs_storage STATIC
   space_map.cc superblock.cc)
 target_link_libraries(epsfs_storage PUBLIC epsfs_base absl::btree absl::inlined_vector
                                     PRIVATE PkgConfig::codecs)
+
+include(CheckCXXSymbolExists)
+set(CMAKE_REQUIRED_LIBRARIES PkgConfig::codecs)
+check_cxx_symbol_exists(XXH3_64bits_withSeed_dispatch xxh_x86dispatch.h have_xxh_dispatch)
+set_source_files_properties(checksum.cc PROPERTIES
+                            COMPILE_DEFINITIONS EPSFS_XXH_DISPATCH=$<BOOL:${have_xxh_dispatch}>)

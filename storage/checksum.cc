@@ -1,6 +1,9 @@
 #include "storage/checksum.h"
 
 #include <xxhash.h>
+#if EPSFS_XXH_DISPATCH  // The library can pick the widest vector instructions that the CPU has.
+#include <xxh_x86dispatch.h>
+#endif
 
 namespace epsfs {
 

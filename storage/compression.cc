@@ -7,13 +7,14 @@
 #include <memory>
 
 #include "base/error.h"
+#include "base/units.h"
 
 namespace epsfs {
 namespace {
 
 constexpr int kZstdLevel = 3;
-constexpr size_t kSampleBytes = 1024;
-constexpr size_t kSampleSpacingBytes = 16 * kSampleBytes;
+constexpr size_t kSampleBytes = 512;
+constexpr size_t kSampleSpacingBytes = 16 * kKiB;
 
 // What must be saved to make up for decompressing.
 size_t WorthwhileSize(size_t raw_bytes) { return raw_bytes - (raw_bytes / 16) - 1; }
@@ -33,13 +34,13 @@ size_t CompressZstd(std::string_view raw, std::span<char> out) {
   return ZSTD_isError(size) != 0 ? 0 : size;
 }
 
-// Random bytes use nearly all 256 values in any KiB. Text, code and tables use far fewer.
+// A sample of random bytes has about 221 different values. Text, code and tables have far fewer.
 bool LooksRandom(std::string_view sample) {
   std::array<uint8_t, 256> seen{};
   for (const char byte : sample) seen[static_cast<uint8_t>(byte)] = 1;
   size_t values = 0;
   for (const uint8_t one : seen) values += one;
-  return values >= 240;
+  return values >= 205;
 }
 
 bool SamplesLookRandom(std::string_view raw) {

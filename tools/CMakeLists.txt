@@ -8,6 +8,12 @@ target_link_libraries(epsfs_tools PUBLIC epsfs_fuse PRIVATE PkgConfig::BLKID)
 # One program, which acts on the name that it is called by.
 add_executable(epsfs main.cc)
 target_link_libraries(epsfs PRIVATE epsfs_tools)
+if(NOT EPSFS_SANITIZE)  # A sanitizer brings its own allocator.
+  pkg_check_modules(JEMALLOC REQUIRED IMPORTED_TARGET jemalloc)
+  target_sources(epsfs PRIVATE heap.cc)
+  target_link_libraries(epsfs PRIVATE PkgConfig::JEMALLOC)
+  target_link_options(epsfs PRIVATE LINKER:--no-as-needed)
+endif()
 foreach(command mkfs mount fsck)
   add_custom_command(TARGET epsfs POST_BUILD COMMAND ${CMAKE_COMMAND} -E create_symlink epsfs
                      $<TARGET_FILE_DIR:epsfs>/${command}.epsfs)

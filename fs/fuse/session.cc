@@ -1,7 +1,6 @@
 #include "fs/fuse/session.h"
 
 #include <fcntl.h>
-#include <malloc.h>
 #include <poll.h>
 #include <sys/signalfd.h>
 #include <sys/sysmacros.h>
@@ -21,14 +20,6 @@ namespace epsfs::fuse {
 namespace {
 
 constexpr uint64_t kReadAheadBytes = 2 * kMaxTransferBytes;
-
-// First touching a page costs more than filling it, so freed memory is kept for reuse, in few
-// enough arenas that what one thread frees is of use to another.
-void TuneAllocator() {
-  mallopt(M_ARENA_MAX, 2);
-  mallopt(M_MMAP_THRESHOLD, 32 * kMiB);
-  mallopt(M_TRIM_THRESHOLD, 64 * kMiB);
-}
 
 // Blocks the signals that ask the daemon to stop, and returns a descriptor that they make readable.
 FileDescriptor WatchStopSignals() {
@@ -190,7 +181,6 @@ void CheckCanMount(const std::string& directory) {
 void Serve(Volume& volume, FileDevice& device, const Environment& environment,
            const std::string& directory, const SessionOptions& options,
            const std::function<void()>& mounted) {
-  TuneAllocator();
   const FileDescriptor signals = WatchStopSignals();
   Adapter adapter(volume, environment, options.sync_changes);
   const std::unique_ptr<Connection> connection = Connect(adapter, device, directory, options);
