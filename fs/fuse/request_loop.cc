@@ -21,6 +21,7 @@ using std::chrono::steady_clock;
 constexpr int kThreads = 16;  // The most requests that can wait for the device at once.
 constexpr size_t kBufferBytes = kMaxTransferBytes + (4 * kKiB);
 constexpr auto kSpinTime = std::chrono::microseconds(100);
+constexpr int kMaxVainSpins = 7;
 constexpr int kTickMs = 1;
 constexpr int kIdleTicksBeforeParking = 20;
 
@@ -117,18 +118,31 @@ void RequestLoop::Alert() {
 }
 
 std::span<char> RequestLoop::Receive(std::span<char> buffer) {
+  const bool spin = may_spin_ && spins_to_skip_ == 0;
+  if (spins_to_skip_ > 0) --spins_to_skip_;
   const auto spin_until = steady_clock::now() + kSpinTime;
+  bool slept = false;
   while (!stopped_) {
     const ssize_t size = read(device_, buffer.data(), buffer.size());
-    if (size > 0) return buffer.first(size);
+    if (size > 0) {
+      if (spin) BackOffIf(slept);
+      return buffer.first(size);
+    }
     // ENOENT is a request that was withdrawn. Anything else, usually ENODEV, is the end.
     if (size == 0 || (errno != EAGAIN && errno != EINTR && errno != ENOENT)) {
       Stop();
-    } else if (!may_spin_ || steady_clock::now() > spin_until) {
+    } else if (!spin || steady_clock::now() > spin_until) {
+      slept = true;
       Readable(-1);
     }
   }
   return {};
+}
+
+// Polling fails again and again when callers are slow, or need the very CPU that it takes.
+void RequestLoop::BackOffIf(bool spun_in_vain) {
+  vain_spins_ = spun_in_vain ? std::min(vain_spins_ + 1, kMaxVainSpins) : vain_spins_ / 2;
+  if (spun_in_vain) spins_to_skip_ = (1 << vain_spins_) - 2;
 }
 
 bool RequestLoop::Readable(int timeout_ms) const {

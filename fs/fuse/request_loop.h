@@ -47,6 +47,7 @@ class RequestLoop {
   void Alert();
   // The next request, or none if the loop has stopped.
   std::span<char> Receive(std::span<char> buffer);
+  void BackOffIf(bool spun_in_vain);
   // Whether there is something to read, or to learn from reading, within the time.
   bool Readable(int timeout_ms) const;
   void Stop();
@@ -59,6 +60,8 @@ class RequestLoop {
   // Odd while the leader is in a request. Whoever makes it even again has the lead.
   std::atomic<uint64_t> turn_ = 0;
   std::atomic<bool> standby_parked_ = false;
+  int vain_spins_ = 0;  // These two belong to the leader.
+  int spins_to_skip_ = 0;
 
   Mutex standby_role_;  // Held by the standby. The spare threads queue for it.
   Mutex alert_mutex_;
