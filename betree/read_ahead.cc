@@ -34,7 +34,7 @@ std::vector<const SegmentRef*> SegmentsOf(const LeafPath& path, std::string_view
 ReadAhead::ReadAhead(Cache& cache, const Geometry& geometry)
     : cache_(cache),
       first_window_bytes_(4 * geometry.segment_bytes),
-      max_window_bytes_(std::min(4 * geometry.node_bytes, cache.capacity_bytes() / 8)) {}
+      max_window_bytes_(std::min(4 * geometry.node_bytes, cache.capacity_bytes() / 12)) {}
 
 void ReadAhead::Notice(const Node& crown, std::string_view key, const SegmentRef& segment) {
   Stream* stream = nullptr;
@@ -99,15 +99,17 @@ void ReadAhead::Advance(const Node& crown, Stream& stream, std::string_view key,
 ReadAhead::Window ReadAhead::Plan(const Node& crown, std::string_view from, uint64_t bytes) {
   Window window{.end = std::string(from)};
   uint64_t planned_bytes = 0;
-  while (window.end != kEndOfKeys && planned_bytes < bytes) {
+  // A window is stretched, if that lets it end between two blocks.
+  while (window.end != kEndOfKeys && planned_bytes < 2 * bytes) {
     const LeafPath path(cache_, crown, window.end, LeafPath::Siblings::kPrefetch);
     const std::vector<const SegmentRef*> refs = SegmentsOf(path, window.end);
     window.end = path.end();
     planned_bytes += kBlockBytes;  // So that empty leaves count too.
     for (const SegmentRef* ref : refs) {
-      if (planned_bytes >= bytes && !window.pointers.empty()) {
+      if (planned_bytes >= (ref->pointer.starts_block() ? bytes : 2 * bytes) &&
+          !window.pointers.empty()) {
         window.end = ref->first_key;
-        break;
+        return window;
       }
       if (planned_bytes <= bytes / 2 || window.middle.empty()) window.middle = ref->first_key;
       window.pointers.push_back(ref->pointer);

@@ -63,6 +63,7 @@ struct Pointer {
   explicit operator bool() const { return !primary.empty(); }
   // Of the first byte. It tells one live segment from every other.
   uint64_t address() const { return primary.front().offset; }
+  bool starts_block() const { return address() % kBlockBytes == 0; }
   // No less than what Encode appends.
   size_t encoded_bytes() const { return 24 + (12 * (primary.size() + mirror.size())); }
 

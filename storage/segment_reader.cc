@@ -8,7 +8,10 @@
 namespace epsfs {
 namespace {
 
-constexpr uint64_t kMaxGroupBytes = 2 * kMiB;
+// A group ends between two blocks if it can. Otherwise the next request starts on the block that
+// this one ends with, which costs a disk a whole turn.
+constexpr uint64_t kUsualGroupBytes = kMiB;
+constexpr uint64_t kMaxGroupBytes = 5 * kMiB;
 // Reading through a gap this small costs less than another request.
 constexpr uint64_t kMaxGapBytes = 64 * kKiB;
 
@@ -106,7 +109,7 @@ std::vector<std::vector<Pointer>> SegmentReader::GroupNeighbours(std::vector<Poi
   for (const size_t i : order) {
     const Extent extent = pointers[i].primary.front();
     if (ranked.empty() || extent.offset > span.end() + kMaxGapBytes ||
-        extent.end() - span.offset > kMaxGroupBytes) {
+        span.bytes >= (pointers[i].starts_block() ? kUsualGroupBytes : kMaxGroupBytes)) {
       ranked.emplace_back(i, std::vector<Pointer>());
       span = extent;
     }
