@@ -76,11 +76,11 @@ std::shared_ptr<const void> Cache::Load(Kind kind, const Pointer& pointer) {
   return decoded.object;
 }
 
-// Leaves' headers are small and were written together, so one request can bring them all.
+// Siblings are often small and written together, so that one request can bring them all.
 void Cache::LoadNeighbours(const Node& parent, const Pointer& wanted) {
   std::vector<const Pointer*> pointers;
   for (const Child& child : parent.children) {
-    if (!child.draft &&
+    if (!child.draft && child.pointer.raw_bytes < kNeighbourBytes &&
         child.pointer.address() + kNeighbourBytes - wanted.address() < 2 * kNeighbourBytes) {
       pointers.push_back(&child.pointer);
     }
@@ -90,7 +90,7 @@ void Cache::LoadNeighbours(const Node& parent, const Pointer& wanted) {
 
 std::shared_ptr<const Node> Cache::LoadChild(const Node& parent, size_t child) {
   const Pointer& pointer = parent.children[child].pointer;
-  if (parent.height == 1 && !Holds(Kind::kNode, pointer)) LoadNeighbours(parent, pointer);
+  if (parent.children.size() > 1 && !Holds(Kind::kNode, pointer)) LoadNeighbours(parent, pointer);
   auto node = std::static_pointer_cast<const Node>(Load(Kind::kNode, pointer));
   if (node->height + 1 != parent.height) {
     FailDamaged("the node at {} is at the wrong height", pointer.address());
