@@ -14,14 +14,23 @@ set(CMAKE_CXX_STANDARD_REQUIRED ON)
 set(CMAKE_CXX_EXTENSIONS OFF)
 set(CMAKE_EXPORT_COMPILE_COMMANDS ON)
 set(CMAKE_RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/bin)
+# CMAKE_UNITY_BUILD compiles each target as one file, so that its headers are parsed once. Names in
+# anonymous namespaces must therefore be unique within a target.
+set(CMAKE_UNITY_BUILD_BATCH_SIZE 0)
 
 add_compile_options(-Wall -Wextra -Wpedantic -Wshadow -Wconversion -Wno-sign-conversion
                     -Wnon-virtual-dtor -Woverloaded-virtual -Wno-missing-field-initializers
                     $<$<CXX_COMPILER_ID:Clang>:-Wthread-safety> $<$<BOOL:${EPSFS_WERROR}>:-Werror>)
 # GCC takes the unused storage of an inlined vector for an uninitialised read.
 add_compile_options($<$<CXX_COMPILER_ID:GNU>:-Wno-maybe-uninitialized>)
-if(EPSFS_SANITIZE)
-  add_compile_options(-fsanitize=${EPSFS_SANITIZE} -fno-sanitize-recover=all)
+# Clang warns of libstdc++ 12's own std::stable_sort.
+add_compile_options($<$<CXX_COMPILER_ID:Clang>:-Wno-deprecated-declarations>)
+if(CMAKE_UNITY_BUILD)  # GCC takes an included source for a header, which must not hide its types.
+  add_compile_options($<$<CXX_COMPILER_ID:GNU>:-Wno-subobject-linkage>)
+endif()
+if(EPSFS_SANITIZE)  # Optimising instrumented code takes longer than running it.
+  add_compile_options(-fsanitize=${EPSFS_SANITIZE} -fno-sanitize-recover=all -O0)
+  add_compile_definitions(_GLIBCXX_ASSERTIONS)
   add_link_options(-fsanitize=${EPSFS_SANITIZE})
 endif()
 

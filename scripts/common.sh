@@ -47,11 +47,12 @@ install_packages() {
     -o DPkg::Lock::Timeout=300 "${missing[@]}"
 }
 
-# configure [CMAKE_OPTION...]: a build folder that exists keeps its generator and its settings.
+# configure [CMAKE_OPTION...]: a build folder that exists keeps its generator and its settings. A
+# new one is a unity build, which is the quickest way to compile everything.
 configure() {
-  local generator=()
-  [[ -e $build/CMakeCache.txt ]] || generator=(-G Ninja)
-  cmake -S "$root" -B "$build" --log-level=WARNING "${generator[@]}" "$@"
+  local defaults=()
+  [[ -e $build/CMakeCache.txt ]] || defaults=(-G Ninja -DCMAKE_UNITY_BUILD=ON)
+  cmake -S "$root" -B "$build" --log-level=WARNING "${defaults[@]}" "$@"
 }
 
 # compile [TARGET...]

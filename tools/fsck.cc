@@ -12,7 +12,7 @@ namespace {
 constexpr int kClean = 0;
 constexpr int kErrorsLeft = 4;
 constexpr int kOperationalError = 8;
-constexpr int kUsageError = 16;
+constexpr int kFsckUsageError = 16;
 
 class Report final : public Findings {
  public:
@@ -91,7 +91,7 @@ Example:
   fsck.epsfs -n volume.img
 )",
       .run = RunFsck,
-      .usage_exit_code = kUsageError,
+      .usage_exit_code = kFsckUsageError,
       .failure_exit_code = kOperationalError};
 }
 

@@ -13,7 +13,7 @@ namespace epsfs::tools {
 namespace {
 
 // Of mount(8).
-constexpr int kUsageError = 1;
+constexpr int kMountUsageError = 1;
 constexpr int kMountFailure = 32;
 
 // To mount(8), which passes it on, -f means "fake": check an fstab line and mount nothing.
@@ -119,7 +119,7 @@ Examples:
   mount.epsfs /dev/sdb1 /srv -o allow_other,noatime,cache=2G
 )",
           .run = RunMount,
-          .usage_exit_code = kUsageError,
+          .usage_exit_code = kMountUsageError,
           .failure_exit_code = kMountFailure};
 }
 

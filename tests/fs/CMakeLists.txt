@@ -1,7 +1,6 @@
 # A model of a filesystem, a workload for it, and a volume to hold against it.
 add_library(epsfs_fs_testing STATIC action.cc model.cc test_volume.cc workload.cc)
 target_link_libraries(epsfs_fs_testing PUBLIC epsfs_fs epsfs_test_support)
-target_compile_options(epsfs_fs_testing PRIVATE -O1)
 
 epsfs_test(fs_test
   SOURCES check_test.cc contents_test.cc mechanisms_test.cc model_test.cc names_test.cc
