@@ -125,10 +125,7 @@ void Volume::Allocate(const Caller& caller, InodeNumber file, uint64_t offset,
   const Operation operation(*impl_, Intent::kChange);
   Inode& inode = operation.GetFile(file);
   if (options.mode != AllocateMode::kPunchHole) {
-    const uint64_t needed = length_bytes - CountDataBytes(store(), inode, offset, end);
-    if (needed > store().space().available_bytes) {
-      Fail(ENOSPC, "the volume has no room for {} more bytes", needed);
-    }
+    store().RequireRoom(length_bytes - CountDataBytes(store(), inode, offset, end));
   }
   ChangeRange(operation, caller, inode, offset, end, options);
 }

@@ -26,12 +26,12 @@ uint64_t Admission::HeldBackBytes(Urgency urgency) const {
 }
 
 uint64_t Admission::KeepBytes(Urgency urgency) const {
-  return checkpointer_.overhead_bytes() + HeldBackBytes(urgency);
+  return checkpointer_.reserve_bytes() + HeldBackBytes(urgency);
 }
 
 uint64_t Admission::LastResortKeepBytes(Urgency urgency) const {
   if (urgency != Urgency::kFree) return KeepBytes(urgency);
-  return checkpointer_.overhead_bytes() + (StepReserveBytes(geometry_) / 4);
+  return checkpointer_.reserve_bytes() + (StepReserveBytes(geometry_) / 4);
 }
 
 bool Admission::HasRoom(uint64_t bytes) {

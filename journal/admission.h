@@ -1,7 +1,7 @@
 // Space admission. A batch reserves the most that it can need before it is accepted, so nothing
 // that was accepted ever fails for space. What is held back from batches, from the bottom up:
 //
-//   the checkpoint's own overhead          so that a checkpoint, and so replay, always succeeds
+//   the overhead of two checkpoints        so that a checkpoint, and so replay, always succeeds
 //   the largest step of a flush            so that deletes can always reach the leaves
 //   a margin that only deletes may use
 //   a margin that growth may not use

@@ -117,8 +117,12 @@ void Background::Pace() {
   }
 }
 
-void Background::Finish() {
+void Background::StopJobs() {
   for (Job* job : {&ticker_, &log_writer_, &checkpointer_, &drainer_}) job->Stop();
+}
+
+void Background::Finish() {
+  StopJobs();
   if (!parts_.device.writable()) return;
   for (bool more = garbage_bytes_ >= kNotableGarbageBytes; more;) more = DrainDeletes();
 }

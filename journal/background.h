@@ -20,6 +20,8 @@ class Background {
   };
 
   Background(const Parts& parts, const Geometry& geometry, Duration commit_interval);
+  // One job schedules another, so all must stop before any is destroyed.
+  ~Background() { StopJobs(); }
 
   // Called after each batch.
   void Applied(uint64_t garbage_bytes);
@@ -33,6 +35,7 @@ class Background {
  private:
   // Runs `work` and ignores its errors, each of which has stopped the device and been logged.
   std::function<void()> Guarded(void (Background::*work)());
+  void StopJobs();
   void Tick();
   void WriteLog();
   void CheckpointIfFull();

@@ -38,6 +38,12 @@ bool Checkpointer::Checkpoint(const Request& request) {
   const Lock lock(mutex_);
   parts_.device.RequireWritable(EROFS);
   if (request.wanted && !request.wanted()) return false;
+  // No batch has paid for a checkpoint that only drains, so it must not dig into the reserve.
+  parts_.retirement.Release();
+  if (request.drain.deletes && parts_.contents.empty() &&
+      parts_.medium.allocator.available_bytes() < reserve_bytes()) {
+    return false;
+  }
   try {
     const bool flushed = Take(request);
     parts_.retirement.Release();
@@ -60,7 +66,7 @@ bool Checkpointer::Take(const Request& request) {
   Reservation& reservation = cut.generation->reservation();
   reservation.Grow(overhead_bytes_);
   Revision revision(parts_.medium, reservation, parts_.cache, manifest_.space_map, next.checkpoint,
-                    kSlackBytes);
+                    overhead_bytes_);
   TreeStats trees = stats().trees;
   const uint64_t flushes_before = trees.buffer_flushes;
   for (const Index index : kIndexes) {

@@ -44,8 +44,9 @@ class Checkpointer {
   // Calls `inspect` with the last checkpoint's superblock, and starts no other meanwhile.
   void Inspect(const std::function<void(const Superblock&)>& inspect);
 
-  // What the next checkpoint needs beyond the space that its batches reserved.
-  uint64_t overhead_bytes() const { return overhead_bytes_; }
+  // What checkpoints need beyond the space that their batches reserved. It is enough for two, since
+  // a reader can keep one from giving back what it replaces.
+  uint64_t reserve_bytes() const { return 2 * overhead_bytes_; }
   Stats stats() const;
 
  private:
@@ -56,8 +57,8 @@ class Checkpointer {
   void MeasureOverhead() REQUIRES(mutex_);
 
   const Parts parts_;
-  std::atomic<uint64_t> overhead_bytes_ = 0;
-  Mutex mutex_;  // Held throughout a checkpoint.
+  std::atomic<uint64_t> overhead_bytes_ = 0;  // Of one checkpoint.
+  Mutex mutex_;                               // Held throughout a checkpoint.
   Superblock superblock_ GUARDED_BY(mutex_);
   Manifest manifest_ GUARDED_BY(mutex_);
   mutable Mutex stats_mutex_;

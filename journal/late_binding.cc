@@ -45,6 +45,7 @@ void Binder::Add(std::shared_ptr<Binding> binding, uint64_t weight,
   gathering_.reservation = reservation;
   gathering_.bindings.push_back(std::move(binding));
   gathering_.weight += weight;
+  ++unbound_segments_;
   if (gathering_.weight >= request_bytes_) Launch();
 }
 
@@ -53,6 +54,7 @@ void Binder::Launch() {
   flights_.emplace_back([this, request = std::exchange(gathering_, {})] {
     if (abandoned_) return;
     for (const Index index : kIndexes) Write(request, index);
+    unbound_segments_ -= request.bindings.size();
   });
   flights_.back().Start(medium_.executor);
 }

@@ -62,6 +62,7 @@ class Binder {
   void BindAll();
 
   uint64_t bound_bytes() const { return bound_bytes_; }
+  uint64_t unbound_segments() const { return unbound_segments_; }
 
  private:
   struct Request {
@@ -78,6 +79,7 @@ class Binder {
   const Medium medium_;
   const uint64_t request_bytes_;
   std::atomic<uint64_t> bound_bytes_ = 0;
+  std::atomic<uint64_t> unbound_segments_ = 0;
   std::atomic<bool> abandoned_ = false;
   Mutex mutex_;
   Request gathering_ GUARDED_BY(mutex_);

@@ -93,6 +93,16 @@ class Store::Impl {
     background_.Applied(batch.garbage_bytes());
   }
 
+  void RequireRoom(uint64_t bytes) {
+    const Lock lock(write_mutex_);
+    const SpaceReport report = admission_.Report();
+    if (bytes <= report.available_bytes) return;
+    if (closed_ || bytes > report.total_bytes ||
+        !admission_.MakeRoom(bytes + admission_.KeepBytes(Urgency::kGrow))) {
+      Fail(ENOSPC, "{} has no room for {} more bytes", device_.name(), bytes);
+    }
+  }
+
  private:
   friend class Store;
 
@@ -139,7 +149,11 @@ class Store::Impl {
             contents_.ApplyUnlogged(batch, copies.moved(), keep_bytes) ==
                 Contents::Outcome::kApplied) {
           copies.Keep();
-          checkpointer_.Checkpoint({});
+          try {
+            checkpointer_.Checkpoint({});
+          } catch (const Error&) {
+            // Readers see the batch, so it counts as accepted. The next Sync reports the failure.
+          }
           background_.Applied(batch.garbage_bytes() + copies.weight());
           return;
         }
@@ -191,7 +205,12 @@ void Store::Apply(const Batch& batch, Urgency urgency) { impl_->Apply(batch, urg
 
 void Store::Pace() { impl_->background_.Pace(); }
 
-void Store::Sync() { impl_->committer_.Sync(); }
+void Store::RequireRoom(uint64_t bytes) { impl_->RequireRoom(bytes); }
+
+void Store::Sync() {
+  if (!impl_->closed_) impl_->device_.RequireWritable(EIO);
+  impl_->committer_.Sync();
+}
 
 void Store::Checkpoint() {
   if (!impl_->closed_) impl_->checkpointer_.Checkpoint({});
@@ -231,7 +250,9 @@ StoreStats Store::stats() const {
           .cache_misses = cache.misses,
           .cache_evictions = cache.evictions,
           .tree_height = {version->crowns[Index::kMetadata]->height,
-                          version->crowns[Index::kData]->height}};
+                          version->crowns[Index::kData]->height},
+          .unbound_segments = impl_->binder_.unbound_segments(),
+          .checkpointing = impl_->contents_.checkpointing()};
 }
 
 const Uuid& Store::uuid() const { return impl_->opened_.uuid; }

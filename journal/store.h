@@ -69,6 +69,9 @@ struct StoreStats {
   uint64_t cache_misses = 0;
   uint64_t cache_evictions = 0;
   std::array<uint64_t, kIndexCount> tree_height{};  // 1 for a single leaf.
+  // These two are of this moment.
+  uint64_t unbound_segments = 0;
+  bool checkpointing = false;
 };
 
 // Walks a range in key order, with read-ahead. Must not outlive its store. Not thread-safe.
@@ -122,11 +125,16 @@ class Store {
   // become so through a failed write, EIO if a move meets damage.
   void Apply(const Batch& batch, Urgency urgency);
 
+  // Throws ENOSPC unless that much is available once pending deletes have been flushed. It holds
+  // nothing back for later.
+  void RequireRoom(uint64_t bytes);
+
   // Holds a writer back while background work is behind. Call it before each batch, outside any
   // lock that readers need; Apply would otherwise do the waiting, and all at once.
   void Pace();
 
   // Makes every applied batch durable, with one device flush that concurrent callers share.
+  // Throws EIO once any write has failed.
   void Sync();
   // Moves every applied batch from the log into the trees, durably.
   void Checkpoint();
