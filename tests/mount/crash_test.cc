@@ -4,7 +4,6 @@
 #include <algorithm>
 #include <atomic>
 #include <csignal>
-#include <cstdlib>
 #include <filesystem>
 #include <map>
 #include <thread>
@@ -12,6 +11,7 @@
 #include "base/units.h"
 #include "tests/mount/fixture.h"
 #include "tests/support/seeds.h"
+#include "tests/support/settings.h"
 
 namespace epsfs {
 namespace {
@@ -146,8 +146,7 @@ class Load {
 using Killing = MountableVolume;
 
 TEST_F(Killing, LeavesAVolumeThatPassesFsckAndHoldsAllThatWasSynced) {
-  const char* setting = std::getenv("EPSFS_KILLS");
-  const uint64_t kills = setting != nullptr ? std::stoull(setting) : 4;
+  const uint64_t kills = SettingOr("EPSFS_KILLS", 4);
   ForEachSeed(1, [&](uint64_t seed) {
     Random random(seed);
     Shell("mkfs.epsfs -f v.img");

@@ -1,0 +1,131 @@
+// A volume that fills up.
+#include <fmt/core.h>
+
+#include "tests/fs/fixture.h"
+
+namespace epsfs {
+namespace {
+
+constexpr uint64_t kVolumeBytes = 64 * kMiB;
+
+class FullVolume : public VolumeFixture {
+ protected:
+  explicit FullVolume(const TestVolumeOptions& options = {.device_bytes = kVolumeBytes})
+      : VolumeFixture(options) {}
+
+  // What a file of that number holds.
+  std::string_view BytesOf(size_t number, uint64_t size_bytes) const {
+    return std::string_view(noise_).substr(number % kMiB, size_bytes);
+  }
+
+  // Makes files of that size until a call is refused, and returns the bytes accepted.
+  uint64_t Fill(uint64_t file_bytes) {
+    uint64_t total_bytes = 0;
+    EXPECT_ERRNO(
+        ENOSPC, while (true) {
+          const InodeNumber file = volume.MakeFile(kRootInode, std::to_string(sizes.size()));
+          for (uint64_t& size = sizes.emplace_back(); size < file_bytes;) {
+            const std::string_view rest = BytesOf(sizes.size() - 1, file_bytes).substr(size);
+            const size_t written = volume->Write({}, file, size, rest.substr(0, 128 * kKiB));
+            size += written;
+            total_bytes += written;
+          }
+        });
+    return total_bytes;
+  }
+
+  void Empty() {
+    for (; !sizes.empty(); sizes.pop_back()) {
+      volume->Unlink(kRootInode, std::to_string(sizes.size() - 1));
+    }
+  }
+
+  void ExpectAllKept() {
+    ASSERT_EQ(volume.Names(kRootInode).size(), sizes.size());
+    for (size_t i = 0; i < sizes.size(); ++i) {
+      ASSERT_TRUE(volume.Contents(File(i)) == BytesOf(i, sizes[i])) << i;
+    }
+  }
+
+  InodeNumber File(size_t number) { return volume.Find(kRootInode, std::to_string(number)); }
+  uint64_t Available() const { return volume->space().available_bytes; }
+
+  std::vector<uint64_t> sizes;  // Of each file, as far as it was accepted.
+
+ private:
+  const std::string noise_ = random.Bytes(9 * kMiB);
+};
+
+TEST_F(FullVolume, KeepsWhatItAcceptedAndNothingOfWhatItRefused) {
+  Fill(8 * kMiB);
+  Fill(3000);
+  WarmAndCold([&] { ExpectAllKept(); });
+}
+
+TEST_F(FullVolume, ReplaysTruncatesAndDeletesAndTheSpaceComesBack) {
+  const uint64_t empty_bytes = Available();
+  Fill(8 * kMiB);
+  Fill(100);
+  volume->SetAttributes({}, File(0), {.size_bytes = sizes[0] = 5000});
+  volume->Rename({}, kRootInode, "1", kRootInode, "one");
+  volume->Rename({}, kRootInode, "one", kRootInode, "1");
+  volume.Crash();
+  EXPECT_GT(volume->store().stats().replayed_groups, 0);
+  ExpectAllKept();
+  volume.Idle();
+  EXPECT_GT(Available(), 7 * kMiB);
+  Empty();
+  volume.Idle();
+  EXPECT_GT(Available(), empty_bytes - (64 * kKiB));
+}
+
+TEST_F(FullVolume, HoldsThreeQuartersOfItsSizeAndAsMuchAfterEachEmptying) {
+  for (const uint64_t file_bytes : {8 * kMiB, uint64_t{40'000}}) {
+    const uint64_t first_bytes = Fill(file_bytes);
+    EXPECT_GT(first_bytes, kVolumeBytes / 4 * 3);
+    for (int round = 0; round < 2; ++round) {
+      Empty();
+      EXPECT_GT(Fill(file_bytes), first_bytes / 100 * 99) << file_bytes;
+    }
+    Empty();
+  }
+}
+
+TEST_F(FullVolume, AllocatesTheSpaceOfAFileThatWasJustDeleted) {
+  const InodeNumber file = volume->CreateTemporary({}, kRootInode, 0600).number;
+  Fill(8 * kMiB);
+  EXPECT_ERRNO(ENOSPC, volume->Allocate({}, file, 0, 6 * kMiB));
+  volume->Unlink(kRootInode, "0");
+  EXPECT_ERRNO(0, volume->Allocate({}, file, 0, 6 * kMiB));
+}
+
+TestVolumeOptions TinyAndSmall() {
+  TestVolumeOptions options = TestVolumeOptions::Tiny();
+  options.device_bytes = options.format.store.geometry->volume_bytes = 8 * kMiB;
+  return options;
+}
+
+class FullTinyVolume : public FullVolume {
+ protected:
+  FullTinyVolume() : FullVolume(TinyAndSmall()) {}
+};
+
+// Nothing that a checkpoint replaces is freed meanwhile, so each one costs space.
+TEST_F(FullTinyVolume, StaysWritableWhileASlowReaderHoldsItsSpace) {
+  const uint64_t first_bytes = Fill(3000);
+  {
+    const Cursor reader = volume->store().Scan(Index::kData, KeyRange::All());
+    for (size_t i = 0; i < sizes.size(); ++i) {
+      const int code =
+          CodeOf([&] { volume->SetAttributes({}, File(i), {.size_bytes = sizes[i] / 2}); });
+      if (code == 0) sizes[i] /= 2;
+      ASSERT_FALSE(volume->store().read_only());
+    }
+  }
+  ExpectAllKept();
+  Empty();
+  EXPECT_GT(Fill(3000), first_bytes / 10 * 9);
+}
+
+}  // namespace
+}  // namespace epsfs

@@ -1,0 +1,54 @@
+#include "tests/crash/history.h"
+
+#include <gtest/gtest.h>
+
+#include "zones/keys.h"
+#include "zones/records.h"
+
+namespace epsfs {
+
+Answer History::Add(const Action& action, Duration now) {
+  Answer answer = latest_.Perform(action);
+  if (answer.error != 0 || action.verb == Verb::kRead) return answer;
+  pending_.push_back({.action = action, .finished = now});
+  if (action.verb == Verb::kCreateTemporary) pending_.back().temporary = answer.attributes->number;
+  return answer;
+}
+
+void History::MarkDurable(Duration until) {
+  for (; !pending_.empty() && pending_.front().finished <= until; pending_.pop_front()) {
+    durable_.Perform(pending_.front().action);
+  }
+}
+
+// Only one prefix has to be tried. Whatever changes the visible tree leaves its time in some inode,
+// and all that a nameless file leaves behind is that its number has been used.
+size_t History::Reconcile(Volume& volume) {
+  Timestamp last_change;
+  const std::string found = Dump([&](const Action& action) {
+    Answer answer = Perform(volume, action);
+    if (answer.attributes) last_change = std::max(last_change, answer.attributes->changed);
+    return answer;
+  });
+  std::string census;
+  volume.store().Get(Index::kMetadata, kCensusKey, census);
+  const InodeNumber next_inode{DecodeCensus(census).next_inode};
+
+  size_t lost = 0;
+  for (; !pending_.empty(); pending_.pop_back(), ++lost) {
+    const Pending& last = pending_.back();
+    if (last.action.time <= last_change) break;
+    if (last.temporary != kNoInode && last.temporary < next_inode) break;
+  }
+  MarkDurable();
+  durable_.Remount();
+  if (lost == 0) {
+    latest_.Remount();
+  } else {
+    latest_ = durable_;
+  }
+  EXPECT_EQ(found, latest_.Dump()) << "the volume is no prefix that covers what was durable";
+  return lost;
+}
+
+}  // namespace epsfs

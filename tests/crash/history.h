@@ -1,0 +1,38 @@
+// What a volume has accepted, and how much of that it has promised to keep.
+#pragma once
+
+#include <deque>
+
+#include "tests/fs/model.h"
+
+namespace epsfs {
+
+class History {
+ public:
+  explicit History(const Attributes& root) : latest_(root), durable_(root) {}
+
+  // Adds an action that the volume finished at `now`, and returns what it should have answered.
+  // Each action's time must be later than the last one's.
+  Answer Add(const Action& action, Duration now);
+  // Every action that was finished by then must survive a crash.
+  void MarkDurable(Duration until = Duration::max());
+
+  // Fails the test unless the recovered volume equals a prefix of the actions that covers the
+  // durable ones. Goes on from that prefix, and returns how many actions were lost.
+  size_t Reconcile(Volume& volume);
+
+  Model& latest() { return latest_; }
+
+ private:
+  struct Pending {
+    Action action;
+    Duration finished;
+    InodeNumber temporary = kNoInode;  // The nameless file that it made.
+  };
+
+  Model latest_;
+  Model durable_;
+  std::deque<Pending> pending_;  // What `durable_` lacks.
+};
+
+}  // namespace epsfs

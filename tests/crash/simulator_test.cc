@@ -1,0 +1,324 @@
+// The crash simulator: the whole stack below FUSE beside a model, under power cuts. One seed picks
+// the sizes, the actions, each switch between threads, each cut and the sectors that survive it.
+#include <gtest/gtest.h>
+
+#include <map>
+
+#include "tests/crash/history.h"
+#include "tests/crash/interleaver.h"
+#include "tests/fs/test_volume.h"
+#include "tests/fs/workload.h"
+#include "tests/support/crash_device.h"
+#include "tests/support/errors.h"
+#include "tests/support/problems.h"
+
+namespace epsfs {
+namespace {
+
+using std::chrono::milliseconds;
+
+constexpr int kMountsPerSeed = 25;
+
+// How often each state was reached, over all seeds.
+using Reached = std::map<std::string_view, uint64_t>;
+
+// Lets other threads run while a request is under way.
+class SlowDevice final : public Device {
+ public:
+  SlowDevice(Device& device, Interleaver& threads) : device_(device), threads_(threads) {}
+
+  std::string name() const override { return device_.name(); }
+  uint64_t size_bytes() const override { return device_.size_bytes(); }
+  void Read(uint64_t offset, std::span<char> out) override {
+    threads_.AtRequest();
+    device_.Read(offset, out);
+  }
+  void Write(uint64_t offset, std::span<const char> bytes) override {
+    threads_.AtRequest();
+    device_.Write(offset, bytes);
+  }
+  // What others write meanwhile stays unflushed.
+  void Flush() override {
+    device_.Flush();
+    threads_.AtRequest();
+  }
+
+ private:
+  Device& device_;
+  Interleaver& threads_;
+};
+
+struct Shape {
+  explicit Shape(Random& random) : tight(random.OneIn(3)), streaming(random.OneIn(8)) {
+    geometry = {.log_bytes = streaming ? 3 * kMiB : 256 * kKiB,
+                .segment_bytes = uint64_t{streaming ? 8192U : 256U} << random.Below(4),
+                .fanout = random.Between(4, 8)};
+    geometry.node_bytes = geometry.segment_bytes * random.Between(4, streaming ? 6 : 24);
+    geometry.volume_bytes = RoundUp((4 * kMiB) + geometry.log_bytes + (16 * geometry.node_bytes) +
+                                        (streaming ? kMiB : 0) + (tight ? 0 : 32 * kMiB),
+                                    kBlockBytes);
+  }
+
+  bool tight;      // The volume is as small as can be, and so often full.
+  bool streaming;  // The log and the memory can hold a run that is long enough to be bound late.
+  Geometry geometry;
+};
+
+// Whether a full volume must accept the action.
+bool FreesSpace(const Action& action, const Model& model) {
+  if (action.verb == Verb::kTruncate) {
+    return action.offset < model.nodes().at(action.inode).attributes.size_bytes;
+  }
+  return action.verb == Verb::kUnlink || action.verb == Verb::kRemoveDirectory ||
+         action.verb == Verb::kPunchHole || action.verb == Verb::kRemoveXattr;
+}
+
+class Trial {
+ public:
+  Trial(uint64_t seed, Reached& reached)
+      : random_(seed),
+        reached_(reached),
+        shape_(random_),
+        threads_(random_.Next()),
+        device_(shape_.geometry.volume_bytes),
+        workload_(random_, random_.Between(8, 40)) {
+    constexpr std::array<uint64_t, 5> kZoneSizes = {0, 4 * kKiB, 24 * kKiB, 200 * kKiB,
+                                                    kUnlimitedZoneBytes};
+    Volume::Format(device_, environment(),
+                   {.store = {.uuid = {1},
+                              .codec = static_cast<Codec>(random_.Below(3)),
+                              .geometry = shape_.geometry},
+                    .zone_bytes = random_.Pick(kZoneSizes)});
+    Mount();
+    history_.emplace(volume_->GetAttributes(kRootInode));
+    empty_bytes_ = volume_->space().available_bytes;
+  }
+
+  void Run() {
+    for (int mount = 0; mount < kMountsPerSeed && !testing::Test::HasFailure(); ++mount) {
+      Live();
+      if (!testing::Test::HasFailure()) Recover();
+    }
+    if (testing::Test::HasFailure()) return;
+    RemoveAllIn(kRootInode);
+    EXPECT_EQ(MessageOf([&] { volume_->store().RequireRoom(empty_bytes_ - (96 * kKiB)); }), "")
+        << "space was lost for good";
+  }
+
+ private:
+  Environment environment() {
+    return {.clock = clock_, .executor = threads_, .log = [this](std::string_view line) {
+              if (device_.powered() && !failed_) ADD_FAILURE() << line;
+            }};
+  }
+
+  void Mount(bool read_only = false) {
+    options_ = {.cache_bytes = shape_.streaming ? 16 * kMiB : 96 * kKiB << random_.Below(6),
+                .commit_interval = milliseconds(random_.Between(100, 1000)),
+                .read_only = read_only,
+                .atime = AtimePolicy::kNever,
+                .rangecast = !random_.OneIn(8)};
+    volume_.emplace(slow_device_, environment(), options_);
+    synced_moves_ = 0;
+  }
+
+  // Uses the volume until the power is cut.
+  void Live() {
+    const uint64_t fuse = random_.Skewed(150);
+    for (uint64_t step = 0; device_.powered() && !testing::Test::HasFailure(); ++step) {
+      if (step == fuse) device_.CutPowerAfter(random_.Skewed(24));
+      try {
+        Step();
+      } catch (const Error& error) {
+        ASSERT_FALSE(device_.powered()) << error.what();
+      }
+    }
+  }
+
+  void Step() {
+    const uint64_t choice = random_.Below(1000);
+    if (choice < 740) {
+      Act(workload_.Next(history_->latest()));
+    } else if (choice < 900) {
+      threads_.Yield();
+    } else if (choice < 950) {
+      volume_->Sync();
+      history_->MarkDurable();
+      synced_moves_ = volume_->store().stats().moves;
+    } else if (choice < 980) {
+      Wait(milliseconds(random_.Skewed(3000)));
+    } else if (choice < 997) {
+      if (shape_.streaming || (shape_.tight && random_.OneIn(4))) Stream();
+    } else {
+      Remount();
+    }
+  }
+
+  // False if the volume had no room or no power for it.
+  bool Act(Action action) {
+    action.time = clock_.Tick();
+    const Answer answer = Perform(*volume_, action);
+    if ((answer.error == EIO || answer.error == EROFS) && !device_.powered()) return false;
+    if (answer.error == ENOSPC) {
+      EXPECT_TRUE(shape_.tight && !FreesSpace(action, history_->latest())) << Describe(action);
+      refused_ = true;
+      return false;
+    }
+    const Answer expected = history_->Add(action, clock_.Now());
+    if (answer != expected) {
+      EXPECT_EQ(Describe(answer), Describe(expected)) << Describe(action);
+    }
+    return answer.error == 0;
+  }
+
+  // Writes a file from its start, for long enough to be bound late.
+  void Stream() {
+    const Action create{
+        .verb = Verb::kCreate, .inode = kRootInode, .name = "stream", .mode = S_IFREG | 0644};
+    Act(create);
+    const auto& entries = history_->latest().nodes().at(kRootInode).entries;
+    if (!entries.contains(create.name)) return;
+    Action write{.verb = Verb::kWrite, .inode = entries.at(create.name)};
+    const bool compressible = random_.OneIn(4);
+    for (; write.offset < 1100 * kKiB; write.offset += write.bytes.size()) {
+      write.bytes = random_.Bytes(compressible ? 100 : 32 * kKiB);
+      write.bytes.resize(32 * kKiB, write.bytes.front());
+      if (!Act(write)) break;
+    }
+    if (random_.OneIn(2)) Act({.verb = Verb::kTruncate, .inode = write.inode});
+  }
+
+  // What is older than the commit interval must be durable, if the background has had its turn.
+  void Wait(Duration duration) {
+    for (const Duration end = clock_.Now() + duration; clock_.Now() < end;) {
+      clock_.Sleep(milliseconds(10));
+      const Duration now = clock_.Now();
+      threads_.Settle();
+      if (!device_.powered()) return;
+      history_->MarkDurable(now - options_.commit_interval);
+    }
+  }
+
+  void Remount() {
+    volume_->Close();
+    history_->MarkDurable();
+    const uint64_t available_bytes = volume_->space().available_bytes;
+    Unmount();
+    Mount();
+    if (!device_.powered()) return;
+    device_.CutPowerAfter(UINT64_MAX);
+    EXPECT_EQ(volume_->space().available_bytes, available_bytes) << "space leaked in memory";
+    history_->Reconcile(*volume_);
+    device_.CutPowerAfter(random_.Skewed(24));
+  }
+
+  void Unmount() {
+    const StoreStats store = volume_->store().stats();
+    const VolumeStats volume = volume_->stats();
+    Count("a replay", store.replayed_groups > 0);
+    Count("a wrap of the log", store.log_wraps > 0);
+    Count("late binding", store.bound_bytes > 0);
+    Count("a binding to nothing", store.bound_to_nothing > 0);
+    Count("a tree of three levels", store.tree_height[0] >= 3 || store.tree_height[1] >= 3);
+    Count("a zone split", volume.zone_splits > 0);
+    Count("a zone merge", volume.zone_merges > 0);
+    Count("an orphan reclaimed by recovery", volume.recovered_orphans > 0);
+    volume_.reset();
+  }
+
+  void Recover() {
+    if (volume_) {
+      const StoreStats stats = volume_->store().stats();
+      Count("a cut in a checkpoint", stats.checkpointing);
+      Count("a cut with unbound entries", stats.unbound_segments > 0);
+      Count("a cut with a zone move unsynced", stats.moves > synced_moves_);
+      Count("a cut on a full volume", std::exchange(refused_, false));
+      if (random_.OneIn(16)) InspectFailedVolume();
+      Unmount();
+      failed_ = false;
+    }
+    while (!PowerUpAndMount()) Count("a cut during recovery");
+    if (testing::Test::HasFailure()) return;
+    Count("an action lost", history_->Reconcile(*volume_) > 0);
+    EXPECT_EQ(volume_->space().used_inodes, history_->latest().nodes().size());
+    Problems problems;
+    volume_->Check(problems);
+    EXPECT_EQ(problems.text(), "");
+  }
+
+  // As if one write had failed: the volume is read-only, and still shows all that it accepted.
+  void InspectFailedVolume() {
+    threads_.Settle();
+    failed_ = true;
+    device_.KeepCache();
+    Count("reading after a failed write");
+    EXPECT_TRUE(volume_->store().read_only());
+    EXPECT_EQ(CodeOf([&] { volume_->Sync(); }), EIO);
+    EXPECT_EQ(Dump(*volume_), history_->latest().Dump());
+  }
+
+  // False if the power went again.
+  bool PowerUpAndMount() {
+    volume_.reset();
+    const bool killed = random_.OneIn(10);
+    killed ? device_.KeepCache() : device_.PowerCycle(random_);
+    Count(killed ? "the daemon's death" : "a power cut");
+    if (random_.OneIn(4)) device_.CutPowerAfter(random_.Skewed(16));
+    std::optional<std::string> seen_read_only;
+    const std::string failure = MessageOf([&] {
+      if (random_.OneIn(16)) {
+        Mount(true);
+        seen_read_only = Dump(*volume_);
+      }
+      Mount();
+    });
+    device_.CutPowerAfter(UINT64_MAX);
+    if (!device_.powered()) return false;
+    EXPECT_EQ(failure, "");
+    if (failure.empty() && seen_read_only) {
+      EXPECT_EQ(Dump(*volume_), *seen_read_only);
+    }
+    return true;
+  }
+
+  void RemoveAllIn(InodeNumber directory) {
+    const Model& model = history_->latest();
+    for (const auto& [name, inode] : std::map(model.nodes().at(directory).entries)) {
+      const bool is_directory = model.nodes().at(inode).attributes.is_directory();
+      if (is_directory) RemoveAllIn(inode);
+      Act({.verb = is_directory ? Verb::kRemoveDirectory : Verb::kUnlink,
+           .inode = directory,
+           .name = name});
+    }
+  }
+
+  void Count(std::string_view state, bool occurred = true) { reached_[state] += occurred ? 1 : 0; }
+
+  Random random_;
+  Reached& reached_;
+  const Shape shape_;
+  Interleaver threads_;
+  SetClock clock_{threads_.clock()};
+  CrashDevice device_;
+  SlowDevice slow_device_{device_, threads_};
+  Workload workload_;
+  std::optional<History> history_;
+  VolumeOptions options_;
+  uint64_t empty_bytes_ = 0;
+  uint64_t synced_moves_ = 0;
+  bool refused_ = false;  // Since the last cut.
+  bool failed_ = false;   // The device has power again, and the volume has not been remounted.
+  std::optional<Volume> volume_;
+};
+
+TEST(Simulator, AfterAnyPowerCutAVolumeIsSoundAndHoldsAPrefixThatCoversWhatWasDurable) {
+  Reached reached{{"a cut during recovery", 0}, {"reading after a failed write", 0}};
+  ForEachSeed(40, [&](uint64_t seed) { Trial(seed, reached).Run(); });
+  for (const auto& [state, times] : reached) {
+    fmt::print("{:>8}  {}\n", times, state);
+    EXPECT_TRUE(times > 0 || ReplayingOneSeed() || HasFailure()) << state << " never occurred";
+  }
+}
+
+}  // namespace
+}  // namespace epsfs
