@@ -56,6 +56,7 @@ class Store::Impl {
                      .committer = committer_,
                      .checkpointer = checkpointer_},
                     opened_.geometry, options.commit_interval),
+        opened_read_only_(options.read_only),
         closed_(options.read_only) {
     if (options.read_only) return;
     // What was recovered may not be durable yet, and neither may the superblock that freed the
@@ -181,6 +182,7 @@ class Store::Impl {
   Checkpointer checkpointer_;
   Admission admission_;
   Background background_;
+  const bool opened_read_only_;
   std::atomic<bool> closed_;
   // Held while a batch is applied, so that nothing changes what its moves have read.
   Mutex write_mutex_;
@@ -208,7 +210,8 @@ void Store::Pace() { impl_->background_.Pace(); }
 void Store::RequireRoom(uint64_t bytes) { impl_->RequireRoom(bytes); }
 
 void Store::Sync() {
-  if (!impl_->closed_) impl_->device_.RequireWritable(EIO);
+  if (impl_->opened_read_only_) return;
+  impl_->device_.RequireWritable(EIO);
   impl_->committer_.Sync();
 }
 
