@@ -39,6 +39,11 @@ class Probe {
     return value;
   }
 
+  uint64_t MagicOffset() const {
+    const std::string offset = Value(Value("TYPE").empty() ? "PTMAGIC_OFFSET" : "SBMAGIC_OFFSET");
+    return offset.empty() ? 0 : std::stoull(offset);
+  }
+
   void Wipe() {
     if (blkid_do_wipe(probe_.get(), 0) != 0) FailErrno("cannot erase a signature on {}", path_);
   }
@@ -52,8 +57,9 @@ class Probe {
 
 }  // namespace
 
-std::optional<std::string> DescribeForeignContents(const std::string& path) {
+std::optional<std::string> DescribeForeignContents(const std::string& path, uint64_t end_offset) {
   for (Probe probe(path, O_RDONLY); probe.Next();) {
+    if (probe.MagicOffset() >= end_offset) continue;
     if (const std::string type = probe.Value("TYPE"); !type.empty()) {
       const std::string label = probe.Value("LABEL");
       return fmt::format("{} of type {}{}",

@@ -1,13 +1,16 @@
 // What other programs may have left on a volume, as libblkid sees it.
 #pragma once
 
+#include <cstdint>
 #include <optional>
 #include <string>
 
 namespace epsfs::tools {
 
 // Such as "a filesystem of type ext4" or "a partition table of type gpt". It does not know epsfs.
-std::optional<std::string> DescribeForeignContents(const std::string& path);
+// Magic numbers at or after `end_offset` do not count.
+std::optional<std::string> DescribeForeignContents(const std::string& path,
+                                                   uint64_t end_offset = UINT64_MAX);
 
 // Erases every magic number that it finds, so that nothing mistakes the volume for what it was.
 void WipeForeignSignatures(const std::string& path);

@@ -54,6 +54,14 @@ std::unique_ptr<FileDevice> OpenVolumeDevice(const std::string& path, FileDevice
     if (!contents) throw;
     Fail(EMEDIUMTYPE, "{}: it holds {}", error.what(), *contents);
   }
+  // A later mkfs of another kind leaves some superblocks standing. Past the margin, a magic number
+  // may be some file's data.
+  if (access == FileDevice::Access::kWrite) {
+    if (const auto contents = DescribeForeignContents(path, kMarginBytes)) {
+      Fail(EMEDIUMTYPE, "{} now holds {}; what is left of epsfs there can only be read", path,
+           *contents);
+    }
+  }
   return device;
 }
 

@@ -19,7 +19,8 @@ std::optional<fuse::MountEntry> FindMount(const std::string& path);
 // Refuses at once if the volume is mounted, and waits for a daemon that is finishing.
 std::unique_ptr<FileDevice> OpenDevice(const std::string& path, FileDevice::Access access);
 
-// Likewise, and throws unless it holds the whole of an epsfs volume of a known format.
+// Likewise, and throws unless it holds the whole of an epsfs volume of a known format. To be
+// written, it must not have been formatted as something else since.
 std::unique_ptr<FileDevice> OpenVolumeDevice(const std::string& path, FileDevice::Access access);
 
 }  // namespace epsfs::tools

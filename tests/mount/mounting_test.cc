@@ -85,6 +85,16 @@ TEST_F(Mounting, KeepsOthersOffAMountedVolume) {
   ExpectRefusal("cd mnt; epsfs umount .", 1, "busy");
 }
 
+TEST_F(Mounting, NeverWritesToAVolumeThatHasSinceBecomeSomethingElse) {
+  for (const char* reformat :
+       {"mkfs.ext4 -qF -E nodiscard old.img", "echo , | sfdisk -q old.img"}) {
+    const std::string before =
+        Shell(fmt::format("mkfs.epsfs -qf --size 64M old.img; {}; cksum old.img", reformat));
+    ExpectRefusal("mount.epsfs old.img mnt", 32, "old.img now holds a ");
+    EXPECT_EQ(Shell("cksum old.img"), before);
+  }
+}
+
 TEST_F(Mounting, EpsfsUmountReturnsWithTheImageComplete) {
   EXPECT_EQ(Shell(R"(
     mount.epsfs v.img mnt -o commit=1000; echo kept > mnt/file; epsfs umount v.img
@@ -207,6 +217,17 @@ TEST_F(Mounting, WorksThroughMountAndFstab) {
     mount -o remount,rw mnt; touch mnt/file; umount mnt
     fsck -T -n -t epsfs v.img > /dev/null)"),
             "kept\nrw,noatime\nro,noatime");
+}
+
+TEST_F(Mounting, AnImageOnMountsOwnLoopDeviceIsABlockDevice) {
+  SKIP_UNLESS_ROOT();
+  if (!InstallHelpers() || Try("losetup --find").status != 0) {
+    GTEST_SKIP() << "this test needs overlayfs and a loop device";
+  }
+  EXPECT_EQ(Shell(R"(
+    mount -t epsfs -o loop v.img mnt; findmnt --noheadings --output SOURCE mnt | tr -d 0-9
+    echo kept > mnt/file; umount mnt; mount.epsfs v.img mnt; cat mnt/file)"),
+            "/dev/loop\nkept");
 }
 
 TEST_F(Mounting, OnABlockDeviceUmountWaitsForTheLastCommit) {
