@@ -79,6 +79,12 @@ class Decoder {
   std::string_view String() { return Raw(Varint()); }
   std::string_view Rest() { return Raw(in_.size()); }
 
+  // Accounts for memory that the input stands for, which shared prefixes can make far larger.
+  void Expand(size_t bytes) {
+    expanded_bytes_ += bytes;
+    Require(expanded_bytes_ <= kMaxExpandedBytes, "it would take too much memory");
+  }
+
   bool done() const { return in_.empty(); }
   void RequireDone() const { Require(done(), "bytes follow its end"); }
   void Require(bool holds, const char* otherwise) const {
@@ -87,10 +93,13 @@ class Decoder {
   [[noreturn]] void Reject(const char* why) const;
 
  private:
+  static constexpr size_t kMaxExpandedBytes = 512 << 20;
+
   uint64_t LongVarint(uint8_t first);
 
   std::string_view in_;
   const char* what_;
+  size_t expanded_bytes_ = 0;
 };
 
 // Any bytes as printable ASCII, for messages: the rest become \xNN.

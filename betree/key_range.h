@@ -8,8 +8,6 @@ namespace epsfs {
 
 inline constexpr size_t kMaxKeyBytes = 4096;
 inline constexpr size_t kMaxValueBytes = 128 << 10;
-// Shared prefixes let a few bytes stand for many. No decoder expands them beyond this.
-inline constexpr size_t kMaxDecodedKeyBytes = 512 << 20;
 
 // Sorts after every key: no key may start with this byte.
 inline constexpr std::string_view kEndOfKeys = "\xff";

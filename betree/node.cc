@@ -11,6 +11,7 @@ Child DecodeChild(Decoder& in, std::string_view previous_pivot) {
   Child child;
   child.pivot = previous_pivot;
   DecodeKey(in, child.pivot);
+  in.Expand(sizeof child + child.pivot.size());
   child.pointer = Pointer::Decode(in);
   child.summary = {.items = in.Varint32(),
                    .weight = in.Varint(),

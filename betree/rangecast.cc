@@ -74,8 +74,8 @@ Rangecasts Rangecasts::Decode(Decoder& in) {
     in.Require(casts.empty() || casts.begins_.rbegin()->first < begin, "rangecasts overlap");
     DecodeKey(in, key);
     in.Require(begin < key, "a rangecast is empty");
+    in.Expand((2 * sizeof key) + begin.size() + key.size());
     casts.Add(begin, key);
-    in.Require(casts.encoded_bytes_ <= kMaxDecodedKeyBytes, "it holds too many rangecasts");
   }
   return casts;
 }

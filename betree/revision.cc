@@ -1,5 +1,6 @@
 #include "betree/revision.h"
 
+#include "base/error.h"
 #include "betree/bloom.h"
 
 namespace epsfs {
@@ -27,6 +28,10 @@ bool Revision::Open(Node& parent, size_t child, uint64_t spare_bytes) {
   Child& opened = parent.children[child];
   if (opened.draft) return true;
   const std::shared_ptr<const Node> node = cache_.LoadChild(parent, child);
+  // Splits, joins and the height of the tree are all decided by the summary.
+  if (node->Summarise() != opened.summary) {
+    FailDamaged("the node at {} is not as its parent sums it up", opened.pointer.address());
+  }
   // An interior node brings two more writes: of its buffers, and of its children's headers.
   const uint64_t padding_bytes = node->is_leaf() ? 0 : 2 * kPaddingBytes;
   if (!Afford(Times(Copies::kTwo, node->encoded_bytes()) + padding_bytes, spare_bytes))

@@ -23,14 +23,13 @@ void Run::Encode(Encoder& out) const {
 
 Run Run::Decode(Decoder& in) {
   Run run{.casts = Rangecasts::Decode(in)};
-  uint64_t key_bytes = 0;
+  in.Expand(sizeof run);
   for (size_t count = in.Count(); count > 0; --count) {
     const std::string_view previous =
         run.segments.empty() ? std::string_view() : run.segments.back().last_key;
     SegmentRef segment = SegmentRef::Decode(in, previous);
     in.Require(run.segments.empty() || previous < segment.first_key, "segments overlap");
-    key_bytes += sizeof segment + segment.first_key.size() + segment.last_key.size();
-    in.Require(key_bytes <= kMaxDecodedKeyBytes, "it holds too many segments");
+    in.Expand(sizeof segment + segment.first_key.size() + segment.last_key.size());
     run.segments.push_back(std::move(segment));
   }
   run.segments.shrink_to_fit();

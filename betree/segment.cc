@@ -12,6 +12,7 @@ constexpr uint8_t kHasDeletes = 1;
 constexpr uint8_t kHasPatches = 2;
 // Far above what the largest segment that a geometry allows can hold.
 constexpr size_t kMaxMessages = 1 << 16;
+constexpr uint64_t kMaxWeight = 4 * kMiB;
 
 // How many of the items the next segment takes.
 template <typename Item, typename ToMessage>
@@ -42,6 +43,7 @@ std::shared_ptr<const Segment> Segment::Decode(std::string raw) {
   for (Message& message : segment->messages) {
     message = DecodeMessage(in, key);
     in.Require(&message == segment->messages.data() || previous < key, "its keys are out of order");
+    in.Require(bytes->keys.size() + key.size() <= kMaxWeight, "its keys are too long");
     bytes->keys += key;
     previous = std::string_view(bytes->keys).substr(bytes->keys.size() - key.size());
   }
@@ -114,7 +116,7 @@ SegmentRef SegmentRef::Decode(Decoder& in, std::string_view previous_key) {
   in.Require(ref.first_key <= ref.last_key && ref.last_key < kEndOfKeys,
              "a segment's keys are out of order");
   ref.count = static_cast<uint32_t>(in.Varint(kMaxMessages));
-  ref.weight = static_cast<uint32_t>(in.Varint(4 * kMiB));
+  ref.weight = static_cast<uint32_t>(in.Varint(kMaxWeight));
   const uint64_t flags = in.Varint(kHasDeletes | kHasPatches);
   ref.has_deletes = (flags & kHasDeletes) != 0;
   ref.has_patches = (flags & kHasPatches) != 0;

@@ -13,7 +13,6 @@ namespace epsfs {
 inline constexpr uint32_t kMaxLinks = 65000;  // Of a file. A directory has no limit.
 inline constexpr size_t kMaxSymlinkBytes = 4095;
 inline constexpr size_t kMaxXattrValueBytes = 64 * kKiB;
-inline constexpr size_t kMaxXattrListBytes = 64 * kKiB;  // An inode's names, each with its NUL.
 
 // On whose behalf an operation runs. The default is root.
 struct Caller {

@@ -14,10 +14,18 @@ struct Limits {
       : cache_bytes(memory_bytes / 2),
         target_memory_bytes(std::min(memory_bytes / 8, 64 * kMiB)),
         target_log_bytes(geometry.log_bytes / 4),
-        target_indirect_bytes(std::max(128 * geometry.node_bytes, geometry.log_bytes)),
+        target_indirect_bytes(TargetIndirectBytes(geometry)),
         group_bytes(std::min(geometry.log_bytes / 8 * 3, 4 * kMiB)),
         batch_bytes(std::min(geometry.log_bytes / 16 * 7, 16 * kMiB)),
         bind_request_bytes(std::min({geometry.node_bytes * 4, memory_bytes / 32, 2 * kMiB})) {}
+
+  static uint64_t TargetIndirectBytes(const Geometry& geometry) {
+    return std::max(128 * geometry.node_bytes, geometry.log_bytes);
+  }
+  // No sound log moves more: it holds two generations, each up to a batch over twice its target.
+  static uint64_t ReplayedMoveBytes(const Geometry& geometry) {
+    return 8 * TargetIndirectBytes(geometry);
+  }
 
   static constexpr size_t kTargetLayers = 16;
   static constexpr size_t kGroupRecords = 1 << 16;

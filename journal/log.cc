@@ -98,7 +98,7 @@ std::optional<Frame> Log::ReadAt(uint64_t offset) {
               .durable_offset = in.Fixed<uint64_t>()};
   const auto stored_bytes = in.Fixed<uint32_t>();
   const auto raw_bytes = in.Fixed<uint32_t>();
-  const uint8_t codec = in.Byte();
+  const auto codec = static_cast<Codec>(in.Byte());
   if (stored_bytes > raw_bytes || FrameBytes(raw_bytes) > area_.bytes ||
       frame.durable_offset > offset) {
     return std::nullopt;
@@ -107,8 +107,11 @@ std::optional<Frame> Log::ReadAt(uint64_t offset) {
   if (!HasChecksum(bytes.substr(kChecksumBytes), checksum, seed_)) return std::nullopt;
 
   frame.next = {.offset = offset + FrameBytes(stored_bytes), .chain = checksum};
+  // Zstandard is not allowed, as a small frame of it could stand for the whole log.
+  in.Require(codec != Codec::kZstd && CanExpand(codec, stored_bytes, raw_bytes),
+             "it is too small for what it should hold");
   frame.group.resize(raw_bytes);
-  Decompress(static_cast<Codec>(codec), bytes.substr(kHeaderBytes), frame.group);
+  Decompress(codec, bytes.substr(kHeaderBytes), frame.group);
   return frame;
 }
 

@@ -96,15 +96,18 @@ LogPosition Recovery::FindEnd(bool cut_damaged_log) const {
 uint64_t Recovery::Replay(LogPosition end, Contents& contents, Reader& reader) const {
   Log log(device, superblock);
   uint64_t groups = 0;
+  uint64_t movable_bytes = Limits::ReplayedMoveBytes(superblock.geometry);
   for (LogPosition position = superblock.log_start; position.offset < end.offset; ++groups) {
     const std::optional<Frame> frame = log.Read(position);
     if (!frame) FailDamaged("the log of {} reads differently the second time", device.name());
     LogGroup::Decode(frame->group, [&](Index index, LogGroup::Action action) {
       std::optional<Moved> moved = Moved();
       if (const Move* move = std::get_if<Move>(&action)) {
-        uint64_t budget_bytes = superblock.geometry.log_bytes;
+        const uint64_t allowed_bytes = std::min(movable_bytes, superblock.geometry.log_bytes);
+        uint64_t budget_bytes = allowed_bytes;
         moved = ReadMove(reader, index, *move, budget_bytes);
         if (!moved) FailDamaged("the log of {} holds a move that is too large", device.name());
+        movable_bytes -= allowed_bytes - budget_bytes;
       }
       contents.Replay(index, std::move(action), std::move(*moved));
     });

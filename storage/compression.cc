@@ -60,6 +60,18 @@ bool Compress(Codec codec, std::string_view raw, std::string& out) {
   return !out.empty();
 }
 
+bool CanExpand(Codec codec, uint64_t stored_bytes, uint64_t raw_bytes) {
+  switch (codec) {
+    case Codec::kNone:
+      return raw_bytes == stored_bytes;
+    case Codec::kLz4:  // Each byte of a match's length adds up to 255.
+      return raw_bytes <= 255 * stored_bytes;
+    case Codec::kZstd:  // A block of one repeated byte takes four.
+      return raw_bytes <= ZSTD_BLOCKSIZE_MAX / 4 * stored_bytes;
+  }
+  return false;
+}
+
 void Decompress(Codec codec, std::string_view stored, std::span<char> out) {
   size_t size = SIZE_MAX;
   switch (codec) {

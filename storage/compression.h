@@ -17,6 +17,9 @@ enum class Codec : uint8_t { kNone = 0, kLz4 = 1, kZstd = 2 };
 // a sample usually tells without a full attempt.
 bool Compress(Codec codec, std::string_view raw, std::string& out);
 
+// Whether the codec could make that many bytes of so few. Ask before taking memory for them.
+bool CanExpand(Codec codec, uint64_t stored_bytes, uint64_t raw_bytes);
+
 // Fills `out` exactly, or throws EIO.
 void Decompress(Codec codec, std::string_view stored, std::span<char> out);
 

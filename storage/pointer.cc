@@ -48,6 +48,8 @@ Pointer Pointer::Decode(Decoder& in) {
   pointer.primary = DecodeExtents(in, pointer.raw_bytes);
   pointer.mirror = DecodeExtents(in, pointer.raw_bytes);
   in.Require(!pointer.primary.empty(), "a pointer points nowhere");
+  in.Require(CanExpand(pointer.codec, TotalBytes(pointer.primary), pointer.raw_bytes),
+             "a segment is too small for what it should hold");
   in.Require(pointer.mirror.empty() || TotalBytes(pointer.mirror) == TotalBytes(pointer.primary),
              "the copies of a segment differ in size");
   return pointer;

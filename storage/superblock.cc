@@ -60,6 +60,8 @@ Superblock DecodeBody(std::string_view body, const std::string& device_name) {
                           &superblock.log_start.offset, &superblock.log_start.chain}) {
     *field = in.Fixed<uint64_t>();
   }
+  in.Require(std::max(static_cast<uint64_t>(superblock.checkpoint), superblock.epoch) <= INT64_MAX,
+             "a counter is about to wrap");
   in.Require(geometry.Valid(), "its sizes do not fit together");
   in.Require(superblock.log_start.offset % kBlockBytes == 0 &&
                  superblock.log_start.offset < uint64_t{1} << 63U,

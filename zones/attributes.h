@@ -23,6 +23,7 @@ constexpr uint64_t Raw(InodeNumber number) { return static_cast<uint64_t>(number
 inline constexpr uint64_t kFileBlockBytes = 4 * kKiB;
 inline constexpr uint64_t kMaxFileBytes = INT64_MAX;
 inline constexpr size_t kMaxNameBytes = 255;
+inline constexpr size_t kMaxXattrListBytes = 64 * kKiB;  // An inode's names, each with its NUL.
 
 struct Attributes {
   bool is_directory() const { return S_ISDIR(mode); }

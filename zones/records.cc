@@ -85,8 +85,8 @@ bool IsEntryName(std::string_view name) {
 }
 
 uint64_t Record::usage_bytes() const {
-  return subtree_bytes + xattr_bytes +
-         std::min(attributes.size_bytes, attributes.blocks * kFileBlockBytes);
+  const uint64_t data_bytes = std::min(attributes.size_bytes, attributes.blocks * kFileBlockBytes);
+  return std::min<uint64_t>(subtree_bytes + xattr_bytes + data_bytes, INT64_MAX);
 }
 
 void EncodeRecord(const Record& record, std::string_view target, std::string& out) {

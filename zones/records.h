@@ -28,7 +28,7 @@ inline constexpr uint64_t kDirectorySizeBytes = kFileBlockBytes;  // What stat(2
 bool IsEntryName(std::string_view name);
 
 struct Record {
-  // Roughly the bytes under the inode's prefix, which a move would copy.
+  // Roughly the bytes under the inode's prefix, which a move would copy. It fits an int64_t.
   uint64_t usage_bytes() const;
   bool has_xattrs() const { return xattr_bytes != 0; }
   // Whether any hole lies before `data_end`.

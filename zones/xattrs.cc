@@ -1,5 +1,7 @@
 #include "zones/xattrs.h"
 
+#include "base/error.h"
+
 namespace epsfs {
 namespace {
 
@@ -33,6 +35,9 @@ std::string ReadXattrNames(const Store& store, const Inode& inode) {
   const KeyRange range = PrefixOf(inode).Xattrs();
   for (Cursor cursor = store.Scan(Index::kMetadata, range); cursor.Next();) {
     (names += cursor.key().substr(range.begin.size())) += '\0';
+    if (names.size() > kMaxXattrListBytes) {
+      FailDamaged("inode {} has too many extended attributes", Raw(inode.number()));
+    }
   }
   return names;
 }
