@@ -3,6 +3,7 @@ project(epsfs VERSION 0.1.0 LANGUAGES CXX)
 
 option(EPSFS_TESTS "Build the tests" ON)
 option(EPSFS_WERROR "Treat warnings as errors" OFF)
+option(EPSFS_FUZZ "Build for libFuzzer, with no checksum verified" OFF)
 set(EPSFS_SANITIZE "" CACHE STRING "Sanitizers to build with, such as address,undefined or thread")
 
 if(NOT CMAKE_BUILD_TYPE)
@@ -33,6 +34,11 @@ if(EPSFS_SANITIZE)  # Optimising instrumented code takes longer than running it.
   add_compile_definitions(_GLIBCXX_ASSERTIONS)
   add_link_options(-fsanitize=${EPSFS_SANITIZE})
 endif()
+if(EPSFS_FUZZ)
+  add_compile_options(-fsanitize=fuzzer-no-link -O1)
+  add_compile_definitions(FUZZING_BUILD_MODE_UNSAFE_FOR_PRODUCTION)
+  add_link_options(-fsanitize=fuzzer-no-link)
+endif()
 
 find_package(Threads REQUIRED)
 find_package(PkgConfig REQUIRED)
@@ -46,6 +52,10 @@ add_subdirectory(betree)
 add_subdirectory(journal)
 add_subdirectory(zones)
 add_subdirectory(fs)
+if(EPSFS_FUZZ)  # No tool may be built that trusts damaged bytes.
+  add_subdirectory(tests/fuzz)
+  return()
+endif()
 add_subdirectory(tools)
 
 if(EPSFS_TESTS)

@@ -2,6 +2,8 @@
 add_library(epsfs_fs_testing STATIC action.cc model.cc test_volume.cc workload.cc)
 target_link_libraries(epsfs_fs_testing PUBLIC epsfs_fs epsfs_test_support)
 
+epsfs_test(threads_test SOURCES threads_test.cc LIBRARIES epsfs_fs)
+
 epsfs_test(fs_test
   SOURCES check_test.cc contents_test.cc mechanisms_test.cc model_test.cc names_test.cc
   LIBRARIES epsfs_fs_testing)
