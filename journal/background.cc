@@ -21,6 +21,7 @@ Background::Background(const Parts& parts, const Geometry& geometry, Duration co
     : parts_(parts),
       commit_interval_(commit_interval),
       tick_(std::clamp(commit_interval / 8, Duration(milliseconds(1)), kQuiet)),
+      much_garbage_bytes_(geometry.volume_bytes / 128),
       urgent_garbage_bytes_(geometry.volume_bytes / 8),
       ticker_(parts.environment, Guarded(&Background::Tick)),
       log_writer_(parts.environment, Guarded(&Background::WriteLog)),
@@ -96,6 +97,10 @@ void Background::DrainIfIdle() {
   if (!ticking_ && garbage_bytes_ >= kNotableGarbageBytes && DrainDeletes()) drainer_.Schedule();
 }
 
+void Background::DrainAll() {
+  for (bool more = garbage_bytes_ >= kNotableGarbageBytes; more;) more = DrainDeletes();
+}
+
 void Background::SuspectGarbage() {
   garbage_bytes_ += kNotableGarbageBytes;
   drainer_.Schedule(kIdle);
@@ -123,8 +128,7 @@ void Background::StopJobs() {
 
 void Background::Finish() {
   StopJobs();
-  if (!parts_.device.writable()) return;
-  for (bool more = garbage_bytes_ >= kNotableGarbageBytes; more;) more = DrainDeletes();
+  if (parts_.device.writable()) DrainAll();
 }
 
 }  // namespace epsfs

@@ -29,6 +29,10 @@ class Background {
   void Pace();
   // For deletes of unknown size, such as those that a crash left buffered.
   void SuspectGarbage();
+  // Whether the deletes that have not drained would make a report of free space misleading.
+  bool has_much_garbage() const { return garbage_bytes_ >= much_garbage_bytes_; }
+  // Drains the deletes that are worth it. No batch may be applied meanwhile.
+  void Reclaim() { Guarded (&Background::DrainAll)(); }
   // Stops all work, after draining the deletes that are worth it.
   void Finish();
 
@@ -40,12 +44,14 @@ class Background {
   void WriteLog();
   void CheckpointIfFull();
   void DrainIfIdle();
+  void DrainAll();
   // Returns whether more remains to drain.
   bool DrainDeletes();
 
   const Parts parts_;
   const Duration commit_interval_;
   const Duration tick_;
+  const uint64_t much_garbage_bytes_;
   const uint64_t urgent_garbage_bytes_;
   std::atomic<uint64_t> garbage_bytes_ = 0;
   std::atomic<bool> ticking_ = false;

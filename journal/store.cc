@@ -94,6 +94,12 @@ class Store::Impl {
     background_.Applied(batch.garbage_bytes());
   }
 
+  void Reclaim() {
+    if (!background_.has_much_garbage()) return;
+    const Lock lock(write_mutex_);
+    if (!closed_) background_.Reclaim();
+  }
+
   void RequireRoom(uint64_t bytes) {
     const Lock lock(write_mutex_);
     const SpaceReport report = admission_.Report();
@@ -207,6 +213,7 @@ void Store::Apply(const Batch& batch, Urgency urgency) { impl_->Apply(batch, urg
 
 void Store::Pace() { impl_->background_.Pace(); }
 
+void Store::Reclaim() { impl_->Reclaim(); }
 void Store::RequireRoom(uint64_t bytes) { impl_->RequireRoom(bytes); }
 
 void Store::Sync() {

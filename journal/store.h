@@ -129,6 +129,10 @@ class Store {
   // nothing back for later.
   void RequireRoom(uint64_t bytes);
 
+  // Gives back the space of what was deleted, unless that is under 1/128 of the volume. Writers
+  // wait meanwhile. A failure stops the store, and is left for them to report.
+  void Reclaim();
+
   // Holds a writer back while background work is behind. Call it before each batch, outside any
   // lock that readers need; Apply would otherwise do the waiting, and all at once.
   void Pace();

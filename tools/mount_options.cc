@@ -82,7 +82,7 @@ constexpr auto kSettings = std::to_array<Setting>({
      [](MountOptions& o, std::string_view) { o.volume.atime = AtimePolicy::kStrict; }},
     {"diratime", [](MountOptions& o, std::string_view) { o.volume.directory_atime = true; }},
     {"nodiratime", [](MountOptions& o, std::string_view) { o.volume.directory_atime = false; }},
-    {"dirsync", [](MountOptions& o, std::string_view) { o.session.sync_changes = true; }},
+    {"dirsync", [](MountOptions& o, std::string_view) { o.session.adapter.sync_changes = true; }},
     {"nolatebinding", [](MountOptions& o, std::string_view) { o.volume.late_binding = false; }},
     {"norangecast", [](MountOptions& o, std::string_view) { o.volume.rangecast = false; }},
     {"nofuseblk", [](MountOptions& o, std::string_view) { o.session.use_fuseblk = false; }},
@@ -164,10 +164,11 @@ MountOptions ParseMountOptions(const std::vector<std::string>& lists, bool slopp
     SetKernelFlag(flags, "nosuid");
     SetKernelFlag(flags, "nodev");
   }
-  if (options.session.sync_changes) flags.emplace_back("dirsync");
+  if (options.session.adapter.sync_changes) flags.emplace_back("dirsync");
   if (options.volume.atime == AtimePolicy::kNever) flags.emplace_back("noatime");
   options.volume.read_only = Contains(flags, "ro");
-  options.session.sync_changes |= Contains(flags, "sync");
+  options.session.adapter.sync_changes |= Contains(flags, "sync");
+  options.session.adapter.reread_after_open = options.volume.atime == AtimePolicy::kStrict;
   return options;
 }
 

@@ -4,15 +4,15 @@
 
 namespace epsfs::fuse {
 
-Adapter::Adapter(Volume& volume, const Environment& environment, bool sync_changes)
+Adapter::Adapter(Volume& volume, const Environment& environment, AdapterOptions options)
     : volume_(volume),
       environment_(environment),
-      sync_changes_(sync_changes),
+      options_(options),
       explicit_times_(environment.clock),
       close_([this] { volume_.Close(); }) {}
 
 void Adapter::SyncIfRequired() {
-  if (sync_changes_) volume_.Sync();
+  if (options_.sync_changes) volume_.Sync();
 }
 
 int Adapter::Explain(const std::exception& failure) const {

@@ -4,6 +4,7 @@
 #include <exception>
 
 #include "base/executor.h"
+#include "fs/fuse/adapter_options.h"
 #include "fs/fuse/explicit_times.h"
 #include "fs/fuse/protocol.h"
 #include "fs/volume.h"
@@ -13,11 +14,10 @@ namespace epsfs::fuse {
 // Thread-safe.
 class Adapter {
  public:
-  // With `sync_changes`, as for -o sync and dirsync, names and attributes are durable before they
-  // are acknowledged. The kernel sees to the data.
-  Adapter(Volume& volume, const Environment& environment, bool sync_changes);
+  Adapter(Volume& volume, const Environment& environment, AdapterOptions options);
 
   Volume& volume() const { return volume_; }
+  const AdapterOptions& options() const { return options_; }
   Protocol& protocol() { return protocol_; }
   ExplicitTimes& explicit_times() { return explicit_times_; }
 
@@ -33,7 +33,7 @@ class Adapter {
  private:
   Volume& volume_;
   const Environment& environment_;
-  const bool sync_changes_;
+  const AdapterOptions options_;
   Protocol protocol_;
   ExplicitTimes explicit_times_;
   Task close_;

@@ -223,9 +223,13 @@ void ReadDirectory(Adapter& adapter, fuse_req_t request, NodeId directory, size_
 
 // Contents.
 
-// Told ENOSYS once, the kernel sends no more OPEN, RELEASE or FLUSH, and keeps its caches.
-void Decline(fuse_req_t request, NodeId /*node*/, fuse_file_info* /*file*/) {
-  fuse_reply_err(request, ENOSYS);
+// Told ENOSYS once, the kernel sends no more OPEN or RELEASE, and keeps its caches.
+void Open(Adapter& adapter, fuse_req_t request, NodeId /*node*/, fuse_file_info* file) {
+  if (adapter.options().reread_after_open) {
+    fuse_reply_open(request, file);
+  } else {
+    fuse_reply_err(request, ENOSYS);
+  }
 }
 
 void Read(Adapter& adapter, fuse_req_t request, NodeId node, size_t size, off_t offset,
@@ -303,6 +307,7 @@ void Sync(Adapter& adapter, fuse_req_t request, NodeId /*node*/, int /*data_only
 }
 
 void ReportSpace(Adapter& adapter, fuse_req_t request, NodeId /*node*/) {
+  adapter.volume().store().Reclaim();
   const VolumeSpace space = adapter.volume().space();
   struct statvfs report{};
   report.f_bsize = report.f_frsize = kFileBlockBytes;
@@ -315,13 +320,14 @@ void ReportSpace(Adapter& adapter, fuse_req_t request, NodeId /*node*/) {
 }
 
 // What is left out matters as much: with WRITEBACK_CACHE the kernel reads before a small write,
-// with ATOMIC_O_TRUNC it leaves truncation to an OPEN that never comes, and with AUTO_INVAL_DATA it
-// drops the page cache after our own writes.
+// with ATOMIC_O_TRUNC it leaves truncation to an OPEN that never comes, with AUTO_INVAL_DATA it
+// drops the page cache after our own writes, and with ASYNC_DIO it keeps stale pages that were read
+// during a direct write.
 void Negotiate(void* /*adapter*/, fuse_conn_info* connection) {
   connection->want =
-      connection->capable & (FUSE_CAP_ASYNC_READ | FUSE_CAP_ASYNC_DIO | FUSE_CAP_CACHE_SYMLINKS |
-                             FUSE_CAP_DONT_MASK | FUSE_CAP_EXPORT_SUPPORT |
-                             FUSE_CAP_PARALLEL_DIROPS | FUSE_CAP_POSIX_ACL | FUSE_CAP_READDIRPLUS);
+      connection->capable & (FUSE_CAP_ASYNC_READ | FUSE_CAP_CACHE_SYMLINKS | FUSE_CAP_DONT_MASK |
+                             FUSE_CAP_EXPORT_SUPPORT | FUSE_CAP_PARALLEL_DIROPS |
+                             FUSE_CAP_POSIX_ACL | FUSE_CAP_READDIRPLUS);
   connection->max_write = kMaxTransferBytes;
   connection->max_background = 64;
 }
@@ -337,11 +343,12 @@ void Destroy(void* adapter) {
 
 }  // namespace
 
+// libfuse answers ENOSYS to what is missing here, FLUSH above all, and the kernel stops asking.
 fuse_lowlevel_ops Operations() {
   fuse_lowlevel_ops operations{};
   operations.init = Negotiate;
   operations.destroy = Destroy;
-  operations.open = operations.opendir = operations.flush = Decline;
+  operations.open = operations.opendir = Callback<Open>::Call;
   operations.getattr = Callback<GetAttributes>::Call;
   operations.setattr = Callback<SetAttributes>::Call;
   operations.readlink = Callback<ReadSymlink>::Call;

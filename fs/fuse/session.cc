@@ -182,7 +182,7 @@ void Serve(Volume& volume, FileDevice& device, const Environment& environment,
            const std::string& directory, const SessionOptions& options,
            const std::function<void()>& mounted) {
   const FileDescriptor signals = WatchStopSignals();
-  Adapter adapter(volume, environment, options.sync_changes);
+  Adapter adapter(volume, environment, options.adapter);
   const std::unique_ptr<Connection> connection = Connect(adapter, device, directory, options);
   ServeUntilStopped(*connection, signals, environment, mounted);
   device.AnnounceClosing();

@@ -6,6 +6,7 @@
 #include <string>
 #include <vector>
 
+#include "fs/fuse/adapter_options.h"
 #include "fs/fuse/mount_table.h"
 #include "fs/volume.h"
 #include "storage/file_device.h"
@@ -18,7 +19,7 @@ struct SessionOptions {
   std::vector<std::string> libfuse_options;  // Such as "ro" and "allow_other".
   // Lets root mount a block device as fuseblk, where umount(2) and sync(2) wait for the daemon.
   bool use_fuseblk = true;
-  bool sync_changes = false;  // See Adapter.
+  AdapterOptions adapter;
 };
 
 // Throws unless this process could mount on the directory. It is for refusing early, before the

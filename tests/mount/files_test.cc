@@ -1,6 +1,11 @@
 // Each kind of request, from the system call to the volume and back.
 #include <fcntl.h>
+#include <linux/aio_abi.h>
+#include <linux/fiemap.h>
+#include <linux/fs.h>
+#include <sys/ioctl.h>
 #include <sys/mman.h>
+#include <sys/syscall.h>
 #include <sys/xattr.h>
 
 #include <array>
@@ -85,6 +90,26 @@ TEST_F(Files, MatchAModelThroughWritesMappingsHolesAndDirectIo) {
     }
     CheckWarmAndCold([&] { EXPECT_TRUE(ReadAll(Open("f", O_RDONLY)) == model); });
   });
+}
+
+// The kernel drops the pages that were read during a direct write only if it waits for the write.
+TEST_F(Files, HaveAnAsynchronousDirectWriteDoneOnceItIsSubmitted) {
+  const std::string bytes = Random(1).Bytes(8 * kMiB);
+  const FileDescriptor file = Open("f", O_CREAT | O_DIRECT | O_WRONLY);
+  ASSERT_EQ(ftruncate(file.get(), std::ssize(bytes)), 0);
+  aio_context_t context = 0;
+  if (syscall(SYS_io_setup, 1, &context) != 0) GTEST_SKIP() << "this test needs Linux AIO";
+  iocb write{.aio_lio_opcode = IOCB_CMD_PWRITE,
+             .aio_fildes = static_cast<uint32_t>(file.get()),
+             .aio_buf = reinterpret_cast<uintptr_t>(bytes.data()),
+             .aio_nbytes = bytes.size()};
+  std::array writes{&write};
+  io_event done{};
+  timespec no_wait{};
+  EXPECT_EQ(syscall(SYS_io_submit, context, 1, writes.data()), 1);
+  EXPECT_EQ(syscall(SYS_io_getevents, context, 0, 1, &done, &no_wait), 1);
+  EXPECT_EQ(done.res, std::ssize(bytes));
+  syscall(SYS_io_destroy, context);
 }
 
 TEST_F(Files, AreCopiedByRangeAndAllocated) {
@@ -172,16 +197,17 @@ TEST_F(Files, HaveTheirAccessTimeKeptAsTheMountSays) {
   EXPECT_TRUE(read_moves_it("relatime", "1 hour ago"));
   EXPECT_FALSE(read_moves_it("relatime", "1 hour"));
   EXPECT_TRUE(read_moves_it("strictatime", "1 hour"));
+  const std::string cached = Shell("cat mnt/f > /dev/null; stat -c %x mnt/f");
+  EXPECT_GT(Shell("cat mnt/f > /dev/null; stat -c %x mnt/f"), cached);
 }
 
-TEST_F(Files, ThatFillTheVolumeGetEnospcAndTheirSpaceComesBack) {
+TEST_F(Files, ThatFillTheVolumeGetEnospcAndTheirSpaceComesBackAtOnce) {
   Unmount();
   Shell("mkfs.epsfs -f --size 64M v.img");
   Remount();
-  const std::string empty = Shell("stat -f -c %a mnt");
+  const uint64_t empty = std::stoull(Shell("stat -f -c %a mnt"));
   ExpectRefusal("head -c 64M /dev/urandom > mnt/f", 1, "No space left on device");
-  Shell("rm mnt/f; until (( $(stat -f -c %a mnt) > " + empty +
-        " * 95 / 100 )); do sleep 0.1; done");
+  EXPECT_GT(std::stoull(Shell("rm mnt/f; stat -f -c %a mnt")), empty * 98 / 100);
 }
 
 TEST_F(Files, AreServedToManyCallersThatAllWaitForTheDevice) {
@@ -204,6 +230,79 @@ TEST_F(Files, AreServedToManyCallersThatAllWaitForTheDevice) {
       EXPECT_TRUE(ReadAll(Open(std::to_string(caller), O_RDONLY)) == contents(caller));
     });
   }
+}
+
+// Where epsfs departs from ext4, as docs/limits.md says.
+using UnlikeExt4 = MountedVolume;
+
+TEST_F(UnlikeExt4, AllocatingReservesNothing) {
+  Shell("fallocate --length 1M mnt/f");
+  EXPECT_EQ(Stat("f").st_size, kMiB);
+  EXPECT_EQ(Stat("f").st_blocks, 0);
+}
+
+TEST_F(UnlikeExt4, AFullVolumeRefusesOverwritesAndTellsAMappingAtMsync) {
+  Unmount();
+  Shell("mkfs.epsfs -f --size 32M v.img");
+  Remount();
+  const std::string bytes = Random(1).Bytes(8 * kMiB);
+  const FileDescriptor file = Open("f", O_CREAT | O_RDWR);
+  ASSERT_EQ(ftruncate(file.get(), std::ssize(bytes)), 0);
+  ASSERT_TRUE(WriteAt(file, 0, bytes.substr(0, kMiB)));
+  ExpectRefusal("head -c 32M /dev/urandom > mnt/filler", 1, "No space left on device");
+  EXPECT_FALSE(WriteAt(file, 0, bytes.substr(kMiB, kMiB)));
+
+  void* mapping = mmap(nullptr, bytes.size(), PROT_WRITE, MAP_SHARED, file.get(), 0);
+  ASSERT_NE(mapping, MAP_FAILED);
+  bytes.copy(static_cast<char*>(mapping), bytes.size());
+  EXPECT_EQ(ErrnoOf(msync(mapping, bytes.size(), MS_SYNC)), ENOSPC);
+  munmap(mapping, bytes.size());
+}
+
+TEST_F(UnlikeExt4, DuCountsBytesBeforeCompressionAndDfAfter) {
+  Unmount();
+  Shell("mkfs.epsfs -f --size 32M v.img");
+  Remount();
+  EXPECT_EQ(Shell("head -c 40M /dev/zero > mnt/f; du -h mnt/f"), "40M\tmnt/f");
+}
+
+TEST_F(UnlikeExt4, ADirectoryIsListedInByteOrderAndKeepsItsSize) {
+  Shell("cd mnt; touch {2000..1000}");
+  ExpectWarmAndCold("ls -U mnt | diff - <(seq 1000 2000); stat -c '%s %b' mnt", "4096 0");
+}
+
+TEST_F(UnlikeExt4, AnAclTakesAtMostAPage) {
+  const int64_t named_users = ((sysconf(_SC_PAGESIZE) - 4) / 8) - 4;
+  Shell("touch mnt/f; seq -f u:%g:r " + std::to_string(named_users) + " | setfacl -M - mnt/f");
+  ExpectRefusal("setfacl -m g:1:r mnt/f", 1, "Argument list too long");
+  ExpectWarmAndCold("getfacl -n mnt/f | grep -c '^user:[0-9]'", std::to_string(named_users));
+}
+
+TEST_F(UnlikeExt4, OnlyReadsThatReachTheDaemonMoveTheAccessTimeAndAllOfThemDo) {
+  const auto read_moves_it = [&](int flags) {
+    const std::string before = Shell("touch -a -d '1 hour ago' mnt/f; stat -c %x mnt/f");
+    EXPECT_EQ(ReadAll(Open("f", flags)), "data\n");
+    return before != Shell("stat -c %x mnt/f");
+  };
+  Shell("echo data > mnt/f");
+  Remount();
+  EXPECT_TRUE(read_moves_it(O_NOATIME));
+  EXPECT_FALSE(read_moves_it(O_RDONLY));
+}
+
+TEST_F(UnlikeExt4, ThereAreNoFlagsExtentMapsOrShiftedRanges) {
+  const FileDescriptor file = Open("f", O_CREAT | O_RDWR);
+  ASSERT_TRUE(WriteAt(file, 0, std::string(16 * kKiB, 'x')));
+  std::array<uint64_t, 128> argument{};
+  const auto control = [&](uint64_t request) {
+    return ErrnoOf(ioctl(file.get(), request, argument.data()));
+  };
+  EXPECT_NE(control(FS_IOC_GETFLAGS), 0);  // Which errno depends on the kernel.
+  EXPECT_EQ(control(FS_IOC_FIEMAP), EOPNOTSUPP);
+  EXPECT_EQ(control(FITRIM), ENOTTY);
+  EXPECT_EQ(control(FS_IOC_GETFSLABEL), ENOTTY);
+  EXPECT_EQ(ErrnoOf(fallocate(file.get(), FALLOC_FL_COLLAPSE_RANGE, 0, 4 * kKiB)), EOPNOTSUPP);
+  EXPECT_EQ(ErrnoOf(fallocate(file.get(), FALLOC_FL_INSERT_RANGE, 0, 4 * kKiB)), EOPNOTSUPP);
 }
 
 }  // namespace
