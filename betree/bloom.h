@@ -4,6 +4,7 @@
 // 32-bit halves of its checksum. Bit 0 is the least of the first byte.
 #pragma once
 
+#include <algorithm>
 #include <span>
 #include <string>
 #include <string_view>
@@ -12,8 +13,11 @@
 
 namespace epsfs {
 
-// Ten bits for each key let about one absent key in a hundred through.
-constexpr size_t BloomFilterBytes(size_t keys) { return (((keys * 10) + 7) / 8) + 2; }
+// Ten bits for each key let about one absent key in a hundred through. A segment of file blocks has
+// few keys and can afford more, so that damage to it seldom gets in the way of any other block.
+constexpr size_t BloomFilterBytes(size_t keys) {
+  return std::max(((keys * 10) + 7) / 8, std::min<size_t>(4 * keys, 64)) + 3;
+}
 
 std::string BuildBloomFilter(std::span<const Message> messages);
 

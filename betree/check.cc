@@ -6,95 +6,209 @@
 #include "betree/bloom.h"
 
 namespace epsfs {
+namespace {
 
-TreeChecker::TreeChecker(SegmentReader& reader, Findings& findings, std::string_view name,
-                         std::function<bool(const Pointer&)> claim)
-    : reader_(reader), findings_(findings), name_(name), claim_(std::move(claim)) {}
+// A loss is cut into no more pieces than about this, at the price of naming keys that are safe.
+constexpr size_t kMaxSafeRanges = 4096;
 
-void TreeChecker::Report(uint64_t address, std::string_view problem) {
-  findings_.Problem(fmt::format("{} tree, at {}: {}", name_, address, problem));
-}
-
-std::optional<std::string> TreeChecker::Read(const Pointer& pointer) {
-  if (!claim_(pointer)) {
-    Report(pointer.address(), "its space is used twice");
-    return std::nullopt;
-  }
-  SegmentReader::Inspection inspection = reader_.Inspect(pointer);
-  if (!inspection.fault.empty()) {
-    Report(pointer.address(), inspection.fault + (inspection.raw ? "; another copy is good" : ""));
-  }
-  return std::move(inspection.raw);
-}
-
-std::shared_ptr<const Node> TreeChecker::ReadNode(const Pointer& pointer) {
-  const std::optional<std::string> raw = Read(pointer);
-  try {
-    return raw ? Node::Decode(*raw) : nullptr;
-  } catch (const Error& error) {
-    Report(pointer.address(), error.what());
-    return nullptr;
-  }
-}
-
-void TreeChecker::CheckTree(const Pointer& crown) {
-  if (const auto node = ReadNode(crown)) CheckNode(*node, crown.address(), KeyRange::All());
-}
-
-void TreeChecker::CheckNode(const Node& node, uint64_t address, const KeyRange& range) {
-  if (node.is_leaf()) {
-    CheckRun(node.leaf, address, range);
-    return;
-  }
-  if (node.children.front().pivot != range.begin || node.children.back().pivot >= range.end) {
-    Report(address, "a node's pivots lie outside its keys");
-  }
-  for (size_t i = 0; i < node.children.size(); ++i) {
-    const Child& child = node.children[i];
-    const KeyRange keys{.begin = child.pivot, .end = std::string(node.EndOfChild(i, range.end))};
-    for (const Run& run : child.buffer) CheckRun(run, address, keys);
-    const std::shared_ptr<const Node> below = ReadNode(child.pointer);
-    if (below == nullptr) continue;
-    if (below->height + 1 != node.height) {
-      Report(child.pointer.address(), "a node is at the wrong height");
-      continue;
-    }
-    if (below->Summarise() != child.summary) {
-      Report(child.pointer.address(), "a node is not as its parent sums it up");
-    }
-    CheckNode(*below, child.pointer.address(), keys);
-  }
-}
-
-void TreeChecker::CheckRun(const Run& run, uint64_t address, const KeyRange& range) {
+bool LiesWithin(const Run& run, const KeyRange& range) {
   bool within = run.segments.empty() || (range.Contains(run.segments.front().first_key) &&
                                          range.Contains(run.segments.back().last_key));
   run.casts.VisitFrom("", [&](std::string_view begin, std::string_view end) {
     return within = within && range.begin <= begin && end <= range.end;
   });
-  if (!within) Report(address, "a node holds messages outside their child's keys");
-  for (const SegmentRef& ref : run.segments) CheckSegment(ref);
+  return within;
 }
 
-void TreeChecker::CheckSegment(const SegmentRef& ref) {
-  std::optional<std::string> raw = Read(ref.pointer);
-  if (!raw) return;
-  try {
-    const std::shared_ptr<const Segment> segment = Segment::Decode(std::move(*raw));
-    const SegmentRef actual = SegmentRef::Resident(segment->messages, nullptr);
-    const auto traits = [](const SegmentRef& one) {
-      return std::tie(one.first_key, one.last_key, one.count, one.weight, one.has_deletes,
-                      one.has_patches);
-    };
-    if (traits(actual) != traits(ref)) FailDamaged("a segment is not as its node describes it");
-    if (!std::ranges::all_of(segment->messages, [&](const Message& message) {
-          return BloomFilterMayHold(ref.bloom_filter, message.key);
-        })) {
-      FailDamaged("a Bloom filter hides a key");
-    }
-  } catch (const Error& error) {
-    Report(ref.pointer.address(), error.what());
+KeyRange KeysOfChild(const Node& node, size_t child, const KeyRange& range) {
+  return {.begin = node.children[child].pivot,
+          .end = std::string(node.EndOfChild(child, range.end))};
+}
+
+// A crown has no parent.
+void RequireInPlace(const Node& node, const Node* parent, const KeyRange& range) {
+  if (parent == nullptr ? node.children.size() != 1 : node.height + 1 != parent->height) {
+    FailDamaged("a node is at the wrong height");
   }
+  if (!node.is_leaf() &&
+      (node.children.front().pivot != range.begin || node.children.back().pivot >= range.end)) {
+    FailDamaged("a node's pivots lie outside its keys");
+  }
+  bool within = LiesWithin(node.leaf, range);
+  for (size_t i = 0; i < node.children.size(); ++i) {
+    const KeyRange keys = KeysOfChild(node, i, range);
+    for (const Run& run : node.children[i].buffer) within = within && LiesWithin(run, keys);
+  }
+  if (!within) FailDamaged("a node holds messages outside their child's keys");
+}
+
+void RequireAsDescribed(const Segment& segment, const SegmentRef& ref) {
+  const SegmentRef actual = SegmentRef::Resident(segment.messages, nullptr);
+  const auto traits = [](const SegmentRef& one) {
+    return std::tie(one.first_key, one.last_key, one.count, one.weight, one.has_deletes,
+                    one.has_patches);
+  };
+  if (traits(actual) != traits(ref)) FailDamaged("a segment is not as its node describes it");
+  if (!std::ranges::all_of(segment.messages, [&](const Message& message) {
+        return BloomFilterMayHold(ref.bloom_filter, message.key);
+      })) {
+    FailDamaged("a Bloom filter hides a key");
+  }
+}
+
+// Adds the keys of the range for which `run` hides whatever is older.
+void AddHiddenKeys(const Run& run, const KeyRange& range, SegmentReader& reader, Rangecasts& keys) {
+  keys.AddClipped(run.casts, range.begin, range.end);
+  for (const SegmentRef& ref : run.From(range.begin)) {
+    if (ref.first_key >= range.end || keys.size() > kMaxSafeRanges) return;
+    try {
+      const std::shared_ptr<const Segment> segment = Segment::Decode(reader.Read(ref.pointer));
+      for (const Message& message : segment->messages) {
+        if (message.kind != MessageKind::kPatch && range.Contains(message.key)) {
+          keys.Add(message.key, KeyAfter(message.key));
+        }
+      }
+    } catch (const Error&) {
+      // It is a loss of its own, and hides nothing.
+    }
+  }
+}
+
+}  // namespace
+
+TreeChecker::TreeChecker(SegmentReader& reader, SegmentReader::Healing healing, Findings& findings,
+                         std::string_view name, Hooks hooks)
+    : reader_(reader),
+      healing_(healing),
+      findings_(findings),
+      name_(name),
+      hooks_(std::move(hooks)) {}
+
+void TreeChecker::Report(uint64_t address, std::string_view problem) {
+  findings_.Problem(fmt::format("{} tree, at {}: {}", name_, address, problem));
+}
+
+void TreeChecker::ReportCopies(const Pointer& pointer,
+                               const SegmentReader::Inspection& inspection) {
+  inspection.Report(fmt::format("{} tree, at {}", name_, pointer.address()), findings_);
+}
+
+bool TreeChecker::Claim(const Pointer& pointer) {
+  if (hooks_.claim(pointer)) return true;
+  Report(pointer.address(), "its space is used twice");
+  return false;
+}
+
+void TreeChecker::Lose(const Pointer& pointer, const KeyRange& range, std::string_view bloom_filter,
+                       size_t newer_runs) {
+  if (!hooks_.lose) return;
+  Rangecasts safe;
+  for (const Run* run : std::span(newer_runs_).first(newer_runs)) {
+    AddHiddenKeys(*run, range, reader_, safe);
+  }
+  LostKeys lost{.bloom_filter = bloom_filter};
+  std::string_view begin = range.begin;
+  safe.VisitFrom("", [&](std::string_view safe_begin, std::string_view safe_end) {
+    lost.ranges.Add(std::exchange(begin, safe_end), safe_begin);
+    return true;
+  });
+  lost.ranges.Add(begin, range.end);
+  hooks_.lose(pointer, lost);
+}
+
+std::string TreeChecker::CheckTree(const Pointer& crown, std::string_view from,
+                                   const std::function<bool()>& wants_more) {
+  position_ = from;
+  wants_more_ = wants_more;
+  CheckNode(crown, nullptr, 0, KeyRange::All());
+  return position_;
+}
+
+void TreeChecker::CheckNode(const Pointer& pointer, const Node* parent, size_t child,
+                            const KeyRange& range) {
+  std::shared_ptr<const Node> node;
+  if (Claim(pointer)) {
+    const SegmentReader::Inspection inspection = reader_.Inspect(pointer, healing_);
+    ReportCopies(pointer, inspection);
+    try {
+      if (inspection.raw) RequireInPlace(*(node = Node::Decode(*inspection.raw)), parent, range);
+    } catch (const Error& error) {
+      Report(pointer.address(), error.what());
+      node = nullptr;
+    }
+  }
+  if (node == nullptr) {
+    Lose(pointer, range, "", newer_runs_.size());
+    position_ = range.end;
+    return;
+  }
+  if (parent != nullptr && node->Summarise() != parent->children[child].summary) {
+    Report(pointer.address(), "a node is not as its parent sums it up");
+  }
+  if (node->is_leaf()) {
+    newer_runs_.push_back(&node->leaf);
+    CheckRuns(newer_runs_.size() - 1);
+    newer_runs_.pop_back();
+    position_ = range.end;
+  } else {
+    CheckChildren(*node, range);
+  }
+}
+
+void TreeChecker::CheckChildren(const Node& node, const KeyRange& range) {
+  const size_t above = newer_runs_.size();
+  for (size_t i = node.ChildFor(position_); i < node.children.size(); ++i) {
+    const Buffer& buffer = node.children[i].buffer;
+    for (size_t run = buffer.size(); run-- > 0;) newer_runs_.push_back(&buffer[run]);
+    CheckRuns(above);
+    CheckNode(node.children[i].pointer, &node, i, KeysOfChild(node, i, range));
+    newer_runs_.resize(above);
+    if (!wants_more_()) return;
+  }
+}
+
+void TreeChecker::CheckRuns(size_t first) {
+  std::vector<Visit> visits;
+  for (size_t run = first; run < newer_runs_.size(); ++run) {
+    for (const SegmentRef& ref : newer_runs_[run]->From(position_)) visits.push_back({&ref, run});
+  }
+  CheckVisits(visits);
+}
+
+void TreeChecker::CheckSegments(std::span<const SegmentRef> segments) {
+  std::vector<Visit> visits;
+  for (const SegmentRef& ref : segments) visits.push_back({.ref = &ref});
+  CheckVisits(visits);
+}
+
+void TreeChecker::CheckVisits(std::span<const Visit> visits) {
+  const auto lose = [&](const Visit& visit) {
+    const SegmentRef& ref = *visit.ref;
+    Lose(ref.pointer, {.begin = ref.first_key, .end = KeyAfter(ref.last_key)}, ref.bloom_filter,
+         visit.newer_runs);
+  };
+  std::vector<Visit> claimed;
+  std::vector<Pointer> pointers;
+  for (const Visit& visit : visits) {
+    if (!Claim(visit.ref->pointer)) {
+      lose(visit);
+      continue;
+    }
+    claimed.push_back(visit);
+    pointers.push_back(visit.ref->pointer);
+  }
+  reader_.InspectAll(pointers, healing_, [&](size_t i, SegmentReader::Inspection inspection) {
+    ReportCopies(pointers[i], inspection);
+    try {
+      if (inspection.raw) {
+        RequireAsDescribed(*Segment::Decode(std::move(*inspection.raw)), *claimed[i].ref);
+        return;
+      }
+    } catch (const Error& error) {
+      Report(pointers[i].address(), error.what());
+    }
+    lose(claimed[i]);
+  });
 }
 
 }  // namespace epsfs

@@ -10,28 +10,59 @@
 
 namespace epsfs {
 
+// The keys whose values may depend on something that is lost.
+struct LostKeys {
+  Rangecasts ranges;
+  std::string_view bloom_filter;  // Narrows them down, unless it is empty.
+};
+
 // Not thread-safe.
 class TreeChecker {
  public:
-  // `claim` is told of every pointer, and returns false if its space is taken already, which keeps
-  // a tree that refers to one node many times from being walked for ever.
-  TreeChecker(SegmentReader& reader, Findings& findings, std::string_view name,
-              std::function<bool(const Pointer&)> claim);
+  struct Hooks {
+    // Told of every pointer. Returns false if its space is taken already, which keeps a tree that
+    // refers to one node many times from being walked for ever.
+    std::function<bool(const Pointer&)> claim;
+    // Told of each node or segment that has no good copy, or does not fit its place. Optional.
+    std::function<void(const Pointer&, const LostKeys&)> lose;
+  };
 
-  void CheckTree(const Pointer& crown);
-  void CheckSegment(const SegmentRef& ref);
+  TreeChecker(SegmentReader& reader, SegmentReader::Healing healing, Findings& findings,
+              std::string_view name, Hooks hooks);
+
+  // Checks what holds the keys from `from` on, and stops between two nodes once `wants_more` says
+  // no. Returns the key to go on from, which is kEndOfKeys at the end.
+  std::string CheckTree(
+      const Pointer& crown, std::string_view from = "",
+      const std::function<bool()>& wants_more = [] { return true; });
+  void CheckSegments(std::span<const SegmentRef> segments);
 
  private:
-  std::shared_ptr<const Node> ReadNode(const Pointer& pointer);
-  std::optional<std::string> Read(const Pointer& pointer);
-  void CheckNode(const Node& node, uint64_t address, const KeyRange& range);
-  void CheckRun(const Run& run, uint64_t address, const KeyRange& range);
+  // A segment, and how many of newer_runs_ lie above it.
+  struct Visit {
+    const SegmentRef* ref = nullptr;
+    size_t newer_runs = 0;
+  };
+
+  bool Claim(const Pointer& pointer);
+  void CheckNode(const Pointer& pointer, const Node* parent, size_t child, const KeyRange& range);
+  void CheckChildren(const Node& node, const KeyRange& range);
+  // Those of newer_runs_ from `first` on.
+  void CheckRuns(size_t first);
+  void CheckVisits(std::span<const Visit> visits);
+  void ReportCopies(const Pointer& pointer, const SegmentReader::Inspection& inspection);
+  void Lose(const Pointer& pointer, const KeyRange& range, std::string_view bloom_filter,
+            size_t newer_runs);
   void Report(uint64_t address, std::string_view problem);
 
   SegmentReader& reader_;
+  const SegmentReader::Healing healing_;
   Findings& findings_;
   const std::string name_;
-  const std::function<bool(const Pointer&)> claim_;
+  const Hooks hooks_;
+  std::string position_;  // All keys before it have been checked.
+  std::function<bool()> wants_more_;
+  std::vector<const Run*> newer_runs_;  // On the way down, newest first.
 };
 
 }  // namespace epsfs

@@ -27,6 +27,24 @@ PendingRead StartRead(OpenVolume& volume, FilePosition from, std::span<char> out
   return read;
 }
 
+// A scan fails on any damaged segment whose keys lie around the file's. A point query passes by
+// those whose Bloom filters rule its key out, and those that a newer block hides.
+size_t ReadAroundDamage(OpenVolume& volume, FilePosition from, std::span<char> out) {
+  const Operation operation(volume, Intent::kInspect);
+  const Inode& file = operation.GetFile(from.file);
+  size_t done = 0;
+  while (done < out.size()) {
+    const uint64_t offset = from.offset + done;
+    const size_t size = std::min(out.size() - done, kFileBlockBytes - (offset % kFileBlockBytes));
+    PendingRead read(operation.zones(), file, offset, out.subspan(done, size),
+                     PendingRead::Method::kCheapest);
+    if (read.size() == 0) break;
+    read.Finish();
+    done += read.size();
+  }
+  return done;
+}
+
 void NoteWrite(const Operation& operation, Transaction& transaction, const Caller& caller,
                Inode& file, bool clear_setid) {
   DropPrivileges(transaction, caller, file, clear_setid);
@@ -103,10 +121,15 @@ uint64_t ClampCopy(OpenVolume& volume, FilePosition from, FilePosition to, uint6
 
 size_t Volume::Read(InodeNumber file, uint64_t offset, std::span<char> out) {
   PendingRead read = StartRead(*impl_, {file, offset}, out, PendingRead::Method::kCheapest);
-  if (read.Finish()) return read.size();
-  PendingRead again = StartRead(*impl_, {file, offset}, out, PendingRead::Method::kSnapshot);
-  again.Finish();
-  return again.size();
+  try {
+    if (read.Finish()) return read.size();
+    PendingRead again = StartRead(*impl_, {file, offset}, out, PendingRead::Method::kSnapshot);
+    again.Finish();
+    return again.size();
+  } catch (const Error& error) {
+    if (error.code() != EIO) throw;
+    return ReadAroundDamage(*impl_, {file, offset}, out);
+  }
 }
 
 size_t Volume::Write(const Caller& caller, InodeNumber file, uint64_t offset,

@@ -60,7 +60,7 @@ void Volume::Check(Findings& findings) {
 
 std::string Volume::PathOf(InodeNumber inode) {
   const Operation operation(*impl_, Intent::kInspect);
-  return epsfs::PathOf(store(), operation.inodes(), inode);
+  return epsfs::PathOf(store(), inode);
 }
 
 VolumeSpace Volume::space() const {

@@ -21,7 +21,6 @@
 
 namespace epsfs {
 
-inline constexpr uint64_t kDefaultZoneBytes = 512 * kKiB;
 inline constexpr uint64_t kUnlimitedZoneBytes = UINT64_MAX;
 
 struct VolumeFormatOptions {
@@ -45,11 +44,21 @@ struct VolumeOptions {
   bool rangecast = true;
 };
 
+struct RepairOptions {
+  RepairScope scope = RepairScope::kEverything;
+  uint64_t cache_bytes = 256 * kMiB;
+};
+
 class Volume {
  public:
   // Makes an empty volume on the device, durably.
   static void Format(Device& device, const Environment& environment,
                      const VolumeFormatOptions& options);
+
+  // Repairs a volume that is not open, and names each file that is not whole afterwards. A crash
+  // leaves the rest, and the naming, to the next call. False if a problem remains.
+  static bool Repair(Device& device, const Environment& environment, const RepairOptions& options,
+                     Findings& findings);
 
   // Recovers the volume and, unless it is read-only, reclaims the files that were open and unlinked
   // at a crash. The device must outlive the volume.
@@ -125,6 +134,9 @@ class Volume {
 
   // Checks the store, and then the zones, link counts and namespace. Changes wait meanwhile.
   void Check(Findings& findings);
+  // Reads every copy of everything, heals what it can, and names the files that stay damaged. It
+  // holds up no other call, and ends early if `findings` throws anything but an Error.
+  void Scrub(Findings& findings);
   // One of the inode's paths, such as "/a/b", for messages. Where no name is known, the path
   // starts with "<inode N>".
   std::string PathOf(InodeNumber inode);

@@ -18,6 +18,10 @@ enum class Index : uint8_t { kMetadata = 0, kData = 1 };
 inline constexpr size_t kIndexCount = 2;
 inline constexpr std::array<Index, kIndexCount> kIndexes{Index::kMetadata, Index::kData};
 
+constexpr std::string_view NameOf(Index index) {
+  return index == Index::kMetadata ? "metadata" : "data";
+}
+
 // One of something for each index.
 template <typename T>
 struct PerIndex : std::array<T, kIndexCount> {

@@ -2,71 +2,77 @@
 
 #include "base/error.h"
 #include "betree/check.h"
-#include "journal/manifest.h"
 
 namespace epsfs {
 namespace {
 
-constexpr Extent kEverywhere{.offset = 0, .bytes = UINT64_MAX};
-
-// Reports what is in `left` and not in `right`, in one line.
-void ReportExcess(ExtentSet left, const ExtentSet& right, std::string_view what,
-                  Findings& findings) {
+// Describes what is in `left` and not in `right`, in one line.
+void DescribeExcess(ExtentSet left, const ExtentSet& right, std::string_view what,
+                    std::vector<std::string>& lines) {
   right.ForEachIn(kEverywhere, [&](Extent extent) { left.Remove(extent); });
   std::optional<uint64_t> first;
-  uint64_t bytes = 0;
-  left.ForEachIn(kEverywhere, [&](Extent extent) {
-    first = first.value_or(extent.offset);
-    bytes += extent.bytes;
-  });
-  if (first)
-    findings.Problem(fmt::format("{} bytes, the first at {}, are {}", bytes, *first, what));
+  left.ForEachIn(kEverywhere, [&](Extent extent) { first = first.value_or(extent.offset); });
+  if (first) {
+    lines.push_back(fmt::format("{} bytes, the first at {}, are {}", left.bytes(), *first, what));
+  }
 }
 
 }  // namespace
 
-void CheckStore(Device& device, SegmentReader& reader, const Superblock& superblock,
-                const Contents& contents, Findings& findings) {
-  for (const std::string& fault : InspectSuperblocks(device, superblock)) findings.Problem(fault);
+bool SpaceTally::Claim(const Pointer& pointer) {
+  bool fresh = true;
+  pointer.ForEachExtent([&](Extent extent) {
+    fresh = fresh && !used_.Overlaps(extent);
+    used_.Add(extent);
+    used_bytes_ += extent.bytes;
+  });
+  findings_.Progress("segments", std::min(used_bytes_, expected_bytes_), expected_bytes_);
+  return fresh;
+}
+
+std::vector<std::string> SpaceTally::Compare(const SpaceMap& space_map) const {
+  std::vector<std::string> lines;
+  DescribeExcess(used_, space_map.used(), "in use but marked free", lines);
+  DescribeExcess(space_map.used(), used_, "marked used but belong to nothing", lines);
+  return lines;
+}
+
+std::optional<Manifest> CheckManifest(const Superblock& superblock, SegmentReader& reader,
+                                      SegmentReader::Healing healing, Findings& findings) {
+  const SegmentReader::Inspection inspection = reader.Inspect(superblock.manifest, healing);
+  inspection.Report("manifest", findings);
+  if (!inspection.raw) return std::nullopt;
   std::optional<Manifest> manifest;
   try {
     manifest = Manifest::Read(superblock.manifest, superblock.geometry, reader);
   } catch (const Error& error) {
-    findings.Problem(fmt::format("the manifest or the space map is lost: {}", error.what()));
-    return;
+    findings.Problem(fmt::format("the space map is lost: {}", error.what()));
+    return std::nullopt;
   }
-  std::vector<Pointer> bookkeeping = manifest->space_map.pages();
-  bookkeeping.push_back(superblock.manifest);
-  for (const Pointer& pointer : bookkeeping) {
-    if (const std::string fault = reader.Inspect(pointer).fault; !fault.empty()) {
-      findings.Problem(fmt::format("space map: {}; another copy is good", fault));
-    }
+  for (const Pointer& page : manifest->space_map.pages()) {
+    reader.Inspect(page, healing).Report("space map", findings);
   }
+  return manifest;
+}
 
-  uint64_t total_bytes = 0;
-  manifest->space_map.used().ForEachIn(kEverywhere, [&](Extent one) { total_bytes += one.bytes; });
-  ExtentSet used;
-  uint64_t used_bytes = 0;
-  const auto claim = [&](const Pointer& pointer) {
-    bool fresh = true;
-    pointer.ForEachExtent([&](Extent extent) {
-      fresh = fresh && !used.Overlaps(extent);
-      used.Add(extent);
-      used_bytes += extent.bytes;
-    });
-    findings.Progress("segments", std::min(used_bytes, total_bytes), total_bytes);
-    return fresh;
-  };
+void CheckStore(Device& device, SegmentReader& reader, const Superblock& superblock,
+                const Contents& contents, Findings& findings) {
+  constexpr auto kLeave = SegmentReader::Healing::kLeave;
+  for (const std::string& fault : InspectSuperblocks(device, superblock)) findings.Problem(fault);
+  const std::optional<Manifest> manifest = CheckManifest(superblock, reader, kLeave, findings);
+  if (!manifest) return;
+
+  SpaceTally tally(manifest->space_map.used().bytes(), findings);
   for (const Index index : kIndexes) {
-    const std::string_view name = index == Index::kMetadata ? "metadata" : "data";
-    TreeChecker(reader, findings, name, claim).CheckTree(manifest->crowns[index]);
-
+    TreeChecker(reader, kLeave, findings, NameOf(index),
+                {.claim = [&](const Pointer& pointer) { return tally.Claim(pointer); }})
+        .CheckTree(manifest->crowns[index]);
     // Opening the store has shown that the space of these is their own.
-    TreeChecker bound(reader, findings, name, [](const Pointer&) { return true; });
-    for (const SegmentRef& segment : contents.BoundSegments(index)) bound.CheckSegment(segment);
+    TreeChecker(reader, kLeave, findings, NameOf(index),
+                {.claim = [](const Pointer&) { return true; }})
+        .CheckSegments(contents.BoundSegments(index));
   }
-  ReportExcess(used, manifest->space_map.used(), "in use but marked free", findings);
-  ReportExcess(manifest->space_map.used(), used, "marked used but belong to nothing", findings);
+  for (const std::string& line : tally.Compare(manifest->space_map)) findings.Problem(line);
 }
 
 }  // namespace epsfs

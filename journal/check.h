@@ -4,6 +4,7 @@
 
 #include "base/findings.h"
 #include "journal/contents.h"
+#include "journal/manifest.h"
 #include "storage/segment_reader.h"
 #include "storage/superblock.h"
 
@@ -12,5 +13,29 @@ namespace epsfs {
 // Also checks the segments that the log has bound since, which `contents` refers to.
 void CheckStore(Device& device, SegmentReader& reader, const Superblock& superblock,
                 const Contents& contents, Findings& findings);
+
+// Reads every copy of the manifest and of the space map. None if any part of them is lost.
+std::optional<Manifest> CheckManifest(const Superblock& superblock, SegmentReader& reader,
+                                      SegmentReader::Healing healing, Findings& findings);
+
+// The space that a walk of the trees comes upon.
+class SpaceTally {
+ public:
+  SpaceTally(uint64_t expected_bytes, Findings& findings)
+      : expected_bytes_(expected_bytes), findings_(findings) {}
+
+  // Shows progress. False if any of the space has been counted already.
+  bool Claim(const Pointer& pointer);
+  // A line for each way in which the map disagrees.
+  std::vector<std::string> Compare(const SpaceMap& space_map) const;
+
+  const ExtentSet& used() const { return used_; }
+
+ private:
+  const uint64_t expected_bytes_;
+  Findings& findings_;
+  ExtentSet used_;
+  uint64_t used_bytes_ = 0;
+};
 
 }  // namespace epsfs

@@ -76,16 +76,17 @@ bool Checkpointer::Take(const Request& request) {
     }
   }
   std::vector<Pointer> replaced = revision.dropped();
-  if (!replaced.empty()) {
+  version->crown_pointers = manifest_.crowns;
+  if (request.losses != nullptr) manifest_.losses = *request.losses;
+  // A volume at rest thus has two manifests, and a repair can fall back on the older.
+  if (!replaced.empty() || request.losses != nullptr || request.clean) {
     replaced.push_back(superblock_.manifest);
     next.manifest = manifest_.Write(revision.writer(), next.checkpoint, replaced);
   }
   revision.writer().Finish();
 
   // This also makes sure of the other slot, which a daemon that was killed may have left unflushed.
-  parts_.device.Flush();
-  WriteSuperblock(parts_.device, next);
-  parts_.device.Flush();
+  CommitSuperblock(parts_.device, next);
 
   superblock_ = std::move(next);
   reservation.Shrink(UINT64_MAX);

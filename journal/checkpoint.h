@@ -27,7 +27,8 @@ class Checkpointer {
   };
   struct Request {
     Drain drain;
-    bool clean = false;  // Nothing will be applied afterwards.
+    bool clean = false;              // Nothing will be applied afterwards.
+    const Losses* losses = nullptr;  // To replace those in the manifest.
     // Asked once any other checkpoint has ended. If it says no, nothing is done.
     std::function<bool()> wanted;
   };

@@ -14,6 +14,7 @@ namespace epsfs {
 // The trees of one checkpoint. While a reader holds it, no space that it uses is reused.
 struct Version {
   PerIndex<std::shared_ptr<const Node>> crowns;
+  PerIndex<Pointer> crown_pointers;
 };
 
 // Thread-safe.

@@ -50,9 +50,7 @@ void Store::Format(Device& device, const Environment& environment, const FormatO
                         .executor = environment.executor,
                         .codec = options.codec},
                        cache, superblock);
-  device.Flush();
-  WriteSuperblock(device, superblock);
-  device.Flush();
+  CommitSuperblock(device, superblock);
 }
 
 }  // namespace epsfs

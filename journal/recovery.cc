@@ -38,6 +38,15 @@ bool AllIntact(const std::vector<Pointer>& pointers, SegmentReader& segments) {
   });
 }
 
+// True if the segment is lost, which is then noted.
+bool GiveUpIfLost(Index index, const SegmentRef& ref, SegmentReader& segments, Losses& losses) {
+  if (segments.Inspect(ref.pointer).raw) return false;
+  LostKeys keys;
+  keys.ranges.Add(ref.first_key, KeyAfter(ref.last_key));
+  losses.Add(index, keys);
+  return true;
+}
+
 void Claim(const Pointer& pointer, Allocator& allocator) {
   pointer.ForEachExtent([&](Extent extent) { allocator.Claim(extent); });
 }
@@ -47,12 +56,12 @@ void Claim(const Pointer& pointer, Allocator& allocator) {
 std::shared_ptr<const Version> OpenCheckpoint(const Superblock& superblock,
                                               const Manifest& manifest, SegmentReader& reader,
                                               Allocator& allocator) {
-  manifest.space_map.used().ForEachIn({.offset = 0, .bytes = UINT64_MAX},
-                                      [&](Extent extent) { allocator.Claim(extent); });
+  manifest.space_map.used().ForEachIn(kEverywhere, [&](Extent extent) { allocator.Claim(extent); });
   for (const Pointer& page : manifest.space_map.pages()) Claim(page, allocator);
   Claim(superblock.manifest, allocator);
 
   const auto version = std::make_shared<Version>();
+  version->crown_pointers = manifest.crowns;
   for (const Index index : kIndexes) {
     version->crowns[index] = Node::Decode(reader.Read(manifest.crowns[index]));
     if (version->crowns[index]->children.size() != 1) FailDamaged("a tree's crown is malformed");
@@ -60,7 +69,7 @@ std::shared_ptr<const Version> OpenCheckpoint(const Superblock& superblock,
   return version;
 }
 
-LogPosition Recovery::FindEnd(bool cut_damaged_log) const {
+LogPosition Recovery::FindEnd() {
   LogPosition end = superblock.log_start;
   if (superblock.clean) return end;
   const uint64_t ring_end = end.offset + superblock.geometry.log_bytes;
@@ -79,16 +88,27 @@ LogPosition Recovery::FindEnd(bool cut_damaged_log) const {
     const std::string damage =
         fmt::format("the log of {} is damaged {} bytes after its start, and synced changes follow",
                     device.name(), end.offset - superblock.log_start.offset);
-    if (!cut_damaged_log) FailDamaged("{}: fsck.epsfs -y gives them up and keeps the rest", damage);
-    environment.log(damage + ": giving them up");
+    if (losses == nullptr)
+      FailDamaged("{}: fsck.epsfs -y gives them up and keeps the rest", damage);
+    losses->CutHistory();
   }
 
   for (const BindingFrame& frame : frames) {
     // Such a frame may have reached the device before its segments did.
     if (frame.position.offset >= durable_offset && !AllIntact(frame.pointers, segments)) {
+      environment.log(
+          fmt::format("{}: leaving out the last changes in the log, whose data is "
+                      "damaged or was not written in full",
+                      device.name()));
       return frame.position;
     }
-    for (const Pointer& pointer : frame.pointers) Claim(pointer, allocator);
+    for (const Pointer& pointer : frame.pointers) {
+      if (losses == nullptr || segments.Inspect(pointer).raw) {
+        Claim(pointer, allocator);
+      } else {
+        ++lost_bindings;
+      }
+    }
   }
   return end;
 }
@@ -101,11 +121,17 @@ uint64_t Recovery::Replay(LogPosition end, Contents& contents, Reader& reader) c
     const std::optional<Frame> frame = log.Read(position);
     if (!frame) FailDamaged("the log of {} reads differently the second time", device.name());
     LogGroup::Decode(frame->group, [&](Index index, LogGroup::Action action) {
+      const auto* binding = std::get_if<std::shared_ptr<Binding>>(&action);
+      if (lost_bindings > 0 && binding != nullptr &&
+          GiveUpIfLost(index, (*binding)->segment(), segments, *losses)) {
+        return;
+      }
       std::optional<Moved> moved = Moved();
       if (const Move* move = std::get_if<Move>(&action)) {
         const uint64_t allowed_bytes = std::min(movable_bytes, superblock.geometry.log_bytes);
         uint64_t budget_bytes = allowed_bytes;
         moved = ReadMove(reader, index, *move, budget_bytes);
+        if (losses != nullptr) losses->FollowMove(index, move->from, move->to);
         if (!moved) FailDamaged("the log of {} holds a move that is too large", device.name());
         movable_bytes -= allowed_bytes - budget_bytes;
       }

@@ -15,9 +15,8 @@ std::shared_ptr<const Version> OpenCheckpoint(const Superblock& superblock,
                                               Allocator& allocator);
 
 struct Recovery {
-  // Returns the end of the last whole group. Throws EIO if groups that were durable are damaged,
-  // unless `cut_damaged_log`.
-  LogPosition FindEnd(bool cut_damaged_log) const;
+  // Returns the end of the last whole group. Throws EIO if groups that were durable are damaged.
+  LogPosition FindEnd();
   // Returns how many groups it replayed.
   uint64_t Replay(LogPosition end, Contents& contents, Reader& reader) const;
 
@@ -26,6 +25,9 @@ struct Recovery {
   const Superblock& superblock;
   SegmentReader& segments;
   Allocator& allocator;
+  // Given for a repair, which cuts off a damaged log and leaves out bound segments that are lost.
+  Losses* losses = nullptr;
+  uint64_t lost_bindings = 0;  // How many of those FindEnd met.
 };
 
 }  // namespace epsfs

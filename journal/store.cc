@@ -6,6 +6,7 @@
 #include "journal/check.h"
 #include "journal/move.h"
 #include "journal/recovery.h"
+#include "journal/scrub.h"
 
 namespace epsfs {
 namespace {
@@ -62,7 +63,7 @@ class Store::Impl {
     // What was recovered may not be durable yet, and neither may the superblock that freed the
     // space that is about to be reused.
     if (!opened_.clean) device_.Flush();
-    checkpointer_.Checkpoint({});
+    checkpointer_.Checkpoint({.losses = options.repairing ? &losses_ : nullptr});
     if (!opened_.clean) background_.SuspectGarbage();
   }
 
@@ -114,12 +115,17 @@ class Store::Impl {
   friend class Store;
 
   LogPosition Recover(const StoreOptions& options) {
-    const Recovery recovery{.device = device_,
-                            .environment = environment_,
-                            .superblock = opened_,
-                            .segments = segments_,
-                            .allocator = allocator_};
-    const LogPosition end = recovery.FindEnd(options.cut_damaged_log);
+    losses_ = manifest_.losses;
+    if (!losses_.empty() && !options.repairing) {
+      FailDamaged("a repair of {} was cut short: fsck.epsfs -y finishes it", device_.name());
+    }
+    Recovery recovery{.device = device_,
+                      .environment = environment_,
+                      .superblock = opened_,
+                      .segments = segments_,
+                      .allocator = allocator_,
+                      .losses = options.repairing ? &losses_ : nullptr};
+    const LogPosition end = recovery.FindEnd();
     replayed_groups_ = recovery.Replay(end, contents_, reader_);
     return end;
   }
@@ -183,6 +189,7 @@ class Store::Impl {
   Contents contents_;
   Reader reader_;
   uint64_t replayed_groups_ = 0;
+  Losses losses_;
   Committer committer_;
   Retirement retirement_;
   Checkpointer checkpointer_;
@@ -230,6 +237,22 @@ void Store::Check(Findings& findings) const {
   impl_->checkpointer_.Inspect([&](const Superblock& superblock) {
     CheckStore(impl_->device_, impl_->segments_, superblock, impl_->contents_, findings);
   });
+}
+
+Losses Store::Scrub(Findings& findings) {
+  return Scrubber{.device = impl_->device_,
+                  .reader = impl_->segments_,
+                  .contents = impl_->contents_,
+                  .checkpointer = impl_->checkpointer_,
+                  .writable = !read_only()}
+      .Run(findings);
+}
+
+const Losses& Store::losses() const { return impl_->losses_; }
+
+void Store::ForgetLosses() {
+  impl_->losses_ = {};
+  impl_->checkpointer_.Checkpoint({.losses = &impl_->losses_});
 }
 
 uint64_t Store::max_batch_bytes() const { return impl_->limits_.batch_bytes; }

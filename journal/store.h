@@ -34,9 +34,16 @@ struct StoreOptions {
   Duration commit_interval = std::chrono::seconds(1);
   // Never writes to the device. A log that needs replay is replayed in memory.
   bool read_only = false;
-  // For repair: a log that is damaged in the middle is cut off there, rather than refused.
-  bool cut_damaged_log = false;
+  // After Store::Repair. What the log has lost is given up rather than refused, and joins losses().
+  bool repairing = false;
 };
+
+enum class RepairScope : uint8_t {
+  kLossless,  // Stops rather than give anything up.
+  kEverything,
+};
+
+class Losses;
 
 // How deep a batch may dig into the space that is held back, so that a full volume can be emptied.
 enum class Urgency : uint8_t {
@@ -101,6 +108,12 @@ class Store {
   // Makes an empty store on the device, durably.
   static void Format(Device& device, const Environment& environment, const FormatOptions& options);
 
+  // Heals what has a good copy, drops what has none, and makes a new space map, all atomically.
+  // False if that is beyond `scope`, or if no checkpoint is left. Until ForgetLosses, a store that
+  // has lost anything opens only with StoreOptions::repairing.
+  static bool Repair(Device& device, const Environment& environment, RepairScope scope,
+                     Findings& findings);
+
   // Recovers the store. Throws, with nothing written, if the device holds no volume, a newer
   // format, less than the whole volume or a damaged log. The device must outlive the store.
   Store(Device& device, const Environment& environment, const StoreOptions& options);
@@ -146,6 +159,15 @@ class Store {
   // Reads the last checkpoint and all that the log refers to, and checks checksums, key order, tree
   // shape and allocation. No batch may be applied meanwhile.
   void Check(Findings& findings) const;
+
+  // Reads every copy of everything while batches go on, heals what it can unless the store is
+  // read-only, and returns the keys that are out of reach. It ends early if `findings` throws.
+  Losses Scrub(Findings& findings);
+
+  // What a repair has given up. Neither is thread-safe.
+  const Losses& losses() const;
+  // Durable, with every batch before it.
+  void ForgetLosses();
 
   // The most that a batch's keys and values may add up to, with 32 bytes for each change and not
   // counting what it moves. Over 1.5 MiB with the usual geometry, and 96 KiB with any.

@@ -41,6 +41,13 @@ void Allocator::Claim(Extent extent) {
   Take(extent);
 }
 
+void Allocator::ClaimWhatIsFree(Extent extent) {
+  const Lock lock(mutex_);
+  Extents parts;
+  free_.ForEachIn(extent, [&](Extent part) { parts.push_back(part); });
+  for (const Extent& part : parts) Take(part);
+}
+
 void Allocator::Free(Extent extent) {
   if (extent.bytes == 0) return;
   const Lock lock(mutex_);

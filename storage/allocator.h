@@ -26,6 +26,8 @@ class Allocator {
 
   // Marks as used what the volume already holds. Throws EIO unless it was free.
   void Claim(Extent extent);
+  // For a repair, to which an overlap is no news.
+  void ClaimWhatIsFree(Extent extent);
 
   // Takes whole blocks, in as few extents as it can, and counts them against `reservation` as far
   // as that goes. Throws ENOSPC only if too few blocks are free, whatever has been promised.

@@ -42,4 +42,10 @@ bool ExtentSet::Overlaps(Extent extent) const {
   return it != starts_.end() && it->second < extent.end();
 }
 
+uint64_t ExtentSet::bytes() const {
+  uint64_t bytes = 0;
+  for (const auto& [end, begin] : starts_) bytes += end - begin;
+  return bytes;
+}
+
 }  // namespace epsfs

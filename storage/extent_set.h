@@ -11,6 +11,8 @@
 
 namespace epsfs {
 
+inline constexpr Extent kEverywhere{.offset = 0, .bytes = UINT64_MAX};
+
 // A set of bytes, kept as extents that neither overlap nor touch. Not thread-safe.
 class ExtentSet {
  public:
@@ -21,6 +23,8 @@ class ExtentSet {
   std::optional<Extent> Holding(uint64_t offset) const;
   bool Covers(Extent extent) const;
   bool Overlaps(Extent extent) const;
+  // It adds them up anew each time.
+  uint64_t bytes() const;
 
   // Visits the parts of the set that lie within `window`, in order.
   template <typename Visit>

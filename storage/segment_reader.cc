@@ -1,6 +1,7 @@
 #include "storage/segment_reader.h"
 
 #include <algorithm>
+#include <map>
 
 #include "base/error.h"
 #include "storage/checksum.h"
@@ -137,19 +138,73 @@ void SegmentReader::ReadGroup(std::span<const Pointer> group,
   }
 }
 
-SegmentReader::Inspection SegmentReader::Inspect(const Pointer& pointer) {
+void SegmentReader::Inspection::Report(std::string_view where, Findings& findings) const {
+  if (healed) {
+    findings.Corrected(fmt::format("{}: {}; healed from its other copy", where, fault));
+  } else if (!fault.empty()) {
+    findings.Problem(fmt::format("{}: {}{}", where, fault, raw ? "; another copy is good" : ""));
+  }
+}
+
+SegmentReader::Inspection SegmentReader::Inspect(const Pointer& pointer, Healing healing) {
   Inspection inspection;
+  std::string stored;
+  const Extents* bad_copy = nullptr;
   for (const Extents* copy : {&pointer.primary, &pointer.mirror}) {
     if (copy->empty()) continue;
     try {
-      std::string stored = ReadCopy(pointer, *copy);
-      if (!inspection.raw) inspection.raw = Expand(pointer, std::move(stored));
+      stored = ReadCopy(pointer, *copy);
+      if (!inspection.raw) inspection.raw = Expand(pointer, std::string_view(stored));
     } catch (const Error& error) {
+      bad_copy = copy;
       inspection.fault += inspection.fault.empty() ? "" : ", and ";
       inspection.fault += error.what();
     }
   }
+  if (healing == Healing::kLeave || bad_copy == nullptr || !inspection.raw) return inspection;
+  Heal(*bad_copy, stored);
+  try {
+    inspection.healed = ReadCopy(pointer, *bad_copy) == stored;
+  } catch (const Error&) {
+    // The device does not keep what is written there.
+  }
   return inspection;
+}
+
+void SegmentReader::InspectAll(std::span<const Pointer> pointers, Healing healing,
+                               const std::function<void(size_t, Inspection)>& deliver) {
+  // Calls `take` with the position and bytes of each good primary.
+  const auto read_in_groups = [this](const std::vector<Pointer>& all, const auto& take) {
+    std::map<std::pair<Extent, uint64_t>, size_t> positions;
+    for (size_t i = 0; i < all.size(); ++i) {
+      if (all[i]) positions[{all[i].primary.front(), all[i].checksum}] = i;
+    }
+    for (const std::vector<Pointer>& group : GroupNeighbours(all)) {
+      try {
+        ReadGroup(group, [&](const Pointer& pointer, std::string raw) {
+          take(positions.at({pointer.primary.front(), pointer.checksum}), std::move(raw));
+        });
+      } catch (const Error&) {
+        // Reading them one by one will tell which are bad.
+      }
+    }
+  };
+
+  std::vector<Pointer> copies(pointers.begin(), pointers.end());
+  std::vector<bool> mirror_is_good(pointers.size());
+  for (Pointer& pointer : copies) pointer.primary.swap(pointer.mirror);
+  read_in_groups(copies, [&](size_t i, const std::string&) { mirror_is_good[i] = true; });
+
+  std::vector<bool> delivered(pointers.size());
+  for (Pointer& pointer : copies) pointer.primary.swap(pointer.mirror);
+  read_in_groups(copies, [&](size_t i, std::string raw) {
+    if (delivered[i] || !(mirror_is_good[i] || pointers[i].mirror.empty())) return;
+    deliver(i, {.raw = std::move(raw)});
+    delivered[i] = true;
+  });
+  for (size_t i = 0; i < pointers.size(); ++i) {
+    if (!delivered[i]) deliver(i, Inspect(pointers[i], healing));
+  }
 }
 
 }  // namespace epsfs

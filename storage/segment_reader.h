@@ -8,6 +8,7 @@
 #include <vector>
 
 #include "base/environment.h"
+#include "base/findings.h"
 #include "base/mutex.h"
 #include "storage/fail_stop_device.h"
 #include "storage/geometry.h"
@@ -18,10 +19,15 @@ namespace epsfs {
 // Thread-safe.
 class SegmentReader {
  public:
+  enum class Healing : uint8_t { kLeave, kHeal };
   // What came of reading every copy of a segment.
   struct Inspection {
+    // Says nothing if all copies were good.
+    void Report(std::string_view where, Findings& findings) const;
+
     std::optional<std::string> raw;  // From any good copy.
-    std::string fault;               // Empty if all copies are good.
+    std::string fault;               // Empty if all copies were good.
+    bool healed = false;             // They all are now.
   };
 
   SegmentReader(FailStopDevice& device, const Environment& environment, const Geometry& geometry);
@@ -37,8 +43,11 @@ class SegmentReader {
   void ReadGroup(std::span<const Pointer> group,
                  const std::function<void(const Pointer&, std::string raw)>& deliver);
 
-  // Reads every copy, and changes nothing.
-  Inspection Inspect(const Pointer& pointer);
+  // Reads every copy. Healing asks the same of the caller as Read does, and does not flush.
+  Inspection Inspect(const Pointer& pointer, Healing healing = Healing::kLeave);
+  // The same for many, in large requests. `deliver` gets each once, by position, in any order.
+  void InspectAll(std::span<const Pointer> pointers, Healing healing,
+                  const std::function<void(size_t, Inspection)>& deliver);
 
  private:
   IoBuffer ReadBlocks(Extent blocks);

@@ -80,7 +80,8 @@ struct Margin {
   std::optional<Error> read_error;
 };
 
-Margin ReadMargin(Device& device, uint64_t offset) {
+Margin ReadMargin(Device& device, uint64_t offset,
+                  CheckpointNumber before = CheckpointNumber{UINT64_MAX}) {
   Margin margin;
   const IoBuffer block(kBlockBytes);
   for (const uint64_t slot : {offset, offset + kSlotSpacingBytes}) {
@@ -98,6 +99,7 @@ Margin ReadMargin(Device& device, uint64_t offset) {
     const std::string_view body = in.Rest();
     if (!HasChecksum(body, checksum)) continue;
     Superblock found = DecodeBody(body, device.name());
+    if (found.checkpoint >= before) continue;
     if (!margin.newest || margin.newest->checkpoint < found.checkpoint) {
       margin.newest = std::move(found);
     }
@@ -131,6 +133,16 @@ Superblock ReadSuperblock(Device& device) {
   return *newest;
 }
 
+std::optional<Superblock> ReadPreviousSuperblock(Device& device, const Superblock& newest) {
+  for (const uint64_t offset : {uint64_t{0}, newest.geometry.segments_end()}) {
+    std::optional<Superblock> found = ReadMargin(device, offset, newest.checkpoint).newest;
+    if (found && found->uuid == newest.uuid && Next(found->checkpoint) == newest.checkpoint) {
+      return found;
+    }
+  }
+  return std::nullopt;
+}
+
 void WriteSuperblock(Device& device, const Superblock& superblock) {
   const std::string body = EncodeBody(superblock);
   std::string bytes(kMagic);
@@ -142,6 +154,12 @@ void WriteSuperblock(Device& device, const Superblock& superblock) {
   const uint64_t slot = (static_cast<uint64_t>(superblock.checkpoint) + 1) % 2 * kSlotSpacingBytes;
   device.Write(slot, block.span());
   device.Write(superblock.geometry.segments_end() + slot, block.span());
+}
+
+void CommitSuperblock(Device& device, const Superblock& superblock) {
+  device.Flush();
+  WriteSuperblock(device, superblock);
+  device.Flush();
 }
 
 std::vector<std::string> InspectSuperblocks(Device& device, const Superblock& newest) {

@@ -10,6 +10,7 @@
 //   128 byte clean, varint codec, string label, pointer to the manifest; zeros to 4 KiB
 #pragma once
 
+#include <optional>
 #include <string>
 #include <vector>
 
@@ -48,8 +49,14 @@ struct Superblock {
 // is smaller than the volume.
 Superblock ReadSuperblock(Device& device);
 
+// The one before, unless both of its slots are damaged.
+std::optional<Superblock> ReadPreviousSuperblock(Device& device, const Superblock& newest);
+
 // Writes both of its slots, and does not flush.
 void WriteSuperblock(Device& device, const Superblock& superblock);
+
+// Makes durable all that has been written, and then the superblock.
+void CommitSuperblock(Device& device, const Superblock& superblock);
 
 // A line for each end of the volume that lacks an intact superblock of that volume.
 std::vector<std::string> InspectSuperblocks(Device& device, const Superblock& newest);

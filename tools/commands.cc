@@ -14,7 +14,7 @@ namespace {
 constexpr int kUsageExitCode = 2;
 
 std::vector<Command> Commands() {
-  return {MkfsCommand(), MountCommand(), UmountCommand(), FsckCommand()};
+  return {MkfsCommand(), MountCommand(), UmountCommand(), FsckCommand(), ScrubCommand()};
 }
 
 std::string Overview() {

@@ -8,6 +8,7 @@ namespace epsfs::tools {
 Command FsckCommand();
 Command MkfsCommand();
 Command MountCommand();
+Command ScrubCommand();
 Command UmountCommand();
 
 // Runs a whole command line and returns its exit code. Called as NAME.epsfs, the program runs the

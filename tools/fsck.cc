@@ -1,8 +1,8 @@
 #include "base/thread_pool.h"
 #include "fs/volume.h"
+#include "storage/superblock.h"
 #include "tools/commands.h"
-#include "tools/progress.h"
-#include "tools/text.h"
+#include "tools/report.h"
 #include "tools/volume_path.h"
 
 namespace epsfs::tools {
@@ -10,89 +10,129 @@ namespace {
 
 // Of fsck(8).
 constexpr int kClean = 0;
+constexpr int kErrorsCorrected = 1;
 constexpr int kErrorsLeft = 4;
 constexpr int kOperationalError = 8;
 constexpr int kFsckUsageError = 16;
 
-class Report final : public Findings {
+// Ends a check at its first problem, which the repair will find again.
+class UntilFirstProblem final : public Findings {
  public:
-  explicit Report(const Clock& clock) : progress_(clock) {}
+  struct Found : std::exception {};
 
-  void Problem(std::string_view description) override {
-    ++problems_;
-    Print(description);
-  }
+  explicit UntilFirstProblem(Report& report) : report_(report) {}
+
+  void Problem(std::string_view /*description*/) override { throw Found(); }
   void Progress(std::string_view phase, uint64_t done, uint64_t total) override {
-    progress_.Show(phase, done, total);
+    report_.Progress(phase, done, total);
   }
-
-  void Print(std::string_view line) {
-    progress_.Clear();
-    fmt::print("{}\n", Printable(line));
-  }
-  uint64_t problems() const { return problems_; }
 
  private:
-  tools::Progress progress_;
-  uint64_t problems_ = 0;
+  Report& report_;
 };
 
-int RunFsck(const Arguments& arguments) {
-  if (arguments.Has("no") && (arguments.Has("preen") || arguments.Has("yes"))) {
-    FailUsage("-n cannot be combined with -p or -y");
-  }
-  const std::string& path = arguments.operands[0];
+// It has the volume open for reading only. Unless `in_full`, it reads only what a mount does.
+VolumeSpace CheckVolume(const std::string& path, bool in_full, const Environment& environment,
+                        Findings& findings) {
   const std::unique_ptr<FileDevice> device = OpenVolumeDevice(path, FileDevice::Access::kRead);
+  try {
+    Volume volume(*device, environment, {.cache_bytes = 256 * kMiB, .read_only = true});
+    if (in_full) {
+      volume.Check(findings);
+    } else {
+      for (const std::string& fault : InspectSuperblocks(*device, ReadSuperblock(*device))) {
+        findings.Problem(fault);
+      }
+      volume.GetAttributes(kRootInode);
+    }
+    return volume.space();
+  } catch (const Error& error) {
+    if (error.code() != EIO && error.code() != ESTALE) throw;
+    findings.Problem(error.what());
+    return {};
+  }
+}
+
+int RepairVolume(const std::string& path, RepairScope scope, const Environment& environment,
+                 Report& report) {
+  const std::unique_ptr<FileDevice> device = OpenVolumeDevice(path, FileDevice::Access::kWrite);
+  if (!Volume::Repair(*device, environment, {.scope = scope}, report)) {
+    report.Print(fmt::format("{}: still damaged: {}", path,
+                             scope == RepairScope::kLossless
+                                 ? "the rest cannot be repaired without loss, which takes -y"
+                                 : "the rest cannot be repaired"));
+    return kErrorsLeft;
+  }
+  report.Print(
+      fmt::format("{}: repaired, with {}", path, Count(report.damaged_files(), "damaged file")));
+  return kErrorsCorrected;
+}
+
+int RunFsck(const Arguments& arguments) {
+  const bool preen = arguments.Has("preen") || arguments.Has("auto");
+  const bool repairs = preen || arguments.Has("yes");
+  if (repairs && arguments.Has("no")) FailUsage("-n cannot be combined with -p or -y");
+  const bool in_full = !preen || arguments.Has("yes") || arguments.Has("force");
+  const std::string& path = arguments.operands[0];
   SystemClock clock;
   ThreadPool pool;
   const Environment environment{clock, pool,
                                 [&](std::string_view line) { Complain(arguments.program, line); }};
   Report report(clock);
+  UntilFirstProblem until_first_problem(report);
   VolumeSpace space;
   try {
-    Volume volume(*device, environment, {.cache_bytes = 256 * kMiB, .read_only = true});
-    volume.Check(report);
-    space = volume.space();
-  } catch (const Error& error) {
-    if (error.code() != EIO) throw;
-    report.Problem(error.what());
+    space = CheckVolume(path, in_full, environment,
+                        repairs ? static_cast<Findings&>(until_first_problem) : report);
+  } catch (const UntilFirstProblem::Found&) {
+    return RepairVolume(path,
+                        arguments.Has("yes") ? RepairScope::kEverything : RepairScope::kLossless,
+                        environment, report);
   }
 
   if (report.problems() > 0) {
-    report.Print(fmt::format("{}: damaged: {} {} found, and nothing changed", path,
-                             report.problems(), report.problems() == 1 ? "problem" : "problems"));
+    report.Print(fmt::format("{}: damaged: {} found, and nothing changed", path,
+                             Count(report.problems(), "problem")));
     return kErrorsLeft;
   }
-  report.Print(fmt::format("{}: clean, {} files, {} of {} used", path, space.used_inodes,
+  report.Print(fmt::format("{}: clean, {} files, {} of {} used{}", path, space.used_inodes,
                            FormatSize(SaturatingSub(space.total_bytes, space.available_bytes)),
-                           FormatSize(space.total_bytes)));
+                           FormatSize(space.total_bytes), in_full ? "" : " (-f reads it all)"));
   return kClean;
 }
 
 }  // namespace
 
 Command FsckCommand() {
-  return {
-      .name = "fsck",
-      .summary = "Check a volume that is not mounted",
-      .operands = {"VOLUME"},
-      .options = {{'n', "no", "", "never write to the volume"},
-                  {'p', "preen", "", "as boot scripts pass it; the same as -n"},
-                  {'a', "auto", "", "the same as -p"},
-                  {'y', "yes", "", "as boot scripts pass it; the same as -n"},
-                  {'f', "force", "", "check everything, as is always done"}},
-      .details = R"(It reads everything, and checks checksums, tree order, allocation, zones, link
-counts and the namespace. It does not repair. A volume that was not unmounted
-cleanly is not damaged: it is checked as the next mount will find it.
+  return {.name = "fsck",
+          .summary = "Check and repair a volume that is not mounted",
+          .operands = {"VOLUME"},
+          .options = {{'n', "no", "", "never write to the volume (the default)"},
+                      {'p', "preen", "", "repair only what loses nothing"},
+                      {'a', "auto", "", "the same as -p"},
+                      {'y', "yes", "", "repair everything, and drop what cannot be read"},
+                      {'f', "force", "", "with -p, read everything all the same"}},
+          .details =
+              R"(It reads everything, and checks checksums, tree order, allocation, zones, link
+counts and the namespace. A volume that was not unmounted cleanly is not
+damaged: it is checked as the next mount will find it, and left as it is.
+For a quick boot, -p goes no further if the superblocks are whole and the
+volume would mount.
 
-Exit codes: 0 clean, 4 damaged, 8 could not be checked, 16 wrong usage.
+With -y, each file that is no longer whole is named on a line that starts with
+"damaged:". Keep that list: a later run finds nothing. What no directory holds
+goes to lost+found. A repair that is cut short is finished by running it again.
 
-Example:
+Exit codes: 0 clean, 1 repaired, 4 damaged, 8 could not be checked,
+16 wrong usage.
+
+Examples:
   fsck.epsfs -n volume.img
+  fsck.epsfs -y volume.img | tee fsck.log
 )",
-      .run = RunFsck,
-      .usage_exit_code = kFsckUsageError,
-      .failure_exit_code = kOperationalError};
+          .run = RunFsck,
+          .usage_exit_code = kFsckUsageError,
+          .failure_exit_code = kOperationalError};
 }
 
 }  // namespace epsfs::tools

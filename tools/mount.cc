@@ -36,26 +36,27 @@ void Remount(const std::string& directory, const MountOptions& options) {
   if (root && fsync(root.get()) != 0) FailErrno("cannot commit {}", directory);
 }
 
-// Like mount(8), it settles for reading a volume that cannot be written.
-std::unique_ptr<FileDevice> OpenForMount(const std::string& path, MountOptions& options) {
+Volume OpenVolume(Device& device, const Environment& environment, const VolumeOptions& options) {
   try {
-    if (!options.volume.read_only) return OpenVolumeDevice(path, FileDevice::Access::kWrite);
+    return {device, environment, options};
   } catch (const Error& error) {
-    if (error.code() != EROFS && error.code() != EACCES && error.code() != EPERM) throw;
-    options.MakeReadOnly();
+    const std::string_view message = error.what();
+    if (error.code() != EIO || message.find("fsck.epsfs") != std::string_view::npos) throw;
+    Fail(EIO, "{}: fsck.epsfs -y repairs what can be", message);
   }
-  return OpenVolumeDevice(path, FileDevice::Access::kRead);
 }
 
 void Serve(const Arguments& arguments, const std::string& directory, MountOptions options,
            Daemon& daemon) {
   const std::string& path = arguments.operands[0];
   const bool wanted_to_write = !options.volume.read_only;
-  const std::unique_ptr<FileDevice> device = OpenForMount(path, options);
+  bool read_only = options.volume.read_only;
+  const std::unique_ptr<FileDevice> device = OpenVolumeDeviceAsAllowed(path, read_only);
+  if (wanted_to_write && read_only) options.MakeReadOnly();
   SystemClock clock;
   ThreadPool pool;
   const Environment environment{clock, pool, [&](std::string_view line) { daemon.Log(line); }};
-  Volume volume(*device, environment, options.volume);
+  Volume volume = OpenVolume(*device, environment, options.volume);
   fuse::Serve(volume, *device, environment, directory, options.session, [&] {
     if (wanted_to_write && options.volume.read_only) {
       daemon.Log(fmt::format("{} is write-protected, and is mounted read-only", path));

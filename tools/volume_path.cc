@@ -65,4 +65,14 @@ std::unique_ptr<FileDevice> OpenVolumeDevice(const std::string& path, FileDevice
   return device;
 }
 
+std::unique_ptr<FileDevice> OpenVolumeDeviceAsAllowed(const std::string& path, bool& read_only) {
+  try {
+    if (!read_only) return OpenVolumeDevice(path, FileDevice::Access::kWrite);
+  } catch (const Error& error) {
+    if (error.code() != EROFS && error.code() != EACCES && error.code() != EPERM) throw;
+    read_only = true;
+  }
+  return OpenVolumeDevice(path, FileDevice::Access::kRead);
+}
+
 }  // namespace epsfs::tools

@@ -23,4 +23,7 @@ std::unique_ptr<FileDevice> OpenDevice(const std::string& path, FileDevice::Acce
 // written, it must not have been formatted as something else since.
 std::unique_ptr<FileDevice> OpenVolumeDevice(const std::string& path, FileDevice::Access access);
 
+// Like mount(8), it settles for reading a volume that cannot be written, and then sets `read_only`.
+std::unique_ptr<FileDevice> OpenVolumeDeviceAsAllowed(const std::string& path, bool& read_only);
+
 }  // namespace epsfs::tools

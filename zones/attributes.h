@@ -20,6 +20,7 @@ inline constexpr uint64_t kInodeNumberLimit = uint64_t{1} << 44U;
 
 constexpr uint64_t Raw(InodeNumber number) { return static_cast<uint64_t>(number); }
 
+inline constexpr uint64_t kDefaultZoneBytes = 512 * kKiB;
 inline constexpr uint64_t kFileBlockBytes = 4 * kKiB;
 inline constexpr uint64_t kMaxFileBytes = INT64_MAX;
 inline constexpr size_t kMaxNameBytes = 255;

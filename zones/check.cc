@@ -16,9 +16,6 @@
 namespace epsfs {
 namespace {
 
-constexpr uint64_t kKeysPerProgress = 4096;
-constexpr size_t kKeysPerScan = 1024;
-
 // What was found under one prefix, in one index. An owner's keys are consecutive.
 struct Tally {
   std::string prefix;
@@ -71,8 +68,8 @@ class Checker {
   }
 
   void Report(InodeNumber inode, std::string_view fault) {
-    findings_.Problem(fmt::format("{} (inode {}): {}", Escape(PathOf(store_, inodes_, inode)),
-                                  Raw(inode), fault));
+    findings_.Problem(
+        fmt::format("{} (inode {}): {}", Escape(PathOf(store_, inode)), Raw(inode), fault));
   }
 
   void Compare(const Inode& inode, const char* what, uint64_t recorded, uint64_t found) {
@@ -131,6 +128,8 @@ class Checker {
       case KeyKind::kSettings:
         DecodeNumber(value, "zone size");
         return;
+      case KeyKind::kDamage:
+        FailDamaged("a repair that was cut short has found damage here");
       case KeyKind::kHome:
       case KeyKind::kOrphan:
         return CheckInode(key);

@@ -27,6 +27,19 @@ Prefix PrefixOf(const Inode& inode) {
   return prefix;
 }
 
+std::string EncodeInode(const Inode& inode, std::string& value) {
+  value.clear();
+  std::string key;
+  if (inode.orphan() || inode.standalone()) {
+    key = inode.orphan() ? OrphanKey(inode.number()) : HomeKey(inode.number());
+    EncodePlace(inode.standalone() ? kNoInode : inode.parent->number(), inode.name, value);
+  } else {
+    key = PrefixOf(*inode.parent).Entry(inode.name);
+  }
+  EncodeRecord(inode.record, inode.target, value);
+  return key;
+}
+
 size_t StepOf(std::string_view name) {
   return std::max(kLeastStep, name.size() + Prefix::kStepBytes);
 }

@@ -46,6 +46,9 @@ struct Inode {
 // Throws EIO if the inode lies deeper than any may.
 Prefix PrefixOf(const Inode& inode);
 
+// Replaces `value` with what holds the inode's record, and returns the key that it goes under.
+std::string EncodeInode(const Inode& inode, std::string& value);
+
 // How much deeper a child of this name lies than its directory: the bytes that it adds to a prefix,
 // but with a minimum, which bounds the ancestors that one change has to update.
 size_t StepOf(std::string_view name);

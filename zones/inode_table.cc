@@ -63,14 +63,7 @@ std::optional<Home> InodeTable::ReadHome(InodeNumber number, Orphans orphans) {
     return std::nullopt;
   }
   Home home = DecodeHome(value_);
-  const bool standalone = home.directory == kNoInode;
-  bool sound = home.inode.has_value() == (standalone || !named);
-  if (home.inode) {
-    const Attributes& attributes = home.inode->record.attributes;
-    sound = sound && attributes.number == number && (attributes.links != 0) == named &&
-            (standalone && attributes.is_directory()) == (number == kRootInode);
-  }
-  if (!sound) FailDamaged("the inode index contradicts itself about inode {}", Raw(number));
+  RequireSound(home, number, named);
   return home;
 }
 

@@ -13,6 +13,7 @@ namespace {
 
 using std::string_view_literals::operator""sv;
 
+constexpr char kDamageTag = 'd';
 constexpr char kHomeTag = 'i';
 constexpr char kBacklinkTag = 'l';
 constexpr char kOrphanTag = 'o';
@@ -56,16 +57,22 @@ bool TakeTag(std::string_view& rest, std::string_view tag) {
   return true;
 }
 
+// `rest` starts with the child tag.
+Step TakeStep(std::string_view& rest) {
+  const size_t name_end = rest.find('\0');
+  Decoder in(rest.substr(name_end + 1), "key");
+  in.Require(name_end != std::string_view::npos, "a name has no end");
+  const Step step{.name = rest.substr(1, name_end - 1), .inode = TakeNumber(in)};
+  rest = in.Rest();
+  return step;
+}
+
 // `in` stands after the zone tag of `key`.
 ParsedKey ParseZoneKey(Index index, std::string_view key, Decoder& in) {
   ParsedKey parsed{.owner = TakeNumber(in)};
   std::string_view rest = in.Rest();
   while (rest.starts_with(kChildTag)) {
-    const size_t name_end = rest.find('\0');
-    in.Require(name_end != std::string_view::npos, "a name has no end");
-    Decoder step(rest.substr(name_end + 1), "key");
-    parsed.owner = TakeNumber(step);
-    rest = step.Rest();
+    parsed.owner = TakeStep(rest).inode;
   }
   parsed.prefix = key.substr(0, key.size() - rest.size());
 
@@ -95,6 +102,13 @@ std::string BacklinkKey(InodeNumber inode, InodeNumber directory, std::string_vi
   return key;
 }
 
+std::string DamageKey(InodeNumber inode, std::string_view child) {
+  return Tagged(kDamageTag, Raw(inode)).append(child);
+}
+
+KeyRange AllBacklinks() { return KeyRange::WithPrefix({&kBacklinkTag, 1}); }
+KeyRange AllDamage() { return KeyRange::WithPrefix({&kDamageTag, 1}); }
+KeyRange AllZones() { return KeyRange::WithPrefix({&kZoneTag, 1}); }
 KeyRange AllHomes() { return KeyRange::WithPrefix({&kHomeTag, 1}); }
 KeyRange AllOrphans() { return KeyRange::WithPrefix({&kOrphanTag, 1}); }
 
@@ -103,6 +117,12 @@ KeyRange BacklinksOf(InodeNumber inode) {
 }
 
 Prefix::Prefix(ZoneId zone) : bytes_(Tagged(kZoneTag, static_cast<uint64_t>(zone))) {}
+
+Prefix Prefix::Of(const ParsedKey& key) {
+  Prefix prefix(ZoneRootedAt(key.owner));
+  prefix.bytes_ = key.prefix;
+  return prefix;
+}
 
 void Prefix::Descend(std::string_view name, InodeNumber child) {
   if (bytes_.capacity() < kUsualPrefixBytes) bytes_.reserve(kUsualPrefixBytes);
@@ -153,6 +173,9 @@ ParsedKey ParseKey(Index index, std::string_view key) {
   in.Require(index == Index::kMetadata, "it is in no zone");
   if (key == kCensusKey) return {.kind = KeyKind::kCensus};
   if (key == kSettingsKey) return {.kind = KeyKind::kSettings};
+  if (tag == kDamageTag) {
+    return {.kind = KeyKind::kDamage, .owner = TakeNumber(in), .name = in.Rest()};
+  }
   if (tag == kBacklinkTag) {
     return {.kind = KeyKind::kBacklink,
             .owner = TakeNumber(in),
@@ -163,6 +186,13 @@ ParsedKey ParseKey(Index index, std::string_view key) {
   const InodeNumber owner = TakeNumber(in);
   in.RequireDone();
   return {.kind = tag == kHomeTag ? KeyKind::kHome : KeyKind::kOrphan, .owner = owner};
+}
+
+std::vector<Step> StepsOf(std::string_view prefix) {
+  Decoder in(prefix.substr(1), "key");
+  std::vector<Step> steps{{.inode = TakeNumber(in)}};
+  for (std::string_view rest = in.Rest(); !rest.empty();) steps.push_back(TakeStep(rest));
+  return steps;
 }
 
 }  // namespace epsfs

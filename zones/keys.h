@@ -7,6 +7,7 @@
 //
 //   metadata index                             data index
 //   "c"                       the census       P(file) 00 be64(block)   up to 4 KiB
+//   "d" n(x) name             damage to x, or to its child of that name, until a repair has told it
 //   "i" n(x)                  x's home
 //   "l" n(x) n(parent) name   a backlink
 //   "o" n(x)                  an orphan's home
@@ -19,6 +20,7 @@
 #include <optional>
 #include <string>
 #include <string_view>
+#include <vector>
 
 #include "journal/batch.h"
 #include "zones/attributes.h"
@@ -36,9 +38,15 @@ inline constexpr std::string_view kSettingsKey = "s";
 std::string HomeKey(InodeNumber inode);
 std::string OrphanKey(InodeNumber inode);
 std::string BacklinkKey(InodeNumber inode, InodeNumber directory, std::string_view name);
+std::string DamageKey(InodeNumber inode, std::string_view child);
+KeyRange AllBacklinks();
+KeyRange AllDamage();
+KeyRange AllZones();
 KeyRange AllHomes();
 KeyRange AllOrphans();
 KeyRange BacklinksOf(InodeNumber inode);
+
+struct ParsedKey;
 
 // What every key of an inode's contents, and of its descendants in the same zone, starts with.
 class Prefix {
@@ -48,6 +56,8 @@ class Prefix {
   static constexpr size_t kStepBytes = 9;
 
   explicit Prefix(ZoneId zone);
+  // The one that a key in a zone starts with.
+  static Prefix Of(const ParsedKey& key);
   // Becomes the prefix of a child.
   void Descend(std::string_view name, InodeNumber child);
 
@@ -59,6 +69,7 @@ class Prefix {
   KeyRange Everything() const { return KeyRange::WithPrefix(bytes_); }
   KeyRange Entries() const { return KeyRange::WithPrefix(Entry("")); }
   KeyRange Xattrs() const { return KeyRange::WithPrefix(Xattr("")); }
+  KeyRange Holes() const { return {.begin = Hole(0), .end = KeyAfter(Hole(UINT64_MAX))}; }
   KeyRange Blocks(uint64_t begin, uint64_t end) const {
     return {.begin = Block(begin), .end = Block(end)};
   }
@@ -78,6 +89,7 @@ void SetBlockOfKey(std::string& key, uint64_t block);
 enum class KeyKind : uint8_t {
   kCensus,
   kSettings,
+  kDamage,
   kHome,
   kOrphan,
   kBacklink,
@@ -99,5 +111,14 @@ struct ParsedKey {
 
 // Throws EIO for a key that is not in the schema.
 ParsedKey ParseKey(Index index, std::string_view key);
+
+// An inode on the way down a zone. The zone's root has no name.
+struct Step {
+  std::string_view name;
+  InodeNumber inode = kNoInode;
+};
+
+// For the prefix of a parsed key.
+std::vector<Step> StepsOf(std::string_view prefix);
 
 }  // namespace epsfs

@@ -1,5 +1,6 @@
 #include "zones/names.h"
 
+#include <set>
 #include <vector>
 
 #include "base/error.h"
@@ -20,7 +21,7 @@ void CountEntry(Transaction& transaction, const Inode& inode, Name name, int cha
     }
     directory.attributes.links += change;
   }
-  const size_t bytes = kEntryOverheadBytes + name.text.size() + inode.target.size();
+  const size_t bytes = EntryBytes(name.text, inode.target);
   transaction.Charge(name.directory, change * static_cast<int64_t>(bytes));
   if (change < 0) transaction.batch().ExpectGarbage(bytes);
 }
@@ -121,22 +122,26 @@ EntryCursor::EntryCursor(const Store& store, const Prefix& prefix, std::string_v
       cursor_(store.Scan(Index::kMetadata,
                          {.begin = prefix.Entry(from), .end = prefix.Entries().end})) {}
 
-std::string PathOf(const Store& store, InodeTable& inodes, InodeNumber number) {
+size_t EntryBytes(std::string_view name, std::string_view target) {
+  return kEntryOverheadBytes + name.size() + target.size();
+}
+
+std::string PathOf(const Store& store, InodeNumber number, std::string_view child) {
   std::vector<std::string> names;  // From the last to the first.
+  if (!child.empty()) names.emplace_back(child);
   try {
-    const Inode* at = inodes.Find(number);
-    if (at != nullptr && at->standalone() && number != kRootInode) {
-      Cursor backlinks = store.Scan(Index::kMetadata, BacklinksOf(number), 1);
-      if (backlinks.Next()) {
+    std::string value;
+    for (std::set<InodeNumber> seen; number != kRootInode && seen.insert(number).second &&
+                                     store.Get(Index::kMetadata, HomeKey(number), value);) {
+      Home home = DecodeHome(value);
+      if (home.directory == kNoInode) {
+        Cursor backlinks = store.Scan(Index::kMetadata, BacklinksOf(number), 1);
+        if (!backlinks.Next()) break;
         const ParsedKey backlink = ParseKey(Index::kMetadata, backlinks.key());
-        names.emplace_back(backlink.name);
-        number = backlink.directory;
-        at = inodes.Find(number);
+        home = {.directory = backlink.directory, .name = std::string(backlink.name)};
       }
-    }
-    for (; at != nullptr && !at->standalone() && !at->orphan(); at = at->parent) {
-      names.push_back(at->name);
-      number = at->parent->number();
+      names.push_back(std::move(home.name));
+      number = home.directory;
     }
   } catch (const Error&) {  // NOLINT(bugprone-empty-catch): the path starts where the damage is.
   }

@@ -43,7 +43,11 @@ class EntryCursor {
   Cursor cursor_;
 };
 
-// One of the inode's paths, for a message. Where no name is known, it starts with "<inode N>".
-std::string PathOf(const Store& store, InodeTable& inodes, InodeNumber number);
+// What an entry adds to its directory's subtree counter.
+size_t EntryBytes(std::string_view name, std::string_view target);
+
+// One of the inode's paths, for a message, and then `child` if one is given. It takes only the
+// inode index. Where no name is known, the path starts with "<inode N>".
+std::string PathOf(const Store& store, InodeNumber number, std::string_view child = "");
 
 }  // namespace epsfs

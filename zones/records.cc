@@ -3,6 +3,7 @@
 #include <algorithm>
 
 #include "base/codec.h"
+#include "base/error.h"
 
 namespace epsfs {
 namespace {
@@ -163,6 +164,17 @@ Home DecodeHome(std::string_view value) {
   in.Require(home.directory != kNoInode || (home.inode && home.inode->record.zone_root),
              "it has neither a directory nor a zone");
   return home;
+}
+
+void RequireSound(const Home& home, InodeNumber number, bool named) {
+  const bool standalone = home.directory == kNoInode;
+  bool sound = home.inode.has_value() == (standalone || !named);
+  if (home.inode) {
+    const Attributes& attributes = home.inode->record.attributes;
+    sound = sound && attributes.number == number && (attributes.links != 0) == named &&
+            (standalone && attributes.is_directory()) == (number == kRootInode);
+  }
+  if (!sound) FailDamaged("the inode index contradicts itself about inode {}", Raw(number));
 }
 
 Census DecodeCensus(std::string_view value) {

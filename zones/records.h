@@ -12,6 +12,7 @@
 //   hole      its first block
 //   census    next_inode inodes
 //   settings  zone_bytes
+//   damage    what is wrong, as text
 #pragma once
 
 #include <optional>
@@ -81,6 +82,8 @@ std::string EncodeNumber(uint64_t number);
 
 Entry DecodeEntry(std::string_view value);
 Home DecodeHome(std::string_view value);
+// Throws EIO unless it suits the inode, which is an orphan unless `named`.
+void RequireSound(const Home& home, InodeNumber number, bool named);
 Census DecodeCensus(std::string_view value);
 uint64_t DecodeNumber(std::string_view value, const char* what);
 

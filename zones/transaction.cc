@@ -125,17 +125,8 @@ bool Transaction::HasDrifted(const Inode& inode) const {
 }
 
 void Transaction::WriteRecord(const Inode& inode) {
-  std::string& value = zones_.value_;
-  value.clear();
-  std::string key;
-  if (inode.orphan() || inode.standalone()) {
-    key = inode.orphan() ? OrphanKey(inode.number()) : HomeKey(inode.number());
-    EncodePlace(inode.standalone() ? kNoInode : inode.parent->number(), inode.name, value);
-  } else {
-    key = PrefixOf(*inode.parent).Entry(inode.name);
-  }
-  EncodeRecord(inode.record, inode.target, value);
-  batch().Insert(Index::kMetadata, key, value);
+  const std::string key = EncodeInode(inode, zones_.value_);
+  batch().Insert(Index::kMetadata, key, zones_.value_);
 }
 
 void Transaction::Commit(Urgency urgency) {

@@ -1,6 +1,9 @@
 #include "fs/fuse/adapter.h"
 
+#include <unistd.h>
+
 #include "base/error.h"
+#include "fs/fuse/control.h"
 
 namespace epsfs::fuse {
 
@@ -9,7 +12,11 @@ Adapter::Adapter(Volume& volume, const Environment& environment, AdapterOptions 
       environment_(environment),
       options_(options),
       explicit_times_(environment.clock),
-      close_([this] { volume_.Close(); }) {}
+      control_(ControlCommands(volume), getuid()),
+      close_([this] {
+        control_.Stop();
+        volume_.Close();
+      }) {}
 
 void Adapter::SyncIfRequired() {
   if (options_.sync_changes) volume_.Sync();

@@ -5,6 +5,7 @@
 
 #include "base/executor.h"
 #include "fs/fuse/adapter_options.h"
+#include "fs/fuse/control_server.h"
 #include "fs/fuse/explicit_times.h"
 #include "fs/fuse/protocol.h"
 #include "fs/volume.h"
@@ -19,6 +20,7 @@ class Adapter {
   Volume& volume() const { return volume_; }
   const AdapterOptions& options() const { return options_; }
   Protocol& protocol() { return protocol_; }
+  ControlServer& control() { return control_; }
   ExplicitTimes& explicit_times() { return explicit_times_; }
 
   // Call it between a change that the kernel does not follow with an fsync, and its reply.
@@ -36,6 +38,7 @@ class Adapter {
   const AdapterOptions options_;
   Protocol protocol_;
   ExplicitTimes explicit_times_;
+  ControlServer control_;
   Task close_;
 };
 

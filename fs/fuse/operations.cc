@@ -319,6 +319,19 @@ void ReportSpace(Adapter& adapter, fuse_req_t request, NodeId /*node*/) {
   fuse_reply_statfs(request, &report);
 }
 
+// The kernel has copied the packet in, as the number of the ioctl gives its size.
+void Control(Adapter& adapter, fuse_req_t request, NodeId /*node*/, unsigned number,
+             void* /*address*/, fuse_file_info* /*file*/, unsigned /*flags*/, const void* packet,
+             size_t size, size_t /*room*/) {
+  if (number != kControlIoctl) {
+    fuse_reply_err(request, ENOTTY);
+    return;
+  }
+  const ControlPacket reply =
+      adapter.control().Serve(fuse_req_ctx(request)->uid, {static_cast<const char*>(packet), size});
+  fuse_reply_ioctl(request, 0, reply.data(), reply.size());
+}
+
 // What is left out matters as much: with WRITEBACK_CACHE the kernel reads before a small write,
 // with ATOMIC_O_TRUNC it leaves truncation to an OPEN that never comes, with AUTO_INVAL_DATA it
 // drops the page cache after our own writes, and with ASYNC_DIO it keeps stale pages that were read
@@ -326,8 +339,8 @@ void ReportSpace(Adapter& adapter, fuse_req_t request, NodeId /*node*/) {
 void Negotiate(void* /*adapter*/, fuse_conn_info* connection) {
   connection->want =
       connection->capable & (FUSE_CAP_ASYNC_READ | FUSE_CAP_CACHE_SYMLINKS | FUSE_CAP_DONT_MASK |
-                             FUSE_CAP_EXPORT_SUPPORT | FUSE_CAP_PARALLEL_DIROPS |
-                             FUSE_CAP_POSIX_ACL | FUSE_CAP_READDIRPLUS);
+                             FUSE_CAP_EXPORT_SUPPORT | FUSE_CAP_IOCTL_DIR |
+                             FUSE_CAP_PARALLEL_DIROPS | FUSE_CAP_POSIX_ACL | FUSE_CAP_READDIRPLUS);
   connection->max_write = kMaxTransferBytes;
   connection->max_background = 64;
 }
@@ -375,6 +388,7 @@ fuse_lowlevel_ops Operations() {
   operations.copy_file_range = Callback<Copy>::Call;
   operations.fsync = operations.fsyncdir = Callback<Sync>::Call;
   operations.statfs = Callback<ReportSpace>::Call;
+  operations.ioctl = Callback<Control>::Call;
   return operations;
 }
 

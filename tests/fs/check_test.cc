@@ -1,4 +1,5 @@
-// Each test plants one kind of fault behind the volume's back, and expects the check to name it.
+// Each test plants one kind of fault behind the volume's back, and expects the check to name it
+// and a repair to mend it.
 #include <gtest/gtest.h>
 
 #include "tests/fs/action.h"
@@ -55,6 +56,8 @@ class Check : public testing::Test {
     volume->store().Apply(fault, Urgency::kGrow);
     const std::string problems = volume.Problems();
     EXPECT_NE(problems.find(expected), std::string::npos) << problems;
+    repairs = volume.Repair();
+    EXPECT_EQ(volume.Problems(), "") << repairs;
   }
 
   TestVolume volume;
@@ -66,6 +69,7 @@ class Check : public testing::Test {
   const Prefix in_root{ZoneRootedAt(kRootInode)};
   Prefix in_directory = in_root;
   Batch fault;
+  std::string repairs;
 };
 
 TEST_F(Check, FindsAMissingBlock) {
@@ -194,8 +198,48 @@ TEST_F(Check, FindsAMissingRoot) {
   ExpectReported("it has no root directory");
 }
 
+TEST_F(Check, ARepairOfCountsAndIndexesLosesNothing) {
+  volume.options().atime = AtimePolicy::kNever;
+  volume.Remount();
+  const std::string dump = Dump(*volume);
+  EditEntry(in_root.Entry("directory"), [](Record& record) {
+    record.attributes.links = 9;
+    record.entries = 1;
+    record.subtree_bytes = kGiB;
+  });
+  const uint64_t subtree_bytes =
+      DecodeEntry(Value(in_root.Entry("directory"))).inode->record.subtree_bytes;
+  fault.Delete(kMetadata, HomeKey(sub));
+  fault.Delete(kMetadata, Below("sparse", sparse).Hole(10));
+  fault.Delete(kMetadata, BacklinkKey(linked, directory, "link"));
+  fault.Delete(kMetadata, in_root.Entry("linked"));
+  fault.Delete(kMetadata, kCensusKey);
+  ExpectReported("its entry count is 1");
+  EXPECT_EQ(repairs.find("damaged:"), std::string::npos) << repairs;
+  EXPECT_EQ(Dump(*volume), dump);
+  EXPECT_EQ(DecodeEntry(Value(in_root.Entry("directory"))).inode->record.subtree_bytes,
+            subtree_bytes);
+}
+
+TEST_F(Check, ARepairPutsAFileThatLostItsEntryBackInItsPlace) {
+  fault.Delete(kMetadata, in_directory.Entry("file"));
+  fault.Delete(kMetadata, HomeKey(file));
+  ExpectReported("stray keys");
+  EXPECT_NE(repairs.find("damaged: /directory/file: "), std::string::npos) << repairs;
+  EXPECT_EQ(volume.Contents(volume.Find(directory, "file")), std::string(5000, 'x'));
+}
+
+TEST_F(Check, ARepairPutsAFileThatLostEveryNameInLostAndFound) {
+  fault.Delete(kMetadata, in_root.Entry("linked"));
+  fault.Delete(kMetadata, in_directory.Entry("link"));
+  fault.Rangecast(kMetadata, BacklinksOf(linked));
+  ExpectReported("its link count is 2, and should be 0");
+  EXPECT_NE(repairs.find("damaged: /lost+found/#6: "), std::string::npos) << repairs;
+  EXPECT_EQ(volume.Contents(volume.Find(volume.Find(kRootInode, "lost+found"), "#6")), "both");
+}
+
 // The store's checksums are right, so this is what a bug or a crafted image would leave.
-TEST(DamagedRecords, GiveErrorsAndNeitherACrashNorAHang) {
+TEST(DamagedRecords, GiveErrorsAndNeitherACrashNorAHangAndAreRepaired) {
   int noticed = 0;
   ForEachSeed(30, [&](uint64_t seed) {
     Random random(seed);
@@ -225,6 +269,8 @@ TEST(DamagedRecords, GiveErrorsAndNeitherACrashNorAHang) {
     run();
     volume.Idle();
     volume.Crash();
+    const std::string repairs = volume.Repair();
+    EXPECT_EQ(volume.Problems(), "") << repairs;
   });
   EXPECT_TRUE(noticed > 0 || ReplayingOneSeed());
 }

@@ -55,6 +55,16 @@ std::string TestVolume::Problems() {
   return problems.text() + log_;
 }
 
+std::string TestVolume::Repair() {
+  volume_->store().Close();
+  volume_.reset();
+  epsfs::Problems problems;
+  Volume::Repair(device_, environment(), {.cache_bytes = options_.cache_bytes}, problems);
+  log_.clear();
+  Mount();
+  return problems.text();
+}
+
 InodeNumber TestVolume::MakeDirectory(InodeNumber directory, std::string_view name) {
   const InodeNumber made = volume_->MakeDirectory({}, directory, name, 0755).number;
   volume_->Forget(made);

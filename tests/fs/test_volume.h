@@ -57,6 +57,9 @@ class TestVolume {
   // What Check finds, a line for each problem, and then what was logged.
   std::string Problems();
 
+  // Closes the volume, repairs it and mounts it again. Returns what the repair said.
+  std::string Repair();
+
   // Short forms that act as root, and leave nothing pinned.
   InodeNumber MakeDirectory(InodeNumber directory, std::string_view name);
   InodeNumber MakeFile(InodeNumber directory, std::string_view name, std::string_view bytes = "");

@@ -162,7 +162,7 @@ TEST_F(StoreTest, ATornTailEndsTheLogButDamageBeforeASyncedGroupIsReported) {
   EXPECT_EQ(Keys(), 3);
   ZeroFrame(1);
   EXPECT_NE(MessageOf([&] { Reopen(); }).find("log of RAM device is damaged"), std::string::npos);
-  Reopen({.cut_damaged_log = true});
+  Reopen({.repairing = true});
   EXPECT_EQ(Keys(), 1);
 }
 

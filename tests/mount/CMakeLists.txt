@@ -1,4 +1,4 @@
 epsfs_test(mount_test
            SOURCES crash_test.cc faults_test.cc files_test.cc fixture.cc full_test.cc
-                   mounting_test.cc permissions_test.cc programs_test.cc
+                   mounting_test.cc permissions_test.cc programs_test.cc scrub_test.cc
            LIBRARIES epsfs_fuse epsfs_test_workspace)

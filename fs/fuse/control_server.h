@@ -1,0 +1,61 @@
+// The daemon's end of the control channel.
+#pragma once
+
+#include <functional>
+#include <map>
+#include <memory>
+
+#include "base/mutex.h"
+#include "fs/fuse/control_protocol.h"
+
+namespace epsfs::fuse {
+
+// How a running command reaches its caller. Once the caller has cancelled it or stopped polling,
+// both calls throw something that is no Error, which the command must let pass.
+class ControlOutput {
+ public:
+  virtual ~ControlOutput() = default;
+
+  // Waits while the caller is behind.
+  virtual void Emit(const Words& record) = 0;
+  virtual void Progress(std::string_view phase, uint64_t done, uint64_t total) = 0;
+};
+
+struct ControlCommand {
+  enum class Access : uint8_t {
+    kOwner,  // Root and the mount's owner. For whatever changes anything, or sees past permissions.
+    kAnyone,  // Who can open a directory of the mount.
+  };
+
+  std::string_view name;
+  Access access = Access::kOwner;
+  // What it throws reaches the caller.
+  std::function<void(std::span<const std::string> arguments, ControlOutput&)> run;
+};
+
+// Thread-safe.
+class ControlServer {
+ public:
+  ControlServer(std::vector<ControlCommand> commands, uint32_t owner_uid);
+  ~ControlServer();
+
+  // Answers within a fraction of a second. A refusal is in the reply.
+  ControlPacket Serve(uint32_t caller_uid, std::string_view packet);
+  // Cancels every job, waits for them, and starts no more.
+  void Stop();
+
+ private:
+  class Job;
+
+  uint64_t Start(uint32_t caller_uid, const Words& words);
+  std::shared_ptr<Job> Find(uint32_t caller_uid, uint64_t number);
+
+  const std::vector<ControlCommand> commands_;
+  const uint32_t owner_uid_;
+  Mutex mutex_;
+  std::map<uint64_t, std::shared_ptr<Job>> jobs_ GUARDED_BY(mutex_);
+  uint64_t last_job_ GUARDED_BY(mutex_) = 0;
+  bool stopped_ GUARDED_BY(mutex_) = false;
+};
+
+}  // namespace epsfs::fuse

@@ -1,0 +1,322 @@
+// Random histories, then random damage to the disk. No read may be wrong, a repair must leave the
+// volume clean, and each file must then be whole or have been named.
+#include <gtest/gtest.h>
+
+#include <sstream>
+
+#include "tests/fs/test_volume.h"
+#include "tests/fs/workload.h"
+#include "tests/repair/failing_disk.h"
+#include "tests/support/crash_device.h"
+#include "tests/support/errors.h"
+#include "tests/support/problems.h"
+
+namespace epsfs {
+namespace {
+
+constexpr uint64_t kDiskBytes = 64 * kMiB;
+
+using Inodes = std::set<InodeNumber>;
+using Tally = std::map<std::string, uint64_t>;
+
+// The inodes of a model that a volume gives other answers about.
+struct Comparison {
+  Comparison(Volume& volume, Model& model) {
+    Dump([&](const Action& action) {
+      Answer expected = model.Perform(action);
+      Answer actual = Perform(volume, action);
+      for (const auto& [name, child] : expected.entries) parents.emplace(child, action.inode);
+      if (actual.error == EIO) {
+        unreadable.insert(action.inode);
+      } else if (actual != expected) {
+        wrong.emplace(action.inode,
+                      Describe(action) + ":" + Describe(actual) + ", not" + Describe(expected));
+        if (actual.error == ESTALE) gone.insert(action.inode);
+      }
+      return expected;
+    });
+  }
+
+  Inodes unreadable;
+  std::map<InodeNumber, std::string> wrong;
+  Inodes gone;
+  std::multimap<InodeNumber, InodeNumber> parents;
+};
+
+// The inodes that paths lead to, in the model or on the volume.
+struct Named {
+  Named(const std::set<std::string>& paths, Volume& volume, Model& model) {
+    for (const std::string& path : paths) {
+      Follow(path, [&](const Action& action) { return model.Perform(action); });
+      Follow(path, [&](const Action& action) { return Perform(volume, action); });
+      if (path.starts_with("/lost+found/")) directories.insert(kRootInode);
+    }
+  }
+
+  void Follow(const std::string& path, const std::function<Answer(const Action&)>& perform) {
+    InodeNumber at = kRootInode;
+    std::istringstream names(path.substr(1));
+    for (std::string name; std::getline(names, name, '/');) {
+      if (names.eof()) directories.insert(at);
+      const Answer found = perform({.verb = Verb::kLookup, .inode = at, .name = name});
+      if (!found.attributes) return;
+      at = found.attributes->number;
+    }
+    files.insert(at);
+  }
+
+  // A file that is gone without a trace can only be named by its directory.
+  bool Explains(InodeNumber inode, const Comparison& comparison) const {
+    if (files.contains(inode) || directories.contains(inode)) return true;
+    const auto [first, last] = comparison.parents.equal_range(inode);
+    return comparison.gone.contains(inode) && std::any_of(first, last, [&](const auto& link) {
+             return files.contains(link.second) ||
+                    (comparison.gone.contains(link.second) && Explains(link.second, comparison));
+           });
+  }
+
+  Inodes files;
+  Inodes directories;  // That hold them.
+};
+
+class Trial {
+ public:
+  Trial(uint64_t seed, Tally& tally) : random_(seed), tally_(tally) {
+    // Tiny nodes make deep trees, and only a larger log has room for late binding.
+    TestVolumeOptions options = TestVolumeOptions::Tiny();
+    geometry_ = *options.format.store.geometry;
+    geometry_.volume_bytes = kDiskBytes;
+    if (random_.OneIn(2)) {
+      geometry_ = Geometry::For(kDiskBytes);
+      options.mount.cache_bytes = 32 * kMiB;
+    }
+    options.format.store = {.uuid = {1}, .geometry = geometry_};
+    options.format.zone_bytes = random_.OneIn(2) ? 24 * kKiB : kDefaultZoneBytes;
+    options_ = {.cache_bytes = options.mount.cache_bytes, .atime = AtimePolicy::kNever};
+    Volume::Format(disk_, environment_, options.format);
+    Live();
+    Damage();
+  }
+
+  FailingDisk& disk() { return disk_; }
+  Random& random() { return random_; }
+
+  // Unless a repair has named it already, a file gives the right answers or EIO.
+  void ExpectNoWrongRead(Device& device) {
+    std::unique_ptr<Volume> volume;
+    const int refusal = CodeOf([&] { volume = Open(device, true); });
+    if (refusal != 0) {
+      EXPECT_EQ(refusal, EIO);
+      ++tally_["mounts refused"];
+      return;
+    }
+    ExpectSomeState([&](Model& model) { return Unexplained(*volume, model, true); });
+  }
+
+  void ExpectScrubToNameWhatIsUnreadable() {
+    std::unique_ptr<Volume> volume;
+    if (CodeOf([&] { volume = Open(disk_, false); }) != 0) return;
+    Problems problems;
+    volume->Scrub(problems);
+    tally_["scrubs that named files"] += problems.damaged().empty() ? 0 : 1;
+    // Lost metadata hides the names of what lies below it.
+    if (problems.text().find("metadata tree") == std::string::npos) {
+      ExpectSomeState([&](Model& model) {
+        const Comparison comparison(*volume, model);
+        if (!comparison.wrong.empty()) return comparison.wrong.begin()->second;
+        const bool exact = Named(problems.damaged(), *volume, model).files == comparison.unreadable;
+        return exact ? "" : "the scrub named other files than are unreadable:\n" + problems.text();
+      });
+    }
+    volume->Close();
+  }
+
+  bool Repair(Device& device) {
+    return Volume::Repair(device, environment_, {.cache_bytes = options_.cache_bytes}, repairs_);
+  }
+
+  void RepairAndExpectWholeOrNamed(Device& device) {
+    if (!Repair(device)) {
+      ASSERT_TRUE(hit_both_copies_ && Reported("no checkpoint has a manifest")) << repairs_.text();
+      ++tally_["beyond repair"];
+      return;
+    }
+    for (const char* event : {"healed", "made anew", "reconnected", "newest changes are lost",
+                              "log binds", "space map is lost", "using the one before"}) {
+      tally_[event] += Reported(event) ? 1 : 0;
+    }
+    tally_["repairs that named files"] += repairs_.damaged().empty() ? 0 : 1;
+    const std::unique_ptr<Volume> volume = Open(device, false);
+    Problems problems;
+    volume->Check(problems);
+    ASSERT_EQ(problems.text(), "") << repairs_.text();
+    if (ExpectSomeState([&](Model& model) { return Unexplained(*volume, model, false); }) &&
+        !Reported("newest changes are lost")) {
+      ++tally_["ends of the log lost unnoticed"];
+    }
+  }
+
+ private:
+  std::unique_ptr<Volume> Open(Device& device, bool read_only) {
+    options_.read_only = read_only;
+    return std::make_unique<Volume>(device, environment_, options_);
+  }
+
+  bool Reported(std::string_view what) const {
+    return repairs_.text().find(what) != std::string::npos;
+  }
+
+  void Live() {
+    const std::unique_ptr<Volume> volume = Open(disk_, false);
+    first_state_.emplace(volume->GetAttributes(kRootInode));
+    last_state_ = first_state_;
+    Workload workload(random_);
+    const auto perform = [&](const Action& action) {
+      clock_.Set(action.time);
+      Perform(*volume, history_.emplace_back(action));
+      last_state_->Perform(action);
+    };
+    for (uint64_t actions = random_.Between(100, 500); actions > 0; --actions) {
+      perform(workload.Next(*last_state_));
+      if (random_.OneIn(3)) executor_.RunOne(random_.Next());
+      if (random_.OneIn(25)) volume->Sync();
+      if (random_.OneIn(100)) volume->store().Checkpoint();
+    }
+    if (random_.OneIn(2)) return volume->Close();
+    // The group after a synced one is what tells damage to it from a torn write.
+    volume->Sync();
+    perform({.verb = Verb::kSetMode, .inode = kRootInode, .mode = 0751});
+    volume->Sync();
+  }
+
+  std::string LogBytes() const {
+    std::string bytes;
+    for (uint64_t at = geometry_.log_begin(); at < geometry_.segments_begin(); at += kBlockBytes) {
+      bytes += disk_.Block(at);
+    }
+    return bytes;
+  }
+
+  // It aims at blocks that are in use, and at mirrors more often than their share.
+  void Damage() {
+    disk_.TakeBlocksRead();
+    Problems problems;
+    Open(disk_, true)->Check(problems);
+    ASSERT_EQ(problems.text(), "");
+    const std::vector<uint64_t> used = disk_.TakeBlocksRead();
+    std::vector<uint64_t> mirrors;
+    std::ranges::copy_if(used, std::back_inserter(mirrors), [&](uint64_t offset) {
+      return offset > kDiskBytes / 2 && offset < geometry_.segments_end();
+    });
+
+    const std::string log = LogBytes();
+    hit_both_copies_ = random_.OneIn(3);
+    for (uint64_t count = hit_both_copies_ ? random_.Between(1, 2) : 0; count > 0; --count) {
+      const std::string bytes(disk_.Block(random_.Pick(mirrors)));
+      if (bytes.empty()) continue;
+      for (const uint64_t offset : disk_.Find(bytes)) disk_.Zero({offset, kBlockBytes});
+    }
+    const uint64_t count = 1 + random_.Skewed(3);
+    for (uint64_t i = 0; i < count; ++i) Hit(random_.Pick(random_.OneIn(4) ? mirrors : used), used);
+    hit_both_copies_ |= count > 1;
+    hit_log_ |= log != LogBytes();
+  }
+
+  void Hit(uint64_t offset, const std::vector<uint64_t>& used) {
+    switch (random_.Below(5)) {
+      case 0:
+        return disk_.FlipBit(offset, random_.Below(8 * kBlockBytes));
+      case 1:
+        return disk_.Zero({offset, kBlockBytes * (1 + random_.Skewed(64))});
+      case 2:
+        disk_.LoseWrite(offset);
+        return;
+      case 3:
+        hit_both_copies_ = true;
+        return disk_.MisdirectWrite(offset, random_.Pick(used));
+      default:
+        hit_log_ |= offset < geometry_.segments_begin();
+        return disk_.MakeUnreadable(offset);
+    }
+  }
+
+  std::string Unexplained(Volume& volume, Model& model, bool may_fail) const {
+    const Comparison comparison(volume, model);
+    if (!may_fail && !comparison.unreadable.empty()) return "a file is still unreadable";
+    const Named named(repairs_.damaged(), volume, model);
+    for (const auto& [inode, how] : comparison.wrong) {
+      if (!named.Explains(inode, comparison)) return how;
+    }
+    return "";
+  }
+
+  // `objection` must have none to the last state or, if the log is damaged or a repair has said
+  // that changes are lost, to an earlier one. Returns whether it took an earlier one.
+  bool ExpectSomeState(const std::function<std::string(Model&)>& objection) {
+    const std::string last = objection(*last_state_);
+    if (last.empty()) return false;
+    if (hit_log_ || Reported("newest changes are lost")) {
+      Model model = *first_state_;
+      for (const Action& action : history_) {
+        if (Model copy = model; objection(copy).empty()) return true;
+        model.Perform(action);
+      }
+    }
+    ADD_FAILURE() << last << "\n" << repairs_.text();
+    return false;
+  }
+
+  Random random_;
+  Tally& tally_;
+  FailingDisk disk_{kDiskBytes};
+  ManualExecutor executor_;
+  SetClock clock_{executor_};
+  const Environment environment_{clock_, executor_};
+  Geometry geometry_;
+  VolumeOptions options_;
+  std::optional<Model> first_state_;
+  std::vector<Action> history_;
+  std::optional<Model> last_state_;
+  bool hit_log_ = false;
+  bool hit_both_copies_ = false;  // Or may have.
+  Problems repairs_;
+};
+
+void ExpectReached(Tally& tally, std::initializer_list<const char*> events) {
+  for (const auto& [event, count] : tally) fmt::print("{}: {}\n", event, count);
+  if (ReplayingOneSeed() || testing::Test::HasFailure()) return;
+  for (const char* event : events) EXPECT_GT(tally[event], 0) << event;
+}
+
+TEST(RandomDamage, GivesNoWrongReadAndEachFileEndsWholeOrNamed) {
+  Tally tally;
+  ForEachSeed(40, [&](uint64_t seed) {
+    Trial trial(seed, tally);
+    trial.ExpectNoWrongRead(trial.disk());
+    if (trial.random().OneIn(2)) trial.ExpectScrubToNameWhatIsUnreadable();
+    trial.RepairAndExpectWholeOrNamed(trial.disk());
+  });
+  ExpectReached(tally,
+                {"healed", "made anew", "repairs that named files", "scrubs that named files"});
+}
+
+TEST(RandomDamage, IsRepairedAndNamedThroughPowerCuts) {
+  Tally tally;
+  ForEachSeed(15, [&](uint64_t seed) {
+    Trial trial(seed, tally);
+    CrashDevice device(kDiskBytes);
+    trial.disk().CopyTo(device);
+    for (int cut = 0; cut < 3; ++cut) {
+      device.CutPowerAfter(trial.random().Below(40));
+      CodeOf([&] { trial.Repair(device); });
+      tally["cuts"] += device.powered() ? 0 : 1;
+      device.PowerCycle(trial.random());
+      trial.ExpectNoWrongRead(device);
+    }
+    trial.RepairAndExpectWholeOrNamed(device);
+  });
+  ExpectReached(tally, {"cuts", "mounts refused", "repairs that named files"});
+}
+
+}  // namespace
+}  // namespace epsfs

@@ -1,0 +1,19 @@
+// From the keys that damage has put in doubt to the files that they belong to.
+#pragma once
+
+#include "base/findings.h"
+#include "journal/losses.h"
+#include "journal/store.h"
+#include "zones/keys.h"
+#include "zones/records.h"
+
+namespace epsfs {
+
+// What is in doubt of the entries or extended attributes under an inode's prefix. Null if nothing.
+const char* DoubtAboutMetadata(const Losses& losses, const Record& record, const Prefix& prefix);
+
+// Tells `findings` of each file that depends on a key that a scrub found lost. It takes no lock, so
+// a file that is renamed meanwhile may be missed, or come up twice.
+void NameDamagedFiles(const Store& store, const Losses& losses, Findings& findings);
+
+}  // namespace epsfs
