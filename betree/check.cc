@@ -106,7 +106,7 @@ void TreeChecker::Lose(const Pointer& pointer, const KeyRange& range, std::strin
   for (const Run* run : std::span(newer_runs_).first(newer_runs)) {
     AddHiddenKeys(*run, range, reader_, safe);
   }
-  LostKeys lost{.bloom_filter = bloom_filter};
+  LostKeys lost{.bloom_filter = bloom_filter, .span = range};
   std::string_view begin = range.begin;
   safe.VisitFrom("", [&](std::string_view safe_begin, std::string_view safe_end) {
     lost.ranges.Add(std::exchange(begin, safe_end), safe_begin);

@@ -14,6 +14,7 @@ namespace epsfs {
 struct LostKeys {
   Rangecasts ranges;
   std::string_view bloom_filter;  // Narrows them down, unless it is empty.
+  KeyRange span;  // Also has the keys that newer messages hide, at which a scan may yet fail.
 };
 
 // Not thread-safe.

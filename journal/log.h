@@ -9,6 +9,7 @@
 
 #include <optional>
 #include <string>
+#include <set>
 
 #include "storage/superblock.h"
 
@@ -33,6 +34,8 @@ class Log {
   LogPosition Write(LogPosition position, uint64_t durable_offset, std::string_view group);
   // None unless an intact frame of this epoch follows on from `position`.
   std::optional<Frame> Read(LogPosition position);
+  // Whether the last Read wanted a block that the device cannot read.
+  bool met_unreadable_block() const { return met_unreadable_block_; }
   // Whether any frame, from `offset` up to `end`, says that the log was durable beyond `offset`.
   bool WasDurableBeyond(uint64_t offset, uint64_t end);
 
@@ -51,6 +54,8 @@ class Log {
   std::string compressed_;
   IoBuffer window_;
   uint64_t window_offset_ = 0;
+  std::set<uint64_t> unreadable_;  // Offsets of such blocks, within the window.
+  bool met_unreadable_block_ = false;
 };
 
 }  // namespace epsfs

@@ -80,10 +80,13 @@ Losses Scrubber::Run(Findings& findings) const {
     return true;
   };
   for (const Index index : kIndexes) {
+    const auto lose = [&](const Pointer&, LostKeys keys) {
+      // Metadata is scanned, whereas file data can be read key by key.
+      if (index == Index::kMetadata) keys.ranges.Add(keys.span.begin, keys.span.end);
+      losses.Add(index, keys);
+    };
     TreeChecker checker(reader, healing, once, NameOf(index),
-                        {.claim = count, .lose = [&](const Pointer&, const LostKeys& keys) {
-                           losses.Add(index, keys);
-                         }});
+                        {.claim = count, .lose = lose});
     for (std::string position; position != kEndOfKeys; once.NextVersion()) {
       const HeldCheckpoint held(*this);
       const uint64_t limit = done_bytes + (kNodesPerVersion * held.superblock.geometry.node_bytes);

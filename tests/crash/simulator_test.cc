@@ -108,7 +108,9 @@ class Trial {
  private:
   Environment environment() {
     return {.clock = clock_, .executor = threads_, .log = [this](std::string_view line) {
-              if (device_.powered() && !failed_) ADD_FAILURE() << line;
+              const bool torn = line.find("leaving out the last changes") != std::string_view::npos;
+ Count("a group whose bound data was torn", torn);
+ if (device_.powered() && !failed_ && !torn) ADD_FAILURE() << line;
             }};
   }
 

@@ -241,6 +241,16 @@ TEST_F(DamagedDisk, ALostBoundSegmentInTheLastGroupIsTakenForATornWriteAndLogged
   EXPECT_TRUE(Says(log, "leaving out the last changes")) << log;
 }
 
+TEST_F(DamagedDisk, AnUnreadableLastGroupIsLeftOutAndLogged) {
+  const std::string dump = Dump(*volume);
+  Make("a name to look for", "");
+  volume->Sync();
+  for (const uint64_t offset : disk.Find("a name to look for")) disk.MakeUnreadable(offset);
+  Open();
+  EXPECT_EQ(Dump(*volume), dump);
+  EXPECT_TRUE(Says(log, "cannot be read")) << log;
+}
+
 TEST_F(DamagedDisk, ALostSpaceMapIsRebuiltWithoutLoss) {
   Make("file", random.Bytes(kMiB));
   volume->Close();
