@@ -74,7 +74,7 @@ Rangecasts Rangecasts::Decode(Decoder& in) {
     in.Require(casts.empty() || casts.begins_.rbegin()->first < begin, "rangecasts overlap");
     DecodeKey(in, key);
     in.Require(begin < key, "a rangecast is empty");
-    in.Expand((2 * sizeof key) + begin.size() + key.size());
+    in.Expand((2 * sizeof(std::string)) + begin.size() + key.size());
     casts.Add(begin, key);
   }
   return casts;

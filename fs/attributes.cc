@@ -53,7 +53,7 @@ Attributes Volume::SetAttributes(const Caller& caller, InodeNumber inode,
   if (changes.mode && subject.attributes().is_symlink()) {
     Fail(EOPNOTSUPP, "a symlink's mode cannot change");
   }
-  const bool shrinks = changes.size_bytes && *changes.size_bytes < subject.attributes().size_bytes;
+  const bool shrinks = changes.size_bytes && *changes.size_bytes <= subject.attributes().size_bytes;
   const bool new_owner = changes.uid || changes.gid;
   const Timestamp now = operation.Now();
 

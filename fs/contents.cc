@@ -66,24 +66,36 @@ size_t WritePiece(OpenVolume& volume, const Caller& caller, FilePosition to, std
   }
 
   Transaction transaction(operation.zones());
-  WriteBytes(transaction, file, offset, bytes);
+  const Urgency urgency = WriteBytes(transaction, file, offset, bytes);
   if (!options.write_back) NoteWrite(operation, transaction, caller, file, options.clear_setid);
-  transaction.Commit(Urgency::kGrow);
+  transaction.Commit(urgency);
   ++operation.stats().writes;
   operation.stats().written_bytes += bytes.size();
   return bytes.size();
 }
 
-void ChangeRange(const Operation& operation, const Caller& caller, Inode& inode, uint64_t offset,
-                 uint64_t end, AllocateOptions options) {
-  const bool punch = options.mode == AllocateMode::kPunchHole;
+// Does as much as one batch takes, and returns the offset that it came to.
+uint64_t AllocatePiece(const Operation& operation, const Caller& caller, Inode& file,
+                       uint64_t offset, uint64_t end, AllocateOptions options) {
+  const uint64_t sectors_before = file.attributes().sectors();
   Transaction transaction(operation.zones());
-  if (options.mode != AllocateMode::kAllocate) PunchHole(transaction, inode, offset, end);
-  if (!punch && !options.keep_size && end > inode.attributes().size_bytes) {
-    ResizeFile(transaction, inode, end);
+  switch (options.mode) {
+    case AllocateMode::kAllocate:
+      end = ReserveHoles(transaction, file, offset, end);
+      break;
+    case AllocateMode::kPunchHole:
+      PunchHole(transaction, file, offset, end);
+      break;
+    case AllocateMode::kZeroRange:
+      ZeroRange(transaction, file, offset, end);
+      break;
   }
-  NoteWrite(operation, transaction, caller, inode, options.clear_setid);
-  transaction.Commit(punch ? Urgency::kFree : Urgency::kRearrange);
+  Urgency urgency = options.mode == AllocateMode::kPunchHole ? Urgency::kFree : Urgency::kRearrange;
+  if (file.attributes().sectors() > sectors_before) urgency = Urgency::kGrow;
+  if (!options.keep_size && end > file.attributes().size_bytes) ResizeFile(transaction, file, end);
+  NoteWrite(operation, transaction, caller, file, options.clear_setid);
+  transaction.Commit(urgency);
+  return end;
 }
 
 // Calls `piece` with the bytes done so far until it does none, or all are done. A failure after the
@@ -147,10 +159,12 @@ void Volume::Allocate(const Caller& caller, InodeNumber file, uint64_t offset,
 
   const Operation operation(*impl_, Intent::kChange);
   Inode& inode = operation.GetFile(file);
-  if (options.mode != AllocateMode::kPunchHole) {
-    store().RequireRoom(length_bytes - CountDataBytes(store(), inode, offset, end));
+  if (options.mode == AllocateMode::kPunchHole) {
+    options.keep_size = true;
+  } else {
+    store().RequireRoom(BytesToReserve(store(), inode, offset, end));
   }
-  ChangeRange(operation, caller, inode, offset, end, options);
+  while (offset < end) offset = AllocatePiece(operation, caller, inode, offset, end, options);
 }
 
 std::optional<uint64_t> Volume::Seek(InodeNumber file, uint64_t offset, SeekTarget target) {
@@ -174,9 +188,9 @@ uint64_t Volume::Copy(const Caller& caller, FilePosition from, FilePosition to,
     const uint64_t data = std::min(Seek(from.file, source, SeekTarget::kData).value_or(end), end);
     if (data > source) {
       const Operation operation(*impl_, Intent::kChange);
-      ChangeRange(operation, caller, operation.GetFile(to.file), to.offset + done,
-                  to.offset + (data - from.offset),
-                  {.mode = AllocateMode::kZeroRange, .clear_setid = options.clear_setid});
+      AllocatePiece(operation, caller, operation.GetFile(to.file), to.offset + done,
+                    to.offset + (data - from.offset),
+                    {.mode = AllocateMode::kPunchHole, .clear_setid = options.clear_setid});
       return data - source;
     }
     const uint64_t hole = std::min(Seek(from.file, source, SeekTarget::kHole).value_or(end), end);

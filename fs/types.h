@@ -68,9 +68,10 @@ struct RenameOptions {
 };
 
 enum class AllocateMode : uint8_t {
-  kAllocate,  // Fails with ENOSPC unless there is room now. It holds nothing back for later.
+  kAllocate,  // Sets space aside for the holes in the range, which stay holes until they are
+              // written.
   kPunchHole,
-  kZeroRange,
+  kZeroRange,  // Punches a hole, and allocates it.
 };
 
 struct AllocateOptions {

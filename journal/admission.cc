@@ -26,7 +26,8 @@ uint64_t Admission::HeldBackBytes(Urgency urgency) const {
 }
 
 uint64_t Admission::KeepBytes(Urgency urgency) const {
-  return checkpointer_.reserve_bytes() + HeldBackBytes(urgency);
+  return checkpointer_.reserve_bytes() + HeldBackBytes(urgency) +
+         (urgency == Urgency::kFree ? 0 : set_aside_bytes_.load());
 }
 
 uint64_t Admission::LastResortKeepBytes(Urgency urgency) const {

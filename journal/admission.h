@@ -5,8 +5,10 @@
 //   the largest step of a flush            so that deletes can always reach the leaves
 //   a margin that only deletes may use
 //   a margin that growth may not use
+//   what has been set aside                for writes that the layer above has promised room to
 #pragma once
 
+#include <atomic>
 #include "journal/checkpoint.h"
 #include "journal/store.h"
 
@@ -27,6 +29,8 @@ class Admission {
   // been tried.
   bool MakeRoom(uint64_t bytes);
 
+  void SetAside(uint64_t bytes) { set_aside_bytes_ = bytes; }
+
   SpaceReport Report() const;
 
  private:
@@ -39,6 +43,7 @@ class Admission {
   Contents& contents_;
   Checkpointer& checkpointer_;
   Retirement& retirement_;
+  std::atomic<uint64_t> set_aside_bytes_ = 0;
 };
 
 }  // namespace epsfs

@@ -223,6 +223,8 @@ void Store::Pace() { impl_->background_.Pace(); }
 void Store::Reclaim() { impl_->Reclaim(); }
 void Store::RequireRoom(uint64_t bytes) { impl_->RequireRoom(bytes); }
 
+void Store::SetAside(uint64_t bytes) { impl_->admission_.SetAside(bytes); }
+
 void Store::Sync() {
   if (impl_->opened_read_only_) return;
   impl_->device_.RequireWritable(EIO);

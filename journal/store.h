@@ -141,6 +141,8 @@ class Store {
   // Throws ENOSPC unless that much is available once pending deletes have been flushed. It holds
   // nothing back for later.
   void RequireRoom(uint64_t bytes);
+  // Keeps that much in all from every batch that does not free space. It is not stored.
+  void SetAside(uint64_t bytes);
 
   // Gives back the space of what was deleted, unless that is under 1/128 of the volume. Writers
   // wait meanwhile. A failure stops the store, and is left for them to report.

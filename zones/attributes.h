@@ -31,7 +31,7 @@ struct Attributes {
   bool is_regular() const { return S_ISREG(mode); }
   bool is_symlink() const { return S_ISLNK(mode); }
   // For st_blocks.
-  uint64_t sectors() const { return blocks * (kFileBlockBytes / 512); }
+  uint64_t sectors() const { return (blocks + reserved_blocks) * (kFileBlockBytes / 512); }
 
   friend bool operator==(const Attributes&, const Attributes&) = default;
 
@@ -42,7 +42,8 @@ struct Attributes {
   uint32_t gid = 0;
   uint64_t device = 0;  // Of a device node.
   uint64_t size_bytes = 0;
-  uint64_t blocks = 0;  // Of kFileBlockBytes, that are no holes.
+  uint64_t blocks = 0;           // Of kFileBlockBytes, that are no holes.
+  uint64_t reserved_blocks = 0;  // That are holes, and have space set aside.
   Timestamp accessed;
   Timestamp modified;
   Timestamp changed;

@@ -12,6 +12,7 @@
 #include "base/error.h"
 #include "zones/holes.h"
 #include "zones/names.h"
+#include "zones/reserved.h"
 
 namespace epsfs {
 namespace {
@@ -25,6 +26,7 @@ struct Tally {
   uint64_t xattr_bytes = 0;
   uint64_t xattr_name_bytes = 0;
   uint64_t hole_blocks = 0;
+  bool has_reserved = false;
   uint64_t blocks = 0;
   BlockRange hole;  // The one last seen.
   std::optional<HoleCursor> holes;
@@ -33,8 +35,8 @@ struct Tally {
 // Whether the record speaks of keys that the inode itself owns.
 bool ClaimsKeys(const Record& record, Index index) {
   if (index == Index::kData) return record.data_end != 0;
-  return record.entries != 0 || record.has_xattrs() || record.xattr_name_bytes != 0 ||
-         record.has_holes() || (record.attributes.is_directory() && record.attributes.links > 2);
+  return record.entries != 0 || record.has_own_metadata() || record.xattr_name_bytes != 0 ||
+         (record.attributes.is_directory() && record.attributes.links > 2);
 }
 
 class Checker {
@@ -52,6 +54,10 @@ class Checker {
     if (inodes_seen_ != census_.inodes) {
       findings_.Problem(fmt::format("the census counts {} inodes, and there are {}", census_.inodes,
                                     inodes_seen_));
+    }
+    if (reserved_blocks_ != census_.reserved_blocks) {
+      findings_.Problem(fmt::format("the census counts {} reserved blocks, and there are {}",
+                                    census_.reserved_blocks, reserved_blocks_));
     }
     // An inode whose keys are all gone never came up as an owner.
     if (claimants_ != owners_) Guard("the inode index", [&] { FindEmptiedInodes(); });
@@ -137,6 +143,9 @@ class Checker {
         return CheckBacklink(key);
       case KeyKind::kHole:
         return CheckHole({.begin = DecodeNumber(value, "hole"), .end = key.block});
+      case KeyKind::kReserved:
+        tally_.has_reserved = true;
+        return;
       case KeyKind::kXattr:
         tally_.xattr_name_bytes += key.name.size() + 1;
         tally_.xattr_bytes += key.name.size() + 1 + value.size();
@@ -178,6 +187,13 @@ class Checker {
     Compare(inode, "size of attribute names", record.xattr_name_bytes, tally.xattr_name_bytes);
     Compare(inode, "count of blocks in holes", record.data_end - record.attributes.blocks,
             tally.hole_blocks);
+    Guard("reserved blocks", [&] {
+      if (const auto reserved = tally.has_reserved ? CountSoundReserved(store_, inode) : 0) {
+        Compare(inode, "count of reserved blocks", record.attributes.reserved_blocks, *reserved);
+      } else {
+        Report(inode.number(), "its reserved blocks are out of place");
+      }
+    });
     if (record.attributes.is_directory() && !inode.orphan()) {
       Compare(inode, "link count", record.attributes.links, tally.subdirectories + 2);
     }
@@ -192,6 +208,7 @@ class Checker {
     }
     const Record& record = inode->record;
     blocks_claimed_ += record.attributes.blocks;
+    reserved_blocks_ += record.attributes.reserved_blocks;
     for (const Index index : kIndexes) {
       if (ClaimsKeys(record, index)) ++claimants_[index];
     }
@@ -307,6 +324,7 @@ class Checker {
   uint64_t entries_seen_ = 0;
   uint64_t blocks_claimed_ = 0;
   uint64_t blocks_seen_ = 0;
+  uint64_t reserved_blocks_ = 0;
   std::string value_;
 };
 

@@ -2,8 +2,10 @@
 
 #include <algorithm>
 #include <array>
+#include <vector>
 
 #include "zones/holes.h"
+#include "zones/reserved.h"
 
 namespace epsfs {
 namespace {
@@ -15,6 +17,7 @@ constexpr uint64_t kLateBindingBlocks = kMiB / kFileBlockBytes;
 constexpr uint64_t kBatchOverheadBytes = 32 * kKiB;
 constexpr uint64_t kBlockOverheadBytes = kMaxPrefixBytes + 64;
 
+constexpr size_t kReservedRangesPerBatch = 32;
 constexpr std::array<char, kFileBlockBytes> kZeros{};
 
 BlockRange BlocksTouching(uint64_t begin, uint64_t end) {
@@ -41,13 +44,21 @@ void ExtendStreak(Transaction& transaction, Inode& file, const Prefix& prefix, u
   streak.begin = run.end * kFileBlockBytes;
 }
 
+bool IsHole(const Store& store, const Inode& file, uint64_t block) {
+  return HoleCursor(store, file, block).Next().begin <= block;
+}
+
+// The blocks of which the file has no bytes outside the range.
+BlockRange BlocksEmptied(const Inode& file, uint64_t begin, uint64_t end) {
+  const uint64_t size = file.attributes().size_bytes;
+  return BlocksWithin(begin, end < size ? end : std::max(end, RoundUp(size, kFileBlockBytes)));
+}
+
 // The bytes must lie in one block.
 void ZeroPartOfBlock(Transaction& transaction, const Inode& file, uint64_t begin, uint64_t end) {
   end = std::min(end, file.attributes().size_bytes);
   const uint64_t block = begin / kFileBlockBytes;
-  if (begin >= end || HoleCursor(transaction.zones().store(), file, block).Next().begin <= block) {
-    return;
-  }
+  if (begin >= end || IsHole(transaction.zones().store(), file, block)) return;
   transaction.batch().Patch(Index::kData, PrefixOf(file).Block(block), begin % kFileBlockBytes,
                             {kZeros.data(), end - begin});
 }
@@ -90,12 +101,15 @@ uint64_t MaxBlocksPerBatch(const Store& store) {
   return (store.max_batch_bytes() - kBatchOverheadBytes) / (kFileBlockBytes + kBlockOverheadBytes);
 }
 
-void WriteBytes(Transaction& transaction, Inode& file, uint64_t offset, std::string_view bytes) {
+Urgency WriteBytes(Transaction& transaction, Inode& file, uint64_t offset, std::string_view bytes) {
   Batch& batch = transaction.batch();
   const uint64_t usage_before = file.record.usage_bytes();
   const uint64_t old_size = file.attributes().size_bytes;
   const uint64_t end = offset + bytes.size();
+  const Attributes before = file.attributes();
   const uint64_t overwritten = MarkAsData(transaction, file, BlocksTouching(offset, end));
+  if (file.attributes().blocks != before.blocks)
+    SetReserved(transaction, file, BlocksTouching(offset, end));
   batch.ExpectGarbage(std::min(
       {overwritten * kFileBlockBytes, uint64_t{bytes.size()}, SaturatingSub(old_size, offset)}));
 
@@ -117,17 +131,53 @@ void WriteBytes(Transaction& transaction, Inode& file, uint64_t offset, std::str
   }
   transaction.Edit(file).attributes.size_bytes = std::max(old_size, end);
   transaction.ChargeGrowth(file, usage_before);
+  const bool allocated =
+      before.reserved_blocks != 0 && file.attributes().sectors() == before.sectors();
+  return allocated ? Urgency::kRearrange : Urgency::kGrow;
 }
 
 void PunchHole(Transaction& transaction, Inode& file, uint64_t begin, uint64_t end) {
   const uint64_t usage_before = file.record.usage_bytes();
   Erase(transaction, file, begin, end);
+  SetReserved(transaction, file, BlocksWithin(begin, end));
   transaction.ChargeGrowth(file, usage_before);
+}
+
+void ZeroRange(Transaction& transaction, Inode& file, uint64_t begin, uint64_t end) {
+  const BlockRange emptied = BlocksEmptied(file, begin, end);
+  const auto keeps_data = [&](uint64_t block) {
+    return (block < emptied.begin || block >= emptied.end) &&
+           !IsHole(transaction.zones().store(), file, block);
+  };
+  BlockRange holes = BlocksTouching(begin, end);
+  holes = {.begin = holes.begin + (keeps_data(holes.begin) ? 1 : 0),
+           .end = holes.end - (keeps_data(holes.end - 1) ? 1 : 0)};
+  const uint64_t usage_before = file.record.usage_bytes();
+  Erase(transaction, file, begin, end);
+  SetReserved(transaction, file, holes, {&holes, 1});
+  transaction.ChargeGrowth(file, usage_before);
+}
+
+uint64_t ReserveHoles(Transaction& transaction, Inode& file, uint64_t begin, uint64_t end) {
+  BlockRange blocks = BlocksTouching(begin, end);
+  std::vector<BlockRange> ranges;
+  HoleCursor holes(transaction.zones().store(), file, blocks.begin);
+  for (BlockRange hole = holes.Next(); hole.begin < blocks.end; hole = holes.Next()) {
+    ranges.push_back(hole.Within(blocks));
+    if (ranges.size() == kReservedRangesPerBatch) blocks.end = ranges.back().end;
+    if (hole.end >= blocks.end) break;
+  }
+  SetReserved(transaction, file, blocks, ranges);
+  return std::min(end, blocks.end * kFileBlockBytes);
 }
 
 void ResizeFile(Transaction& transaction, Inode& file, uint64_t size_bytes) {
   const uint64_t usage_before = file.record.usage_bytes();
   Erase(transaction, file, size_bytes, kMaxFileBytes);
+  if (size_bytes <= file.attributes().size_bytes) {
+    SetReserved(transaction, file,
+                {.begin = DivideUp(size_bytes, kFileBlockBytes), .end = BlockRange::kEndless});
+  }
   transaction.Edit(file).attributes.size_bytes = size_bytes;
   transaction.ChargeGrowth(file, usage_before);
 }
@@ -138,7 +188,7 @@ void EraseContents(Transaction& transaction, const Inode& inode) {
   const Prefix prefix = PrefixOf(inode);
   // Nothing is left below a directory, but Pac-Man can eat the messages that emptied it.
   const bool sweep = record.reach != 0 && transaction.zones().options().rangecast;
-  if (sweep || record.has_xattrs() || record.has_holes()) {
+  if (sweep || record.has_own_metadata()) {
     batch.Rangecast(Index::kMetadata, prefix.Everything());
   }
   if (sweep) batch.Rangecast(Index::kData, prefix.Everything());
@@ -159,16 +209,13 @@ uint64_t FindHole(const Store& store, const Inode& file, uint64_t offset) {
   return std::clamp(hole.begin * kFileBlockBytes, offset, file.attributes().size_bytes);
 }
 
-uint64_t CountDataBytes(const Store& store, const Inode& file, uint64_t begin, uint64_t end) {
+uint64_t BytesToReserve(const Store& store, const Inode& file, uint64_t begin, uint64_t end) {
   const BlockRange blocks = BlocksTouching(begin, end);
-  uint64_t bytes = end - begin;
+  uint64_t count = 0;
   HoleCursor holes(store, file, blocks.begin);
-  for (BlockRange hole; hole.end < blocks.end;) {
-    hole = holes.Next();
-    bytes -= SaturatingSub(std::min(std::min(hole.end, blocks.end) * kFileBlockBytes, end),
-                           std::max(hole.begin * kFileBlockBytes, begin));
-  }
-  return bytes;
+  for (BlockRange hole; hole.end < blocks.end;)
+    count += (hole = holes.Next()).Within(blocks).size();
+  return SaturatingSub(count, CountReserved(store, file, blocks)) * kReservedBlockBytes;
 }
 
 PendingRead::PendingRead(const Zones& zones, const Inode& file, uint64_t offset,

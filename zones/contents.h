@@ -14,10 +14,16 @@ namespace epsfs {
 // How many blocks one transaction can touch, at any depth.
 uint64_t MaxBlocksPerBatch(const Store& store);
 
-// Grows the file if it has to. `bytes` must not be empty.
-void WriteBytes(Transaction& transaction, Inode& file, uint64_t offset, std::string_view bytes);
+// Grows the file if it has to. `bytes` must not be empty. Returns the urgency that suits it: a
+// write that stays within what was allocated takes no new space.
+Urgency WriteBytes(Transaction& transaction, Inode& file, uint64_t offset, std::string_view bytes);
 // Makes the bytes from `begin` up to `end` zeros, and the whole blocks among them a hole.
 void PunchHole(Transaction& transaction, Inode& file, uint64_t begin, uint64_t end);
+// The same, and reserves each of their blocks that is then a hole.
+void ZeroRange(Transaction& transaction, Inode& file, uint64_t begin, uint64_t end);
+// Reserves the holes among those bytes, as many as a batch takes. Returns how far it came.
+uint64_t ReserveHoles(Transaction& transaction, Inode& file, uint64_t begin, uint64_t end);
+// Unless the file grows, it loses the blocks that are reserved past its end, as on ext4.
 void ResizeFile(Transaction& transaction, Inode& file, uint64_t size_bytes);
 // Deletes every key under the prefix of an inode that is about to be destroyed.
 void EraseContents(Transaction& transaction, const Inode& inode);
@@ -25,8 +31,8 @@ void EraseContents(Transaction& transaction, const Inode& inode);
 // The first such offset from `offset` on, which must be in the file. Its end counts as a hole.
 std::optional<uint64_t> FindData(const Store& store, const Inode& file, uint64_t offset);
 uint64_t FindHole(const Store& store, const Inode& file, uint64_t offset);
-// How many of the bytes from `begin` up to `end` lie in blocks that are no holes.
-uint64_t CountDataBytes(const Store& store, const Inode& file, uint64_t begin, uint64_t end);
+// The space that it would take to reserve the holes from `begin` up to `end`.
+uint64_t BytesToReserve(const Store& store, const Inode& file, uint64_t begin, uint64_t end);
 
 // A read of the file as it was on construction, which does no I/O. Finishing it needs no inode, and
 // so no lock.

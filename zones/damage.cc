@@ -73,6 +73,10 @@ const char* DoubtAboutMetadata(const Losses& losses, const Record& record, const
   if (record.has_xattrs() && losses.Touches(Index::kMetadata, prefix.Xattrs())) {
     return "some of its extended attributes may be lost";
   }
+  if (record.attributes.reserved_blocks != 0 &&
+      losses.Touches(Index::kMetadata, prefix.AllReserved())) {
+    return "the space that was allocated for it may be lost";
+  }
   return nullptr;
 }
 

@@ -9,7 +9,7 @@
 
 namespace epsfs {
 
-// What is in doubt of the entries or extended attributes under an inode's prefix. Null if nothing.
+// What is in doubt of an inode's entries, extended attributes or reserved blocks. Null if nothing.
 const char* DoubtAboutMetadata(const Losses& losses, const Record& record, const Prefix& prefix);
 
 // Tells `findings` of each file that depends on a key that a scrub found lost. It takes no lock, so

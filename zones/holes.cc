@@ -1,6 +1,7 @@
 #include "zones/holes.h"
 
 #include <algorithm>
+#include <functional>
 
 #include "base/error.h"
 
@@ -9,37 +10,6 @@ namespace {
 
 // Most changes meet a hole or two.
 constexpr size_t kHolesPerScan = 4;
-
-uint64_t Overlap(BlockRange a, BlockRange b) {
-  return SaturatingSub(std::min(a.end, b.end), std::max(a.begin, b.begin));
-}
-
-// Consecutive holes whose keys are to go.
-class DoomedHoles {
- public:
-  void Add(BlockRange hole) {
-    if (hole.end == BlockRange::kEndless) return;
-    if (count_++ == 0) first_end_ = hole.end;
-    last_end_ = hole.end;
-  }
-
-  void Erase(Batch& batch, const Inode& file) const {
-    if (count_ == 0) return;
-    const Prefix prefix = PrefixOf(file);
-    if (count_ > 2) {
-      batch.Rangecast(Index::kMetadata,
-                      {.begin = prefix.Hole(first_end_), .end = prefix.Hole(last_end_ + 1)});
-      return;
-    }
-    batch.Delete(Index::kMetadata, prefix.Hole(first_end_));
-    if (count_ == 2) batch.Delete(Index::kMetadata, prefix.Hole(last_end_));
-  }
-
- private:
-  uint64_t count_ = 0;
-  uint64_t first_end_ = 0;
-  uint64_t last_end_ = 0;
-};
 
 void WriteHole(Transaction& transaction, Inode& file, BlockRange hole) {
   if (hole.end == BlockRange::kEndless) {
@@ -79,12 +49,31 @@ BlockRange HoleCursor::Next() {
   return {.begin = data_end_, .end = BlockRange::kEndless};
 }
 
+void DoomedKeys::Add(BlockRange range) {
+  if (range.end == BlockRange::kEndless) return;
+  if (count_++ == 0) first_end_ = range.end;
+  last_end_ = range.end;
+}
+
+void DoomedKeys::Erase(Batch& batch, const Inode& file,
+                       std::string (Prefix::*key_of)(uint64_t) const) const {
+  if (count_ == 0) return;
+  const Prefix prefix = PrefixOf(file);
+  const auto key = std::bind_front(key_of, std::cref(prefix));
+  if (count_ > 2) {
+    batch.Rangecast(Index::kMetadata, {.begin = key(first_end_), .end = key(last_end_ + 1)});
+    return;
+  }
+  batch.Delete(Index::kMetadata, key(first_end_));
+  if (count_ == 2) batch.Delete(Index::kMetadata, key(last_end_));
+}
+
 uint64_t MarkAsData(Transaction& transaction, Inode& file, BlockRange blocks) {
   uint64_t filled = 0;
-  DoomedHoles doomed;
+  DoomedKeys doomed;
   HoleCursor holes(transaction.zones().store(), file, blocks.begin);
   for (BlockRange hole = holes.Next(); hole.begin < blocks.end; hole = holes.Next()) {
-    filled += Overlap(hole, blocks);
+    filled += hole.Within(blocks).size();
     if (hole.begin < blocks.begin) {
       WriteHole(transaction, file, {.begin = hole.begin, .end = blocks.begin});
     }
@@ -94,7 +83,7 @@ uint64_t MarkAsData(Transaction& transaction, Inode& file, BlockRange blocks) {
     }
     doomed.Add(hole);
   }
-  doomed.Erase(transaction.batch(), file);
+  doomed.Erase(transaction.batch(), file, &Prefix::Hole);
   transaction.Edit(file).attributes.blocks += filled;
   RequireSoundCount(file);
   return SaturatingSub(blocks.size(), filled);
@@ -103,17 +92,17 @@ uint64_t MarkAsData(Transaction& transaction, Inode& file, BlockRange blocks) {
 uint64_t MarkAsHole(Transaction& transaction, Inode& file, BlockRange blocks) {
   uint64_t emptied = blocks.size();
   BlockRange merged = blocks;
-  DoomedHoles doomed;
+  DoomedKeys doomed;
   // The holes that only touch the blocks are merged too.
   HoleCursor holes(transaction.zones().store(), file, SaturatingSub(blocks.begin, 1));
   for (BlockRange hole = holes.Next(); hole.begin <= blocks.end; hole = holes.Next()) {
-    emptied -= Overlap(hole, blocks);
+    emptied -= hole.Within(blocks).size();
     merged = {.begin = std::min(merged.begin, hole.begin), .end = std::max(merged.end, hole.end)};
     doomed.Add(hole);
     if (hole.end >= blocks.end) break;
   }
   if (emptied == 0) return 0;
-  doomed.Erase(transaction.batch(), file);
+  doomed.Erase(transaction.batch(), file, &Prefix::Hole);
   WriteHole(transaction, file, merged);
   transaction.Edit(file).attributes.blocks -= emptied;
   RequireSoundCount(file);

@@ -2,6 +2,7 @@
 // so that counting blocks and seeking never read the data index. A file without any reads nothing.
 #pragma once
 
+#include <algorithm>
 #include <optional>
 
 #include "zones/transaction.h"
@@ -13,6 +14,9 @@ struct BlockRange {
   static constexpr uint64_t kEndless = UINT64_MAX;
 
   uint64_t size() const { return SaturatingSub(end, begin); }
+  BlockRange Within(BlockRange other) const {
+    return {.begin = std::max(begin, other.begin), .end = std::min(end, other.end)};
+  }
 
   uint64_t begin = 0;
   uint64_t end = 0;
@@ -29,6 +33,18 @@ class HoleCursor {
  private:
   uint64_t data_end_;
   std::optional<Cursor> cursor_;
+};
+
+// Consecutive ranges of a file, each keyed by its end, whose keys are to go.
+class DoomedKeys {
+ public:
+  void Add(BlockRange range);
+  void Erase(Batch& batch, const Inode& file, std::string (Prefix::*key_of)(uint64_t) const) const;
+
+ private:
+  uint64_t count_ = 0;
+  uint64_t first_end_ = 0;
+  uint64_t last_end_ = 0;
 };
 
 // Each updates the holes and the file's block count, and returns how many of the blocks held data.

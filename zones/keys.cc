@@ -21,6 +21,7 @@ constexpr char kZoneTag = 'z';
 
 constexpr std::string_view kBlockTag = "\0"sv;
 constexpr std::string_view kHoleTag = "\0h"sv;
+constexpr std::string_view kReservedTag = "\0r"sv;
 constexpr std::string_view kXattrTag = "\0x"sv;
 constexpr std::string_view kEntryTag = "\1";
 constexpr char kChildTag = '\2';
@@ -77,9 +78,10 @@ ParsedKey ParseZoneKey(Index index, std::string_view key, Decoder& in) {
   parsed.prefix = key.substr(0, key.size() - rest.size());
 
   const bool data = index == Index::kData;
-  if (TakeTag(rest, data ? kBlockTag : kHoleTag)) {
+  const bool reserved = !data && TakeTag(rest, kReservedTag);
+  if (reserved || TakeTag(rest, data ? kBlockTag : kHoleTag)) {
     in.Require(rest.size() == kBlockNumberBytes, "a block number is malformed");
-    parsed.kind = data ? KeyKind::kBlock : KeyKind::kHole;
+    parsed.kind = data ? KeyKind::kBlock : (reserved ? KeyKind::kReserved : KeyKind::kHole);
     parsed.block = BlockOfKey(rest);
     return parsed;
   }
@@ -135,14 +137,14 @@ void Prefix::Descend(std::string_view name, InodeNumber child) {
 std::string Prefix::Entry(std::string_view name) const { return Join(kEntryTag, name); }
 std::string Prefix::Xattr(std::string_view name) const { return Join(kXattrTag, name); }
 
-std::string Prefix::Hole(uint64_t end_block) const {
-  std::string key = Join(kHoleTag, kBlockZero);
-  SetBlockOfKey(key, end_block);
-  return key;
-}
+std::string Prefix::Hole(uint64_t end_block) const { return Numbered(kHoleTag, end_block); }
 
-std::string Prefix::Block(uint64_t block) const {
-  std::string key = Join(kBlockTag, kBlockZero);
+std::string Prefix::Reserved(uint64_t end_block) const { return Numbered(kReservedTag, end_block); }
+
+std::string Prefix::Block(uint64_t block) const { return Numbered(kBlockTag, block); }
+
+std::string Prefix::Numbered(std::string_view tag, uint64_t block) const {
+  std::string key = Join(tag, kBlockZero);
   SetBlockOfKey(key, block);
   return key;
 }

@@ -13,6 +13,7 @@
 //   "o" n(x)                  an orphan's home
 //   "s"                       the settings
 //   P(file) 00 "h" be64(end)  a hole
+//   P(file) 00 "r" be64(end)  reserved blocks
 //   P(x) 00 "x" name          an extended attribute
 //   P(directory) 01 name      an entry
 #pragma once
@@ -64,12 +65,16 @@ class Prefix {
   std::string Entry(std::string_view name) const;
   std::string Xattr(std::string_view name) const;
   std::string Hole(uint64_t end_block) const;
+  std::string Reserved(uint64_t end_block) const;
   std::string Block(uint64_t block) const;
 
   KeyRange Everything() const { return KeyRange::WithPrefix(bytes_); }
   KeyRange Entries() const { return KeyRange::WithPrefix(Entry("")); }
   KeyRange Xattrs() const { return KeyRange::WithPrefix(Xattr("")); }
   KeyRange Holes() const { return {.begin = Hole(0), .end = KeyAfter(Hole(UINT64_MAX))}; }
+  KeyRange AllReserved() const {
+    return {.begin = Reserved(0), .end = KeyAfter(Reserved(UINT64_MAX))};
+  }
   KeyRange Blocks(uint64_t begin, uint64_t end) const {
     return {.begin = Block(begin), .end = Block(end)};
   }
@@ -78,11 +83,12 @@ class Prefix {
 
  private:
   std::string Join(std::string_view tag, std::string_view rest) const;
+  std::string Numbered(std::string_view tag, uint64_t block) const;
 
   std::string bytes_;
 };
 
-// The block number that ends the key of a block or of a hole.
+// The block number that ends the key of a block, of a hole or of reserved blocks.
 uint64_t BlockOfKey(std::string_view key);
 void SetBlockOfKey(std::string& key, uint64_t block);
 
@@ -94,6 +100,7 @@ enum class KeyKind : uint8_t {
   kOrphan,
   kBacklink,
   kHole,
+  kReserved,
   kXattr,
   kEntry,
   kBlock,

@@ -10,6 +10,7 @@ namespace {
 
 constexpr uint8_t kZoneRootFlag = 1;
 constexpr uint64_t kMaxNanoseconds = 999'999'999;
+constexpr uint64_t kMaxReservedBlocks = (uint64_t{1} << 62U) / kFileBlockBytes;  // Any volume's.
 constexpr uint64_t kMaxMode = S_IFMT | 07777;
 
 void PutTime(Encoder& out, Timestamp time, Timestamp base) {
@@ -47,6 +48,7 @@ void TakeTypedFields(Decoder& in, StoredInode& inode) {
     attributes.blocks = in.Varint();
     record.data_end = in.Varint(DivideUp(attributes.size_bytes, kFileBlockBytes));
     in.Require(attributes.blocks <= record.data_end, "it has more blocks than fit its size");
+    attributes.reserved_blocks = in.Varint(kMaxReservedBlocks);
   } else if (attributes.is_directory()) {
     attributes.size_bytes = kDirectorySizeBytes;
     record.entries = in.Varint(INT64_MAX);
@@ -109,6 +111,7 @@ void EncodeRecord(const Record& record, std::string_view target, std::string& ou
     encoder.Varint(attributes.size_bytes);
     encoder.Varint(attributes.blocks);
     encoder.Varint(record.data_end);
+    encoder.Varint(attributes.reserved_blocks);
   } else if (attributes.is_directory()) {
     encoder.Varint(record.entries);
     encoder.Varint(record.subtree_bytes);
@@ -133,7 +136,8 @@ void EncodePlace(InodeNumber directory, std::string_view name, std::string& out)
 }
 
 std::string EncodeCensus(const Census& census) {
-  return EncodeNumber(census.next_inode) + EncodeNumber(census.inodes);
+  return EncodeNumber(census.next_inode) + EncodeNumber(census.inodes) +
+         EncodeNumber(census.reserved_blocks);
 }
 
 std::string EncodeNumber(uint64_t number) {
@@ -180,7 +184,8 @@ void RequireSound(const Home& home, InodeNumber number, bool named) {
 Census DecodeCensus(std::string_view value) {
   Decoder in(value, "inode census");
   const Census census{.next_inode = in.Varint(kInodeNumberLimit),
-                      .inodes = in.Varint(kInodeNumberLimit)};
+                      .inodes = in.Varint(kInodeNumberLimit),
+                      .reserved_blocks = in.Varint(kMaxReservedBlocks)};
   in.Require(census.next_inode > Raw(kRootInode), "it leaves out the root");
   in.RequireDone();
   return census;

@@ -2,7 +2,7 @@
 //
 //   record    number mode flags links uid gid changed accessed modified born
 //             xattr_bytes xattr_name_bytes, and then for
-//               a regular file   size_bytes blocks data_end
+//               a regular file   size_bytes blocks data_end reserved_blocks
 //               a directory      entries subtree_bytes reach
 //               a symlink        its target, as a string
 //               anything else    device
@@ -10,7 +10,8 @@
 //   entry     a record, or only the number and type of a standalone inode
 //   home      directory, name as a string, and a record unless an entry holds it
 //   hole      its first block
-//   census    next_inode inodes
+//   reserved  the first of those blocks
+//   census    next_inode inodes reserved_blocks
 //   settings  zone_bytes
 //   damage    what is wrong, as text
 #pragma once
@@ -34,6 +35,10 @@ struct Record {
   bool has_xattrs() const { return xattr_bytes != 0; }
   // Whether any hole lies before `data_end`.
   bool has_holes() const { return attributes.blocks != data_end; }
+  // Whether it has keys in the metadata index, apart from entries and all below them.
+  bool has_own_metadata() const {
+    return has_xattrs() || has_holes() || attributes.reserved_blocks != 0;
+  }
 
   Attributes attributes;
   uint64_t data_end = 0;       // One past a file's last block that is no hole.
@@ -67,7 +72,8 @@ struct Census {
   friend bool operator==(const Census&, const Census&) = default;
 
   uint64_t next_inode = 0;
-  uint64_t inodes = 0;  // Orphans too.
+  uint64_t inodes = 0;           // Orphans too.
+  uint64_t reserved_blocks = 0;  // Of all of them.
 };
 
 // Each of these appends to `out`.
@@ -77,7 +83,7 @@ void EncodeLink(const Attributes& attributes, std::string& out);
 void EncodePlace(InodeNumber directory, std::string_view name, std::string& out);
 
 std::string EncodeCensus(const Census& census);
-// For a hole, or the settings.
+// For a hole, reserved blocks, or the settings.
 std::string EncodeNumber(uint64_t number);
 
 Entry DecodeEntry(std::string_view value);

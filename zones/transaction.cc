@@ -14,7 +14,7 @@ constexpr uint64_t kDriftDivisor = 16;
 bool MayHaveKeys(const Inode& inode, Index index) {
   const Record& record = inode.record;
   if (record.entries != 0 || inode.children != 0) return true;
-  return index == Index::kData ? record.data_end != 0 : record.has_xattrs() || record.has_holes();
+  return index == Index::kData ? record.data_end != 0 : record.has_own_metadata();
 }
 
 }  // namespace
@@ -25,6 +25,7 @@ Transaction::Transaction(Zones& zones) : zones_(zones), census_(zones.census_) {
 
 Transaction::~Transaction() {
   batch().Clear();
+  zones_.SetAsideFor(zones_.census_);
   for (; !former_places_.empty(); former_places_.pop_back()) {
     const FormerPlace& former = former_places_.back();
     zones_.inodes().SetPlace(*former.inode, former.parent, former.name);
@@ -133,10 +134,14 @@ void Transaction::Commit(Urgency urgency) {
   for (Undo& undo : undo_) {
     undo.write = !undo.destroyed && (undo.write || HasDrifted(*undo.inode));
     if (undo.write) WriteRecord(*undo.inode);
+    census_.reserved_blocks =
+        SaturatingSub(census_.reserved_blocks, undo.record.attributes.reserved_blocks) +
+        (undo.destroyed ? 0 : undo.inode->attributes().reserved_blocks);
   }
   if (census_ != zones_.census_) {
     batch().Insert(Index::kMetadata, kCensusKey, EncodeCensus(census_));
   }
+  zones_.SetAsideFor(census_);
   ++zones_.commits_;
   if (!batch().empty()) zones_.store().Apply(batch(), urgency);
   Finish();

@@ -5,6 +5,7 @@
 
 #include "base/error.h"
 #include "zones/contents.h"
+#include "zones/reserved.h"
 #include "zones/transaction.h"
 
 namespace epsfs {
@@ -42,7 +43,13 @@ Zones::Zones(Store& store, Environment environment, const ZoneOptions& options)
       zone_bytes_(DecodeNumber(ReadRequired(store, kSettingsKey, "zone size"), "zone size")),
       census_(DecodeCensus(ReadRequired(store, kCensusKey, "inode census"))),
       inodes_(store, options.memory_bytes) {
+  SetAsideFor(census_);
   if (writable()) RecoverOrphans();
+}
+
+void Zones::SetAsideFor(const Census& census) {
+  if (std::exchange(set_aside_blocks_, census.reserved_blocks) == census.reserved_blocks) return;
+  store_.SetAside(census.reserved_blocks * kReservedBlockBytes);
 }
 
 template <typename Work>

@@ -73,6 +73,7 @@ class Zones {
   int Attempt(const char* what, InodeNumber number, const Work& work);
 
   void RecoverOrphans();
+  void SetAsideFor(const Census& census);
   void Reclaim(Inode& orphan);
   void Rebalance(Inode& inode);
   bool IsSmallZone(const Inode& root) const;
@@ -85,6 +86,7 @@ class Zones {
   const ZoneOptions options_;
   const uint64_t zone_bytes_;
   Census census_;
+  uint64_t set_aside_blocks_ = 0;  // As the store was last told.
   InodeTable inodes_;
   std::vector<InodeNumber> untidy_;  // Changed or unpinned since the last Tidy.
   std::set<InodeNumber> merge_candidates_;

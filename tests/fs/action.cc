@@ -9,9 +9,9 @@ namespace epsfs {
 namespace {
 
 constexpr std::array kVerbNames = {
-    "lookup", "create", "tmpfile",  "link",     "unlink",    "rmdir",     "rename",   "list",
-    "forget", "stat",   "chmod",    "readlink", "getxattr",  "listxattr", "setxattr", "removexattr",
-    "read",   "write",  "truncate", "punch",    "seek-data", "seek-hole"};
+    "lookup", "create", "tmpfile",  "link",     "unlink",   "rmdir",     "rename",    "list",
+    "forget", "stat",   "chmod",    "readlink", "getxattr", "listxattr", "setxattr",  "removexattr",
+    "read",   "write",  "truncate", "punch",    "allocate", "zero",      "seek-data", "seek-hole"};
 static_assert(kVerbNames.size() == static_cast<size_t>(Verb::kSeekHole) + 1);
 
 Attributes Create(Volume& volume, const Action& action) {
@@ -92,6 +92,13 @@ Answer PerformOrThrow(Volume& volume, const Action& action) {
     case Verb::kPunchHole:
       volume.Allocate({}, inode, action.offset, action.length, {.mode = AllocateMode::kPunchHole});
       break;
+    case Verb::kAllocate:
+    case Verb::kZeroRange:
+      volume.Allocate({}, inode, action.offset, action.length,
+                      {.mode = action.verb == Verb::kAllocate ? AllocateMode::kAllocate
+                                                              : AllocateMode::kZeroRange,
+                       .keep_size = action.mode % 2 == 1});
+      break;
     case Verb::kSeekData:
       return {.offset = volume.Seek(inode, action.offset, SeekTarget::kData)};
     case Verb::kSeekHole:
@@ -154,11 +161,11 @@ std::string Describe(const Answer& answer) {
   std::string text;
   if (answer.error != 0) text += fmt::format(" errno {}", answer.error);
   if (const auto& stat = answer.attributes) {
-    text +=
-        fmt::format(" inode {} mode {:o} links {} owner {}:{} size {} blocks {} times {} {} {} {}",
-                    Raw(stat->number), stat->mode, stat->links, stat->uid, stat->gid,
-                    stat->size_bytes, stat->blocks, Describe(stat->accessed),
-                    Describe(stat->modified), Describe(stat->changed), Describe(stat->born));
+    text += fmt::format(
+        " inode {} mode {:o} links {} owner {}:{} size {} blocks {}+{} times {} {} {} {}",
+        Raw(stat->number), stat->mode, stat->links, stat->uid, stat->gid, stat->size_bytes,
+        stat->blocks, stat->reserved_blocks, Describe(stat->accessed), Describe(stat->modified),
+        Describe(stat->changed), Describe(stat->born));
   }
   if (answer.bytes) text += " bytes " + Digest(*answer.bytes);
   if (answer.offset) text += fmt::format(" offset {}", *answer.offset);

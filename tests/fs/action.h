@@ -36,6 +36,8 @@ enum class Verb : uint8_t {
   kWrite,
   kTruncate,
   kPunchHole,
+  kAllocate,  // These two keep the size if `mode` is odd.
+  kZeroRange,
   kSeekData,
   kSeekHole,
 };

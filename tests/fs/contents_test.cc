@@ -80,7 +80,7 @@ TEST_F(Files, ShowUnsyncedDataToSeek) {
   });
 }
 
-TEST_F(Files, AreAllocatedOnlyIfThereIsRoomNow) {
+TEST_F(Files, AreAllocatedOnlyIfThereIsRoom) {
   volume->Write({}, file, 0, "data");
   volume->Allocate({}, file, 0, kMiB, {.keep_size = true});
   EXPECT_EQ(Stat(file).size_bytes, 4);
@@ -91,6 +91,20 @@ TEST_F(Files, AreAllocatedOnlyIfThereIsRoomNow) {
   EXPECT_ERRNO(ENOSPC, volume->Allocate({}, file, 0, kGiB));
   EXPECT_ERRNO(EINVAL, volume->Allocate({}, file, 0, 0));
   EXPECT_EQ(Stat(file).size_bytes, 12);
+}
+
+TEST_F(Files, HoldTheSpaceOfTheirHolesOnceHoweverOftenTheyAreAllocated) {
+  for (uint64_t block = 0; block < 400; block += 2) volume->Write({}, file, block * kBlock, "x");
+  volume->Allocate({}, file, 0, 100 * kMiB);
+  volume->Allocate({}, file, 5, 100 * kMiB);
+  WarmAndCold([&] {
+    EXPECT_EQ(Stat(file).sectors() * 512, (100 * kMiB) + kBlock);
+    EXPECT_EQ(volume->Seek(file, 400 * kBlock, SeekTarget::kData), std::nullopt);
+    const VolumeSpace space = volume->space();
+    EXPECT_NEAR(space.total_bytes - space.available_bytes, 102 * kMiB, 2 * kMiB);
+  });
+  volume->Unlink(kRootInode, "file");
+  EXPECT_NEAR(volume->space().total_bytes, volume->space().available_bytes, 2 * kMiB);
 }
 
 TEST_F(Files, AreCopiedWithTheirHoles) {

@@ -52,6 +52,7 @@ void Write(Node& file, uint64_t offset, const std::string& bytes) {
               [&](uint64_t block, uint64_t within, uint64_t at, uint64_t size) {
                 file.blocks.try_emplace(block, kFileBlockBytes, '\0')
                     .first->second.replace(within, size, bytes, at, size);
+                file.reserved.erase(block);
               });
   file.attributes.size_bytes = std::max(file.attributes.size_bytes, offset + bytes.size());
 }
@@ -66,6 +67,21 @@ void Punch(Node& file, uint64_t begin, uint64_t end) {
     if (size != 0) it->second.replace(from - start, size, size, '\0');
     it = size == stop - start ? file.blocks.erase(it) : std::next(it);
   }
+}
+
+void Release(Node& file, uint64_t begin, uint64_t end) {
+  std::erase_if(file.reserved, [&](uint64_t block) {
+    return block * kFileBlockBytes >= begin && (block + 1) * kFileBlockBytes <= end;
+  });
+}
+
+void Allocate(Node& file, const Action& action) {
+  const uint64_t end = action.offset + action.length;
+  if (action.verb == Verb::kZeroRange) Punch(file, action.offset, end);
+  ForEachPart(action.offset, action.length, [&](uint64_t block, uint64_t, uint64_t, uint64_t) {
+    if (!file.blocks.contains(block)) file.reserved.insert(block);
+  });
+  if (action.mode % 2 == 0) file.attributes.size_bytes = std::max(file.attributes.size_bytes, end);
 }
 
 std::optional<uint64_t> Seek(const Node& file, uint64_t offset, Verb verb) {
@@ -168,11 +184,18 @@ Answer Model::PerformOrThrow(const Action& action) {
       return {.offset = action.offset + action.bytes.size()};
     case Verb::kTruncate:
       Punch(File(action.inode), action.offset, kMaxFileBytes);
+      if (action.offset <= node.attributes.size_bytes) Release(node, action.offset, UINT64_MAX);
       node.attributes.size_bytes = action.offset;
       Modify(node);
       return {.attributes = node.attributes};
     case Verb::kPunchHole:
       Punch(File(action.inode), action.offset, action.offset + action.length);
+      Release(node, action.offset, action.offset + action.length);
+      Modify(node);
+      break;
+    case Verb::kAllocate:
+    case Verb::kZeroRange:
+      Allocate(File(action.inode), action);
       Modify(node);
       break;
     case Verb::kSeekData:
@@ -310,6 +333,7 @@ void Model::Modify(Node& node) {
   node.attributes.modified = now_;
   node.attributes.changed = now_;
   node.attributes.blocks = node.blocks.size();
+  node.attributes.reserved_blocks = node.reserved.size();
 }
 
 void Model::Collect() {

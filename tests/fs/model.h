@@ -3,6 +3,7 @@
 #pragma once
 
 #include <map>
+#include <set>
 #include <string>
 
 #include "tests/fs/action.h"
@@ -20,6 +21,7 @@ class Model {
     std::map<std::string, InodeNumber> entries;
     std::map<std::string, std::string> xattrs;
     std::map<uint64_t, std::string> blocks;  // Each of full length.
+    std::set<uint64_t> reserved;
   };
 
   // A volume that has just been formatted, with this root.

@@ -83,12 +83,14 @@ Action Workload::Remove(const Model& model) {
 }
 
 Action Workload::UseFile(const Model& model) {
-  constexpr std::array kVerbs = {Verb::kWrite,    Verb::kWrite,   Verb::kWrite,    Verb::kWrite,
-                                 Verb::kRead,     Verb::kRead,    Verb::kTruncate, Verb::kPunchHole,
-                                 Verb::kSeekData, Verb::kSeekHole};
+  constexpr std::array kVerbs = {
+      Verb::kWrite,    Verb::kWrite,     Verb::kWrite,     Verb::kWrite,    Verb::kRead,
+      Verb::kRead,     Verb::kTruncate,  Verb::kPunchHole, Verb::kSeekData, Verb::kSeekHole,
+      Verb::kAllocate, Verb::kZeroRange, Verb::kWrite};
   const Model::Node& file = PickNode(model, S_IFREG);
   Action action{.verb = random_.Pick(kVerbs),
                 .inode = file.attributes.number,
+                .mode = static_cast<uint32_t>(random_.Below(2)),
                 .offset = PickOffset(file),
                 .length = 1 + random_.Skewed(4 * kMaxWriteBytes)};
   if (random_.OneIn(4)) action.length = RoundUp(action.length, kFileBlockBytes);

@@ -126,6 +126,7 @@ TEST_F(Files, AreCopiedByRangeAndAllocated) {
   }
   CheckWarmAndCold([&] {
     EXPECT_TRUE(ReadAll(Open("to", O_RDONLY)) == bytes.substr(5) + std::string(5, '\0'));
+    EXPECT_EQ(Stat("to").st_blocks * 512, 4 * kMiB);
   });
 }
 
@@ -234,12 +235,6 @@ TEST_F(Files, AreServedToManyCallersThatAllWaitForTheDevice) {
 
 // Where epsfs departs from ext4, as docs/limits.md says.
 using UnlikeExt4 = MountedVolume;
-
-TEST_F(UnlikeExt4, AllocatingReservesNothing) {
-  Shell("fallocate --length 1M mnt/f");
-  EXPECT_EQ(Stat("f").st_size, kMiB);
-  EXPECT_EQ(Stat("f").st_blocks, 0);
-}
 
 TEST_F(UnlikeExt4, AFullVolumeRefusesOverwritesAndTellsAMappingAtMsync) {
   Unmount();

@@ -88,7 +88,7 @@ TEST(Records, HaveTheDocumentedBytes) {
   const std::string value = Encoded(SparseFile());
   EXPECT_EQ(Escape(value), R"(\x09\xa0\x83\x02\x01\x01\x0a\xff\xff\xff\xff\x0fd\x07)"
                            R"(\x9b\xff\xff\xff\xff\xff\xff\xff\xff\x01\x07\x00\x00\x01\x01)"
-                           R"(\x00\x00\x80\xa0\x01\x02\x04)");
+                           R"(\x00\x00\x80\xa0\x01\x02\x04\x00)");
   const Record decoded = DecodeEntry(value).inode.value().record;
   EXPECT_TRUE(decoded.attributes == SparseFile().attributes);
   EXPECT_EQ(Encoded(decoded), value);

@@ -7,6 +7,7 @@
 #include "zones/holes.h"
 #include "zones/names.h"
 #include "zones/repair/mender.h"
+#include "zones/reserved.h"
 
 namespace epsfs {
 namespace {
@@ -68,6 +69,7 @@ class Recount {
       record_.reach = std::min(record_.reach, static_cast<uint32_t>(kMaxDepth - DepthOf(inode_)));
     }
     Save();
+    if (record_.attributes.is_regular()) CountReservedBlocks();
   }
 
  private:
@@ -178,6 +180,17 @@ class Recount {
     mender_.Commit(inode_.number(), "its holes were not where its blocks are missing; corrected");
   }
 
+  // It needs the record to agree with the holes.
+  void CountReservedBlocks() {
+    uint64_t& count = inode_.record.attributes.reserved_blocks;
+    if (CountSoundReserved(store_, inode_) == count) return;
+    Mark("the space that was allocated for it is given back");
+    count = 0;
+    mender_.batch().Rangecast(Index::kMetadata, prefix_.AllReserved());
+    mender_.Save(inode_);
+    mender_.Commit(inode_.number(), "its reserved blocks were wrong; released");
+  }
+
   void Save() {
     const Record old = std::exchange(inode_.record, record_);
     std::string changes;
@@ -223,6 +236,7 @@ class Recount {
 void MendCounts(Mender& mender) {
   mender.ForgetInodes();
   uint64_t inodes = 0;
+  uint64_t reserved_blocks = 0;
   // Records are taken in key order, which is also that of their files' data.
   const auto visit = [&](const ParsedKey& parsed, std::string_view key, std::string_view value) {
     InodeNumber number = kNoInode;
@@ -233,11 +247,13 @@ void MendCounts(Mender& mender) {
       if (const Entry entry = DecodeEntry(value); entry.inode) number = entry.number;
     }
     Inode* inode = number == kNoInode ? nullptr : mender.Load(number);
-    if (inode != nullptr && DepthOf(*inode) <= kMaxDepth) Recount(mender, *inode).Run(key);
+    if (inode == nullptr || DepthOf(*inode) > kMaxDepth) return;
+    Recount(mender, *inode).Run(key);
+    reserved_blocks += inode->attributes().reserved_blocks;
   };
   mender.Walk("counts", Index::kMetadata, KeyRange::All(), visit);
 
-  const std::string census = EncodeCensus({Raw(mender.next_inode()), inodes});
+  const std::string census = EncodeCensus({Raw(mender.next_inode()), inodes, reserved_blocks});
   if (std::string old; !mender.store().Get(Index::kMetadata, kCensusKey, old) || old != census) {
     mender.Put(kCensusKey, census);
     mender.Commit(kNoInode, fmt::format("the census was wrong; it now counts {} inodes", inodes));

@@ -9,7 +9,8 @@ namespace {
 void NoteValue(Mender& mender, const ParsedKey& key, std::string_view value) {
   if (key.kind == KeyKind::kCensus) {
     mender.NoteNumber(InodeNumber{DecodeCensus(value).next_inode - 1});
-  } else if (key.kind == KeyKind::kSettings || key.kind == KeyKind::kHole) {
+  } else if (key.kind == KeyKind::kSettings || key.kind == KeyKind::kHole ||
+             key.kind == KeyKind::kReserved) {
     DecodeNumber(value, "number");
   } else if (key.kind == KeyKind::kHome || key.kind == KeyKind::kOrphan) {
     const Home home = DecodeHome(value);
