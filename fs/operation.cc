@@ -1,5 +1,7 @@
 #include "fs/operation.h"
 
+#include <absl/cleanup/cleanup.h>
+
 #include <algorithm>
 #include <utility>
 
@@ -68,13 +70,20 @@ void OpenVolume::MergeIfIdle() {
   }
 }
 
-OpenVolume& Operation::Paced(OpenVolume& volume, Intent intent) {
-  if (intent == Intent::kChange) volume.store().Pace();
-  return volume;
+void OpenVolume::Atomically(const std::function<void()>& work) {
+  if (atomic_thread_ == std::this_thread::get_id())
+    Fail(EDEADLK, "atomic changes cannot be nested");
+  const Operation operation(*this, Intent::kChange);
+  atomic_thread_ = std::this_thread::get_id();
+  const absl::Cleanup leave = [this] { atomic_thread_ = std::thread::id(); };
+  operation.zones().Atomically(work);
 }
 
-Operation::Operation(OpenVolume& volume, Intent intent)
-    : volume_(Paced(volume, intent)), lock_(volume_.mutex_) {
+Operation::Operation(OpenVolume& volume, Intent intent) : volume_(volume) {
+  if (volume.atomic_thread_ != std::this_thread::get_id()) {
+    if (intent == Intent::kChange) volume.store().Pace();
+    lock_.emplace(volume.mutex_);
+  }
   if (intent == Intent::kInspect) return;
   if (!zones().writable()) Fail(EROFS, "the volume is read-only");
   ++volume_.state_.changes;

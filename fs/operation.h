@@ -3,7 +3,9 @@
 
 #include <atomic>
 #include <memory>
+#include <optional>
 #include <string_view>
+#include <thread>
 
 #include "base/executor.h"
 #include "base/mutex.h"
@@ -30,6 +32,7 @@ class OpenVolume {
 
   void Close();
   void Sync();
+  void Atomically(const std::function<void()>& work);
 
   Store& store() const { return *store_; }
   const VolumeOptions& options() const { return options_; }
@@ -47,9 +50,10 @@ class OpenVolume {
   const uint64_t atomic_write_bytes_;
   std::atomic<uint64_t> syncs_ = 0;
   Mutex mutex_;
-  VolumeState state_;             // Reached only through an Operation.
-  uint64_t changes_at_tick_ = 0;  // Only the job uses it.
-  Job merge_job_;                 // Last, so that it stops first.
+  std::atomic<std::thread::id> atomic_thread_;  // The one in Atomically, which holds the lock.
+  VolumeState state_;                           // Reached only through an Operation.
+  uint64_t changes_at_tick_ = 0;                // Only the job uses it.
+  Job merge_job_;                               // Last, so that it stops first.
 };
 
 class Volume::Impl : public OpenVolume {
@@ -91,10 +95,8 @@ class Operation {
   VolumeStats& stats() const { return volume_.state_.stats; }
 
  private:
-  static OpenVolume& Paced(OpenVolume& volume, Intent intent);
-
   OpenVolume& volume_;
-  Lock lock_;
+  std::optional<Lock> lock_;  // None inside Atomically.
 };
 
 // Sets the change time, and the second also the modification time.

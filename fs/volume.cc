@@ -16,7 +16,8 @@ constexpr uint64_t kBytesPerInode = 256;
 StoreOptions StoreOptionsFor(const VolumeOptions& options) {
   return {.memory_bytes = options.cache_bytes / 8 * 7,
           .commit_interval = options.commit_interval,
-          .read_only = options.read_only};
+          .read_only = options.read_only,
+          .discard = options.discard};
 }
 
 }  // namespace
@@ -52,6 +53,8 @@ Volume::~Volume() = default;
 void Volume::Close() { impl_->Close(); }
 void Volume::Sync() { impl_->Sync(); }
 
+void Volume::Atomically(const std::function<void()>& work) { impl_->Atomically(work); }
+
 void Volume::Check(Findings& findings) {
   const Operation operation(*impl_, Intent::kInspect);
   store().Check(findings);
@@ -61,6 +64,13 @@ void Volume::Check(Findings& findings) {
 std::string Volume::PathOf(InodeNumber inode) {
   const Operation operation(*impl_, Intent::kInspect);
   return epsfs::PathOf(store(), inode);
+}
+
+VolumeDescription Volume::Describe() const {
+  return {.store = store().Describe(),
+          .space = space(),
+          .zone_bytes = zone_bytes(),
+          .zones = CountZones(store())};
 }
 
 VolumeSpace Volume::space() const {

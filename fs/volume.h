@@ -37,6 +37,7 @@ struct VolumeOptions {
   uint64_t cache_bytes = 512 * kMiB;  // An eighth is for inodes, and the rest for the store.
   Duration commit_interval = std::chrono::seconds(1);
   bool read_only = false;
+  bool discard = false;  // Gives freed space back to the device.
   AtimePolicy atime = AtimePolicy::kRelative;
   bool directory_atime = true;  // False is nodiratime.
   // Benchmarks turn these off to show what each buys.
@@ -47,6 +48,13 @@ struct VolumeOptions {
 struct RepairOptions {
   RepairScope scope = RepairScope::kEverything;
   uint64_t cache_bytes = 256 * kMiB;
+};
+
+struct VolumeDescription {
+  StoreDescription store;
+  VolumeSpace space;
+  uint64_t zone_bytes = 0;
+  uint64_t zones = 0;  // That hold anything.
 };
 
 class Volume {
@@ -73,6 +81,12 @@ class Volume {
   void Close();
   // Makes every finished operation durable.
   void Sync();
+
+  // The calls that `work` makes on this thread see each other's effects, and take effect all
+  // together or, if anything throws, not at all. Other threads wait. Throws E2BIG if what they
+  // write and what their renames move is over store().max_batch_bytes(). Pins stay as `work` left
+  // them, but for those of inodes that never came to be.
+  void Atomically(const std::function<void()>& work);
 
   // Names. Those that create take the permissions before the umask.
 
@@ -140,6 +154,8 @@ class Volume {
   // One of the inode's paths, such as "/a/b", for messages. Where no name is known, the path
   // starts with "<inode N>".
   std::string PathOf(InodeNumber inode);
+  // It reads every node, and holds up no other call.
+  VolumeDescription Describe() const;
   VolumeSpace space() const;
   VolumeStats stats() const;
   uint64_t zone_bytes() const;

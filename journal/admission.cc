@@ -72,8 +72,8 @@ bool Admission::MakeRoom(uint64_t bytes) {
 
 SpaceReport Admission::Report() const {
   retirement_.Release();
-  const uint64_t total_bytes = SaturatingSub(geometry_.segments_end() - geometry_.segments_begin(),
-                                             HeldBackBytes(Urgency::kGrow));
+  const uint64_t total_bytes =
+      SaturatingSub(allocator_.total_bytes(), HeldBackBytes(Urgency::kGrow));
   return {
       .total_bytes = total_bytes,
       .available_bytes = SaturatingSub(allocator_.available_bytes(), KeepBytes(Urgency::kGrow))};

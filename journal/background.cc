@@ -17,6 +17,14 @@ constexpr Duration kLongestPause = milliseconds(1);
 
 }  // namespace
 
+Background::Stall::Stall(Background& background)
+    : background_(background), start_(background.parts_.environment.clock.Now()) {}
+
+Background::Stall::~Stall() {
+  ++background_.stalls_;
+  background_.stalled_nanoseconds_ += (background_.parts_.environment.clock.Now() - start_).count();
+}
+
 Background::Background(const Parts& parts, const Geometry& geometry, Duration commit_interval)
     : parts_(parts),
       commit_interval_(commit_interval),
@@ -107,11 +115,14 @@ void Background::SuspectGarbage() {
 }
 
 void Background::Pace() {
-  if (!parts_.device.writable()) return;
+  const double excess = (2 * parts_.contents.fullness()) - 3;  // From 0 to 1 in the last quarter.
+  const bool log_is_behind = parts_.contents.full_groups() >= kMaxFullGroups;
+  if ((excess <= 0 && !log_is_behind && !parts_.binder.behind()) || !parts_.device.writable())
+    return;
+  const Stall stall(*this);
   try {
     parts_.binder.Pace();
-    if (parts_.contents.full_groups() >= kMaxFullGroups) WriteLog();
-    const double excess = (2 * parts_.contents.fullness()) - 3;  // From 0 to 1 in the last quarter.
+    if (log_is_behind) WriteLog();
     if (excess >= 1) {
       parts_.checkpointer.Checkpoint({.wanted = [&] { return parts_.contents.fullness() >= 2; }});
     } else if (excess > 0 && parts_.contents.checkpointing()) {

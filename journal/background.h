@@ -19,6 +19,19 @@ class Background {
     Checkpointer& checkpointer;
   };
 
+  // Counts the time for which it lives as a writer's wait.
+  class Stall {
+   public:
+    explicit Stall(Background& background);
+    Stall(const Stall&) = delete;
+    Stall& operator=(const Stall&) = delete;
+    ~Stall();
+
+   private:
+    Background& background_;
+    const Duration start_;
+  };
+
   Background(const Parts& parts, const Geometry& geometry, Duration commit_interval);
   // One job schedules another, so all must stop before any is destroyed.
   ~Background() { StopJobs(); }
@@ -35,6 +48,9 @@ class Background {
   void Reclaim() { Guarded (&Background::DrainAll)(); }
   // Stops all work, after draining the deletes that are worth it.
   void Finish();
+
+  uint64_t stalls() const { return stalls_; }
+  Duration stalled_time() const { return Duration(stalled_nanoseconds_); }
 
  private:
   // Runs `work` and ignores its errors, each of which has stopped the device and been logged.
@@ -58,6 +74,8 @@ class Background {
   // When the oldest batch that no commit has taken can have been applied.
   std::atomic<Duration> dirty_since_;
   std::atomic<uint64_t> batches_at_tick_ = 0;
+  std::atomic<uint64_t> stalls_ = 0;
+  std::atomic<Duration::rep> stalled_nanoseconds_ = 0;
   Job ticker_;
   Job log_writer_;
   Job checkpointer_;

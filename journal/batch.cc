@@ -55,6 +55,11 @@ void Batch::BindLate(Index index, KeyRange range, size_t count, size_t value_byt
       {index, Unbind{.range = std::move(range), .count = count, .value_bytes = value_bytes}});
 }
 
+void Batch::AppendChanges(const Batch& other) {
+  changes_.insert(changes_.end(), other.changes_.begin(), other.changes_.end());
+  garbage_bytes_ += other.garbage_bytes_;
+}
+
 void Batch::Clear() {
   changes_.clear();
   moves_.clear();

@@ -76,6 +76,9 @@ class Batch {
   // reading, and uses it to decide when deletes are worth pushing down to give space back.
   void ExpectGarbage(uint64_t bytes) { garbage_bytes_ += bytes; }
 
+  // Adds all that the other has but its moves.
+  void AppendChanges(const Batch& other);
+
   bool empty() const { return changes_.empty() && moves_.empty(); }
   // Empties the batch and keeps its memory.
   void Clear();

@@ -23,7 +23,10 @@ void WriteEmptyCheckpoint(const Medium& medium, Cache& cache, Superblock& superb
 }
 
 Checkpointer::Checkpointer(const Parts& parts, Superblock superblock, Manifest manifest)
-    : parts_(parts), superblock_(std::move(superblock)), manifest_(std::move(manifest)) {
+    : parts_(parts),
+      superblock_(std::move(superblock)),
+      manifest_(std::move(manifest)),
+      published_(superblock_) {
   const Lock lock(mutex_);
   MeasureOverhead();
 }
@@ -62,6 +65,8 @@ bool Checkpointer::Take(const Request& request) {
   next.checkpoint = Next(next.checkpoint);
   next.log_start = cut.end;
   next.clean = request.clean;
+  next.label = request.label.value_or(next.label);
+  next.geometry.volume_bytes = request.volume_bytes.value_or(next.geometry.volume_bytes);
 
   Reservation& reservation = cut.generation->reservation();
   reservation.Grow(overhead_bytes_);
@@ -76,6 +81,7 @@ bool Checkpointer::Take(const Request& request) {
     }
   }
   std::vector<Pointer> replaced = revision.dropped();
+  std::ranges::move(manifest_.space_map.Fit(next.geometry), std::back_inserter(replaced));
   version->crown_pointers = manifest_.crowns;
   if (request.losses != nullptr) manifest_.losses = *request.losses;
   // A volume at rest thus has two manifests, and a repair can fall back on the older.
@@ -86,7 +92,11 @@ bool Checkpointer::Take(const Request& request) {
   revision.writer().Finish();
 
   // This also makes sure of the other slot, which a daemon that was killed may have left unflushed.
-  CommitSuperblock(parts_.device, next);
+  if (request.volume_bytes) {
+    CommitGrownSuperblock(parts_.device, superblock_, next);
+  } else {
+    CommitSuperblock(parts_.device, next);
+  }
 
   superblock_ = std::move(next);
   reservation.Shrink(UINT64_MAX);
@@ -95,6 +105,7 @@ bool Checkpointer::Take(const Request& request) {
   parts_.retirement.Add(replaced, old_version);
   const Lock lock(stats_mutex_);
   stats_ = {.checkpoints = stats_.checkpoints + 1, .trees = trees};
+  published_ = superblock_;
   return trees.buffer_flushes != flushes_before;
 }
 
@@ -129,6 +140,11 @@ void Checkpointer::Inspect(const std::function<void(const Superblock&)>& inspect
 Checkpointer::Stats Checkpointer::stats() const {
   const Lock lock(stats_mutex_);
   return stats_;
+}
+
+Superblock Checkpointer::superblock() const {
+  const Lock lock(stats_mutex_);
+  return published_;
 }
 
 }  // namespace epsfs

@@ -29,6 +29,8 @@ class Checkpointer {
     Drain drain;
     bool clean = false;              // Nothing will be applied afterwards.
     const Losses* losses = nullptr;  // To replace those in the manifest.
+    std::optional<std::string> label;
+    std::optional<uint64_t> volume_bytes;  // A larger size, which the device has.
     // Asked once any other checkpoint has ended. If it says no, nothing is done.
     std::function<bool()> wanted;
   };
@@ -48,6 +50,8 @@ class Checkpointer {
   // What checkpoints need beyond the space that their batches reserved. It is enough for two, since
   // a reader can keep one from giving back what it replaces.
   uint64_t reserve_bytes() const { return 2 * overhead_bytes_; }
+  // That of the last checkpoint. It waits for none.
+  Superblock superblock() const;
   Stats stats() const;
 
  private:
@@ -64,6 +68,7 @@ class Checkpointer {
   Manifest manifest_ GUARDED_BY(mutex_);
   mutable Mutex stats_mutex_;
   Stats stats_ GUARDED_BY(stats_mutex_);
+  Superblock published_ GUARDED_BY(stats_mutex_);
 };
 
 }  // namespace epsfs

@@ -14,19 +14,30 @@ Contents::Contents(std::shared_ptr<const Version> version, Allocator& allocator,
       version_(std::move(version)),
       active_(std::make_shared<Generation>(allocator, geometry)) {}
 
+std::array<const RootBuffer*, 3> Contents::BuffersOf(Index index) const {
+  return {draft_ ? &draft_->buffer(index) : nullptr, &active_->buffer(index),
+          frozen_ ? &frozen_->buffer(index) : nullptr};
+}
+
 Contents::Probe Contents::Find(Index index, std::string_view key) const {
   const Lock lock(mutex_);
-  Probe probe{.version = version_, .generations = {active_->buffer(index).Find(key)}};
-  if (frozen_ && !probe.generations[0].cast)
-    probe.generations[1] = frozen_->buffer(index).Find(key);
+  Probe probe{.version = version_};
+  RootBuffer::Probe* found = probe.buffers.data();
+  for (const RootBuffer* buffer : BuffersOf(index)) {
+    if (buffer == nullptr) continue;
+    *found = buffer->Find(key);
+    if (found->cast || (found->cell && found->cell.kind() != MessageKind::kPatch)) break;
+    ++found;
+  }
   return probe;
 }
 
 Contents::Slice Contents::SliceOf(Index index, KeyRange& range, size_t most_keys) const {
   const Lock lock(mutex_);
   Slice slice{.version = version_};
-  active_->buffer(index).Slice(range, most_keys, slice.runs);
-  if (frozen_) frozen_->buffer(index).Slice(range, most_keys, slice.runs);
+  for (const RootBuffer* buffer : BuffersOf(index)) {
+    if (buffer != nullptr) buffer->Slice(range, most_keys, slice.runs);
+  }
   return slice;
 }
 
@@ -85,6 +96,17 @@ Contents::Outcome Contents::ApplyUnlogged(const Batch& batch, std::span<Moved> m
 void Contents::Replay(Index index, LogGroup::Action action, Moved moved) {
   const Lock lock(mutex_);
   active_->Replay(index, std::move(action), std::move(moved));
+}
+
+void Contents::AddToDraft(const Batch& batch) {
+  const Lock lock(mutex_);
+  if (!draft_) draft_ = std::make_unique<Draft>(geometry_);
+  draft_->Add(batch);
+}
+
+std::unique_ptr<Draft> Contents::TakeDraft() {
+  const Lock lock(mutex_);
+  return std::move(draft_);
 }
 
 void Contents::Measure() {

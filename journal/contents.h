@@ -6,6 +6,7 @@
 #include <deque>
 
 #include "betree/node.h"
+#include "journal/draft.h"
 #include "journal/generation.h"
 #include "journal/limits.h"
 
@@ -23,7 +24,7 @@ class Contents {
   enum class Outcome : uint8_t { kApplied, kNoSpace, kNeedsCheckpoint };
   struct Probe {
     std::shared_ptr<const Version> version;
-    std::array<RootBuffer::Probe, 2> generations;  // Newest first.
+    std::array<RootBuffer::Probe, 3> buffers;  // Newest first.
   };
   struct Slice {
     std::shared_ptr<const Version> version;
@@ -58,6 +59,11 @@ class Contents {
   Outcome ApplyUnlogged(const Batch& batch, std::span<Moved> moved, uint64_t keep_bytes);
   void Replay(Index index, LogGroup::Action action, Moved moved);
 
+  // Starts the draft, above everything else, if there is none.
+  void AddToDraft(const Batch& batch);
+  // Null if there is none.
+  std::unique_ptr<Draft> TakeDraft();
+
   // The groups that are full or, for `all`, every one.
   Groups TakeGroups(bool all);
   // Starts a new generation. Returns the old one, and the last of its groups in `groups`.
@@ -76,6 +82,8 @@ class Contents {
   Counts counts() const;
 
  private:
+  // Newest first. Any may be null.
+  std::array<const RootBuffer*, 3> BuffersOf(Index index) const REQUIRES(mutex_);
   void Seal() REQUIRES(mutex_);
   Groups TakeSealed() REQUIRES(mutex_);
   void Measure() REQUIRES(mutex_);
@@ -93,6 +101,7 @@ class Contents {
   std::shared_ptr<const Version> version_ GUARDED_BY(mutex_);
   std::shared_ptr<const Generation> frozen_ GUARDED_BY(mutex_);
   std::shared_ptr<Generation> active_ GUARDED_BY(mutex_);
+  std::unique_ptr<Draft> draft_ GUARDED_BY(mutex_);
   LogGroup open_ GUARDED_BY(mutex_);
   std::deque<LogGroup> sealed_ GUARDED_BY(mutex_);
   uint64_t sealed_batches_ GUARDED_BY(mutex_) = 0;

@@ -24,9 +24,7 @@ void Store::Format(Device& device, const Environment& environment, const FormatO
   if (!geometry.Valid() || geometry.volume_bytes > device.size_bytes()) {
     Fail(EINVAL, "the sizes asked for do not fit together on {}", device.name());
   }
-  if (options.label.size() > kMaxLabelBytes) {
-    Fail(EINVAL, "the label has {} bytes, and may have {}", options.label.size(), kMaxLabelBytes);
-  }
+  RequireValidLabel(options.label);
 
   // The old superblocks go first, so that a crash leaves no volume rather than a broken one. The
   // log is written out so that syncing it never waits for the host to allocate blocks.

@@ -51,10 +51,12 @@ void Binder::Add(std::shared_ptr<Binding> binding, uint64_t weight,
 
 void Binder::Launch() {
   if (gathering_.bindings.empty()) return;
+  ++unwritten_requests_;
   flights_.emplace_back([this, request = std::exchange(gathering_, {})] {
     if (abandoned_) return;
     for (const Index index : kIndexes) Write(request, index);
     unbound_segments_ -= request.bindings.size();
+    --unwritten_requests_;
   });
   flights_.back().Start(medium_.executor);
 }
@@ -99,6 +101,8 @@ void Binder::Land(size_t most) {
     }
   }
 }
+
+bool Binder::behind() const { return unwritten_requests_ > kMaxFlights; }
 
 void Binder::Pace() { Land(kMaxFlights); }
 

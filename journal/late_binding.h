@@ -56,7 +56,9 @@ class Binder {
   // Its space comes out of `reservation`.
   void Add(std::shared_ptr<Binding> binding, uint64_t weight,
            const std::shared_ptr<Reservation>& reservation);
-  // Waits while too much is unwritten.
+  // Whether too much is unwritten. It takes no lock.
+  bool behind() const;
+  // Waits while that is so.
   void Pace();
   // Returns once all that was added is bound, or throws. It does not flush.
   void BindAll();
@@ -80,6 +82,7 @@ class Binder {
   const uint64_t request_bytes_;
   std::atomic<uint64_t> bound_bytes_ = 0;
   std::atomic<uint64_t> unbound_segments_ = 0;
+  std::atomic<size_t> unwritten_requests_ = 0;
   std::atomic<bool> abandoned_ = false;
   Mutex mutex_;
   Request gathering_ GUARDED_BY(mutex_);

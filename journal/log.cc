@@ -66,7 +66,7 @@ std::string_view Log::Fetch(uint64_t offset, uint64_t bytes) {
   if (offset < window_offset_ || offset + bytes > window_offset_ + window_.size()) {
     window_ = IoBuffer(std::min(std::max(bytes, kWindowBytes), area_.bytes));
     window_offset_ = offset;
- unreadable_.clear();
+    unreadable_.clear();
     const auto read = [&](uint64_t at, std::span<char> piece) {
       try {
         device_.Read(at, piece);
@@ -81,8 +81,8 @@ std::string_view Log::Fetch(uint64_t offset, uint64_t bytes) {
       size_t failures = 0;
       for (size_t done = 0; done < piece.size(); done += kBlockBytes) {
         if (read(at + done, piece.subspan(done, kBlockBytes))) continue;
- ++failures;
- unreadable_.insert(offset + (piece.data() - window_.data()) + done);
+        ++failures;
+        unreadable_.insert(offset + (piece.data() - window_.data()) + done);
       }
       // That is no bad sector, and to take it for the end of the log could lose what was synced.
       if (failures * kBlockBytes == piece.size() && failures > 1) {
@@ -90,8 +90,9 @@ std::string_view Log::Fetch(uint64_t offset, uint64_t bytes) {
       }
     });
   }
-  met_unreadable_block_ = unreadable_.lower_bound(offset) != unreadable_.lower_bound(offset + bytes);
-return window_.view().substr(offset - window_offset_, bytes);
+  met_unreadable_block_ =
+      unreadable_.lower_bound(offset) != unreadable_.lower_bound(offset + bytes);
+  return window_.view().substr(offset - window_offset_, bytes);
 }
 
 std::optional<Frame> Log::ReadAt(uint64_t offset) {

@@ -8,8 +8,8 @@
 #pragma once
 
 #include <optional>
-#include <string>
 #include <set>
+#include <string>
 
 #include "storage/superblock.h"
 

@@ -76,7 +76,7 @@ bool Reader::Get(Index index, std::string_view key, std::string& value) {
   Contents::Probe probe = contents_.Find(index, key);
   MessageFold fold;
   std::vector<Run> bound;
-  for (RootBuffer::Probe& found : probe.generations) {
+  for (RootBuffer::Probe& found : probe.buffers) {
     if (found.cell && !fold.complete()) fold.Offer(found.cell.message());
     if (found.bound) {
       bound.emplace_back().casts.Add(key, KeyAfter(key));

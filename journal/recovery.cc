@@ -85,7 +85,7 @@ LogPosition Recovery::FindEnd() {
   }
 
   const bool unreadable = log.met_unreadable_block();
-if (log.WasDurableBeyond(end.offset, ring_end)) {
+  if (log.WasDurableBeyond(end.offset, ring_end)) {
     const std::string damage =
         fmt::format("the log of {} is damaged {} bytes after its start, and synced changes follow",
                     device.name(), end.offset - superblock.log_start.offset);
@@ -94,7 +94,10 @@ if (log.WasDurableBeyond(end.offset, ring_end)) {
     losses->CutHistory();
   } else if (unreadable) {
     // A power cut can leave a sector so, which is why the volume is not refused.
-    environment.log(fmt::format("{}: leaving out the last changes in the log, if there are any, as the block that would hold them cannot be read", device.name()));
+    environment.log(
+        fmt::format("{}: leaving out the last changes in the log, if there are any, as the block "
+                    "that would hold them cannot be read",
+                    device.name()));
   }
 
   for (const BindingFrame& frame : frames) {

@@ -16,6 +16,7 @@ bool Retirement::Release() {
   for (; !waiting_.empty() && waiting_.front().last_user.expired(); waiting_.pop_front()) {
     for (const Extent& extent : waiting_.front().extents) allocator_.Free(extent);
     allocator_.Rewind();
+    if (!waiting_.front().extents.empty()) freed_();
   }
   return waiting_.empty();
 }

@@ -2,6 +2,7 @@
 #pragma once
 
 #include <deque>
+#include <functional>
 #include <memory>
 #include <vector>
 
@@ -12,7 +13,9 @@ namespace epsfs {
 // Thread-safe.
 class Retirement {
  public:
-  explicit Retirement(Allocator& allocator) : allocator_(allocator) {}
+  // `freed` is called whenever some space has been.
+  Retirement(Allocator& allocator, std::function<void()> freed)
+      : allocator_(allocator), freed_(std::move(freed)) {}
 
   // The segments are freed once `last_user`, and each one named before it, is gone.
   void Add(const std::vector<Pointer>& segments, std::weak_ptr<const void> last_user);
@@ -26,6 +29,7 @@ class Retirement {
   };
 
   Allocator& allocator_;
+  const std::function<void()> freed_;
   Mutex mutex_;
   std::deque<Waiting> waiting_ GUARDED_BY(mutex_);
 };

@@ -85,8 +85,7 @@ Losses Scrubber::Run(Findings& findings) const {
       if (index == Index::kMetadata) keys.ranges.Add(keys.span.begin, keys.span.end);
       losses.Add(index, keys);
     };
-    TreeChecker checker(reader, healing, once, NameOf(index),
-                        {.claim = count, .lose = lose});
+    TreeChecker checker(reader, healing, once, NameOf(index), {.claim = count, .lose = lose});
     for (std::string position; position != kEndOfKeys; once.NextVersion()) {
       const HeldCheckpoint held(*this);
       const uint64_t limit = done_bytes + (kNodesPerVersion * held.superblock.geometry.node_bytes);

@@ -1,12 +1,14 @@
 #include "journal/store.h"
 
 #include "base/error.h"
+#include "betree/survey.h"
 #include "journal/admission.h"
 #include "journal/background.h"
 #include "journal/check.h"
-#include "journal/move.h"
 #include "journal/recovery.h"
 #include "journal/scrub.h"
+#include "journal/trimmer.h"
+#include "journal/writer.h"
 
 namespace epsfs {
 namespace {
@@ -39,7 +41,7 @@ class Store::Impl {
                   opened_.geometry, limits_),
         reader_(contents_, cache_, opened_.geometry),
         committer_(device_, InNextEpoch(opened_), Recover(options), contents_, binder_),
-        retirement_(allocator_),
+        retirement_(allocator_, [this] { trimmer_.NoteFreed(); }),
         checkpointer_({.device = device_,
                        .environment = environment_,
                        .medium = medium_,
@@ -50,6 +52,12 @@ class Store::Impl {
                       InNextEpoch(opened_), std::move(manifest_)),
         admission_(opened_.geometry, environment, allocator_, contents_, checkpointer_,
                    retirement_),
+        trimmer_({.device = device_,
+                  .environment = environment_,
+                  .allocator = allocator_,
+                  .admission = admission_,
+                  .write_mutex = write_mutex_},
+                 options.discard && !options.read_only),
         background_({.device = device_,
                      .environment = environment_,
                      .contents = contents_,
@@ -57,8 +65,17 @@ class Store::Impl {
                      .committer = committer_,
                      .checkpointer = checkpointer_},
                     opened_.geometry, options.commit_interval),
-        opened_read_only_(options.read_only),
-        closed_(options.read_only) {
+        writer_({.device = device_,
+                 .medium = medium_,
+                 .geometry = opened_.geometry,
+                 .limits = limits_,
+                 .contents = contents_,
+                 .reader = reader_,
+                 .checkpointer = checkpointer_,
+                 .admission = admission_,
+                 .background = background_,
+                 .mutex = write_mutex_}),
+        opened_read_only_(options.read_only) {
     if (options.read_only) return;
     // What was recovered may not be durable yet, and neither may the superblock that freed the
     // space that is about to be reused.
@@ -67,48 +84,28 @@ class Store::Impl {
     if (!opened_.clean) background_.SuspectGarbage();
   }
 
-  void Close() {
+  void Grow(uint64_t volume_bytes) {
     const Lock lock(write_mutex_);
-    if (closed_.exchange(true)) return;
-    background_.Finish();
-    device_.RequireWritable(EIO);
-    checkpointer_.Checkpoint({.clean = true});
-  }
-
-  void Apply(const Batch& batch, Urgency urgency) {
-    if (batch.empty()) return;
-    const Lock lock(write_mutex_);
-    device_.RequireWritable(EROFS);
-    if (closed_) Fail(EROFS, "{} is closed", device_.name());
-    std::vector<Moved> moved;
-    uint64_t budget_bytes = limits_.batch_bytes;
-    for (const auto& [index, from, to] : batch.moves()) {
-      std::optional<Moved> one = ReadMove(reader_, index, {.from = from, .to = to}, budget_bytes);
-      if (!one) {
-        moved.clear();
-        ApplyWithLargeMove(batch, urgency);
-        return;
-      }
-      moved.push_back(std::move(*one));
+    writer_.RequireOpen();
+    Geometry geometry = checkpointer_.superblock().geometry;
+    const uint64_t old_bytes =
+        std::exchange(geometry.volume_bytes, RoundDown(volume_bytes, kBlockBytes));
+    if (geometry.volume_bytes == old_bytes) return;
+    if (geometry.volume_bytes < old_bytes + kMarginBytes || !geometry.Valid()) {
+      Fail(EINVAL, "{} has {} bytes, and can only grow: by at least 1 MiB, to at most 4 EiB",
+           device_.name(), old_bytes);
     }
-    Admit(batch, moved, urgency);
-    background_.Applied(batch.garbage_bytes());
+    device_.Grow(geometry.volume_bytes);
+    checkpointer_.Checkpoint({.volume_bytes = geometry.volume_bytes});
+    checkpointer_.Checkpoint(
+        {});  // So that no slot leads to the old end, which is about to be reused.
+    segments_.Extend(geometry.segments_end());
+    allocator_.Extend(geometry.segments_end());
   }
 
   void Reclaim() {
-    if (!background_.has_much_garbage()) return;
     const Lock lock(write_mutex_);
-    if (!closed_) background_.Reclaim();
-  }
-
-  void RequireRoom(uint64_t bytes) {
-    const Lock lock(write_mutex_);
-    const SpaceReport report = admission_.Report();
-    if (bytes <= report.available_bytes) return;
-    if (closed_ || bytes > report.total_bytes ||
-        !admission_.MakeRoom(bytes + admission_.KeepBytes(Urgency::kGrow))) {
-      Fail(ENOSPC, "{} has no room for {} more bytes", device_.name(), bytes);
-    }
+    if (!writer_.closed()) background_.Reclaim();
   }
 
  private:
@@ -130,52 +127,6 @@ class Store::Impl {
     return end;
   }
 
-  [[noreturn]] void FailFull() const { Fail(ENOSPC, "{} is full", device_.name()); }
-
-  void Admit(const Batch& batch, std::span<Moved> moved, Urgency urgency) REQUIRES(write_mutex_) {
-    for (bool last_resort = false;;) {
-      const uint64_t keep_bytes =
-          last_resort ? admission_.LastResortKeepBytes(urgency) : admission_.KeepBytes(urgency);
-      switch (contents_.Apply(batch, moved, keep_bytes)) {
-        case Contents::Outcome::kApplied:
-          return;
-        case Contents::Outcome::kNeedsCheckpoint:
-          checkpointer_.Checkpoint({.wanted = [&] { return !contents_.empty(); }});
-          break;
-        case Contents::Outcome::kNoSpace:
-          if (last_resort) FailFull();
-          last_resort =
-              !admission_.MakeRoom(contents_.CostOf(batch, moved).space_bytes + keep_bytes);
-          break;
-      }
-    }
-  }
-
-  // The batch goes between two checkpoints, and so needs no log.
-  void ApplyWithLargeMove(const Batch& batch, Urgency urgency) REQUIRES(write_mutex_) {
-    checkpointer_.Checkpoint({.wanted = [&] { return !contents_.empty(); }});
-    for (bool drained = false;; drained = true) {
-      {
-        MoveCopies copies(medium_, opened_.geometry, reader_);
-        const uint64_t keep_bytes = admission_.KeepBytes(urgency);
-        if (copies.Copy(batch, keep_bytes) &&
-            contents_.ApplyUnlogged(batch, copies.moved(), keep_bytes) ==
-                Contents::Outcome::kApplied) {
-          copies.Keep();
-          try {
-            checkpointer_.Checkpoint({});
-          } catch (const Error&) {
-            // Readers see the batch, so it counts as accepted. The next Sync reports the failure.
-          }
-          background_.Applied(batch.garbage_bytes() + copies.weight());
-          return;
-        }
-      }
-      if (drained) FailFull();
-      admission_.MakeRoom(opened_.geometry.volume_bytes);
-    }
-  }
-
   const Environment environment_;
   FailStopDevice device_;
   const Superblock opened_;
@@ -194,11 +145,11 @@ class Store::Impl {
   Retirement retirement_;
   Checkpointer checkpointer_;
   Admission admission_;
-  Background background_;
-  const bool opened_read_only_;
-  std::atomic<bool> closed_;
-  // Held while a batch is applied, so that nothing changes what its moves have read.
   Mutex write_mutex_;
+  Trimmer trimmer_;
+  Background background_;
+  Writer writer_;
+  const bool opened_read_only_;
 };
 
 Store::Store(Device& device, const Environment& environment, const StoreOptions& options)
@@ -206,7 +157,10 @@ Store::Store(Device& device, const Environment& environment, const StoreOptions&
 
 Store::~Store() = default;
 
-void Store::Close() { impl_->Close(); }
+void Store::Close() {
+  impl_->writer_.Close();
+  impl_->trimmer_.Finish();
+}
 
 bool Store::Get(Index index, std::string_view key, std::string& value) const {
   return impl_->reader_.Get(index, key, value);
@@ -216,12 +170,16 @@ Cursor Store::Scan(Index index, KeyRange range, size_t snapshot_keys) const {
   return impl_->reader_.Scan(index, std::move(range), snapshot_keys);
 }
 
-void Store::Apply(const Batch& batch, Urgency urgency) { impl_->Apply(batch, urgency); }
+void Store::Apply(const Batch& batch, Urgency urgency) { impl_->writer_.Apply(batch, urgency); }
+
+void Store::Atomically(const std::function<void()>& work) { impl_->writer_.Atomically(work); }
 
 void Store::Pace() { impl_->background_.Pace(); }
 
-void Store::Reclaim() { impl_->Reclaim(); }
-void Store::RequireRoom(uint64_t bytes) { impl_->RequireRoom(bytes); }
+void Store::Reclaim() {
+  if (impl_->background_.has_much_garbage()) impl_->Reclaim();
+}
+void Store::RequireRoom(uint64_t bytes) { impl_->writer_.RequireRoom(bytes); }
 
 void Store::SetAside(uint64_t bytes) { impl_->admission_.SetAside(bytes); }
 
@@ -232,7 +190,37 @@ void Store::Sync() {
 }
 
 void Store::Checkpoint() {
-  if (!impl_->closed_) impl_->checkpointer_.Checkpoint({});
+  if (!impl_->writer_.closed()) impl_->checkpointer_.Checkpoint({});
+}
+
+void Store::Grow(uint64_t volume_bytes) { impl_->Grow(volume_bytes); }
+
+uint64_t Store::Trim(Findings& progress) {
+  impl_->writer_.RequireOpen();
+  impl_->background_.SuspectGarbage();
+  impl_->Reclaim();
+  return impl_->trimmer_.Trim(&progress);
+}
+
+void Store::SetLabel(std::string_view label) {
+  RequireValidLabel(label);
+  const Lock lock(impl_->write_mutex_);
+  impl_->writer_.RequireOpen();
+  impl_->checkpointer_.Checkpoint({.label = std::string(label)});
+}
+
+StoreDescription Store::Describe() const {
+  const Superblock superblock = impl_->checkpointer_.superblock();
+  StoreDescription description{.label = superblock.label,
+                               .uuid = superblock.uuid,
+                               .format_version = kFormatVersion,
+                               .codec = superblock.codec,
+                               .geometry = superblock.geometry};
+  const std::shared_ptr<const Version> version = impl_->contents_.version();
+  for (const Index index : kIndexes) {
+    description.trees[index] = Survey(impl_->cache_, *version->crowns[index]);
+  }
+  return description;
 }
 
 void Store::Check(Findings& findings) const {
@@ -259,7 +247,7 @@ void Store::ForgetLosses() {
 
 uint64_t Store::max_batch_bytes() const { return impl_->limits_.batch_bytes; }
 
-bool Store::read_only() const { return impl_->closed_ || !impl_->device_.writable(); }
+bool Store::read_only() const { return impl_->writer_.closed() || !impl_->device_.writable(); }
 
 SpaceReport Store::space() const { return impl_->admission_.Report(); }
 
@@ -284,6 +272,11 @@ StoreStats Store::stats() const {
           .cache_hits = cache.hits,
           .cache_misses = cache.misses,
           .cache_evictions = cache.evictions,
+          .device_read_bytes = impl_->device_.read_bytes(),
+          .device_written_bytes = impl_->device_.written_bytes(),
+          .device_flushes = impl_->device_.flushes(),
+          .stalls = impl_->background_.stalls(),
+          .stalled_time = impl_->background_.stalled_time(),
           .tree_height = {version->crowns[Index::kMetadata]->height,
                           version->crowns[Index::kData]->height},
           .unbound_segments = impl_->binder_.unbound_segments(),
@@ -292,6 +285,6 @@ StoreStats Store::stats() const {
 
 const Uuid& Store::uuid() const { return impl_->opened_.uuid; }
 
-const std::string& Store::label() const { return impl_->opened_.label; }
+std::string Store::label() const { return impl_->checkpointer_.superblock().label; }
 
 }  // namespace epsfs

@@ -4,6 +4,7 @@
 #pragma once
 
 #include <array>
+#include <functional>
 #include <memory>
 #include <optional>
 #include <string>
@@ -12,6 +13,7 @@
 #include "base/environment.h"
 #include "base/findings.h"
 #include "base/units.h"
+#include "betree/shape.h"
 #include "journal/batch.h"
 #include "storage/compression.h"
 #include "storage/device.h"
@@ -34,6 +36,7 @@ struct StoreOptions {
   Duration commit_interval = std::chrono::seconds(1);
   // Never writes to the device. A log that needs replay is replayed in memory.
   bool read_only = false;
+  bool discard = false;  // Trims soon after space is freed, and on closing.
   // After Store::Repair. What the log has lost is given up rather than refused, and joins losses().
   bool repairing = false;
 };
@@ -75,10 +78,25 @@ struct StoreStats {
   uint64_t cache_hits = 0;
   uint64_t cache_misses = 0;
   uint64_t cache_evictions = 0;
+  uint64_t device_read_bytes = 0;
+  uint64_t device_written_bytes = 0;
+  uint64_t device_flushes = 0;
+  uint64_t stalls = 0;  // Times that a writer waited for the background, or for room.
+  Duration stalled_time{};
   std::array<uint64_t, kIndexCount> tree_height{};  // 1 for a single leaf.
   // These two are of this moment.
   uint64_t unbound_segments = 0;
   bool checkpointing = false;
+};
+
+// As of the last checkpoint.
+struct StoreDescription {
+  std::string label;
+  Uuid uuid{};
+  uint32_t format_version = 0;
+  Codec codec = Codec::kNone;
+  Geometry geometry;
+  PerIndex<TreeShape> trees{};
 };
 
 // Walks a range in key order, with read-ahead. Must not outlive its store. Not thread-safe.
@@ -137,6 +155,9 @@ class Store {
   // deletes have been flushed, E2BIG above max_batch_bytes, EROFS if the store is read-only or has
   // become so through a failed write, EIO if a move meets damage.
   void Apply(const Batch& batch, Urgency urgency);
+  // Makes one batch of all that `work` applies, and applies that unless it throws. Queries see
+  // each at once. What they move counts towards max_batch_bytes. No other thread may apply any.
+  void Atomically(const std::function<void()>& work);
 
   // Throws ENOSPC unless that much is available once pending deletes have been flushed. It holds
   // nothing back for later.
@@ -158,6 +179,16 @@ class Store {
   // Moves every applied batch from the log into the trees, durably.
   void Checkpoint();
 
+  // Makes the volume, and an image, that large, durably. Its log and nodes keep their sizes. Throws
+  // EINVAL unless it is the size now or at least 1 MiB more, and ENOSPC if the device cannot
+  // follow.
+  void Grow(uint64_t volume_bytes);
+  // Flushes pending deletes, gives free space back to the device, and returns how much that was.
+  // Throws EOPNOTSUPP if the device takes none back.
+  uint64_t Trim(Findings& progress);
+  // Durable.
+  void SetLabel(std::string_view label);
+
   // Reads the last checkpoint and all that the log refers to, and checks checksums, key order, tree
   // shape and allocation. No batch may be applied meanwhile.
   void Check(Findings& findings) const;
@@ -175,10 +206,12 @@ class Store {
   // counting what it moves. Over 1.5 MiB with the usual geometry, and 96 KiB with any.
   uint64_t max_batch_bytes() const;
   bool read_only() const;
+  // It reads every node.
+  StoreDescription Describe() const;
   SpaceReport space() const;
   StoreStats stats() const;
   const Uuid& uuid() const;
-  const std::string& label() const;
+  std::string label() const;
 
  private:
   class Impl;

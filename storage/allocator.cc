@@ -4,8 +4,9 @@
 
 namespace epsfs {
 
-Allocator::Allocator(const Geometry& geometry) : large_hole_bytes_(4 * geometry.node_bytes) {
-  Free(Extent::Between(geometry.segments_begin(), geometry.segments_end()));
+Allocator::Allocator(const Geometry& geometry)
+    : large_hole_bytes_(4 * geometry.node_bytes), area_{.offset = geometry.segments_begin()} {
+  Extend(geometry.segments_end());
 }
 
 void Allocator::List(Extent hole) {
@@ -32,6 +33,7 @@ void Allocator::Take(Extent extent) {
   }
   Unlist(*hole);
   free_.Remove(extent);
+  discarded_.Remove(extent.Outer());
   List(Extent::Between(hole->offset, extent.offset));
   List(Extent::Between(extent.end(), hole->end()));
 }
@@ -49,8 +51,12 @@ void Allocator::ClaimWhatIsFree(Extent extent) {
 }
 
 void Allocator::Free(Extent extent) {
-  if (extent.bytes == 0) return;
   const Lock lock(mutex_);
+  Give(extent);
+}
+
+void Allocator::Give(Extent extent) {
+  if (extent.bytes == 0) return;
   EPSFS_ASSERT(!free_.Overlaps(extent));
   if (const auto before = free_.Holding(extent.offset - 1)) Unlist(*before);
   if (const auto after = free_.Holding(extent.end())) Unlist(*after);
@@ -101,6 +107,41 @@ Extents Allocator::Allocate(uint64_t bytes, Placement placement, Reservation& re
 void Allocator::Rewind() {
   const Lock lock(mutex_);
   if (!large_holes_.empty()) next_offset_ = std::min(next_offset_, large_holes_.begin()->offset);
+}
+
+void Allocator::Extend(uint64_t segments_end) {
+  const Lock lock(mutex_);
+  const Extent added = Extent::Between(area_.end(), segments_end);
+  area_.bytes += added.bytes;
+  Give(added);
+}
+
+Extent Allocator::LendForDiscard(uint64_t from, uint64_t most_bytes, uint64_t keep_bytes) {
+  const Lock lock(mutex_);
+  most_bytes = std::min(most_bytes, SaturatingSub(free_bytes_, reserved_bytes_ + keep_bytes));
+  while (const std::optional<Extent> hole = free_.From(from)) {
+    Extent blocks = hole->Inner();
+    const Extent done = discarded_.From(blocks.offset).value_or(Extent{.offset = area_.end()});
+    if (blocks.bytes != 0 && done.offset > blocks.offset) {
+      blocks.bytes =
+          std::min({blocks.bytes, done.offset - blocks.offset, RoundDown(most_bytes, kBlockBytes)});
+      if (blocks.bytes != 0) Take(blocks);
+      return blocks;
+    }
+    from = blocks.bytes == 0 ? hole->end() : done.end();
+  }
+  return {};
+}
+
+void Allocator::ReturnDiscarded(Extent extent) {
+  const Lock lock(mutex_);
+  Give(extent);
+  discarded_.Add(extent);
+}
+
+uint64_t Allocator::total_bytes() const {
+  const Lock lock(mutex_);
+  return area_.bytes;
 }
 
 uint64_t Allocator::available_bytes() const {

@@ -37,6 +37,15 @@ class Allocator {
   // Starts again from the first large hole, so that an image file grows no further than it must.
   void Rewind();
 
+  // Frees the space up to the new end of the segment area.
+  void Extend(uint64_t segments_end);
+
+  // Takes the first free blocks from `from` on that have not been discarded since they were last
+  // used: up to `most_bytes`, and no more than leaves `keep_bytes` available. Empty if none.
+  Extent LendForDiscard(uint64_t from, uint64_t most_bytes, uint64_t keep_bytes);
+  void ReturnDiscarded(Extent extent);
+
+  uint64_t total_bytes() const;
   // In whole blocks, and promised to nobody.
   uint64_t available_bytes() const;
 
@@ -44,6 +53,7 @@ class Allocator {
   friend class Reservation;
 
   Extent Choose(uint64_t bytes, Placement placement) const REQUIRES(mutex_);
+  void Give(Extent extent) REQUIRES(mutex_);
   void Take(Extent extent) REQUIRES(mutex_);
   void List(Extent hole) REQUIRES(mutex_);
   void Unlist(Extent hole) REQUIRES(mutex_);
@@ -51,6 +61,8 @@ class Allocator {
   const uint64_t large_hole_bytes_;  // Enough to be worth a seek.
   mutable Mutex mutex_;
   ExtentSet free_ GUARDED_BY(mutex_);
+  ExtentSet discarded_ GUARDED_BY(mutex_);  // Free blocks only.
+  Extent area_ GUARDED_BY(mutex_);
   // The whole blocks of each free extent, as (size, offset); and the large ones again, in order.
   absl::btree_set<std::pair<uint64_t, uint64_t>> holes_by_size_ GUARDED_BY(mutex_);
   absl::btree_set<Extent> large_holes_ GUARDED_BY(mutex_);

@@ -2,6 +2,7 @@
 
 #include <new>
 
+#include "base/error.h"
 #include "base/units.h"
 
 namespace epsfs {
@@ -10,6 +11,12 @@ IoBuffer::IoBuffer(size_t size_bytes)
     : size_(RoundUp(size_bytes, kBlockBytes)),
       data_(static_cast<char*>(std::aligned_alloc(kBlockBytes, size_))) {
   if (data_ == nullptr && size_ != 0) throw std::bad_alloc();
+}
+
+void Device::Grow(uint64_t /*size_bytes*/) { Fail(EOPNOTSUPP, "{} cannot grow", name()); }
+
+void Device::Discard(uint64_t /*offset*/, uint64_t /*bytes*/) {
+  Fail(EOPNOTSUPP, "{} cannot take space back", name());
 }
 
 }  // namespace epsfs

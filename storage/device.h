@@ -49,6 +49,12 @@ class Device {
   virtual void Write(uint64_t offset, std::span<const char> bytes) = 0;
   // Makes durable every write that returned before this call.
   virtual void Flush() = 0;
+
+  // These two throw EOPNOTSUPP unless the device can do them.
+  // Makes it at least that large. The next Flush makes that durable.
+  virtual void Grow(uint64_t size_bytes);
+  // Gives the space of those blocks back to whatever lies beneath. They may then read as anything.
+  virtual void Discard(uint64_t offset, uint64_t bytes);
 };
 
 }  // namespace epsfs

@@ -32,6 +32,12 @@ std::optional<Extent> ExtentSet::Holding(uint64_t offset) const {
   return Extent::Between(it->second, it->first);
 }
 
+std::optional<Extent> ExtentSet::From(uint64_t offset) const {
+  const auto it = starts_.upper_bound(offset);
+  if (it == starts_.end()) return std::nullopt;
+  return Extent::Between(std::max(it->second, offset), it->first);
+}
+
 bool ExtentSet::Covers(Extent extent) const {
   const std::optional<Extent> holder = Holding(extent.offset);
   return holder && holder->end() >= extent.end();

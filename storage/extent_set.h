@@ -21,6 +21,8 @@ class ExtentSet {
   void Remove(Extent extent);
 
   std::optional<Extent> Holding(uint64_t offset) const;
+  // The first stretch of the set from `offset` on.
+  std::optional<Extent> From(uint64_t offset) const;
   bool Covers(Extent extent) const;
   bool Overlaps(Extent extent) const;
   // It adds them up anew each time.

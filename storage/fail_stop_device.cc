@@ -18,13 +18,30 @@ void FailStopDevice::Attempt(const Request& request) {
   }
 }
 
+void FailStopDevice::Read(uint64_t offset, std::span<char> out) {
+  device_.Read(offset, out);
+  read_bytes_ += out.size();
+}
+
 void FailStopDevice::Write(uint64_t offset, std::span<const char> bytes) {
   Attempt([&] { device_.Write(offset, bytes); });
+  written_bytes_ += bytes.size();
 }
 
 void FailStopDevice::Flush() {
   const Lock lock(flush_mutex_);
   Attempt([&] { device_.Flush(); });
+  ++flushes_;
+}
+
+void FailStopDevice::Grow(uint64_t size_bytes) {
+  RequireWritable(EROFS);
+  device_.Grow(size_bytes);
+}
+
+void FailStopDevice::Discard(uint64_t offset, uint64_t bytes) {
+  RequireWritable(EROFS);
+  device_.Discard(offset, bytes);
 }
 
 void FailStopDevice::Stop(std::string_view cause) {

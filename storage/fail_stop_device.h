@@ -16,15 +16,22 @@ class FailStopDevice final : public Device {
 
   std::string name() const override { return device_.name(); }
   uint64_t size_bytes() const override { return device_.size_bytes(); }
-  void Read(uint64_t offset, std::span<char> out) override { device_.Read(offset, out); }
+  void Read(uint64_t offset, std::span<char> out) override;
   void Write(uint64_t offset, std::span<const char> bytes) override;
   void Flush() override;
+  // A failure of these two harms nothing, and stops nothing.
+  void Grow(uint64_t size_bytes) override;
+  void Discard(uint64_t offset, uint64_t bytes) override;
 
   // Allows no more writes, and logs the first cause that it is given.
   void Stop(std::string_view cause);
   bool writable() const { return writable_; }
   // Throws `code`, with the cause, unless the device is writable.
   void RequireWritable(int code) const;
+
+  uint64_t read_bytes() const { return read_bytes_; }
+  uint64_t written_bytes() const { return written_bytes_; }
+  uint64_t flushes() const { return flushes_; }
 
  private:
   template <typename Request>
@@ -33,6 +40,9 @@ class FailStopDevice final : public Device {
   Device& device_;
   const Environment environment_;
   std::atomic<bool> writable_;
+  std::atomic<uint64_t> read_bytes_ = 0;
+  std::atomic<uint64_t> written_bytes_ = 0;
+  std::atomic<uint64_t> flushes_ = 0;
   // The host reports a lost write to one flush only, so no other may succeed beside it.
   Mutex flush_mutex_;
   mutable Mutex mutex_;

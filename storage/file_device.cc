@@ -9,6 +9,7 @@
 #include <sys/ioctl.h>
 #include <sys/stat.h>
 
+#include <array>
 #include <chrono>
 #include <filesystem>
 #include <thread>
@@ -128,7 +129,7 @@ void FileDevice::Read(uint64_t offset, std::span<char> out) {
 }
 
 void FileDevice::Write(uint64_t offset, std::span<const char> bytes) {
-  if (offset > size_bytes_ || bytes.size() > size_bytes_ - offset) {
+  if (bytes.size() > SaturatingSub(size_bytes_, offset)) {
     Fail(EIO, "cannot write {} at byte {}: it ends before that", path_, offset);
   }
   Transfer(pwrite, "write", file_, path_, offset, bytes);
@@ -136,6 +137,27 @@ void FileDevice::Write(uint64_t offset, std::span<const char> bytes) {
 
 void FileDevice::Flush() {
   if (fdatasync(file_.get()) != 0) FailErrno("cannot flush {}", path_);
+}
+
+void FileDevice::Grow(uint64_t size_bytes) {
+  MeasureSize();
+  if (size_bytes <= size_bytes_) return;
+  if (is_block_device_) {
+    Fail(ENOSPC, "{} has only {} bytes; enlarge the device first", path_, size_bytes_.load());
+  }
+  if (ftruncate(file_.get(), static_cast<off_t>(size_bytes)) != 0) {
+    FailErrno("cannot make {} {} bytes long", path_, size_bytes);
+  }
+  MeasureSize();
+}
+
+void FileDevice::Discard(uint64_t offset, uint64_t bytes) {
+  const std::array range{offset, bytes};
+  const int result = is_block_device_
+                         ? ioctl(file_.get(), BLKDISCARD, range.data())
+                         : fallocate(file_.get(), FALLOC_FL_PUNCH_HOLE | FALLOC_FL_KEEP_SIZE,
+                                     static_cast<off_t>(offset), static_cast<off_t>(bytes));
+  if (result != 0) FailErrno("cannot give back the free space of {}", path_);
 }
 
 void FileDevice::ResetImage(uint64_t size_bytes) {

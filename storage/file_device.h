@@ -5,6 +5,7 @@
 // other is a reason to refuse, after a moment in which it may yet make that announcement.
 #pragma once
 
+#include <atomic>
 #include <string>
 
 #include "base/file_descriptor.h"
@@ -32,6 +33,8 @@ class FileDevice final : public Device {
   void Read(uint64_t offset, std::span<char> out) override;
   void Write(uint64_t offset, std::span<const char> bytes) override;
   void Flush() override;
+  void Grow(uint64_t size_bytes) override;
+  void Discard(uint64_t offset, uint64_t bytes) override;
 
   bool is_block_device() const { return is_block_device_; }
 
@@ -54,7 +57,7 @@ class FileDevice final : public Device {
   FileDescriptor file_;
   FileDescriptor claim_;  // Released before the locks, for whoever is waiting on those.
   bool is_block_device_ = false;
-  uint64_t size_bytes_ = 0;
+  std::atomic<uint64_t> size_bytes_ = 0;
 };
 
 }  // namespace epsfs

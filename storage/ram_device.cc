@@ -49,6 +49,15 @@ void RamDevice::Flush() {
   ++traffic_.flushes;
 }
 
+void RamDevice::Grow(uint64_t size_bytes) {
+  size_bytes_ = std::max(size_bytes_.load(), size_bytes);
+}
+
+void RamDevice::Discard(uint64_t offset, uint64_t bytes) {
+  const Lock lock(mutex_);
+  std::erase_if(blocks_, [&](const auto& block) { return block.first - offset < bytes; });
+}
+
 RamDevice::Traffic RamDevice::TakeTraffic() {
   const Lock lock(mutex_);
   return std::exchange(traffic_, {});

@@ -2,6 +2,7 @@
 #pragma once
 
 #include <array>
+#include <atomic>
 #include <unordered_map>
 
 #include "base/mutex.h"
@@ -26,6 +27,8 @@ class RamDevice final : public Device {
   void Read(uint64_t offset, std::span<char> out) override;
   void Write(uint64_t offset, std::span<const char> bytes) override;
   void Flush() override;
+  void Grow(uint64_t size_bytes) override;
+  void Discard(uint64_t offset, uint64_t bytes) override;
 
   // The traffic since the last call.
   Traffic TakeTraffic();
@@ -33,7 +36,7 @@ class RamDevice final : public Device {
  private:
   void CheckRequest(uint64_t offset, std::span<const char> memory) const;
 
-  const uint64_t size_bytes_;
+  std::atomic<uint64_t> size_bytes_;
   Mutex mutex_;
   std::unordered_map<uint64_t, std::array<char, kBlockBytes>> blocks_ GUARDED_BY(mutex_);
   Traffic traffic_ GUARDED_BY(mutex_);

@@ -34,10 +34,11 @@ SegmentReader::SegmentReader(FailStopDevice& device, const Environment& environm
                              const Geometry& geometry)
     : device_(device),
       environment_(environment),
-      segment_area_(Extent::Between(geometry.segments_begin(), geometry.segments_end())) {}
+      segments_begin_(geometry.segments_begin()),
+      segments_end_(geometry.segments_end()) {}
 
 IoBuffer SegmentReader::ReadBlocks(Extent blocks) {
-  if (blocks.offset < segment_area_.offset || blocks.end() > segment_area_.end()) {
+  if (!IsInVolume(blocks)) {
     FailDamaged("a segment at {} lies outside the volume", blocks.offset);
   }
   IoBuffer buffer(blocks.bytes);
@@ -75,10 +76,7 @@ void SegmentReader::Heal(const Extents& copy, std::string_view stored) {
   const Lock lock(heal_mutex_);
   for (const Extent& extent : copy) {
     const Extent blocks = extent.Outer();
-    if (!device_.writable() || blocks.offset < segment_area_.offset ||
-        blocks.end() > segment_area_.end()) {
-      return;
-    }
+    if (!device_.writable() || !IsInVolume(blocks)) return;
     const IoBuffer buffer(blocks.bytes);
     for (const uint64_t edge : {uint64_t{0}, blocks.bytes - kBlockBytes}) {
       const std::span<char> block = buffer.span().subspan(edge, kBlockBytes);
@@ -174,7 +172,8 @@ SegmentReader::Inspection SegmentReader::Inspect(const Pointer& pointer, Healing
 void SegmentReader::InspectAll(std::span<const Pointer> pointers, Healing healing,
                                const std::function<void(size_t, Inspection)>& deliver) {
   // Calls `take` with the position and bytes of each good primary.
-  const auto read_in_groups = [this](const std::vector<Pointer>& all, const auto& take) {
+  const auto read_in_groups = [this](const std::vector<Pointer>& all,
+                                     const std::function<void(size_t, std::string)>& take) {
     std::map<std::pair<Extent, uint64_t>, size_t> positions;
     for (size_t i = 0; i < all.size(); ++i) {
       if (all[i]) positions[{all[i].primary.front(), all[i].checksum}] = i;

@@ -1,6 +1,7 @@
 // Reads segments back. No byte leaves here without matching its pointer's checksum.
 #pragma once
 
+#include <atomic>
 #include <functional>
 #include <optional>
 #include <span>
@@ -49,7 +50,13 @@ class SegmentReader {
   void InspectAll(std::span<const Pointer> pointers, Healing healing,
                   const std::function<void(size_t, Inspection)>& deliver);
 
+  // For a volume that has grown.
+  void Extend(uint64_t segments_end) { segments_end_ = segments_end; }
+
  private:
+  bool IsInVolume(Extent blocks) const {
+    return blocks.offset >= segments_begin_ && blocks.end() <= segments_end_;
+  }
   IoBuffer ReadBlocks(Extent blocks);
   // The stored bytes of one copy, or EIO.
   std::string ReadCopy(const Pointer& pointer, const Extents& copy);
@@ -57,7 +64,8 @@ class SegmentReader {
 
   FailStopDevice& device_;
   const Environment environment_;
-  const Extent segment_area_;
+  const uint64_t segments_begin_;
+  std::atomic<uint64_t> segments_end_;
   Mutex heal_mutex_;  // Neighbours share the blocks at their ends.
 };
 

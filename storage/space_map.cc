@@ -55,6 +55,17 @@ void SpaceMap::Remove(const Pointer& pointer) {
   });
 }
 
+std::vector<Pointer> SpaceMap::Fit(const Geometry& geometry) {
+  const uint64_t usual_bytes = SpaceMap(geometry).page_bytes_;
+  if (usual_bytes < 2 * page_bytes_) return {};
+  std::vector<Pointer> replaced = pages();
+  page_bytes_ = usual_bytes;
+  pages_.clear();
+  dirty_.clear();
+  used_.ForEachIn(kEverywhere, [&](Extent extent) { Touch(extent); });
+  return replaced;
+}
+
 std::vector<Pointer> SpaceMap::Save(SegmentWriter& writer, CheckpointNumber birth,
                                     Encoder& directory) {
   std::vector<Pointer> replaced;

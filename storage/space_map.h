@@ -27,6 +27,9 @@ class SpaceMap {
   void Add(const Pointer& pointer);
   void Remove(const Pointer& pointer);
 
+  // Cuts the map into pages anew, if the volume has grown far. Returns the pages that this
+  // replaces.
+  std::vector<Pointer> Fit(const Geometry& geometry);
   // Writes the pages that changed, and encodes the directory. Returns the pages they replace.
   std::vector<Pointer> Save(SegmentWriter& writer, CheckpointNumber birth, Encoder& directory);
 

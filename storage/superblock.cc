@@ -39,6 +39,21 @@ std::string EncodeBody(const Superblock& superblock) {
   return body;
 }
 
+IoBuffer EncodeBlock(const Superblock& superblock) {
+  const std::string body = EncodeBody(superblock);
+  std::string bytes(kMagic);
+  Encoder(bytes).Fixed(Checksum(body));
+  bytes += body;
+  IoBuffer block(kBlockBytes);
+  bytes.copy(block.data(), kBlockBytes);
+  return block;
+}
+
+// The first checkpoint takes the slot at offset 0, where other programs look for the magic.
+uint64_t SlotOf(const Superblock& superblock) {
+  return (static_cast<uint64_t>(superblock.checkpoint) + 1) % 2 * kSlotSpacingBytes;
+}
+
 Superblock DecodeBody(std::string_view body, const std::string& device_name) {
   Decoder in(body, "the superblock");
   if (const auto version = in.Fixed<uint32_t>(); version != kFormatVersion) {
@@ -109,11 +124,19 @@ Margin ReadMargin(Device& device, uint64_t offset,
 
 }  // namespace
 
+void RequireValidLabel(std::string_view label) {
+  if (label.size() <= kMaxLabelBytes) return;
+  Fail(EINVAL, "the label has {} bytes, and may have {}", label.size(), kMaxLabelBytes);
+}
+
 Superblock ReadSuperblock(Device& device) {
   const Margin front = ReadMargin(device, 0);
   const uint64_t volume_bytes = front.newest ? front.newest->geometry.volume_bytes
                                              : RoundDown(device.size_bytes(), kBlockBytes);
-  const Margin back = ReadMargin(device, SaturatingSub(volume_bytes, kMarginBytes));
+  Margin back = ReadMargin(device, SaturatingSub(volume_bytes, kMarginBytes));
+  if (back.newest && back.newest->geometry.volume_bytes < volume_bytes) {  // Growing was cut short.
+    back = ReadMargin(device, back.newest->geometry.segments_end());
+  }
 
   std::optional<Superblock> newest = front.newest;
   if (back.newest && (!newest || (back.newest->uuid == newest->uuid &&
@@ -143,23 +166,21 @@ std::optional<Superblock> ReadPreviousSuperblock(Device& device, const Superbloc
   return std::nullopt;
 }
 
-void WriteSuperblock(Device& device, const Superblock& superblock) {
-  const std::string body = EncodeBody(superblock);
-  std::string bytes(kMagic);
-  Encoder(bytes).Fixed(Checksum(body));
-  bytes += body;
-  const IoBuffer block(kBlockBytes);
-  bytes.copy(block.data(), kBlockBytes);
-  // The first checkpoint takes the slot at offset 0, where other programs look for the magic.
-  const uint64_t slot = (static_cast<uint64_t>(superblock.checkpoint) + 1) % 2 * kSlotSpacingBytes;
-  device.Write(slot, block.span());
-  device.Write(superblock.geometry.segments_end() + slot, block.span());
+void CommitSuperblock(Device& device, const Superblock& superblock) {
+  const IoBuffer block = EncodeBlock(superblock);
+  device.Flush();
+  device.Write(SlotOf(superblock), block.span());
+  device.Write(superblock.geometry.segments_end() + SlotOf(superblock), block.span());
+  device.Flush();
 }
 
-void CommitSuperblock(Device& device, const Superblock& superblock) {
+void CommitGrownSuperblock(Device& device, const Superblock& before, const Superblock& grown) {
+  const uint64_t end = grown.geometry.segments_end();
+  for (const uint64_t slot : {end, end + kSlotSpacingBytes})
+    device.Write(slot, EncodeBlock(before).span());
   device.Flush();
-  WriteSuperblock(device, superblock);
-  device.Flush();
+  device.Write(SlotOf(grown), EncodeBlock(grown).span());
+  CommitSuperblock(device, grown);
 }
 
 std::vector<std::string> InspectSuperblocks(Device& device, const Superblock& newest) {

@@ -45,6 +45,9 @@ struct Superblock {
   bool clean = false;  // Nothing follows `log_start`.
 };
 
+// Throws EINVAL.
+void RequireValidLabel(std::string_view label);
+
 // The newest superblock. Throws if there is none, if its format is not understood, or if the device
 // is smaller than the volume.
 Superblock ReadSuperblock(Device& device);
@@ -52,11 +55,11 @@ Superblock ReadSuperblock(Device& device);
 // The one before, unless both of its slots are damaged.
 std::optional<Superblock> ReadPreviousSuperblock(Device& device, const Superblock& newest);
 
-// Writes both of its slots, and does not flush.
-void WriteSuperblock(Device& device, const Superblock& superblock);
-
 // Makes durable all that has been written, and then the superblock.
 void CommitSuperblock(Device& device, const Superblock& superblock);
+// The same for the first of a volume that has grown since `before`. The new end gets `before` until
+// the start has the new size, and so always leads to the newest checkpoint.
+void CommitGrownSuperblock(Device& device, const Superblock& before, const Superblock& grown);
 
 // A line for each end of the volume that lacks an intact superblock of that volume.
 std::vector<std::string> InspectSuperblocks(Device& device, const Superblock& newest);

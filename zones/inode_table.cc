@@ -145,6 +145,13 @@ void InodeTable::Drop(Inode& inode) {
   by_age_.erase(by_number_.extract(inode.number()).mapped());
 }
 
+void InodeTable::Reset(InodeNumber next_inode) {
+  by_age_.clear();
+  by_number_.clear();
+  used_bytes_ = 0;
+  absl::erase_if(pins_, [&](const auto& pin) { return pin.first >= next_inode; });
+}
+
 bool InodeTable::Unpin(InodeNumber number, uint64_t pins) {
   const auto found = pins_.find(number);
   if (found == pins_.end()) return false;

@@ -37,6 +37,8 @@ class InodeTable {
   void SetPlace(Inode& inode, Inode* parent, std::string_view name);
   // The inode must have no children.
   void Drop(Inode& inode);
+  // Drops them all, and the pins of the numbers from `next_inode` on.
+  void Reset(InodeNumber next_inode);
 
   void Pin(InodeNumber number) { ++pins_[number]; }
   // Whether that took the last pin.

@@ -24,6 +24,20 @@ std::string ReadRequired(const Store& store, std::string_view key, const char* w
 
 }  // namespace
 
+uint64_t CountZones(const Store& store) {
+  uint64_t zones = 0;
+  for (KeyRange rest = AllZones();; ++zones) {
+    InodeNumber least{kInodeNumberLimit};
+    for (const Index index : kIndexes) {
+      Cursor cursor = store.Scan(index, rest, 1);
+      if (cursor.Next())
+        least = std::min(least, StepsOf(ParseKey(index, cursor.key()).prefix).front().inode);
+    }
+    if (Raw(least) == kInodeNumberLimit) return zones;
+    rest.begin = Prefix(ZoneRootedAt(least)).Everything().end;
+  }
+}
+
 void Zones::Format(Store& store, uint64_t zone_bytes, const Attributes& root) {
   std::string home;
   EncodePlace(kNoInode, "", home);
@@ -65,8 +79,8 @@ int Zones::Attempt(const char* what, InodeNumber number, const Work& work) {
   }
 }
 
-void Zones::RecoverOrphans() {
-  // All are loaded before any is reclaimed, so that a directory knows of those below it.
+// All are loaded before any is reclaimed, so that a directory knows of those below it.
+void Zones::LoadOrphans() {
   Attempt("list the orphans below", kRootInode, [&] {
     for (Cursor cursor = store_.Scan(Index::kMetadata, AllOrphans()); cursor.Next();) {
       const InodeNumber number = ParseKey(Index::kMetadata, cursor.key()).owner;
@@ -74,9 +88,28 @@ void Zones::RecoverOrphans() {
       untidy_.push_back(number);
     }
   });
+}
+
+void Zones::RecoverOrphans() {
+  LoadOrphans();
   const uint64_t before = census_.inodes;
   Tidy();
   stats_.recovered_orphans = before - census_.inodes;
+}
+
+void Zones::Atomically(const std::function<void()>& work) {
+  const Census census = census_;
+  drafting_ = true;
+  try {
+    store_.Atomically(work);
+    drafting_ = false;
+  } catch (...) {
+    drafting_ = false;
+    SetAsideFor(census_ = census);
+    inodes_.Reset(InodeNumber{census.next_inode});
+    LoadOrphans();
+    throw;
+  }
 }
 
 void Zones::Close() {
@@ -101,6 +134,7 @@ void Zones::Unpin(InodeNumber number, uint64_t pins) {
 }
 
 void Zones::Tidy() {
+  if (drafting_) return;
   while (!untidy_.empty()) {
     const InodeNumber number = untidy_.back();
     untidy_.pop_back();
@@ -144,7 +178,7 @@ void Zones::Rebalance(Inode& inode) {
 }
 
 void Zones::SplitBeforeWrite(Inode& file, uint64_t offset, uint64_t size_bytes) {
-  if (file.record.zone_root) return;
+  if (file.record.zone_root || drafting_) return;
   const Attributes& attributes = file.attributes();
   const uint64_t data_bytes = std::min(std::max(attributes.size_bytes, offset + size_bytes),
                                        (attributes.blocks * kFileBlockBytes) + size_bytes);

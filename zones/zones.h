@@ -28,6 +28,9 @@ struct ZoneStats {
   uint64_t recovered_orphans = 0;
 };
 
+// How many zones hold any key. It seeks once for each, and takes no lock.
+uint64_t CountZones(const Store& store);
+
 // Not thread-safe.
 class Zones {
  public:
@@ -40,6 +43,9 @@ class Zones {
   // Drops every pin, reclaims every orphan and saves the subtree counters. Writes nothing more.
   void Close();
 
+  // Makes one batch of the transactions of `work`, which see each other's changes. If that fails,
+  // every Inode is gone afterwards.
+  void Atomically(const std::function<void()>& work);
   // To be called after each operation. Any Inode may be gone afterwards.
   void Tidy();
   // An orphan that loses its last pin is reclaimed by the next Tidy.
@@ -73,6 +79,7 @@ class Zones {
   int Attempt(const char* what, InodeNumber number, const Work& work);
 
   void RecoverOrphans();
+  void LoadOrphans();
   void SetAsideFor(const Census& census);
   void Reclaim(Inode& orphan);
   void Rebalance(Inode& inode);
@@ -93,6 +100,7 @@ class Zones {
   uint64_t moves_ = 0;
   std::atomic<uint64_t> commits_ = 0;
   bool closed_ = false;
+  bool drafting_ = false;  // Inside Atomically, where nothing optional is done.
   ZoneStats stats_;
   // The open transaction's, kept here for their memory.
   Batch batch_;

@@ -102,16 +102,20 @@ TEST_F(FullVolume, AllocatesTheSpaceOfAFileThatWasJustDeleted) {
 TEST_F(FullVolume, TakesEveryWriteToWhatWasAllocated) {
   constexpr uint64_t kBlocks = 8 * kMiB / kFileBlockBytes;
   const InodeNumber file = volume.MakeFile(kRootInode, "allocated");
-  volume->Allocate({}, file, 0, kBlocks * kFileBlockBytes);
+  volume->Allocate({}, file, 0, (kBlocks + 1) * kFileBlockBytes);
   volume.Crash();
   Fill(kMiB);
   EXPECT_ERRNO(ENOSPC, volume->Write({}, file, kBlocks * kFileBlockBytes, random.Bytes(2 * kMiB)));
   for (uint64_t i = 0; i < kBlocks; ++i) {
     const uint64_t offset = i * 701 % kBlocks * kFileBlockBytes;
-    volume->Write({}, file, offset, random.Bytes(100));
-    volume->Write({}, file, offset + 100, random.Bytes(kFileBlockBytes - 100));
+    ASSERT_EQ(CodeOf([&] {
+                volume->Write({}, file, offset, random.Bytes(100));
+                volume->Write({}, file, offset + 100, random.Bytes(kFileBlockBytes - 100));
+              }),
+              0)
+        << "write " << i;
   }
-  EXPECT_EQ(Stat(file).reserved_blocks, 0);
+  EXPECT_EQ(Stat(file).reserved_blocks, 1);
 }
 
 TestVolumeOptions TinyAndSmall() {

@@ -15,6 +15,12 @@ Answer History::Add(const Action& action, Duration now) {
   return answer;
 }
 
+void History::AddAtomically(std::span<const Action> actions, Duration now) {
+  const size_t first = pending_.size();
+  for (const Action& action : actions) Add(action, now);
+  for (size_t i = first + 1; i < pending_.size(); ++i) pending_[i].tied_to_previous = true;
+}
+
 void History::MarkDurable(Duration until) {
   for (; !pending_.empty() && pending_.front().finished <= until; pending_.pop_front()) {
     durable_.Perform(pending_.front().action);
@@ -34,12 +40,15 @@ size_t History::Reconcile(Volume& volume) {
   volume.store().Get(Index::kMetadata, kCensusKey, census);
   const InodeNumber next_inode{DecodeCensus(census).next_inode};
 
-  size_t lost = 0;
-  for (; !pending_.empty(); pending_.pop_back(), ++lost) {
-    const Pending& last = pending_.back();
+  size_t kept = pending_.size();
+  for (; kept > 0; --kept) {
+    const Pending& last = pending_[kept - 1];
     if (last.action.time <= last_change) break;
     if (last.temporary != kNoInode && last.temporary < next_inode) break;
   }
+  while (kept < pending_.size() && pending_[kept].tied_to_previous) ++kept;
+  const size_t lost = pending_.size() - kept;
+  pending_.resize(kept);
   MarkDurable();
   durable_.Remount();
   if (lost == 0) {

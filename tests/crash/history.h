@@ -14,6 +14,8 @@ class History {
   // Adds an action that the volume finished at `now`, and returns what it should have answered.
   // Each action's time must be later than the last one's.
   Answer Add(const Action& action, Duration now);
+  // These must survive a crash all together, or not at all.
+  void AddAtomically(std::span<const Action> actions, Duration now);
   // Every action that was finished by then must survive a crash.
   void MarkDurable(Duration until = Duration::max());
 
@@ -28,6 +30,7 @@ class History {
     Action action;
     Duration finished;
     InodeNumber temporary = kNoInode;  // The nameless file that it made.
+    bool tied_to_previous = false;
   };
 
   Model latest_;

@@ -4,6 +4,7 @@
 
 #include <map>
 
+#include "storage/superblock.h"
 #include "tests/crash/history.h"
 #include "tests/crash/interleaver.h"
 #include "tests/fs/test_volume.h"
@@ -36,6 +37,11 @@ class SlowDevice final : public Device {
   void Write(uint64_t offset, std::span<const char> bytes) override {
     threads_.AtRequest();
     device_.Write(offset, bytes);
+  }
+  void Grow(uint64_t size_bytes) override { device_.Grow(size_bytes); }
+  void Discard(uint64_t offset, uint64_t bytes) override {
+    threads_.AtRequest();
+    device_.Discard(offset, bytes);
   }
   // What others write meanwhile stays unflushed.
   void Flush() override {
@@ -73,6 +79,10 @@ bool FreesSpace(const Action& action, const Model& model) {
          action.verb == Verb::kPunchHole || action.verb == Verb::kRemoveXattr;
 }
 
+bool Pins(const Action& action) {
+  return action.verb == Verb::kLookup || action.verb == Verb::kCreate || action.verb == Verb::kLink;
+}
+
 class Trial {
  public:
   Trial(uint64_t seed, Reached& reached)
@@ -91,7 +101,7 @@ class Trial {
                     .zone_bytes = random_.Pick(kZoneSizes)});
     Mount();
     history_.emplace(volume_->GetAttributes(kRootInode));
-    empty_bytes_ = volume_->space().available_bytes;
+    empty_used_bytes_ = volume_->space().total_bytes - volume_->space().available_bytes;
   }
 
   void Run() {
@@ -101,7 +111,8 @@ class Trial {
     }
     if (testing::Test::HasFailure()) return;
     RemoveAllIn(kRootInode);
-    EXPECT_EQ(MessageOf([&] { volume_->store().RequireRoom(empty_bytes_ - (96 * kKiB)); }), "")
+    const uint64_t empty_bytes = volume_->space().total_bytes - empty_used_bytes_;
+    EXPECT_EQ(MessageOf([&] { volume_->store().RequireRoom(empty_bytes - (96 * kKiB)); }), "")
         << "space was lost for good";
   }
 
@@ -109,8 +120,8 @@ class Trial {
   Environment environment() {
     return {.clock = clock_, .executor = threads_, .log = [this](std::string_view line) {
               const bool torn = line.find("leaving out the last changes") != std::string_view::npos;
- Count("a group whose bound data was torn", torn);
- if (device_.powered() && !failed_ && !torn) ADD_FAILURE() << line;
+              Count("a group whose bound data was torn", torn);
+              if (device_.powered() && !failed_ && !torn) ADD_FAILURE() << line;
             }};
   }
 
@@ -118,6 +129,7 @@ class Trial {
     options_ = {.cache_bytes = shape_.streaming ? 16 * kMiB : 96 * kKiB << random_.Below(6),
                 .commit_interval = milliseconds(random_.Between(100, 1000)),
                 .read_only = read_only,
+                .discard = random_.OneIn(4),
                 .atime = AtimePolicy::kNever,
                 .rangecast = !random_.OneIn(8)};
     volume_.emplace(slow_device_, environment(), options_);
@@ -139,14 +151,19 @@ class Trial {
 
   void Step() {
     const uint64_t choice = random_.Below(1000);
-    if (choice < 740) {
+    if (choice < 700) {
       Act(workload_.Next(history_->latest()));
+    } else if (choice < 730) {
+      ActAtomically();
+    } else if (choice < 736) {
+      Problems progress;
+      Count("a trim", volume_->store().Trim(progress) > 0);
+    } else if (choice < 740) {
+      if (!shape_.tight || random_.OneIn(20)) Grow();
     } else if (choice < 900) {
       threads_.Yield();
     } else if (choice < 950) {
-      volume_->Sync();
-      history_->MarkDurable();
-      synced_moves_ = volume_->store().stats().moves;
+      Sync();
     } else if (choice < 980) {
       Wait(milliseconds(random_.Skewed(3000)));
     } else if (choice < 997) {
@@ -154,6 +171,12 @@ class Trial {
     } else {
       Remount();
     }
+  }
+
+  void Sync() {
+    volume_->Sync();
+    history_->MarkDurable();
+    synced_moves_ = volume_->store().stats().moves;
   }
 
   // False if the volume had no room or no power for it.
@@ -173,6 +196,52 @@ class Trial {
     return answer.error == 0;
   }
 
+  // A few actions as one, which is sometimes given up, too large or too much for the volume.
+  void ActAtomically() {
+    Model model = history_->latest();
+    std::vector<Action> actions;
+    const bool give_up = random_.OneIn(5);
+    const int error = CodeOf([&] {
+      volume_->Atomically([&] {
+        for (uint64_t count = random_.Between(2, 12); count > 0; --count) {
+          Action action = workload_.Next(model);
+          action.time = clock_.Tick();
+          // Pins are no part of what is atomic, so every one that is taken is given back.
+          if (action.verb == Verb::kForget || action.verb == Verb::kCreateTemporary) continue;
+          const Answer answer = Perform(*volume_, action);
+          if (answer.error == E2BIG || answer.error == ENOSPC || !device_.powered()) {
+            if (answer.error != 0) Fail(answer.error, "refused");
+          }
+          ASSERT_EQ(Describe(answer), Describe(model.Perform(actions.emplace_back(action))))
+              << Describe(action);
+          if (!Pins(action) || !answer.attributes) continue;
+          actions.push_back({.verb = Verb::kForget,
+                             .inode = answer.attributes->number,
+                             .length = 1,
+                             .time = action.time});
+          Perform(*volume_, actions.back());
+          model.Perform(actions.back());
+        }
+        if (give_up) Fail(ECANCELED, "given up");
+      });
+    });
+    Count("an atomic batch", error == 0);
+    Count("an atomic batch given up", error == ECANCELED);
+    Count("an atomic batch too large", error == E2BIG);
+    EXPECT_TRUE(error == 0 || error == ECANCELED || error == E2BIG ||
+                (error == ENOSPC && shape_.tight) || !device_.powered())
+        << error;
+    if (error == 0) history_->AddAtomically(actions, clock_.Now());
+  }
+
+  void Grow() {
+    const uint64_t old_bytes = ReadSuperblock(device_).geometry.volume_bytes;
+    growing_ = true;
+    volume_->store().Grow(
+        std::max(old_bytes + kMiB + random_.Skewed(16 * kMiB), device_.size_bytes()));
+    growing_ = false;
+  }
+
   // Writes a file from its start, for long enough to be bound late.
   void Stream() {
     const Action create{
@@ -187,7 +256,12 @@ class Trial {
       write.bytes.resize(32 * kKiB, write.bytes.front());
       if (!Act(write)) break;
     }
-    if (random_.OneIn(2)) Act({.verb = Verb::kTruncate, .inode = write.inode});
+    if (random_.OneIn(2)) {
+      Act({.verb = Verb::kTruncate, .inode = write.inode});
+    } else if (device_.powered() && random_.OneIn(2)) {
+      device_.CutPowerAfter(random_.Below(4));
+      Sync();
+    }
   }
 
   // What is older than the commit interval must be durable, if the background has had its turn.
@@ -232,6 +306,7 @@ class Trial {
     if (volume_) {
       const StoreStats stats = volume_->store().stats();
       Count("a cut in a checkpoint", stats.checkpointing);
+      Count("a cut while growing", std::exchange(growing_, false));
       Count("a cut with unbound entries", stats.unbound_segments > 0);
       Count("a cut with a zone move unsynced", stats.moves > synced_moves_);
       Count("a cut on a full volume", std::exchange(refused_, false));
@@ -306,8 +381,9 @@ class Trial {
   Workload workload_;
   std::optional<History> history_;
   VolumeOptions options_;
-  uint64_t empty_bytes_ = 0;
+  uint64_t empty_used_bytes_ = 0;
   uint64_t synced_moves_ = 0;
+  bool growing_ = false;
   bool refused_ = false;  // Since the last cut.
   bool failed_ = false;   // The device has power again, and the volume has not been remounted.
   std::optional<Volume> volume_;

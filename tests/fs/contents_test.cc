@@ -101,10 +101,10 @@ TEST_F(Files, HoldTheSpaceOfTheirHolesOnceHoweverOftenTheyAreAllocated) {
     EXPECT_EQ(Stat(file).sectors() * 512, (100 * kMiB) + kBlock);
     EXPECT_EQ(volume->Seek(file, 400 * kBlock, SeekTarget::kData), std::nullopt);
     const VolumeSpace space = volume->space();
-    EXPECT_NEAR(space.total_bytes - space.available_bytes, 102 * kMiB, 2 * kMiB);
+    EXPECT_EQ((space.total_bytes - space.available_bytes) / (4 * kMiB), 25);
   });
   volume->Unlink(kRootInode, "file");
-  EXPECT_NEAR(volume->space().total_bytes, volume->space().available_bytes, 2 * kMiB);
+  EXPECT_LT(volume->space().total_bytes - volume->space().available_bytes, 2 * kMiB);
 }
 
 TEST_F(Files, AreCopiedWithTheirHoles) {

@@ -26,8 +26,9 @@ constexpr uint64_t kSmallFileBytes = 40'000;
 class FullMount : public MountedVolume {
  protected:
   void SetUp() override {
-    MountableVolume::SetUp();
+    MountedVolume::SetUp();
     if (IsSkipped()) return;
+    Unmount();
     Shell(fmt::format("mkfs.epsfs -f --size {} v.img", volume_bytes));
     Remount();
   }

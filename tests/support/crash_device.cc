@@ -44,6 +44,19 @@ void CrashDevice::Flush() {
   unflushed_.clear();
 }
 
+void CrashDevice::Grow(uint64_t size_bytes) {
+  const Lock lock(mutex_);
+  RequirePower();
+  medium_.Grow(size_bytes);
+}
+
+// At once, which is the worst that a device can do.
+void CrashDevice::Discard(uint64_t offset, uint64_t bytes) {
+  const Lock lock(mutex_);
+  RequirePower();
+  medium_.Discard(offset, bytes);
+}
+
 void CrashDevice::CutPowerAfter(uint64_t requests) {
   const Lock lock(mutex_);
   requests_left_ = requests;

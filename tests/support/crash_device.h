@@ -20,6 +20,8 @@ class CrashDevice final : public Device {
   void Read(uint64_t offset, std::span<char> out) override;
   void Write(uint64_t offset, std::span<const char> bytes) override;
   void Flush() override;
+  void Grow(uint64_t size_bytes) override;
+  void Discard(uint64_t offset, uint64_t bytes) override;
 
   // The power goes during the write or flush after that many more, and every request then fails.
   void CutPowerAfter(uint64_t requests);

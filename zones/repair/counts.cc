@@ -39,7 +39,8 @@ class RecordedHoles {
 
  private:
   bool Advance() {
-    if (ended_ || (ended_ = !cursor_.Next())) return false;
+    ended_ = ended_ || !cursor_.Next();
+    if (ended_) return false;
     hole_ = {DecodeNumber(cursor_.value(), "hole"), BlockOfKey(cursor_.key())};
     digest_ = Digest(digest_, hole_);
     return true;

@@ -29,7 +29,8 @@ void NoteValue(Mender& mender, const ParsedKey& key, std::string_view value) {
 void DropWhatMakesNoSense(Mender& mender) {
   std::string prefix;
   const auto visit = [&](const ParsedKey& parsed, std::string_view key, std::string_view value) {
-    if (parsed.prefix != prefix && !(prefix = parsed.prefix).empty()) {
+    if (!parsed.prefix.empty() && parsed.prefix != prefix) {
+      prefix = parsed.prefix;
       for (const Step& step : StepsOf(prefix)) mender.NoteNumber(step.inode);
     }
     try {

@@ -1,0 +1,141 @@
+#include "journal/writer.h"
+
+#include "base/error.h"
+#include "journal/move.h"
+
+namespace epsfs {
+
+void Writer::FailFull() const { Fail(ENOSPC, "{} is full", parts_.device.name()); }
+
+void Writer::RequireOpen() const {
+  parts_.device.RequireWritable(EROFS);
+  if (closed_) Fail(EROFS, "{} is closed", parts_.device.name());
+}
+
+void Writer::Apply(const Batch& batch, Urgency urgency) {
+  if (batch.empty()) return;
+  const Lock lock(parts_.mutex);
+  RequireOpen();
+  if (draft_) {
+    AddToDraft(batch, urgency);
+  } else if (std::optional<std::vector<Moved>> moved = ReadMoves(batch)) {
+    Admit(batch, *moved, urgency);
+  } else {
+    AdmitWithLargeMove(batch, urgency);
+  }
+}
+
+std::optional<std::vector<Moved>> Writer::ReadMoves(const Batch& batch) const {
+  std::vector<Moved> moved;
+  uint64_t budget_bytes = parts_.limits.batch_bytes;
+  for (const auto& [index, from, to] : batch.moves()) {
+    std::optional<Moved> one =
+        ReadMove(parts_.reader, index, {.from = from, .to = to}, budget_bytes);
+    if (!one) return std::nullopt;
+    moved.push_back(std::move(*one));
+  }
+  return moved;
+}
+
+void Writer::Admit(const Batch& batch, std::span<Moved> moved, Urgency urgency) const {
+  Admission& admission = parts_.admission;
+  Contents& contents = parts_.contents;
+  for (bool last_resort = false;;) {
+    const uint64_t keep_bytes =
+        last_resort ? admission.LastResortKeepBytes(urgency) : admission.KeepBytes(urgency);
+    const Contents::Outcome outcome = contents.Apply(batch, moved, keep_bytes);
+    if (outcome == Contents::Outcome::kApplied) break;
+    const Background::Stall stall(parts_.background);
+    if (outcome == Contents::Outcome::kNeedsCheckpoint) {
+      parts_.checkpointer.Checkpoint({.wanted = [&] { return !contents.empty(); }});
+    } else {
+      if (last_resort) FailFull();
+      last_resort = !admission.MakeRoom(contents.CostOf(batch, moved).space_bytes + keep_bytes);
+    }
+  }
+  parts_.background.Applied(batch.garbage_bytes());
+}
+
+// The batch goes between two checkpoints, and so needs no log.
+void Writer::AdmitWithLargeMove(const Batch& batch, Urgency urgency) const {
+  parts_.checkpointer.Checkpoint({.wanted = [&] { return !parts_.contents.empty(); }});
+  for (bool drained = false;; drained = true) {
+    {
+      MoveCopies copies(parts_.medium, parts_.geometry, parts_.reader);
+      const uint64_t keep_bytes = parts_.admission.KeepBytes(urgency);
+      if (copies.Copy(batch, keep_bytes) &&
+          parts_.contents.ApplyUnlogged(batch, copies.moved(), keep_bytes) ==
+              Contents::Outcome::kApplied) {
+        copies.Keep();
+        try {
+          parts_.checkpointer.Checkpoint({});
+        } catch (const Error&) {
+          // Readers see the batch, so it counts as accepted. The next Sync reports the failure.
+        }
+        parts_.background.Applied(batch.garbage_bytes() + copies.weight());
+        return;
+      }
+    }
+    if (drained) FailFull();
+    parts_.admission.MakeRoom(parts_.medium.allocator.total_bytes());
+  }
+}
+
+void Writer::Atomically(const std::function<void()>& work) {
+  {
+    const Lock lock(parts_.mutex);
+    EPSFS_ASSERT(!draft_);
+    draft_.emplace();
+  }
+  std::exception_ptr failure;
+  try {
+    work();
+  } catch (...) {
+    failure = std::current_exception();
+  }
+  const Lock lock(parts_.mutex);
+  const DraftState state = *std::exchange(draft_, std::nullopt);
+  const std::unique_ptr<const Draft> draft = parts_.contents.TakeDraft();
+  if (failure) std::rethrow_exception(failure);
+  RequireFits(state);  // `work` may have let that error pass.
+  if (!draft) return;
+  RequireOpen();
+  Admit(draft->batch(), {}, state.urgency);
+}
+
+void Writer::AddToDraft(const Batch& batch, Urgency urgency) {
+  const std::optional<std::vector<Moved>> moved = ReadMoves(batch);
+  const Batch spelled = moved ? Draft::WithoutMoves(batch, *moved) : Batch();
+  draft_->bytes +=
+      moved ? parts_.contents.CostOf(spelled, {}).log_bytes : parts_.limits.batch_bytes + 1;
+  RequireFits(*draft_);
+  draft_->urgency = std::min(draft_->urgency, urgency);
+  parts_.contents.AddToDraft(spelled);
+}
+
+void Writer::RequireFits(const DraftState& draft) const {
+  if (draft.bytes <= parts_.limits.batch_bytes) return;
+  Fail(E2BIG, "the changes take more than the {} bytes that can be atomic on {}",
+       parts_.limits.batch_bytes, parts_.device.name());
+}
+
+void Writer::RequireRoom(uint64_t bytes) {
+  const Lock lock(parts_.mutex);
+  Admission& admission = parts_.admission;
+  const SpaceReport report = admission.Report();
+  if (bytes <= report.available_bytes) return;
+  if (closed_ || bytes > report.total_bytes ||
+      !admission.MakeRoom(bytes + admission.KeepBytes(Urgency::kGrow))) {
+    Fail(ENOSPC, "{} has no room for {} more bytes", parts_.device.name(), bytes);
+  }
+}
+
+void Writer::Close() {
+  const Lock lock(parts_.mutex);
+  if (closed_.exchange(true)) return;
+  parts_.background.Finish();
+  parts_.device.RequireWritable(EIO);
+  parts_.checkpointer.Checkpoint({.clean = true});
+}
+
+}  // namespace epsfs
