@@ -9,7 +9,7 @@ set(EPSFS_SANITIZE "" CACHE STRING "Sanitizers to build with, such as address,un
 if(NOT CMAKE_BUILD_TYPE)
   set(CMAKE_BUILD_TYPE Release CACHE STRING "Build type" FORCE)
 endif()
-set(CMAKE_CXX_FLAGS_RELEASE "-O2 -g1")
+set(CMAKE_CXX_FLAGS_RELEASE "-O2 -g1 -DNDEBUG")
 set(CMAKE_CXX_STANDARD 20)
 set(CMAKE_CXX_STANDARD_REQUIRED ON)
 set(CMAKE_CXX_EXTENSIONS OFF)
@@ -31,7 +31,7 @@ if(CMAKE_UNITY_BUILD)  # GCC takes an included source for a header, which must n
 endif()
 if(EPSFS_SANITIZE)  # Optimising instrumented code takes longer than running it.
   add_compile_options(-fsanitize=${EPSFS_SANITIZE} -fno-sanitize-recover=all -O0)
-  add_compile_definitions(_GLIBCXX_ASSERTIONS)
+  add_compile_options(-D_GLIBCXX_ASSERTIONS -UNDEBUG)
   add_link_options(-fsanitize=${EPSFS_SANITIZE})
 endif()
 if(EPSFS_FUZZ)

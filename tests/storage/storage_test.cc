@@ -50,7 +50,7 @@ class StorageTest : public testing::Test {
                           .geometry = geometry,
                           .checkpoint = CheckpointNumber{number},
                           .manifest = Write({"manifest"}).front()};
-    WriteSuperblock(ram, superblock);
+    CommitSuperblock(ram, superblock);
     return superblock;
   }
 
