@@ -1,0 +1,1 @@
+"""What bench/run runs. docs/benchmarking.md is its manual."""
