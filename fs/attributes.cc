@@ -41,6 +41,17 @@ void CheckXattrName(std::string_view name) {
 
 }  // namespace
 
+void ApplyChanges(Transaction& transaction, Inode& inode, const AttributeChanges& changes,
+                  Timestamp now) {
+  Attributes& attributes = transaction.Edit(inode).attributes;
+  if (changes.mode) SetPermissions(transaction, inode, *changes.mode);
+  attributes.uid = changes.uid.value_or(attributes.uid);
+  attributes.gid = changes.gid.value_or(attributes.gid);
+  if (changes.accessed) attributes.accessed = Resolve(*changes.accessed, now);
+  if (changes.modified) attributes.modified = Resolve(*changes.modified, now);
+  attributes.changed = now;
+}
+
 Attributes Volume::GetAttributes(InodeNumber inode) {
   return Operation(*impl_, Intent::kInspect).Get(inode).attributes();
 }
@@ -66,12 +77,7 @@ Attributes Volume::SetAttributes(const Caller& caller, InodeNumber inode,
     ResizeFile(transaction, subject, *changes.size_bytes);
     attributes.modified = now;
   }
-  if (changes.mode) SetPermissions(transaction, subject, *changes.mode);
-  attributes.uid = changes.uid.value_or(attributes.uid);
-  attributes.gid = changes.gid.value_or(attributes.gid);
-  if (changes.accessed) attributes.accessed = Resolve(*changes.accessed, now);
-  if (changes.modified) attributes.modified = Resolve(*changes.modified, now);
-  attributes.changed = now;
+  ApplyChanges(transaction, subject, changes, now);
   transaction.Commit(shrinks ? Urgency::kFree : Urgency::kRearrange);
   return attributes;
 }

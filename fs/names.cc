@@ -5,6 +5,7 @@
 #include "base/error.h"
 #include "fs/operation.h"
 #include "fs/privileges.h"
+#include "zones/contents.h"
 
 namespace epsfs {
 namespace {
@@ -44,6 +45,7 @@ struct Blueprint {
   uint32_t mode = 0;
   uint64_t device = 0;
   std::string_view target;
+  std::string_view contents;
 };
 
 Inode& Build(Transaction& transaction, const Caller& caller, Name name, const Blueprint& blueprint,
@@ -56,6 +58,11 @@ Inode& Build(Transaction& transaction, const Caller& caller, Name name, const Bl
                               .changed = now,
                               .born = now},
                              blueprint.target);
+  if (blueprint.contents.size() > transaction.zones().zone_bytes()) {
+    transaction.Relocate(inode, &name.directory, name.text,
+                         true);  // While there is nothing to move.
+  }
+  if (!blueprint.contents.empty()) WriteBytes(transaction, inode, 0, blueprint.contents);
   InheritFromParent(transaction, caller, inode);
   if (!name.text.empty()) MarkModified(transaction, name.directory, now);
   return inode;
@@ -135,6 +142,25 @@ Attributes Volume::Create(const Caller& caller, InodeNumber directory, std::stri
   const Operation operation(*impl_, Intent::kChange);
   return BuildAndPin(operation, caller, FreeName(operation, directory, name),
                      {.mode = type | (mode & ALLPERMS), .device = is_device ? device : 0});
+}
+
+bool Volume::CreateWhole(const Caller& caller, InodeNumber directory, std::string_view name,
+                         std::string_view contents, const AttributeChanges& initial) {
+  if (contents.size() > atomic_write_bytes())
+    Refuse(E2BIG, name, "is too large to be made at once");
+  const Operation operation(*impl_, Intent::kChange);
+  const Name place{operation.GetLiveDirectory(directory), name};
+  if (FindName(operation, place, EEXIST) != nullptr) return false;
+  const Timestamp now = operation.Now();
+  Transaction transaction(operation.zones());
+  Inode& file = Build(
+      transaction, caller, place,
+      {.mode = S_IFREG | (initial.mode.value_or(0644) & ALLPERMS), .contents = contents}, now);
+  ApplyChanges(transaction, file, initial, now);
+  transaction.Commit(Urgency::kGrow);
+  ++operation.stats().creates;
+  operation.stats().written_bytes += contents.size();
+  return true;
 }
 
 Attributes Volume::MakeDirectory(const Caller& caller, InodeNumber directory, std::string_view name,

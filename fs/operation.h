@@ -103,4 +103,8 @@ class Operation {
 void MarkChanged(Transaction& transaction, Inode& inode, Timestamp now);
 void MarkModified(Transaction& transaction, Inode& inode, Timestamp now);
 
+// Sets the mode, owner and times that are given, and the change time.
+void ApplyChanges(Transaction& transaction, Inode& inode, const AttributeChanges& changes,
+                  Timestamp now);
+
 }  // namespace epsfs

@@ -98,6 +98,11 @@ class Volume {
   // A regular file, a device node, a FIFO or a socket. A mode with no type means a regular file.
   Attributes Create(const Caller& caller, InodeNumber directory, std::string_view name,
                     uint32_t mode, uint64_t device = 0);
+  // A regular file with its contents, of up to atomic_write_bytes(), in one change and with no pin.
+  // Its mode is 0644 unless `initial` has one, and what that has is set exactly, but for the size.
+  // False, and no change, if the name exists.
+  bool CreateWhole(const Caller& caller, InodeNumber directory, std::string_view name,
+                   std::string_view contents, const AttributeChanges& initial = {});
   Attributes MakeDirectory(const Caller& caller, InodeNumber directory, std::string_view name,
                            uint32_t permissions);
   Attributes MakeSymlink(const Caller& caller, InodeNumber directory, std::string_view name,

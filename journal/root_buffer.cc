@@ -1,5 +1,7 @@
 #include "journal/root_buffer.h"
 
+#include <endian.h>
+
 #include "base/error.h"
 
 namespace epsfs {
@@ -15,6 +17,11 @@ Run RunOf(std::vector<Cell> cells, uint64_t segment_bytes) {
 }
 
 }  // namespace
+
+RootBuffer::Key::Key(std::string_view key) : view(key) {
+  key.copy(reinterpret_cast<char*>(head.data()), sizeof head);
+  for (uint64_t& word : head) word = be64toh(word);
+}
 
 // Its own bytes, and its share of the crown: its key may bound a segment, it sets bits in a Bloom
 // filter, and the segment's pointer may be in many pieces.
@@ -36,10 +43,12 @@ void RootBuffer::Release(const Cell& cell) {
 }
 
 void RootBuffer::Put(Cell cell, RecordNumber record, LogGroup& log) {
-  const auto it = cells_.lower_bound(cell.key());
-  if (it == cells_.end() || it->cell.key() != cell.key()) {
+  const Key key(cell.key());
+  const bool is_last = cells_.empty() || ByKey()(*cells_.rbegin(), key);
+  const auto it = is_last ? cells_.end() : cells_.lower_bound(key);
+  if (it == cells_.end() || ByKey()(key, *it)) {
     tally_.memory_bytes += Weight(cell.message());
-    cells_.insert(it, {.cell = std::move(cell), .record = record});
+    cells_.insert(it, {.head = key.head, .cell = std::move(cell), .record = record});
     return;
   }
   if (cell.kind() == MessageKind::kPatch) {
@@ -78,7 +87,7 @@ bool RootBuffer::Devour(Layer& layer, const KeyRange& range, LogGroup& log) {
 }
 
 void RootBuffer::Rangecast(const KeyRange& range, LogGroup& log) {
-  const auto first = cells_.lower_bound(range.begin);
+  const auto first = cells_.lower_bound(Key(range.begin));
   auto last = first;
   for (; last != cells_.end() && last->cell.key() < range.end; ++last) {
     Release(last->cell);
@@ -114,8 +123,8 @@ void RootBuffer::Bind(std::shared_ptr<Binding> binding, RecordNumber record) {
 }
 
 void RootBuffer::KeepRecords(const KeyRange& range) {
-  for (auto it = cells_.lower_bound(range.begin); it != cells_.end() && it->cell.key() < range.end;
-       ++it) {
+  for (auto it = cells_.lower_bound(Key(range.begin));
+       it != cells_.end() && it->cell.key() < range.end; ++it) {
     it->record = RecordNumber::kNone;
   }
   for (Layer& layer : layers_) {
@@ -129,7 +138,7 @@ void RootBuffer::KeepRecords(const KeyRange& range) {
 std::vector<Cell> RootBuffer::WholeValues(const Batch::Unbind& unbind) const {
   std::vector<Cell> cells;
   std::string storage;
-  for (auto it = cells_.lower_bound(unbind.range.begin);
+  for (auto it = cells_.lower_bound(Key(unbind.range.begin));
        it != cells_.end() && it->cell.key() < unbind.range.end; ++it) {
     const Message message = it->cell.message();
     if (!Replaces(message, unbind.value_bytes)) return {};
@@ -143,7 +152,7 @@ std::vector<Cell> RootBuffer::WholeValues(const Batch::Unbind& unbind) const {
 
 RootBuffer::Probe RootBuffer::Find(std::string_view key) const {
   Probe probe;
-  if (const auto it = cells_.find(key); it != cells_.end()) {
+  if (const auto it = cells_.find(Key(key)); it != cells_.end()) {
     probe.cell = it->cell;
     if (probe.cell.kind() != MessageKind::kPatch) return probe;
   }
@@ -165,7 +174,7 @@ void RootBuffer::Slice(KeyRange& range, size_t most_keys, std::vector<Run>& runs
     return key < range.end;
   };
   std::vector<Cell> cells;
-  for (auto it = cells_.lower_bound(range.begin);
+  for (auto it = cells_.lower_bound(Key(range.begin));
        it != cells_.end() && room_for(cells.size(), it->cell.key()); ++it) {
     cells.push_back(it->cell);
   }

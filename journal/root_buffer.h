@@ -59,17 +59,30 @@ class RootBuffer {
   const Tally& tally() const { return tally_; }
 
  private:
+  // A key's first bytes, as numbers in the same order. Most comparisons need no more, and so do not
+  // wait for a cell to come from memory.
+  using Head = std::array<uint64_t, 2>;
+  struct Key {
+    explicit Key(std::string_view key);
+    std::string_view bytes() const { return view; }
+
+    Head head{};
+    std::string_view view;
+  };
   struct Entry {
+    std::string_view bytes() const { return cell.key(); }
+
+    Head head;
     // The order rests on the key alone, which these never change.
     mutable Cell cell;
     mutable RecordNumber record = RecordNumber::kNone;
   };
   struct ByKey {
     using is_transparent = void;  // NOLINT(readability-identifier-naming)
-    static std::string_view KeyOf(std::string_view key) { return key; }
-    static std::string_view KeyOf(const Entry& entry) { return entry.cell.key(); }
     bool operator()(const auto& left, const auto& right) const {
-      return KeyOf(left) < KeyOf(right);
+      if (left.head[0] != right.head[0]) return left.head[0] < right.head[0];
+      if (left.head[1] != right.head[1]) return left.head[1] < right.head[1];
+      return left.bytes() < right.bytes();
     }
   };
   struct Bound {

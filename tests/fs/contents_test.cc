@@ -107,6 +107,25 @@ TEST_F(Files, HoldTheSpaceOfTheirHolesOnceHoweverOftenTheyAreAllocated) {
   EXPECT_LT(volume->space().total_bytes - volume->space().available_bytes, 2 * kMiB);
 }
 
+TEST_F(Files, CanBeMadeWholeInOneChange) {
+  const std::string large = random.Bytes(700 * kKiB);
+  const Timestamp time{.seconds = 5};
+  EXPECT_TRUE(volume->CreateWhole({.umask = 077}, kRootInode, "small", "bytes",
+                                  {.mode = 04755, .uid = 7, .modified = NewTime{.time = time}}));
+  EXPECT_TRUE(volume->CreateWhole({.umask = 077}, kRootInode, "large", large));
+  EXPECT_FALSE(volume->CreateWhole({}, kRootInode, "small", "other"));
+  EXPECT_ERRNO(E2BIG, volume->CreateWhole({}, kRootInode, "huge", std::string(2 * kMiB, 'x')));
+  EXPECT_EQ(volume->store().stats().moves, 0);
+  WarmAndCold([&] {
+    const Attributes small = Stat(volume.Find(kRootInode, "small"));
+    EXPECT_EQ(std::tie(small.mode, small.uid, small.modified),
+              std::tuple(S_IFREG | 04755U, 7U, time));
+    EXPECT_EQ(volume.Contents(small.number), "bytes");
+    EXPECT_EQ(Stat(volume.Find(kRootInode, "large")).mode, S_IFREG | 0600);
+    EXPECT_TRUE(volume.Contents(volume.Find(kRootInode, "large")) == large);
+  });
+}
+
 TEST_F(Files, AreCopiedWithTheirHoles) {
   volume->Write({}, file, 0, "head");
   volume->Write({}, file, 50 * kBlock, random.Bytes(kMiB + 5));
