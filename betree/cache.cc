@@ -7,6 +7,7 @@ namespace {
 
 constexpr uint64_t kEntryOverheadBytes = 320;
 constexpr size_t kMaxQueuedFetches = 1024;
+constexpr size_t kMaxTrials = 32;
 constexpr uint64_t kNeighbourBytes = 64 * kKiB;
 
 // A decoded node is a few strings and a reference for each stretch of its encoding.
@@ -48,7 +49,21 @@ void Cache::Put(Entry entry, std::list<Entry>& evicted) {
   for (; used_bytes_ > capacity_bytes_; ++stats_.evictions) Remove(entries_.back().key, evicted);
 }
 
-std::shared_ptr<const void> Cache::Load(Kind kind, const Pointer& pointer) {
+void Cache::PutOnTrial(Entry entry, std::list<Entry>& evicted) {
+  entry.on_trial = dismissed_.erase(entry.key) == 0;
+  if (entry.on_trial) trials_.push_back(entry.key);
+  // Of no more segments than the cache could hold.
+  if (dismissed_.size() > capacity_bytes_ / kNeighbourBytes) dismissed_.clear();
+  Put(std::move(entry), evicted);
+  for (; trials_.size() > kMaxTrials; trials_.pop_front()) {
+    const auto found = index_.find(trials_.front());
+    if (found == index_.end() || !found->second->on_trial) continue;
+    dismissed_.insert(trials_.front());
+    Remove(trials_.front(), evicted);
+  }
+}
+
+std::shared_ptr<const void> Cache::Load(Kind kind, const Pointer& pointer, Stay stay) {
   const Key key = KeyOf(kind, pointer);
   for (bool waited = false;; waited = true) {
     std::optional<Task> arrival;
@@ -57,6 +72,7 @@ std::shared_ptr<const void> Cache::Load(Kind kind, const Pointer& pointer) {
       if (const auto found = index_.find(key); found != index_.end()) {
         entries_.splice(entries_.begin(), entries_, found->second);
         if (!found->second->arrival) {
+          found->second->on_trial = false;
           ++stats_.hits;
           return found->second->decoded.object;
         }
@@ -72,7 +88,11 @@ std::shared_ptr<const void> Cache::Load(Kind kind, const Pointer& pointer) {
   const Decoded decoded = Decode(kind, reader_.Read(pointer));
   std::list<Entry> evicted;
   const Lock lock(mutex_);
-  Put({.key = key, .decoded = decoded}, evicted);
+  if (stay == Stay::kOnTrial) {
+    PutOnTrial({.key = key, .decoded = decoded}, evicted);
+  } else {
+    Put({.key = key, .decoded = decoded}, evicted);
+  }
   return decoded.object;
 }
 
@@ -98,9 +118,9 @@ std::shared_ptr<const Node> Cache::LoadChild(const Node& parent, size_t child) {
   return node;
 }
 
-std::shared_ptr<const Segment> Cache::Load(const SegmentRef& ref) {
+std::shared_ptr<const Segment> Cache::Load(const SegmentRef& ref, Stay stay) {
   if (ref.resident) return ref.resident;
-  auto segment = std::static_pointer_cast<const Segment>(Load(Kind::kSegment, ref.pointer));
+  auto segment = std::static_pointer_cast<const Segment>(Load(Kind::kSegment, ref.pointer, stay));
   if (segment->messages.front().key != ref.first_key ||
       segment->messages.back().key != ref.last_key) {
     FailDamaged("the segment at {} holds the wrong keys", ref.pointer.address());

@@ -3,6 +3,7 @@
 #pragma once
 
 #include <absl/container/flat_hash_map.h>
+#include <absl/container/flat_hash_set.h>
 
 #include <array>
 #include <deque>
@@ -19,6 +20,9 @@ namespace epsfs {
 class Cache {
  public:
   enum class Kind : uint8_t { kNode, kSegment };
+  // What is loaded on trial goes again soon, unless it is used again or has been on trial before.
+  // So scattered reads neither push out everything else nor take ever new memory.
+  enum class Stay : uint8_t { kUsual, kOnTrial };
   struct Stats {
     uint64_t hits = 0;
     uint64_t misses = 0;
@@ -29,7 +33,7 @@ class Cache {
 
   // These throw EIO on damage, or if what they read is not what the parent describes.
   std::shared_ptr<const Node> LoadChild(const Node& parent, size_t child);
-  std::shared_ptr<const Segment> Load(const SegmentRef& ref);
+  std::shared_ptr<const Segment> Load(const SegmentRef& ref, Stay stay = Stay::kUsual);
 
   // Starts reading what is not here yet, with neighbours in one request. Failures are left for a
   // load to find.
@@ -54,6 +58,7 @@ class Cache {
     Key key;
     Decoded decoded;
     std::optional<Task> arrival;  // Until there is an object.
+    bool on_trial = false;
   };
 
   static Key KeyOf(Kind kind, const Pointer& pointer) {
@@ -61,7 +66,7 @@ class Cache {
   }
   static Decoded Decode(Kind kind, std::string raw);
 
-  std::shared_ptr<const void> Load(Kind kind, const Pointer& pointer);
+  std::shared_ptr<const void> Load(Kind kind, const Pointer& pointer, Stay stay = Stay::kUsual);
   void LoadNeighbours(const Node& parent, const Pointer& wanted);
   // Makes entries for those that are absent, and returns the requests that will fill them.
   std::vector<Task> Expect(Kind kind, std::span<const Pointer* const> pointers);
@@ -69,6 +74,7 @@ class Cache {
   void FetchQueued();
   // These move what they displace to `evicted`, to be destroyed once the lock is gone.
   void Put(Entry entry, std::list<Entry>& evicted) REQUIRES(mutex_);
+  void PutOnTrial(Entry entry, std::list<Entry>& evicted) REQUIRES(mutex_);
   void Remove(const Key& key, std::list<Entry>& evicted) REQUIRES(mutex_);
 
   SegmentReader& reader_;
@@ -77,6 +83,8 @@ class Cache {
   std::list<Entry> entries_ GUARDED_BY(mutex_);  // The most recently used first.
   absl::flat_hash_map<Key, std::list<Entry>::iterator> index_ GUARDED_BY(mutex_);
   uint64_t used_bytes_ GUARDED_BY(mutex_) = 0;
+  std::deque<Key> trials_ GUARDED_BY(mutex_);  // The oldest first.
+  absl::flat_hash_set<Key> dismissed_ GUARDED_BY(mutex_);
   std::deque<Task> queued_ GUARDED_BY(mutex_);
   Stats stats_ GUARDED_BY(mutex_);
   // Enough requests in flight to keep a device busy, and few enough to reach a disk in order.

@@ -199,6 +199,20 @@ TEST_F(Traffic, SmallWritesAreBlindAndASmallReadFetchesPartOfANode) {
   EXPECT_LT(reads.read_bytes / kReads, 200'000);
 }
 
+TEST_F(Traffic, ScatteredReadsAreCachedOnlyOnceTheyRecur) {
+  WriteFile();
+  volume.Remount();
+  std::string block(kFileBlockBytes, '?');
+  const auto requests_of_a_round = [&] {
+    volume.device().TakeTraffic();
+    for (uint64_t i = 64; i-- > 0;) volume->Read(file, i * kMiB, block);
+    return volume.device().TakeTraffic().reads;
+  };
+  EXPECT_GE(requests_of_a_round(), 64);
+  EXPECT_GE(requests_of_a_round(), 32);
+  EXPECT_EQ(requests_of_a_round(), 0);
+}
+
 TEST_F(Traffic, ALargeFileIsRenamedAndDeletedUnread) {
   const uint64_t available = volume->space().available_bytes;
   WriteFile();
