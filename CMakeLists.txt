@@ -14,6 +14,10 @@ set(CMAKE_CXX_FLAGS_RELEASE "-O2 -g1 -DNDEBUG")
 set(CMAKE_CXX_STANDARD 20)
 set(CMAKE_CXX_STANDARD_REQUIRED ON)
 set(CMAKE_CXX_EXTENSIONS OFF)
+# Every layer is also a part of libepsfs.so, which exports only what include/ declares.
+set(CMAKE_POSITION_INDEPENDENT_CODE ON)
+set(CMAKE_CXX_VISIBILITY_PRESET hidden)
+set(CMAKE_VISIBILITY_INLINES_HIDDEN ON)
 set(CMAKE_EXPORT_COMPILE_COMMANDS ON)
 set(CMAKE_RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/bin)
 # CMAKE_UNITY_BUILD compiles each target as one file, so that its headers are parsed once. Names in
@@ -57,6 +61,7 @@ if(EPSFS_FUZZ)  # No tool may be built that trusts damaged bytes.
   add_subdirectory(tests/fuzz)
   return()
 endif()
+add_subdirectory(lib)
 add_subdirectory(tools)
 
 if(EPSFS_TESTS)

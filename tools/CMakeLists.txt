@@ -1,11 +1,10 @@
-pkg_check_modules(BLKID REQUIRED IMPORTED_TARGET blkid)
 find_package(nlohmann_json REQUIRED)
 
 add_library(epsfs_tools STATIC command.cc commands.cc daemon.cc fsck.cc mkfs.cc mount.cc
-            mount_options.cc progress.cc scrub.cc signatures.cc text.cc umount.cc
+            mount_options.cc progress.cc scrub.cc text.cc umount.cc
             volume_path.cc)
 target_compile_definitions(epsfs_tools PRIVATE EPSFS_VERSION="${PROJECT_VERSION}")
-target_link_libraries(epsfs_tools PUBLIC epsfs_fuse PRIVATE PkgConfig::BLKID nlohmann_json)
+target_link_libraries(epsfs_tools PUBLIC epsfs_fuse epsfs_lib PRIVATE nlohmann_json)
 
 # One program, which acts on the name that it is called by.
 add_executable(epsfs main.cc)

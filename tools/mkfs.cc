@@ -1,121 +1,58 @@
-#include <sys/random.h>
-#include <unistd.h>
+#include <epsfs/filesystem.h>
 
-#include "base/thread_pool.h"
-#include "fs/volume.h"
+#include "lib/devices.h"
 #include "storage/superblock.h"
 #include "tools/commands.h"
-#include "tools/signatures.h"
 #include "tools/text.h"
 #include "tools/volume_path.h"
 
 namespace epsfs::tools {
 namespace {
 
-Codec ParseCodec(std::string_view name) {
-  if (name == "lz4") return Codec::kLz4;
-  if (name == "zstd") return Codec::kZstd;
-  if (name == "none") return Codec::kNone;
+Compression ParseCompression(std::string_view name) {
+  if (name == "lz4") return Compression::kLz4;
+  if (name == "zstd") return Compression::kZstd;
+  if (name == "none") return Compression::kNone;
   FailUsage("--compress: '{}' is not lz4, zstd or none", name);
 }
 
-// Version 4 of RFC 4122.
-Uuid RandomUuid() {
-  Uuid uuid{};
-  if (getentropy(uuid.data(), uuid.size()) != 0) FailErrno("cannot make a UUID");
-  uuid[6] = static_cast<uint8_t>((uuid[6] & 0x0fU) | 0x40U);
-  uuid[8] = static_cast<uint8_t>((uuid[8] & 0x3fU) | 0x80U);
-  return uuid;
-}
-
-std::string FormatUuid(const Uuid& uuid) {
-  std::string text;
-  for (const uint8_t byte : uuid) text += fmt::format("{:02x}", byte);
-  for (const size_t dash : {8, 13, 18, 23}) text.insert(dash, "-");
-  return text;
-}
-
-VolumeFormatOptions FormatOptionsFrom(const Arguments& arguments) {
-  VolumeFormatOptions options{
-      .store = {.uuid = RandomUuid(), .label = arguments.Last("label").value_or("")},
-      .root_uid = geteuid(),
-      .root_gid = getegid()};
-  if (options.store.label.size() > kMaxLabelBytes) {
+CreateOptions CreateOptionsFrom(const Arguments& arguments) {
+  const std::string& path = arguments.operands[0];
+  CreateOptions options{.label = arguments.Last("label").value_or(""),
+                        .overwrite = arguments.Has("force")};
+  if (options.label.size() > kMaxLabelBytes) {
     FailUsage("--label: a label has at most {} bytes", kMaxLabelBytes);
   }
-  if (const auto codec = arguments.Last("compress")) options.store.codec = ParseCodec(*codec);
+  if (const auto codec = arguments.Last("compress")) options.compression = ParseCompression(*codec);
   if (const auto size = arguments.Last("zone-size")) {
-    options.zone_bytes =
-        *size == "unlimited" ? kUnlimitedZoneBytes : ParseSize("--zone-size", *size);
+    options.zone_bytes = *size == "unlimited" ? UINT64_MAX : ParseSize("--zone-size", *size);
+  }
+  if (const auto size = arguments.Last("size")) {
+    options.size_bytes = ParseSize("--size", *size);
+    if (*options.size_bytes < kMinVolumeBytes) {
+      Fail(EINVAL, "{}: {} is too small for a volume, which needs at least {}", path,
+           FormatSize(*options.size_bytes), FormatSize(kMinVolumeBytes));
+    }
+  } else if (access(path.c_str(), F_OK) != 0 && errno == ENOENT) {
+    Fail(ENOENT, "{} does not exist; to create an image there, give --size", path);
   }
   return options;
 }
 
-void RefuseIfOccupied(FileDevice& device) {
-  if (device.size_bytes() == 0) return;
-  std::optional<std::string> contents = DescribeForeignContents(device.name());
-  try {
-    if (!contents) {
-      const std::string label = ReadSuperblock(device).label;
-      contents = "an epsfs volume" + (label.empty() ? "" : fmt::format(", labelled '{}'", label));
-    }
-  } catch (const Error& error) {
-    if (error.code() != EMEDIUMTYPE) contents = "an epsfs volume that cannot be opened";
-  }
-  if (contents) Fail(EEXIST, "{} holds {}; -f overwrites it", device.name(), *contents);
-}
-
-uint64_t CheckedSize(const std::string& path, uint64_t size_bytes) {
-  if (size_bytes < kMinVolumeBytes) {
-    Fail(EINVAL, "{}: {} is too small for a volume, which needs at least {}", path,
-         FormatSize(size_bytes), FormatSize(kMinVolumeBytes));
-  }
-  return RoundDown(size_bytes, kBlockBytes);
-}
-
-// Returns the volume's size.
-uint64_t Format(const std::string& path, std::optional<uint64_t> wanted_bytes, bool force,
-                VolumeFormatOptions options) {
-  const std::unique_ptr<FileDevice> device = OpenDevice(path, FileDevice::Access::kWrite);
-  if (!force) RefuseIfOccupied(*device);
-  const uint64_t size_bytes = CheckedSize(path, wanted_bytes.value_or(device->size_bytes()));
-  options.store.geometry = Geometry::For(size_bytes);
-  if (wanted_bytes && !device->is_block_device()) {
-    device->ResetImage(size_bytes);
-  } else if (size_bytes > device->size_bytes()) {
-    Fail(ENOSPC, "{} has only {}, which is less than --size", path,
-         FormatSize(device->size_bytes()));
-  } else {
-    WipeForeignSignatures(path);
-  }
-  SystemClock clock;
-  ThreadPool pool;
-  Volume::Format(*device, {clock, pool}, options);
-  return size_bytes;
-}
-
 int RunMkfs(const Arguments& arguments) {
   const std::string& path = arguments.operands[0];
-  const VolumeFormatOptions options = FormatOptionsFrom(arguments);
-  std::optional<uint64_t> wanted_bytes;
-  if (const auto size = arguments.Last("size")) {
-    wanted_bytes = CheckedSize(path, ParseSize("--size", *size));
-  } else if (access(path.c_str(), F_OK) != 0 && errno == ENOENT) {
-    Fail(ENOENT, "{} does not exist; to create an image there, give --size", path);
-  }
-
-  const bool created = wanted_bytes && FileDevice::CreateImage(path);
-  uint64_t size_bytes = 0;
+  const CreateOptions options = CreateOptionsFrom(arguments);
+  RefuseIfMounted(path, FileDevice::Access::kWrite);
   try {
-    size_bytes = Format(path, wanted_bytes, arguments.Has("force"), options);
-  } catch (const Error& error) {
-    // Unless another mkfs has taken the new image over.
-    if (created && error.code() != EBUSY && error.code() != EEXIST) unlink(path.c_str());
-    throw;
+    Filesystem::Create(path, options);
+  } catch (const std::system_error& error) {
+    if (error.code() != std::errc::file_exists) throw;
+    Fail(EEXIST, "{}; -f overwrites it", error.what());
   }
   if (!arguments.Has("quiet")) {
-    fmt::print("{}: made an epsfs volume of {}, UUID {}\n", Printable(path), FormatSize(size_bytes),
-               FormatUuid(options.store.uuid));
+    const Superblock made = ReadSuperblock(*OpenVolumeDevice(path, FileDevice::Access::kRead));
+    fmt::print("{}: made an epsfs volume of {}, UUID {}\n", Printable(path),
+               FormatSize(made.geometry.volume_bytes), lib::FormatUuid(made.uuid));
   }
   return 0;
 }

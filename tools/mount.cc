@@ -3,6 +3,7 @@
 #include <fstream>
 
 #include "base/thread_pool.h"
+#include "lib/devices.h"
 #include "tools/commands.h"
 #include "tools/daemon.h"
 #include "tools/mount_options.h"
@@ -39,10 +40,8 @@ void Remount(const std::string& directory, const MountOptions& options) {
 Volume OpenVolume(Device& device, const Environment& environment, const VolumeOptions& options) {
   try {
     return {device, environment, options};
-  } catch (const Error& error) {
-    const std::string_view message = error.what();
-    if (error.code() != EIO || message.find("fsck.epsfs") != std::string_view::npos) throw;
-    Fail(EIO, "{}: fsck.epsfs -y repairs what can be", message);
+  } catch (const Error&) {
+    lib::RethrowWithRepairHint();
   }
 }
 

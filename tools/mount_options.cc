@@ -3,13 +3,12 @@
 #include <algorithm>
 #include <array>
 
+#include "lib/devices.h"
 #include "tools/command.h"
 #include "tools/text.h"
 
 namespace epsfs::tools {
 namespace {
-
-constexpr uint64_t kMinCacheBytes = kMiB;
 
 // In these tables, a name that ends in "=" takes a value.
 
@@ -63,8 +62,8 @@ constexpr auto kSettings = std::to_array<Setting>({
     {"cache=",
      [](MountOptions& options, std::string_view size) {
        options.volume.cache_bytes = ParseSize("cache", size);
-       if (options.volume.cache_bytes < kMinCacheBytes) {
-         FailUsage("cache: '{}' is less than the least, {}", size, FormatSize(kMinCacheBytes));
+       if (options.volume.cache_bytes < lib::kMinCacheBytes) {
+         FailUsage("cache: '{}' is less than the least, {}", size, FormatSize(lib::kMinCacheBytes));
        }
      }},
     {"commit=",

@@ -3,8 +3,7 @@
 #include <filesystem>
 
 #include "base/error.h"
-#include "storage/superblock.h"
-#include "tools/signatures.h"
+#include "lib/devices.h"
 
 namespace epsfs::tools {
 
@@ -33,7 +32,7 @@ std::optional<fuse::MountEntry> FindMount(const std::string& path) {
   return found;
 }
 
-std::unique_ptr<FileDevice> OpenDevice(const std::string& path, FileDevice::Access access) {
+void RefuseIfMounted(const std::string& path, FileDevice::Access access) {
   if (const auto mount = FindMount(path); mount && mount->source == Resolve(path)) {
     const FileDevice::Holder holder = FileDevice::HolderOf(path);
     if (holder == FileDevice::Holder::kWriter ||
@@ -41,28 +40,11 @@ std::unique_ptr<FileDevice> OpenDevice(const std::string& path, FileDevice::Acce
       Fail(EBUSY, "{} is already mounted on {}", path, mount->directory);
     }
   }
-  return std::make_unique<FileDevice>(path, access);
 }
 
 std::unique_ptr<FileDevice> OpenVolumeDevice(const std::string& path, FileDevice::Access access) {
-  std::unique_ptr<FileDevice> device = OpenDevice(path, access);
-  try {
-    ReadSuperblock(*device);
-  } catch (const Error& error) {
-    if (error.code() != EMEDIUMTYPE) throw;
-    const std::optional<std::string> contents = DescribeForeignContents(path);
-    if (!contents) throw;
-    Fail(EMEDIUMTYPE, "{}: it holds {}", error.what(), *contents);
-  }
-  // A later mkfs of another kind leaves some superblocks standing. Past the margin, a magic number
-  // may be some file's data.
-  if (access == FileDevice::Access::kWrite) {
-    if (const auto contents = DescribeForeignContents(path, kMarginBytes)) {
-      Fail(EMEDIUMTYPE, "{} now holds {}; what is left of epsfs there can only be read", path,
-           *contents);
-    }
-  }
-  return device;
+  RefuseIfMounted(path, access);
+  return lib::OpenVolumeDevice(path, access);
 }
 
 std::unique_ptr<FileDevice> OpenVolumeDeviceAsAllowed(const std::string& path, bool& read_only) {

@@ -16,11 +16,10 @@ std::string Resolve(const std::string& path);
 // The newest epsfs mount that has the path as its directory or as its volume.
 std::optional<fuse::MountEntry> FindMount(const std::string& path);
 
-// Refuses at once if the volume is mounted, and waits for a daemon that is finishing.
-std::unique_ptr<FileDevice> OpenDevice(const std::string& path, FileDevice::Access access);
+// Opening a mounted volume would fail too, but only after a wait, and without saying where.
+void RefuseIfMounted(const std::string& path, FileDevice::Access access);
 
-// Likewise, and throws unless it holds the whole of an epsfs volume of a known format. To be
-// written, it must not have been formatted as something else since.
+// Refuses at once if the volume is mounted, and waits for a daemon that is finishing.
 std::unique_ptr<FileDevice> OpenVolumeDevice(const std::string& path, FileDevice::Access access);
 
 // Like mount(8), it settles for reading a volume that cannot be written, and then sets `read_only`.

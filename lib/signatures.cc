@@ -1,4 +1,4 @@
-#include "tools/signatures.h"
+#include "lib/signatures.h"
 
 #include <blkid.h>
 #include <fcntl.h>
@@ -8,7 +8,7 @@
 #include "base/error.h"
 #include "base/file_descriptor.h"
 
-namespace epsfs::tools {
+namespace epsfs::lib {
 namespace {
 
 // Steps through the signatures on a volume.
@@ -77,4 +77,4 @@ void WipeForeignSignatures(const std::string& path) {
   for (Probe probe(path, O_RDWR); probe.Next();) probe.Wipe();
 }
 
-}  // namespace epsfs::tools
+}  // namespace epsfs::lib

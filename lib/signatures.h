@@ -5,7 +5,7 @@
 #include <optional>
 #include <string>
 
-namespace epsfs::tools {
+namespace epsfs::lib {
 
 // Such as "a filesystem of type ext4" or "a partition table of type gpt". It does not know epsfs.
 // Magic numbers at or after `end_offset` do not count.
@@ -15,4 +15,4 @@ std::optional<std::string> DescribeForeignContents(const std::string& path,
 // Erases every magic number that it finds, so that nothing mistakes the volume for what it was.
 void WipeForeignSignatures(const std::string& path);
 
-}  // namespace epsfs::tools
+}  // namespace epsfs::lib

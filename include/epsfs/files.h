@@ -1,0 +1,116 @@
+// Handles on the files and directories of an open volume.
+#pragma once
+
+#include <epsfs/status.h>
+
+#include <cstddef>
+#include <memory>
+#include <span>
+#include <string>
+#include <string_view>
+#include <vector>
+
+namespace epsfs {
+
+namespace lib {
+class Session;
+}
+class WriteBatch;
+
+// A file of any type. Like a file descriptor, a handle follows its file through renames, and keeps
+// it alive once it has no name. After its volume is closed, or it is moved from, calls give EBADF.
+class EPSFS_EXPORT Handle {
+ public:
+  Handle(Handle&& other) noexcept = default;
+  Handle& operator=(Handle&& other) noexcept;
+  ~Handle();
+
+  FileStatus Status() const;
+  void SetStatus(const StatusChanges& changes) const;
+  // EINVAL unless it is a symlink.
+  std::string ReadSymlink() const;
+
+  // Names start with "user.", "trusted." or "security.". ACLs are "system.posix_acl_access" and
+  // "system.posix_acl_default", encoded as for setxattr(2).
+  std::vector<std::string> ListXattrs() const;
+  std::optional<std::string> GetXattr(std::string_view name) const;
+  void SetXattr(std::string_view name, std::string_view value) const;
+  void RemoveXattr(std::string_view name) const;
+
+ private:
+  friend class lib::Session;
+  Handle(std::shared_ptr<lib::Session> session, uint64_t inode, uint32_t type);
+
+  std::shared_ptr<lib::Session> session_;
+  uint64_t inode_;
+  uint32_t type_;
+};
+
+// A regular file.
+class EPSFS_EXPORT File : public Handle {
+ public:
+  // EISDIR or EINVAL for any other type.
+  explicit File(Handle handle);
+
+  // Returns how many bytes it read, which is fewer than asked only at the end of the file.
+  size_t Read(uint64_t offset, std::span<char> out) const;
+  // Up to 1 MiB is written whole or not at all. Of a longer write that throws, a part may stay.
+  void Write(uint64_t offset, std::string_view bytes) const;
+  // The same at the end of the file, wherever other threads have moved that.
+  void Append(std::string_view bytes) const;
+  // What it adds is a hole.
+  void Resize(uint64_t size_bytes) const;
+  void PunchHole(uint64_t offset, uint64_t length_bytes) const;
+  // As SEEK_DATA and SEEK_HOLE of lseek(2), with none for ENXIO.
+  std::optional<uint64_t> FindData(uint64_t offset) const;
+  std::optional<uint64_t> FindHole(uint64_t offset) const;
+};
+
+struct ListedName {
+  std::string name;
+  uint64_t inode = 0;
+  uint32_t type = 0;  // The S_IFMT bits of its mode.
+};
+
+// A path starts at the directory or, with a slash in front, at the volume's root. Symlinks on the
+// way are followed, within the volume. A plain name is the quickest path.
+class EPSFS_EXPORT Directory : public Handle {
+ public:
+  // ENOTDIR for any other type.
+  explicit Directory(Handle handle);
+
+  // None if the last name of the path does not exist. A symlink there is not followed.
+  std::optional<Handle> Find(std::string_view path) const;
+  // These follow it.
+  File OpenFile(std::string_view path) const;
+  Directory OpenDirectory(std::string_view path) const;
+  std::string ReadFile(std::string_view path) const;
+  // The first `most` names that follow `after` in byte order, without "." and "..".
+  std::vector<ListedName> List(std::string_view after = {}, size_t most = SIZE_MAX) const;
+
+  // Makes a new file in place of whatever has that name, unless that is a directory. Of any size,
+  // it appears whole or not at all, also after a crash.
+  void WriteFile(std::string_view path, std::string_view contents,
+                 const StatusChanges& status = {}) const;
+  // These give EEXIST if the name is taken.
+  File CreateFile(std::string_view path, const StatusChanges& status = {}) const;
+  Directory MakeDirectory(std::string_view path, const StatusChanges& status = {}) const;
+  Handle MakeSymlink(std::string_view path, std::string_view target,
+                     const StatusChanges& status = {}) const;
+  // `type` is S_IFIFO, S_IFSOCK, S_IFCHR or S_IFBLK.
+  Handle MakeSpecial(std::string_view path, uint32_t type, uint64_t device,
+                     const StatusChanges& status = {}) const;
+  // Gives a file of the same volume another name.
+  void Link(const Handle& file, std::string_view path) const;
+
+  // As rename(2).
+  void Rename(std::string_view from, std::string_view to) const;
+  // Anything but a directory that is not empty.
+  void Remove(std::string_view path) const;
+
+  // Makes all of the batch's changes, in order, or throws and makes none. Other threads, and the
+  // volume after a crash, see all or none too. E2BIG above Filesystem::max_batch_bytes().
+  void Apply(const WriteBatch& batch) const;
+};
+
+}  // namespace epsfs

@@ -1,0 +1,17 @@
+pkg_check_modules(BLKID REQUIRED IMPORTED_TARGET blkid)
+
+# The commands link these objects directly, so that the program needs no library path.
+add_library(epsfs_lib OBJECT batch.cc create.cc devices.cc directory.cc failure.cc filesystem.cc
+            handle.cc location.cc session.cc signatures.cc)
+target_include_directories(epsfs_lib PUBLIC ${PROJECT_SOURCE_DIR}/include)
+target_link_libraries(epsfs_lib PUBLIC epsfs_fs PRIVATE PkgConfig::BLKID)
+
+add_library(epsfs_shared SHARED)
+add_library(epsfs::epsfs ALIAS epsfs_shared)
+set_target_properties(epsfs_shared PROPERTIES OUTPUT_NAME epsfs EXPORT_NAME epsfs
+                      VERSION ${PROJECT_VERSION}
+                      SOVERSION ${PROJECT_VERSION_MAJOR}.${PROJECT_VERSION_MINOR})
+target_compile_features(epsfs_shared INTERFACE cxx_std_20)
+target_include_directories(epsfs_shared INTERFACE $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}/include>)
+target_link_libraries(epsfs_shared PRIVATE epsfs_lib)
+target_link_options(epsfs_shared PRIVATE LINKER:--exclude-libs,ALL)

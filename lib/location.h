@@ -1,0 +1,61 @@
+// The library's operations, as calls on a Volume. Handles and batches both go through here.
+#pragma once
+
+#include <epsfs/files.h>
+
+#include "fs/volume.h"
+
+namespace epsfs::lib {
+
+// An inode of a volume, from which paths start. Attributes that are returned come with a pin.
+class Location {
+ public:
+  Location(Volume& volume, const Caller& caller, InodeNumber inode)
+      : volume_(volume), caller_(caller), inode_(inode) {}
+
+  Volume& volume() const { return volume_; }
+  const Caller& caller() const { return caller_; }
+  InodeNumber inode() const { return inode_; }
+
+  // Runs `work` atomically, or as a part of what is atomic already.
+  void Atomically(const std::function<void(const Location&)>& work) const;
+
+  std::optional<Attributes> Find(std::string_view path) const;
+  // The first follows a symlink at the end of the path, and the second does not.
+  Location Follow(std::string_view path) const;
+  Location Reach(std::string_view path) const;
+  Attributes Pin() const { return *volume_.Lookup(inode_, "."); }
+  Location Unpin(const Attributes& pinned) const;
+
+  // `type` is any, and `target` is for a symlink.
+  Attributes Make(std::string_view path, uint32_t type, const StatusChanges& status,
+                  std::string_view target = {}, uint64_t device = 0) const;
+  void WriteFile(std::string_view path, std::string_view contents,
+                 const StatusChanges& status) const;
+  void Link(InodeNumber file, std::string_view path) const;
+  void Rename(std::string_view from, std::string_view to) const;
+  void Remove(std::string_view path) const;
+
+  // With no offset, it appends.
+  void Write(std::optional<uint64_t> offset, std::string_view bytes) const;
+  void Resize(uint64_t size_bytes) const;
+  void SetStatus(const StatusChanges& changes) const;
+
+ private:
+  struct Place {
+    InodeNumber directory;
+    std::string_view name;
+  };
+
+  Location At(InodeNumber inode) const;
+  Place Split(std::string_view path) const;
+  InodeNumber Walk(InodeNumber from, std::string_view path, int& links_left) const;
+  void Replace(Place place, InodeNumber temporary) const;
+
+  Volume& volume_;
+  const Caller& caller_;
+  InodeNumber inode_;
+  bool atomic_ = false;
+};
+
+}  // namespace epsfs::lib

@@ -1,0 +1,82 @@
+#include "lib/session.h"
+
+#include "base/thread_pool.h"
+#include "lib/devices.h"
+
+namespace epsfs::lib {
+namespace {
+
+Volume OpenWithHint(Device& device, const Environment& environment, const OpenOptions& options) {
+  if (options.cache_bytes < kMinCacheBytes) Fail(EINVAL, "the cache must have at least 1 MiB");
+  if (options.commit_interval.count() <= 0 || options.commit_interval > std::chrono::hours(24)) {
+    Fail(EINVAL, "the commit interval must be from a millisecond to a day");
+  }
+  try {
+    return {device,
+            environment,
+            {.cache_bytes = options.cache_bytes,
+             .commit_interval = options.commit_interval,
+             .read_only = options.read_only,
+             .atime = AtimePolicy::kNever}};
+  } catch (const Error&) {
+    RethrowWithRepairHint();
+  }
+}
+
+}  // namespace
+
+struct Session::Parts {
+  Parts(const std::string& path, const OpenOptions& options,
+        const std::function<void(std::string_view)>& log)
+      : device(OpenVolumeDevice(
+            path, options.read_only ? FileDevice::Access::kRead : FileDevice::Access::kWrite)),
+        volume(OpenWithHint(*device, {clock, pool, log}, options)) {}
+
+  const std::unique_ptr<FileDevice> device;
+  SystemClock clock;
+  ThreadPool pool;
+  Volume volume;
+};
+
+Session::Session(const std::string& path, const OpenOptions& options)
+    : caller_{.uid = geteuid(),
+              .gid = getegid(),
+              .in_group_or_privileged = [](uint32_t) { return true; }},
+      log_(options.log ? options.log : [](std::string_view) {}),
+      parts_(std::make_unique<Parts>(path, options, log_)),
+      volume_(&parts_->volume) {}
+
+Session::~Session() = default;
+
+void Session::Close() {
+  closing_ = true;
+  const std::unique_lock lock(mutex_);
+  volume_ = nullptr;
+  if (const std::unique_ptr<Parts> parts = std::move(parts_)) {
+    parts->device->AnnounceClosing();
+    parts->volume.Close();
+  }
+}
+
+void Session::CloseOrLog() noexcept {
+  try {
+    Close();
+  } catch (const std::exception& failure) {
+    log_(failure.what());
+  }
+}
+
+InodeNumber Session::InodeOf(const Handle& handle, const Handle& beside) {
+  if (handle.session_ == nullptr) FailClosed();
+  if (handle.session_ != beside.session_) Fail(EXDEV, "the file is on another volume");
+  return InodeNumber{handle.inode_};
+}
+
+void Session::Unpin(InodeNumber inode) {
+  const std::shared_lock lock(mutex_);
+  if (volume_ != nullptr) volume_->Forget(inode);
+}
+
+void Session::FailClosed() { Fail(EBADF, "the volume is closed, or the handle was moved from"); }
+
+}  // namespace epsfs::lib

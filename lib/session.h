@@ -1,0 +1,68 @@
+// What a Filesystem and its handles share.
+#pragma once
+
+#include <epsfs/filesystem.h>
+
+#include <atomic>
+#include <mutex>
+#include <shared_mutex>
+
+#include "lib/failure.h"
+#include "lib/location.h"
+
+namespace epsfs::lib {
+
+// Thread-safe. Close waits for the calls under way.
+class Session {
+ public:
+  Session(const std::string& path, const OpenOptions& options);
+  ~Session();
+
+  void Close();
+  void CloseOrLog() noexcept;
+
+  // Runs `work` on the Location of the root, or of the handle. An error is about `path`.
+  template <typename Work>
+  static auto Call(Session* session, const Work& work) {
+    return Call(session, kRootInode, "", work);
+  }
+  template <typename Work>
+  static auto Call(const Handle& handle, std::string_view path, const Work& work) {
+    return Call(handle.session_.get(), InodeNumber{handle.inode_}, path, work);
+  }
+
+  // Each takes over a pin.
+  static Handle HandleOn(std::shared_ptr<Session> session, const Attributes& pinned) {
+    return {std::move(session), Raw(pinned.number), pinned.mode & S_IFMT};
+  }
+  static Handle HandleBeside(const Handle& other, const Attributes& pinned) {
+    return HandleOn(other.session_, pinned);
+  }
+  // Throws EXDEV unless both are on one volume.
+  static InodeNumber InodeOf(const Handle& handle, const Handle& beside);
+  static uint32_t TypeOf(const Handle& handle) { return handle.type_; }
+  void Unpin(InodeNumber inode);
+
+ private:
+  struct Parts;
+
+  template <typename Work>
+  static auto Call(Session* session, InodeNumber inode, std::string_view path, const Work& work) {
+    return Translating(path, [&] {
+      if (session == nullptr || session->closing_) FailClosed();
+      const std::shared_lock lock(session->mutex_);
+      if (session->volume_ == nullptr) FailClosed();
+      return work(Location(*session->volume_, session->caller_, inode));
+    });
+  }
+  [[noreturn]] static void FailClosed();
+
+  const Caller caller_;
+  const std::function<void(std::string_view)> log_;
+  std::atomic<bool> closing_ = false;  // Keeps a stream of calls from holding Close up.
+  std::shared_mutex mutex_;
+  std::unique_ptr<Parts> parts_;
+  Volume* volume_;  // In `parts_`, until it is closed.
+};
+
+}  // namespace epsfs::lib
