@@ -1,3 +1,4 @@
+find_package(benchmark REQUIRED)
 pkg_check_modules(FUSE3 REQUIRED IMPORTED_TARGET fuse3>=3.14)
 
 # Apart from the product's programs, which bench/run can take from another build.
@@ -13,7 +14,10 @@ target_link_libraries(bench-drive PRIVATE epsfs_bench epsfs_storage PkgConfig::F
 add_executable(bench-load load/main.cc)
 target_link_libraries(bench-load PRIVATE epsfs_bench)
 
-add_custom_target(bench-programs DEPENDS bench-drive bench-load)
+add_executable(bench-tree tree.cc)
+target_link_libraries(bench-tree PRIVATE epsfs_journal benchmark::benchmark_main)
+
+add_custom_target(bench-programs DEPENDS bench-drive bench-load bench-tree)
 
 if(EPSFS_TESTS)
   find_package(GTest REQUIRED)

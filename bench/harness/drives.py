@@ -21,6 +21,7 @@ class Drive:
 
 
 LOCAL = Drive("local", "loop device on this machine's disk", simulated=False)
+MEMORY = Drive("memory", "no drive", simulated=False)
 DRIVES = {drive.name: drive for drive in (
     LOCAL,
     Drive("cloud", "network volume, 3,000 IOPS"),

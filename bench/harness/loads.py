@@ -11,12 +11,6 @@ FILE = "file"
 TREE = "tree"
 
 
-def sync(root: Path) -> None:
-    """Not every kernel passes syncfs on to a FUSE daemon. All pass on an fsync."""
-    run("sync", "--file-system", root)
-    run("sync", root)
-
-
 def timed(*command: object, cwd: Path | None = None, codes: tuple[int, ...] = (0,)) -> float:
     """For a program that changes nothing, or makes its changes durable itself."""
     start = time.monotonic()
@@ -24,11 +18,13 @@ def timed(*command: object, cwd: Path | None = None, codes: tuple[int, ...] = (0
     return time.monotonic() - start
 
 
+def sync(root: Path) -> float:
+    """Not every kernel passes syncfs on to a FUSE daemon. All pass on an fsync."""
+    return timed("sync", "--file-system", root) + timed("sync", root)
+
+
 def durably(root: Path, *command: object) -> float:
-    start = time.monotonic()
-    run(*command, cwd=root)
-    sync(root)
-    return time.monotonic() - start
+    return timed(*command, cwd=root) + sync(root)
 
 
 def fio_command(name: str, **options: object) -> list[str]:
@@ -63,6 +59,10 @@ def at_random(root: Path, verb: str, size: int, count: int, piece: int) -> float
 
 def untar(root: Path, archive: Path) -> float:
     return durably(root, "tar", "--extract", f"--one-top-level={TREE}", "--file", archive)
+
+
+def remove_tree(root: Path) -> float:
+    return durably(root, "rm", "-rf", TREE)
 
 
 def grep(root: Path) -> float:

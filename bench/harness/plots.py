@@ -66,7 +66,7 @@ def _draw_curves(comparison: Comparison) -> Any:
                        zorder=3 if filesystem == "epsfs" else 2)
         panel.set(title=name, xlabel=curve.x_label, ylabel=curve.y_label, yscale="log")
         low, high = panel.get_ylim()
-        steps = range(1, 10) if high < 4 * low else (1, 2, 5) if high < 300 * low else (1,)
+        steps = (1, 1.5, 2, 3, 5, 7) if high < 10 * low else (1, 2, 5) if high < 300 * low else (1,)
         panel.yaxis.set_major_locator(ticker.LogLocator(subs=steps))
         panel.yaxis.set_major_formatter(plain)
         if curve.x_is_size:

@@ -115,6 +115,12 @@ class Process:
             raise Failure(f"{self._name} ended with {code}: {said[-1000:]}")
         return self._output.read()
 
+    def stop(self) -> None:
+        """Lets a server end its own children."""
+        if self.running():
+            self._child.terminate()
+            self.finish(60, codes=(0, -signal.SIGTERM))
+
     def _kill(self) -> None:
         if self.running():
             os.killpg(self.pid, signal.SIGKILL)

@@ -11,6 +11,8 @@ from pathlib import Path
 from .processes import Failure, cleanups, run
 
 DEBIAN_TARBALL = Path("/usr/src/linux-source-6.1.tar.xz")
+# With nobody's configuration, and nothing left running in the background.
+GIT = ("env", "GIT_CONFIG_GLOBAL=/dev/null", "GIT_CONFIG_NOSYSTEM=1", "git", "-c", "gc.auto=0")
 
 
 def in_share(directory: str, share: float) -> bool:
@@ -28,6 +30,16 @@ class Sources:
         archive = self._archive(min(share, 1))
         run("dd", f"if={archive}", "of=/dev/null", "bs=1M")
         return archive
+
+    def tree(self, share: float) -> Path:
+        """That archive, unpacked and just read into the page cache."""
+        tree = self._cached(f"{min(share, 1):g}.tree", lambda path: self._unpack(share, path))
+        run("sh", "-c", "find . -type f -exec cat {} + >/dev/null", cwd=tree)
+        return tree
+
+    def repository(self, share: float) -> Path:
+        """A bare repository of two commits. The second adds a line to every tenth file."""
+        return self._cached(f"{min(share, 1):g}.git", lambda path: self._commit(share, path))
 
     def _archive(self, share: float) -> Path:
         if share < 1:
@@ -65,3 +77,26 @@ class Sources:
                     raise Failure(f"{share:g} of {self._tarball} is no file at all: raise --scale")
         except tarfile.TarError as error:
             raise Failure(f"cannot read {self._tarball}: {error}") from error
+
+    def _unpack(self, share: float, path: Path) -> None:
+        path.mkdir()
+        run("tar", "--extract", "--file", self.archive(share), cwd=path)
+
+    def _commit(self, share: float, path: Path) -> None:
+        work = path.with_name("work")
+        self._unpack(share, work)
+        run(*GIT, "init", "--bare", "--initial-branch=main", path)
+        # Files over the threshold go straight into one pack.
+        git = (*GIT, f"--git-dir={path}", "--work-tree=.", "-c", "core.bigFileThreshold=1",
+               "-c", "core.compression=1", "-c", "user.name=bench", "-c", "user.email=")
+
+        def commit(message: str) -> None:
+            run(*git, "add", "--force", ".", cwd=work)
+            run(*git, "commit", "--quiet", "--message", message, cwd=work)
+
+        commit("Unpack")
+        files = sorted(each for each in work.rglob("*") if each.is_file() and not each.is_symlink())
+        for file in files[::10]:
+            with file.open("a") as text:
+                text.write("/* changed */\n")
+        commit("Change")

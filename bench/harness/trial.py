@@ -4,7 +4,7 @@ import contextlib
 import json
 import sys
 import tempfile
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -20,7 +20,7 @@ from .volumes import Mount, Programs, Volume
 
 @dataclass(frozen=True)
 class Timing:
-    """What bench-load prints. All times are in seconds."""
+    """What bench/load/load.h prints. All times are in seconds."""
 
     seconds: float
     operations: int
@@ -29,6 +29,11 @@ class Timing:
     p999: float
     worst: float
     timeline: list[list[float]]  # For each window: its end, operations so far, its worst latency.
+
+    @staticmethod
+    def of(*command: object, **settings: int) -> "Timing":
+        words = (f"{setting}={number}" for setting, number in settings.items())
+        return Timing(**json.loads(run(*command, *words)))
 
     @property
     def mean(self) -> float:
@@ -84,8 +89,7 @@ class Trial:
             yield volume
 
     def load(self, name: str, path: Path, **settings: int) -> Timing:
-        words = (f"{setting}={number}" for setting, number in settings.items())
-        return Timing(**json.loads(run(self.rig.programs.bench / "bench-load", name, path, *words)))
+        return Timing.of(self.rig.programs.bench / "bench-load", name, path, **settings)
 
     def time(self, name: str, volume: Volume, load: Callable[[Path], float]) -> tuple[float, Mount]:
         """Runs the load on a mount of its own, and records the seconds that it returns."""
@@ -106,7 +110,7 @@ class Trial:
             self.record(name, max(mount.peak_memory_bytes for mount in mounts) / MIB, "MiB")
 
     def record_curve(self, name: str, x_label: str, y_label: str,
-                     points: list[tuple[float, float]], x_is_size: bool = False) -> None:
+                     points: Sequence[tuple[float, float]], x_is_size: bool = False) -> None:
         rounded = [[x if isinstance(x, int) else _rounded(x), _rounded(y)] for x, y in points]
         self.outcome.curves.append(Curve(name, x_label, y_label, rounded, x_is_size))
 

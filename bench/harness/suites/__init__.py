@@ -3,17 +3,17 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from ..drives import DRIVES, Drive
+from ..drives import DRIVES, MEMORY, Drive
 from ..filesystems import EPSFS, Filesystem
 from ..trial import Trial
-from . import aging, latency, scale, steady
+from . import aging, latency, mail, mechanisms, micro, scale, source, steady, tree, zones
 
 
 @dataclass(frozen=True)
 class Suite:
     summary: str
     measure: Callable[[Trial], None]
-    drive: str = "local"
+    drive: str | None = "local"  # Unless others are asked for. With None, it uses no drive.
     packages: tuple[str, ...] = ()  # Groups of scripts/packages.
     variants: tuple[Filesystem, ...] = ()  # Of epsfs, to compare instead of the filesystems.
 
@@ -21,6 +21,8 @@ class Suite:
                filesystems: list[Filesystem]) -> list[tuple[Drive, Filesystem]]:
         if self.variants:
             filesystems = list(self.variants) if EPSFS in filesystems else []
+        if self.drive is None:
+            return [(MEMORY, each) for each in filesystems]
         return [(DRIVES[name], each) for name in drives or [self.drive] for each in filesystems]
 
 
@@ -29,4 +31,13 @@ SUITES = {
     "aging": Suite("grep before and after many replacements", aging.measure, "hdd", ("linux",)),
     "scale": Suite("the cost of an operation at ten times the size", scale.measure),
     "latency": Suite("stalls, a reader beside writers, and an idle mount", latency.measure),
+    "micro": Suite("one large file, and renames and unlinks by size", micro.measure),
+    "source": Suite("tar, find, grep, rsync, diff, git and rm on the Linux tree", source.measure,
+                    packages=("linux", "source")),
+    "mail": Suite("Dovecot on Maildir", mail.measure, packages=("mail",)),
+    "zones": Suite("renames and grep at each zone size", zones.measure, "hdd", ("linux",),
+                   zones.VARIANTS),
+    "mechanisms": Suite("late binding, zones and rangecast, each turned off", mechanisms.measure,
+                        packages=("linux",), variants=mechanisms.VARIANTS),
+    "tree": Suite("the store alone, in memory", tree.measure, None, variants=(EPSFS,)),
 }
