@@ -27,9 +27,9 @@ std::unique_ptr<FileDevice> OpenVolumeDevice(const std::string& path, FileDevice
   return device;
 }
 
-void RethrowWithRepairHint() {
+Volume OpenVolume(Device& device, const Environment& environment, const VolumeOptions& options) {
   try {
-    throw;
+    return {device, environment, options};
   } catch (const Error& error) {
     const std::string_view message = error.what();
     if (error.code() != EIO || message.find("fsck.epsfs") != std::string_view::npos) throw;

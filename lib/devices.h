@@ -4,6 +4,7 @@
 #include <memory>
 #include <string>
 
+#include "fs/volume.h"
 #include "storage/file_device.h"
 #include "storage/uuid.h"
 
@@ -15,8 +16,8 @@ inline constexpr uint64_t kMinCacheBytes = uint64_t{1} << 20U;
 // have been formatted as something else since.
 std::unique_ptr<FileDevice> OpenVolumeDevice(const std::string& path, FileDevice::Access access);
 
-// Adds the way out to an error that says that a volume is too damaged to open. Call it in a catch.
-[[noreturn]] void RethrowWithRepairHint();
+// If the volume is too damaged to open, the error tells the way out.
+Volume OpenVolume(Device& device, const Environment& environment, const VolumeOptions& options);
 
 std::string FormatUuid(const Uuid& uuid);
 

@@ -6,21 +6,16 @@
 namespace epsfs::lib {
 namespace {
 
-Volume OpenWithHint(Device& device, const Environment& environment, const OpenOptions& options) {
+VolumeOptions VolumeOptionsFor(const OpenOptions& options) {
   if (options.cache_bytes < kMinCacheBytes) Fail(EINVAL, "the cache must have at least 1 MiB");
   if (options.commit_interval.count() <= 0 || options.commit_interval > std::chrono::hours(24)) {
     Fail(EINVAL, "the commit interval must be from a millisecond to a day");
   }
-  try {
-    return {device,
-            environment,
-            {.cache_bytes = options.cache_bytes,
-             .commit_interval = options.commit_interval,
-             .read_only = options.read_only,
-             .atime = AtimePolicy::kNever}};
-  } catch (const Error&) {
-    RethrowWithRepairHint();
-  }
+  return {.cache_bytes = options.cache_bytes,
+          .commit_interval = options.commit_interval,
+          .read_only = options.read_only,
+          .discard = options.discard,
+          .atime = AtimePolicy::kNever};
 }
 
 }  // namespace
@@ -30,7 +25,7 @@ struct Session::Parts {
         const std::function<void(std::string_view)>& log)
       : device(OpenVolumeDevice(
             path, options.read_only ? FileDevice::Access::kRead : FileDevice::Access::kWrite)),
-        volume(OpenWithHint(*device, {clock, pool, log}, options)) {}
+        volume(OpenVolume(*device, {clock, pool, log}, VolumeOptionsFor(options))) {}
 
   const std::unique_ptr<FileDevice> device;
   SystemClock clock;

@@ -1,10 +1,15 @@
+pkg_check_modules(BLKID REQUIRED IMPORTED_TARGET blkid)
 find_package(nlohmann_json REQUIRED)
 
-add_library(epsfs_tools STATIC command.cc commands.cc daemon.cc fsck.cc mkfs.cc mount.cc
-            mount_options.cc progress.cc scrub.cc text.cc umount.cc
-            volume_path.cc)
+add_subdirectory(transfer)
+
+add_library(epsfs_tools STATIC
+  cat.cc command.cc commands.cc control.cc copy.cc daemon.cc export.cc fsck.cc import.cc info.cc
+  interruption.cc json.cc label.cc ls.cc mkfs.cc mount.cc mount_options.cc probe.cc progress.cc
+  report.cc resize.cc scrub.cc stats.cc text.cc trim.cc umount.cc volume_path.cc)
 target_compile_definitions(epsfs_tools PRIVATE EPSFS_VERSION="${PROJECT_VERSION}")
-target_link_libraries(epsfs_tools PUBLIC epsfs_fuse epsfs_lib PRIVATE nlohmann_json)
+target_link_libraries(epsfs_tools PUBLIC epsfs_fuse epsfs_transfer
+                                  PRIVATE absl::strings nlohmann_json PkgConfig::BLKID)
 
 # One program, which acts on the name that it is called by.
 add_executable(epsfs main.cc)

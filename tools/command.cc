@@ -11,13 +11,6 @@ namespace {
 
 constexpr int kFirstCodeWithoutLetter = 256;
 
-std::vector<Option> AllOptions(const Command& command) {
-  std::vector<Option> options = command.options;
-  options.push_back({'h', "help", "", "show this help"});
-  options.push_back({'V', "version", "", "show the version"});
-  return options;
-}
-
 // The options, as getopt_long(3) takes them.
 struct OptionTable {
   explicit OptionTable(const std::vector<Option>& options) {
@@ -40,6 +33,8 @@ struct OptionTable {
 };
 
 [[noreturn]] void RejectOption(std::string_view word, const std::vector<Option>& options) {
+  if (optopt >= '0' && optopt <= '9')
+    FailUsage("unknown option '-{:c}'; a size cannot be negative", optopt);
   if (!word.starts_with("--") || (optopt != 0 && word.find('=') == std::string_view::npos)) {
     FailUsage("unknown option '-{}'", static_cast<char>(optopt));
   }
@@ -56,7 +51,7 @@ void CountOperands(const Command& command, const std::vector<std::string>& opera
   }
   for (size_t i = 0; i < command.operands.size(); ++i) {
     const bool missing =
-        i < operands.size() ? operands[i].empty() : !command.operands[i].starts_with('[');
+        (i >= operands.size() || operands[i].empty()) && !command.operands[i].starts_with('[');
     if (missing) FailUsage("{} is missing", command.operands[i]);
   }
 }
@@ -75,6 +70,13 @@ std::vector<std::string> Arguments::All(std::string_view option) const {
     if (name == option) values.push_back(value);
   }
   return values;
+}
+
+std::vector<Option> AllOptions(const Command& command) {
+  std::vector<Option> options = command.options;
+  options.push_back({'h', "help", "", "show this help"});
+  options.push_back({'V', "version", "", "show the version"});
+  return options;
 }
 
 Arguments Parse(const Command& command, std::string program, std::vector<std::string> words) {

@@ -48,12 +48,17 @@ struct Command {
   std::string_view summary;
   std::vector<std::string_view> operands;  // Their names. The last may be optional: "[PATH]".
   std::vector<Option> options;             // Every command has --help and --version as well.
-  std::string details;                     // The end of the help, with examples.
+  // The end of the help, and the body of the manual page. Paragraphs are prose, or "Exit codes:
+  // ...", or a heading with a colon and then indented lines.
+  std::string details;
   // Returns the exit code, or throws.
   int (*run)(const Arguments&) = nullptr;
   int usage_exit_code = 2;
   int failure_exit_code = 1;
 };
+
+// With --help and --version.
+std::vector<Option> AllOptions(const Command& command);
 
 // Throws a UsageError. With --help or --version, the operands are not counted.
 Arguments Parse(const Command& command, std::string program, std::vector<std::string> words);

@@ -6,6 +6,7 @@
 #include <algorithm>
 #include <csignal>
 
+#include "tools/interruption.h"
 #include "tools/text.h"
 
 namespace epsfs::tools {
@@ -13,26 +14,15 @@ namespace {
 
 constexpr int kUsageExitCode = 2;
 
-std::vector<Command> Commands() {
-  return {MkfsCommand(), MountCommand(), UmountCommand(), FsckCommand(), ScrubCommand()};
-}
-
 std::string Overview() {
   std::string text =
       "Usage: epsfs COMMAND [OPTIONS] ...\n"
       "A write-optimised filesystem in an image file or on a block device.\n\n"
       "Commands:\n";
   for (const Command& command : Commands()) {
-    text += fmt::format("  {:10} {}\n", command.name, command.summary);
+    text += fmt::format("  {:8} {}\n", command.name, command.summary);
   }
-  return text + R"(
-'epsfs COMMAND --help' describes a command, and 'epsfs --version' shows the version.
-
-Example:
-  epsfs mkfs --size 16G volume.img
-  epsfs mount volume.img /mnt
-  epsfs umount /mnt
-)";
+  return text + "\n" + std::string(OverviewDetails());
 }
 
 int ShowVersion() {
@@ -44,14 +34,16 @@ int RunCommand(const Command& command, const std::string& program, std::vector<s
   try {
     const Arguments arguments = Parse(command, program, std::move(words));
     if (arguments.Has("version")) return ShowVersion();
-    if (!arguments.Has("help")) return command.run(arguments);
-    fmt::print("{}", HelpFor(command, program));
-    return 0;
+    if (arguments.Has("help")) fmt::print("{}", HelpFor(command, program));
+    const int exit_code = arguments.Has("help") ? 0 : command.run(arguments);
+    FlushOutput();
+    return exit_code;
   } catch (const UsageError& error) {
     Complain(program, fmt::format("{} (see '{} --help')", error.what(), program));
     return command.usage_exit_code;
   } catch (const std::exception& failure) {
     Complain(program, failure.what());
+    PassInterruptionOn();
     return command.failure_exit_code;
   }
 }
@@ -75,6 +67,27 @@ void OpenStandardStreams() {
 }
 
 }  // namespace
+
+std::vector<Command> Commands() {
+  return {MkfsCommand(),   MountCommand(), UmountCommand(), InfoCommand(),   StatsCommand(),
+          LsCommand(),     CatCommand(),   ImportCommand(), ExportCommand(), LabelCommand(),
+          ResizeCommand(), TrimCommand(),  FsckCommand(),   ScrubCommand(),  ProbeCommand()};
+}
+
+std::string_view OverviewDetails() {
+  return R"(A VOLUME is an image file or a block device. A DIR is where one is mounted.
+Sizes are in powers of 1024: 512K, 16G, 16GiB, 1.5T. 'epsfs COMMAND --help'
+describes a command, and 'epsfs --version' shows the version.
+
+Exit codes: 0 done, 1 failed, 2 wrong usage, unless a command says otherwise.
+
+Example:
+  epsfs mkfs --size 16G volume.img
+  mkdir mnt
+  epsfs mount volume.img mnt
+  epsfs umount mnt
+)";
+}
 
 int Run(std::vector<std::string> words) {
   OpenStandardStreams();

@@ -5,11 +5,26 @@
 
 namespace epsfs::tools {
 
+Command CatCommand();
+Command ExportCommand();
 Command FsckCommand();
+Command ImportCommand();
+Command InfoCommand();
+Command LabelCommand();
+Command LsCommand();
 Command MkfsCommand();
 Command MountCommand();
+Command ProbeCommand();
+Command ResizeCommand();
 Command ScrubCommand();
+Command StatsCommand();
+Command TrimCommand();
 Command UmountCommand();
+
+// In the order in which the help lists them.
+std::vector<Command> Commands();
+// What the help says after that list, in the form of Command::details.
+std::string_view OverviewDetails();
 
 // Runs a whole command line and returns its exit code. Called as NAME.epsfs, the program runs the
 // command NAME.

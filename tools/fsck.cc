@@ -3,6 +3,7 @@
 #include "storage/superblock.h"
 #include "tools/commands.h"
 #include "tools/report.h"
+#include "tools/text.h"
 #include "tools/volume_path.h"
 
 namespace epsfs::tools {
@@ -57,14 +58,15 @@ int RepairVolume(const std::string& path, RepairScope scope, const Environment& 
                  Report& report) {
   const std::unique_ptr<FileDevice> device = OpenVolumeDevice(path, FileDevice::Access::kWrite);
   if (!Volume::Repair(*device, environment, {.scope = scope}, report)) {
-    report.Print(fmt::format("{}: still damaged: {}", path,
-                             scope == RepairScope::kLossless
-                                 ? "the rest cannot be repaired without loss, which takes -y"
-                                 : "the rest cannot be repaired"));
+    report.Conclude("damaged",
+                    fmt::format("{}: still damaged: {}", path,
+                                scope == RepairScope::kLossless
+                                    ? "the rest cannot be repaired without loss, which takes -y"
+                                    : "the rest cannot be repaired"));
     return kErrorsLeft;
   }
-  report.Print(
-      fmt::format("{}: repaired, with {}", path, Count(report.damaged_files(), "damaged file")));
+  report.Conclude("repaired", fmt::format("{}: repaired, with {}", path,
+                                          Count(report.damaged_files(), "damaged file")));
   return kErrorsCorrected;
 }
 
@@ -78,7 +80,7 @@ int RunFsck(const Arguments& arguments) {
   ThreadPool pool;
   const Environment environment{clock, pool,
                                 [&](std::string_view line) { Complain(arguments.program, line); }};
-  Report report(clock);
+  Report report(clock, arguments);
   UntilFirstProblem until_first_problem(report);
   VolumeSpace space;
   try {
@@ -91,11 +93,12 @@ int RunFsck(const Arguments& arguments) {
   }
 
   if (report.problems() > 0) {
-    report.Print(fmt::format("{}: damaged: {} found, and nothing changed", path,
-                             Count(report.problems(), "problem")));
+    report.Conclude("damaged", fmt::format("{}: damaged: {} found, and nothing changed", path,
+                                           Count(report.problems(), "problem")));
     return kErrorsLeft;
   }
-  report.Print(fmt::format("{}: clean, {} files, {} of {} used{}", path, space.used_inodes,
+  report.Conclude(
+      "clean", fmt::format("{}: clean, {}, {} of {} used{}", path, Count(space.used_inodes, "file"),
                            FormatSize(SaturatingSub(space.total_bytes, space.available_bytes)),
                            FormatSize(space.total_bytes), in_full ? "" : " (-f reads it all)"));
   return kClean;
@@ -111,7 +114,8 @@ Command FsckCommand() {
                       {'p', "preen", "", "repair only what loses nothing"},
                       {'a', "auto", "", "the same as -p"},
                       {'y', "yes", "", "repair everything, and drop what cannot be read"},
-                      {'f', "force", "", "with -p, read everything all the same"}},
+                      {'f', "force", "", "with -p, read everything all the same"},
+                      kJsonOption},
           .details =
               R"(It reads everything, and checks checksums, tree order, allocation, zones, link
 counts and the namespace. A volume that was not unmounted cleanly is not
@@ -122,6 +126,9 @@ volume would mount.
 With -y, each file that is no longer whole is named on a line that starts with
 "damaged:". Keep that list: a later run finds nothing. What no directory holds
 goes to lost+found. A repair that is cut short is finished by running it again.
+
+The JSON has "status" ("clean", "repaired" or "damaged"), the lists "healed" and
+"problems", and "damaged_files", each with "path" and "reason".
 
 Exit codes: 0 clean, 1 repaired, 4 damaged, 8 could not be checked,
 16 wrong usage.

@@ -3,6 +3,7 @@
 #include "lib/devices.h"
 #include "storage/superblock.h"
 #include "tools/commands.h"
+#include "tools/copy.h"
 #include "tools/text.h"
 #include "tools/volume_path.h"
 
@@ -20,9 +21,7 @@ CreateOptions CreateOptionsFrom(const Arguments& arguments) {
   const std::string& path = arguments.operands[0];
   CreateOptions options{.label = arguments.Last("label").value_or(""),
                         .overwrite = arguments.Has("force")};
-  if (options.label.size() > kMaxLabelBytes) {
-    FailUsage("--label: a label has at most {} bytes", kMaxLabelBytes);
-  }
+  CheckLabel(options.label);
   if (const auto codec = arguments.Last("compress")) options.compression = ParseCompression(*codec);
   if (const auto size = arguments.Last("zone-size")) {
     options.zone_bytes = *size == "unlimited" ? UINT64_MAX : ParseSize("--zone-size", *size);
@@ -43,17 +42,29 @@ int RunMkfs(const Arguments& arguments) {
   const std::string& path = arguments.operands[0];
   const CreateOptions options = CreateOptionsFrom(arguments);
   RefuseIfMounted(path, FileDevice::Access::kWrite);
+  // A mistake in it must not cost what the volume holds now.
+  const std::optional<std::string> from = arguments.Last("from");
+  const std::unique_ptr<Source> source = from ? OpenSource(arguments, *from) : nullptr;
+  Copy copy(arguments, "import");
   try {
     Filesystem::Create(path, options);
   } catch (const std::system_error& error) {
     if (error.code() != std::errc::file_exists) throw;
     Fail(EEXIST, "{}; -f overwrites it", error.what());
   }
-  if (!arguments.Has("quiet")) {
-    const Superblock made = ReadSuperblock(*OpenVolumeDevice(path, FileDevice::Access::kRead));
+  const Superblock made = ReadSuperblock(*OpenVolumeDevice(path, FileDevice::Access::kRead));
+  if (!arguments.Has("quiet") && !arguments.Has("json")) {
     fmt::print("{}: made an epsfs volume of {}, UUID {}\n", Printable(path),
                FormatSize(made.geometry.volume_bytes), lib::FormatUuid(made.uuid));
+    FlushOutput();
   }
+  const Json facts = {{"uuid", lib::FormatUuid(made.uuid)},
+                      {"size_bytes", made.geometry.volume_bytes}};
+  if (source) {
+    Import(arguments, *source, "/", copy);
+    return copy.Conclude(path, facts);
+  }
+  if (arguments.Has("json")) fmt::print("{}\n", Dump(facts));
   return 0;
 }
 
@@ -62,20 +73,24 @@ int RunMkfs(const Arguments& arguments) {
 Command MkfsCommand() {
   return {
       .name = "mkfs",
-      .summary = "Make an empty volume in an image file or on a block device",
+      .summary = "Make a volume in an image file or on a block device",
       .operands = {"VOLUME"},
       .options = {{'f', "force", "", "overwrite a filesystem or partition table"},
                   {'s', "size", "SIZE", "create or resize the image, or use part of the device"},
                   {'L', "label", "LABEL", "name the volume"},
                   {'\0', "zone-size", "SIZE", "the most that a rename moves: 512K, or 'unlimited'"},
                   {'\0', "compress", "CODEC", "lz4 (the default), zstd or none"},
-                  {'q', "quiet", "", "print nothing but errors"}},
+                  {'\0', "from", "SOURCE", "fill it from a directory, an archive, or - for a pipe"},
+                  kQuietOption,
+                  kJsonOption},
       .details = R"(Sizes are in powers of 1024: 512K, 16G, 16GiB, 1.5T. An image is sparse.
-The root directory belongs to whoever runs this.
+The root directory belongs to whoever runs this, unless SOURCE says otherwise.
+'epsfs import --help' tells what SOURCE can be, and what is kept of it.
 
 Examples:
   mkfs.epsfs --size 16G volume.img
   mkfs.epsfs -L backup --compress zstd /dev/sdb1
+  mkfs.epsfs --size 4G --from rootfs.tar.gz root.img
 )",
       .run = RunMkfs};
 }

@@ -37,14 +37,6 @@ void Remount(const std::string& directory, const MountOptions& options) {
   if (root && fsync(root.get()) != 0) FailErrno("cannot commit {}", directory);
 }
 
-Volume OpenVolume(Device& device, const Environment& environment, const VolumeOptions& options) {
-  try {
-    return {device, environment, options};
-  } catch (const Error&) {
-    lib::RethrowWithRepairHint();
-  }
-}
-
 void Serve(const Arguments& arguments, const std::string& directory, MountOptions options,
            Daemon& daemon) {
   const std::string& path = arguments.operands[0];
@@ -55,7 +47,7 @@ void Serve(const Arguments& arguments, const std::string& directory, MountOption
   SystemClock clock;
   ThreadPool pool;
   const Environment environment{clock, pool, [&](std::string_view line) { daemon.Log(line); }};
-  Volume volume = OpenVolume(*device, environment, options.volume);
+  Volume volume = lib::OpenVolume(*device, environment, options.volume);
   fuse::Serve(volume, *device, environment, directory, options.session, [&] {
     if (wanted_to_write && options.volume.read_only) {
       daemon.Log(fmt::format("{} is write-protected, and is mounted read-only", path));
@@ -106,13 +98,22 @@ Command MountCommand() {
           .details = R"(Mount options:
   cache=SIZE       memory for caches and buffers (512M)
   commit=SECONDS   the most recent work that a crash can lose (1)
+  discard          give freed space back to the SSD or the image's host
   ro               never write to the volume
   allow_other      let other users in, as far as the files' permissions go
-  noatime, relatime, strictatime, nodiratime, nosuid, nodev, noexec, sync,
-  dirsync and the others of fstab(5) mean what they do for mount(8).
+
+noatime, relatime, strictatime, nodiratime, nosuid, nodev, noexec, sync,
+dirsync and the others of fstab(5) mean what they do for mount(8).
 
 It returns once the mount answers. The daemon then logs to syslog, and ends when
-the volume is unmounted. SIGTERM unmounts it.
+the volume is unmounted. SIGTERM unmounts it. Without allow_other, only the user
+who mounted the volume gets in.
+
+Exit codes: 0 mounted, 1 wrong usage, 32 failed.
+
+In /etc/fstab:
+  LABEL=backup     /srv   epsfs  allow_other,noatime,nofail  0 2
+  /var/volume.img  /data  epsfs  allow_other,cache=2G        0 0
 
 Examples:
   mount.epsfs volume.img /mnt

@@ -1,6 +1,10 @@
 #include "tools/text.h"
 
+#include <unistd.h>
+
 #include <algorithm>
+#include <array>
+#include <bit>
 #include <cctype>
 #include <charconv>
 #include <cmath>
@@ -9,6 +13,7 @@
 #include <optional>
 
 #include "base/units.h"
+#include "storage/superblock.h"
 #include "tools/command.h"
 
 namespace epsfs::tools {
@@ -41,6 +46,33 @@ size_t EditDistance(std::string_view a, std::string_view b) {
     }
   }
   return cost.back().back();
+}
+
+// Takes one character of UTF-8 off the front or, giving none, one byte that starts no character.
+std::optional<char32_t> TakeCharacter(std::string_view& text) {
+  const auto first = static_cast<uint8_t>(text[0]);
+  const size_t size = std::countl_one(first);
+  const std::string_view rest = text.substr(1, size > 0 ? size - 1 : 0);
+  text.remove_prefix(1);
+  if (size == 0) return first;
+  if (size == 1 || size > 4 || rest.size() + 1 < size) return std::nullopt;
+  char32_t code = first & (0xffU >> size);
+  for (const unsigned char next : rest) {
+    if ((next & 0xc0U) != 0x80) return std::nullopt;
+    code = (code << 6U) | (next & 0x3fU);
+  }
+  constexpr std::array<char32_t, 3> kLeastForSize = {0x80, 0x800, 0x10000};
+  if (code < kLeastForSize[size - 2] || code > 0x10ffff || (code >= 0xd800 && code < 0xe000)) {
+    return std::nullopt;
+  }
+  text.remove_prefix(rest.size());
+  return code;
+}
+
+// The controls of C0 and C1, the separators of lines, and what turns the direction of text.
+bool IsControl(char32_t code) {
+  return code < 0x20 || (code >= 0x7f && code < 0xa0) || (code >= 0x2028 && code <= 0x202e) ||
+         (code >= 0x2066 && code <= 0x2069);
 }
 
 }  // namespace
@@ -93,16 +125,45 @@ std::string Suggestion(std::string_view word, const std::vector<std::string>& kn
   return fmt::format("; did you mean '{}'?", *nearest);
 }
 
+void CheckLabel(std::string_view label) {
+  if (label.size() > kMaxLabelBytes) FailUsage("a label has at most {} bytes", kMaxLabelBytes);
+}
+
+std::string Count(uint64_t count, std::string_view noun) {
+  return fmt::format("{} {}{}", count, noun, count == 1 ? "" : "s");
+}
+
+bool IsUtf8(std::string_view text) {
+  while (!text.empty()) {
+    if (!TakeCharacter(text)) return false;
+  }
+  return true;
+}
+
 std::string Printable(std::string_view text) {
   std::string printable;
-  for (const unsigned char c : text) {
-    if (std::iscntrl(c) != 0) {
-      printable += fmt::format("\\x{:02x}", c);
+  while (!text.empty()) {
+    const char* start = text.data();
+    const std::optional<char32_t> code = TakeCharacter(text);
+    const std::string_view bytes(start, text.data());
+    if (code && !IsControl(*code)) {
+      printable += bytes;
     } else {
-      printable += static_cast<char>(c);
+      for (const unsigned char byte : bytes) printable += fmt::format("\\x{:02x}", byte);
     }
   }
   return printable;
+}
+
+std::string ForOutput(std::string_view name) {
+  static const bool on_terminal = isatty(STDOUT_FILENO) != 0;
+  return on_terminal ? Printable(name) : std::string(name);
+}
+
+void FlushOutput() {
+  if (std::fflush(stdout) != 0 || std::ferror(stdout) != 0) {
+    FailErrno("cannot write to standard output");
+  }
 }
 
 void Complain(std::string_view program, std::string_view message) {

@@ -22,10 +22,21 @@ std::string FormatSize(uint64_t bytes);
 // "; did you mean 'NAME'?" if the word is close to a known one, and otherwise nothing.
 std::string Suggestion(std::string_view word, const std::vector<std::string>& known);
 
-// With control characters escaped, so that a file name can neither break a line nor drive a
-// terminal.
-std::string Printable(std::string_view text);
+// Throws a UsageError if it is too long.
+void CheckLabel(std::string_view label);
 
+// Such as "1 file" or "2 files".
+std::string Count(uint64_t count, std::string_view noun);
+
+bool IsUtf8(std::string_view text);
+// With control characters, and bytes that are not UTF-8, escaped: so a file name can neither break
+// a line nor drive a terminal.
+std::string Printable(std::string_view text);
+// A name for standard output: on a terminal printable, and otherwise exact.
+std::string ForOutput(std::string_view name);
+
+// Throws if anything written to standard output has been lost.
+void FlushOutput();
 // Writes one line to standard error.
 void Complain(std::string_view program, std::string_view message);
 

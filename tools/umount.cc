@@ -38,7 +38,7 @@ Command UmountCommand() {
       .name = "umount",
       .summary = "Unmount a volume, and wait until everything is on its device",
       .operands = {"DIR"},
-      .options = {{'l', "lazy", "", "detach it now, and let it finish when it is no longer busy"}},
+      .options = {{'l', "lazy", "", "detach it now, and finish when it is no longer busy"}},
       .details = R"(The volume's path works in place of DIR. A plain umount is as safe, but for an
 image it returns a moment before the last commit.
 

@@ -4,6 +4,7 @@
 
 #include "base/error.h"
 #include "lib/devices.h"
+#include "tools/text.h"
 
 namespace epsfs::tools {
 
@@ -32,6 +33,20 @@ std::optional<fuse::MountEntry> FindMount(const std::string& path) {
   return found;
 }
 
+std::optional<fuse::MountEntry> MountMeantBy(const std::string& path) {
+  if (std::optional<fuse::MountEntry> mount = FindMount(path)) return mount;
+  struct stat status{};
+  if (stat(path.c_str(), &status) != 0) FailErrno("cannot open {}", path);
+  if (!S_ISDIR(status.st_mode)) return std::nullopt;
+  std::filesystem::path top = Resolve(path);
+  for (struct stat above{}; top != "/" && stat(top.parent_path().c_str(), &above) == 0 &&
+                            above.st_dev == status.st_dev;) {
+    top = top.parent_path();
+  }
+  if (std::optional<fuse::MountEntry> mount = FindMount(top)) return mount;
+  Fail(EINVAL, "{} is not an epsfs mount point, nor inside one", path);
+}
+
 void RefuseIfMounted(const std::string& path, FileDevice::Access access) {
   if (const auto mount = FindMount(path); mount && mount->source == Resolve(path)) {
     const FileDevice::Holder holder = FileDevice::HolderOf(path);
@@ -55,6 +70,32 @@ std::unique_ptr<FileDevice> OpenVolumeDeviceAsAllowed(const std::string& path, b
     read_only = true;
   }
   return OpenVolumeDevice(path, FileDevice::Access::kRead);
+}
+
+void RequireUnmounted(const std::string& path, FileDevice::Access access) {
+  const std::optional<fuse::MountEntry> mount = FindMount(path);
+  if (!mount) return;
+  const FileDevice::Holder holder = FileDevice::HolderOf(mount->source);
+  if (mount->directory == Resolve(path) || holder == FileDevice::Holder::kWriter ||
+      (holder == FileDevice::Holder::kReader && access == FileDevice::Access::kWrite)) {
+    Fail(EBUSY, "{} is mounted on {}; use ordinary commands there, or unmount it first",
+         mount->source, mount->directory);
+  }
+}
+
+Filesystem OpenFilesystem(const Arguments& arguments, FileDevice::Access access) {
+  RequireUnmounted(arguments.operands[0], access);
+  return Filesystem::Open(
+      arguments.operands[0],
+      {.read_only = access == FileDevice::Access::kRead,
+       .log = [program = arguments.program](std::string_view line) { Complain(program, line); }});
+}
+
+Handle FindInVolume(const Filesystem& volume, const std::string& path) {
+  if (path.ends_with('/')) return volume.Root().OpenDirectory(path);
+  std::optional<Handle> found = volume.Root().Find(path);
+  if (!found) Fail(ENOENT, "{}: the volume has no such file or directory", path);
+  return std::move(*found);
 }
 
 }  // namespace epsfs::tools

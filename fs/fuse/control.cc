@@ -2,6 +2,8 @@
 
 #include <fcntl.h>
 
+#include <charconv>
+
 #include "base/error.h"
 #include "base/file_descriptor.h"
 #include "fs/volume.h"
@@ -45,13 +47,116 @@ class FindingsReceiver final : public ControlOutput {
   Findings& findings_;
 };
 
+void EmitNumbers(ControlOutput& output, const std::string& prefix,
+                 std::initializer_list<std::pair<const char*, uint64_t>> facts) {
+  for (const auto& [key, value] : facts)
+    output.Emit({"number", prefix + key, std::to_string(value)});
+}
+
+const char* CodecName(Codec codec) {
+  if (codec == Codec::kNone) return "none";
+  return codec == Codec::kZstd ? "zstd" : "lz4";
+}
+
+void EmitInfo(const Volume& volume, ControlOutput& output) {
+  const VolumeDescription description = volume.Describe();
+  const StoreDescription& store = description.store;
+  const VolumeSpace& space = description.space;
+  output.Emit({"text", "label", store.label});
+  output.Emit({"uuid", "uuid", std::string(store.uuid.begin(), store.uuid.end())});
+  output.Emit({"text", "compression", CodecName(store.codec)});
+  EmitNumbers(output, "",
+              {{"format_version", store.format_version},
+               {"size_bytes", store.geometry.volume_bytes},
+               {"log_bytes", store.geometry.log_bytes},
+               {"node_bytes", store.geometry.node_bytes},
+               {"total_bytes", space.total_bytes},
+               {"used_bytes", SaturatingSub(space.total_bytes, space.available_bytes)},
+               {"available_bytes", space.available_bytes},
+               {"inodes", space.used_inodes},
+               {"zones", description.zones},
+               {"zone_bytes", description.zone_bytes}});
+  for (const Index index : kIndexes) {
+    const TreeShape& tree = store.trees[index];
+    EmitNumbers(output, index == Index::kMetadata ? "trees/metadata/" : "trees/data/",
+                {{"height", tree.height},
+                 {"nodes", tree.nodes},
+                 {"leaves", tree.leaves},
+                 {"segments", tree.segments},
+                 {"raw_bytes", tree.raw_bytes},
+                 {"stored_bytes", tree.stored_bytes},
+                 {"buffered_bytes", tree.buffered_bytes}});
+  }
+}
+
+void EmitStats(const Volume& volume, ControlOutput& output) {
+  const VolumeStats calls = volume.stats();
+  const StoreStats store = volume.store().stats();
+  EmitNumbers(output, "",
+              {{"lookups", calls.lookups},
+               {"listings", calls.listings},
+               {"creates", calls.creates},
+               {"removes", calls.removes},
+               {"renames", calls.renames},
+               {"reads", calls.reads},
+               {"writes", calls.writes},
+               {"syncs", calls.syncs},
+               {"read_bytes", calls.read_bytes},
+               {"written_bytes", calls.written_bytes},
+               {"device_read_bytes", store.device_read_bytes},
+               {"device_written_bytes", store.device_written_bytes},
+               {"device_flushes", store.device_flushes},
+               {"checkpoints", store.checkpoints},
+               {"cache_hits", store.cache_hits},
+               {"cache_misses", store.cache_misses},
+               {"stalls", store.stalls},
+               {"stalled_microseconds", store.stalled_time / std::chrono::microseconds(1)}});
+}
+
+const std::string& OnlyArgument(std::span<const std::string> arguments) {
+  if (arguments.size() != 1) Fail(EINVAL, "the command takes one argument");
+  return arguments[0];
+}
+
+uint64_t NumberIn(const std::string& word) {
+  uint64_t number = 0;
+  const char* end = word.data() + word.size();
+  const auto parsed = std::from_chars(word.data(), end, number);
+  if (parsed.ec != std::errc() || parsed.ptr != end) Fail(EINVAL, "the command takes a number");
+  return number;
+}
+
 }  // namespace
 
 std::vector<ControlCommand> ControlCommands(Volume& volume) {
-  return {{.name = "scrub", .run = [&volume](auto /*arguments*/, ControlOutput& output) {
-             FindingsSender findings(output);
-             volume.Scrub(findings);
-           }}};
+  using enum ControlCommand::Access;
+  using Arguments = std::span<const std::string>;
+  const auto emit_label = [&volume](Arguments, ControlOutput& output) {
+    output.Emit({"text", "label", volume.store().label()});
+  };
+  return {
+      {"info", kAnyone, [&volume](Arguments, ControlOutput& output) { EmitInfo(volume, output); }},
+      {"stats", kAnyone,
+       [&volume](Arguments, ControlOutput& output) { EmitStats(volume, output); }},
+      {"label", kAnyone, emit_label},
+      {"set-label", kOwner,
+       [&volume, emit_label](Arguments arguments, ControlOutput& output) {
+         volume.store().SetLabel(OnlyArgument(arguments));
+         emit_label({}, output);
+       }},
+      {"resize", kOwner,
+       [&volume](Arguments arguments, ControlOutput&) {
+         volume.store().Grow(NumberIn(OnlyArgument(arguments)));
+       }},
+      {"trim", kOwner,
+       [&volume](Arguments, ControlOutput& output) {
+         FindingsSender progress(output);
+         EmitNumbers(output, "", {{"trimmed_bytes", volume.store().Trim(progress)}});
+       }},
+      {"scrub", kOwner, [&volume](Arguments, ControlOutput& output) {
+         FindingsSender findings(output);
+         volume.Scrub(findings);
+       }}};
 }
 
 void RunOnMount(const std::string& directory, const Words& words, ControlOutput& output) {

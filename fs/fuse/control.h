@@ -10,6 +10,8 @@ class Volume;
 
 namespace epsfs::fuse {
 
+// Most answer with facts, a record for each: "number", "text" or "uuid", a key, and its value. The
+// keys are those of --json, where a slash nests them, so they can be added to but never changed.
 std::vector<ControlCommand> ControlCommands(Volume& volume);
 
 // Has the daemon of the mount on `directory` run a command, and throws what that throws. Progress

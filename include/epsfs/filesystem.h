@@ -22,6 +22,7 @@ struct CreateOptions {
 
 struct OpenOptions {
   bool read_only = false;
+  bool discard = false;                         // Trims whenever space is freed.
   uint64_t cache_bytes = uint64_t{512} << 20U;  // At least 1 MiB.
   // The most recent work that a crash can lose.
   std::chrono::milliseconds commit_interval = std::chrono::seconds(1);

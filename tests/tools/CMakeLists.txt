@@ -3,5 +3,7 @@ target_compile_definitions(epsfs_test_workspace PUBLIC EPSFS_BIN_DIR="$<TARGET_F
 target_link_libraries(epsfs_test_workspace PUBLIC epsfs_test_support)
 add_dependencies(epsfs_test_workspace epsfs)
 
-epsfs_test(tools_test SOURCES commands_test.cc file_device_test.cc parsing_test.cc
+epsfs_test(tools_test
+           SOURCES commands_test.cc file_device_test.cc inspection_test.cc parsing_test.cc
+                   transfer_test.cc ../mount/fixture.cc
            LIBRARIES epsfs_tools epsfs_test_workspace)

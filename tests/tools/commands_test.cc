@@ -5,6 +5,7 @@
 #include "base/file_descriptor.h"
 #include "base/units.h"
 #include "tests/support/workspace.h"
+#include "tools/commands.h"
 
 namespace epsfs {
 namespace {
@@ -26,7 +27,11 @@ class Commands : public Workspace {
 };
 
 TEST_F(Commands, AllHaveHelpWithAnExampleAndAVersion) {
-  for (const char* program : {"epsfs", "mkfs.epsfs", "mount.epsfs", "fsck.epsfs", "epsfs umount"}) {
+  std::vector<std::string> programs = {"epsfs", "mkfs.epsfs", "mount.epsfs", "fsck.epsfs"};
+  for (const auto& command : tools::Commands())
+    programs.push_back(fmt::format("epsfs {}", command.name));
+  for (const std::string& program : programs) {
+    EXPECT_EQ(Shell(program + " --help | awk 'length > 80'"), "");
     const std::string help = Shell(fmt::format("{} --help", program));
     EXPECT_TRUE(help.starts_with(fmt::format("Usage: {} ", program))) << help;
     EXPECT_NE(help.find("Example"), std::string::npos) << help;

@@ -44,6 +44,16 @@ TEST(Sizes, AreShownInTheLargestUnitThatFits) {
   EXPECT_EQ(FormatSize(UINT64_MAX), "16 EiB");
 }
 
+TEST(PrintableText, KeepsUtf8AndEscapesWhatATerminalWouldActOn) {
+  EXPECT_EQ(Printable("caf\u00e9 \u65e5 \U0001f600"), "caf\u00e9 \u65e5 \U0001f600");
+  EXPECT_EQ(Printable("\n\x7f\xc2\x9b\xe2\x80\xa8"), R"(\x0a\x7f\xc2\x9b\xe2\x80\xa8)");
+  for (const char* text :
+       {"\x80", "\xc3", "\xc3(", "\xc0\xaf", "\xed\xa0\x80", "\xf4\x90\x80\x80"}) {
+    EXPECT_FALSE(IsUtf8(text)) << Printable(text);
+    EXPECT_TRUE(Printable(text).starts_with("\\x"));
+  }
+}
+
 TEST(MountOptionLists, SetTheCacheAndTheCommitInterval) {
   const MountOptions options = ParseMountOptions({"cache=256M", "commit=0.25,norangecast"}, false);
   EXPECT_EQ(options.volume.cache_bytes, 256 * kMiB);

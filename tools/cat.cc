@@ -1,0 +1,34 @@
+#include "base/units.h"
+#include "tools/commands.h"
+#include "tools/text.h"
+#include "tools/volume_path.h"
+
+namespace epsfs::tools {
+namespace {
+
+int RunCat(const Arguments& arguments) {
+  const Filesystem volume = OpenFilesystem(arguments, FileDevice::Access::kRead);
+  const File file = volume.Root().OpenFile(arguments.operands[1]);
+  std::vector<char> buffer(kMiB);
+  for (uint64_t offset = 0, size = kMiB; size == kMiB; offset += size) {
+    size = file.Read(offset, buffer);
+    if (std::fwrite(buffer.data(), 1, size, stdout) != size) FlushOutput();
+  }
+  return 0;
+}
+
+}  // namespace
+
+Command CatCommand() {
+  return {.name = "cat",
+          .summary = "Print a file of a volume that is not mounted",
+          .operands = {"VOLUME", "PATH"},
+          .details = R"(PATH starts at the volume's root. Symlinks are followed within the volume.
+
+Example:
+  epsfs cat volume.img /etc/hostname
+)",
+          .run = RunCat};
+}
+
+}  // namespace epsfs::tools

@@ -1,0 +1,17 @@
+// Runs a command of the control channel on a VOLUME|DIR: in the daemon if the volume is mounted,
+// and here if it is not.
+#pragma once
+
+#include "fs/fuse/control_protocol.h"
+#include "storage/file_device.h"
+#include "tools/json.h"
+
+namespace epsfs::tools {
+
+// The volume is the first operand. Returns the facts that the command emits, as an object.
+Json RunControl(const Arguments& arguments, const fuse::Words& words, FileDevice::Access access);
+
+// The same for a mount alone.
+Json AskMount(const std::string& directory, const fuse::Words& words);
+
+}  // namespace epsfs::tools

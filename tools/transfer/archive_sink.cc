@@ -1,0 +1,214 @@
+#include <archive.h>
+#include <archive_entry.h>
+#include <fcntl.h>
+
+#include <algorithm>
+#include <array>
+#include <cstring>
+#include <filesystem>
+
+#include "base/error.h"
+#include "base/units.h"
+#include "tools/transfer/archive_entry.h"
+#include "tools/transfer/ends.h"
+#include "tools/transfer/host.h"
+
+namespace epsfs::tools {
+namespace {
+
+constexpr int kTar = ARCHIVE_FORMAT_TAR_PAX_INTERCHANGE;
+constexpr int kCpio = ARCHIVE_FORMAT_CPIO_SVR4_NOCRC;
+
+struct ArchiveKind {
+  int format = kTar;
+  int filter = ARCHIVE_FILTER_NONE;
+};
+
+std::optional<ArchiveKind> KindOf(std::string_view path) {
+  if (path == "-") return ArchiveKind{};
+  if (path.ends_with(".zip")) return ArchiveKind{ARCHIVE_FORMAT_ZIP};
+  if (path.ends_with(".tgz")) return ArchiveKind{kTar, ARCHIVE_FILTER_GZIP};
+  if (path.ends_with(".txz")) return ArchiveKind{kTar, ARCHIVE_FILTER_XZ};
+  if (path.ends_with(".tzst")) return ArchiveKind{kTar, ARCHIVE_FILTER_ZSTD};
+  for (const auto& [ending, filter] : {std::pair{"", ARCHIVE_FILTER_NONE},
+                                       {".gz", ARCHIVE_FILTER_GZIP},
+                                       {".xz", ARCHIVE_FILTER_XZ},
+                                       {".zst", ARCHIVE_FILTER_ZSTD},
+                                       {".bz2", ARCHIVE_FILTER_BZIP2},
+                                       {".lz4", ARCHIVE_FILTER_LZ4}}) {
+    if (path.ends_with(std::string(".tar") + ending)) return ArchiveKind{kTar, filter};
+    if (path.ends_with(std::string(".cpio") + ending)) return ArchiveKind{kCpio, filter};
+  }
+  return std::nullopt;
+}
+
+// Standard output, or a file that has another name until it is whole.
+class ArchiveFile {
+ public:
+  explicit ArchiveFile(const Destination& destination) : path_(destination.path) {
+    if (path_ == "-") {
+      if (isatty(STDOUT_FILENO) != 0) Fail(EINVAL, "will not write an archive to a terminal");
+      file_ = FileDescriptor(dup(STDOUT_FILENO));
+      return;
+    }
+    if (struct stat old{}; lstat(path_.c_str(), &old) == 0) {
+      if (HostFileAt(path_) == HostFileAt(destination.volume)) {
+        Fail(EINVAL, "{} is the volume itself", path_);
+      }
+      if (!destination.overwrite) Fail(EEXIST, "{} exists; -f replaces it", path_);
+    }
+    const std::string partial_path = fmt::format("{}.{}.part", path_, getpid());
+    file_ = FileDescriptor(
+        open(partial_path.c_str(), O_WRONLY | O_CREAT | O_EXCL | O_CLOEXEC, DEFFILEMODE));
+    if (!file_) FailErrno("cannot create {}", path_);
+    partial_path_ = partial_path;
+  }
+  ArchiveFile(const ArchiveFile&) = delete;
+  ArchiveFile& operator=(const ArchiveFile&) = delete;
+  ~ArchiveFile() {
+    if (!partial_path_.empty()) unlink(partial_path_.c_str());
+  }
+
+  int get() const { return file_.get(); }
+  std::string name() const { return path_ == "-" ? "standard output" : path_; }
+
+  void Commit() {
+    if (partial_path_.empty()) return;
+    if (fsync(get()) != 0 || rename(partial_path_.c_str(), path_.c_str()) != 0) {
+      FailErrno("cannot write {}", path_);
+    }
+    partial_path_.clear();
+    const FileDescriptor folder(
+        open(std::filesystem::absolute(path_).parent_path().c_str(), O_RDONLY | O_CLOEXEC));
+    if (folder && fsync(folder.get()) != 0 && errno != EINVAL) FailErrno("cannot sync {}", path_);
+  }
+
+ private:
+  const std::string path_;
+  std::string partial_path_;
+  FileDescriptor file_;
+};
+
+class ArchivePacker final : public Sink {
+ public:
+  explicit ArchivePacker(const Destination& destination)
+      : format_(KindOf(destination.path)->format),
+        shortfall_(destination.shortfall),
+        file_(destination) {
+    if (!writer_ || !entry_) throw std::bad_alloc();
+    Require(archive_write_set_format(writer(), format_));
+    Require(archive_write_add_filter(writer(), KindOf(destination.path)->filter));
+    // GNU tar warns of the other kind.
+    if (format_ == kTar) Require(archive_write_set_options(writer(), "xattrheader=SCHILY"));
+    Require(archive_write_set_bytes_per_block(writer(), static_cast<int>(zeros_.size())));
+    Require(archive_write_set_bytes_in_last_block(writer(), 1));
+    Require(archive_write_open_fd(writer(), file_.get()));
+  }
+  // Without its end marker, nobody takes a stream that broke off for a whole one.
+  ~ArchivePacker() override {
+    if (!finished_) archive_write_fail(writer());
+  }
+
+  void Begin(const Member& member) override {
+    member_ = nullptr;
+    position_ = 0;
+    if (format_ == ARCHIVE_FORMAT_ZIP && member.path == ".") return;
+    archive_entry* entry = archive_entry_clear(entry_.get());
+    FillEntry(member, entry);
+    if (format_ == kTar) {
+      FillTarExtensions(member, entry);
+    } else if (!member.xattrs.empty()) {
+      shortfall_(member.path, "only a tar archive keeps its extended attributes and ACLs");
+    }
+    if (format_ == kCpio) {
+      archive_entry_set_ino64(entry, static_cast<int64_t>(member.inode));
+      archive_entry_set_nlink(entry, member.links);
+    }
+
+    if (format_ == ARCHIVE_FORMAT_ZIP) names_.OnlyIfTrueOf(member.path);  // It would be marked so.
+    const int result = archive_write_header(writer(), entry);
+    if (result == ARCHIVE_FAILED) Fail(EINVAL, "{}", Reason());
+    if (result != ARCHIVE_WARN) {
+      Require(result);
+    } else if (!IsAboutCharset(Reason())) {
+      shortfall_(member.path, Reason());
+    }
+    member_ = &member;
+  }
+
+  void Write(uint64_t offset, std::string_view bytes) override {
+    PassHole(offset);
+    Append(bytes);
+  }
+
+  void End() override {
+    if (member_ != nullptr) PassHole(member_->size_bytes);
+    member_ = nullptr;
+  }
+
+  void Abandon() override {
+    if (member_ == nullptr) return;
+    Fail(EIO, "an archive cannot go on without the rest of {}; an export to a directory can",
+         member_->path);
+  }
+
+  void Finish() override {
+    Require(archive_write_close(writer()));
+    finished_ = true;
+    file_.Commit();
+  }
+
+  // cpio finds its links by their inode numbers, and zip has none.
+  bool takes_hard_links() const override { return format_ == kTar; }
+
+ private:
+  archive* writer() const { return writer_.get(); }
+
+  std::string Reason() const {
+    const char* reason = archive_error_string(writer());
+    return reason != nullptr ? reason : "libarchive gives no reason";
+  }
+
+  void Require(la_ssize_t result) const {
+    if (result >= ARCHIVE_OK) return;
+    const int code = archive_errno(writer());
+    Fail(EIO, "cannot write {}: {}", file_.name(), code > 0 ? std::strerror(code) : Reason());
+  }
+
+  void Append(std::string_view bytes) {
+    while (!bytes.empty()) {
+      const la_ssize_t done = archive_write_data(writer(), bytes.data(), bytes.size());
+      Require(done > 0 ? done : ARCHIVE_FATAL);
+      position_ += done;
+      bytes.remove_prefix(done);
+    }
+  }
+
+  // libarchive wants to be given a hole's zeros, though it stores none of them in a tar.
+  void PassHole(uint64_t end) {
+    while (position_ < end) Append(std::string_view(zeros_).substr(0, end - position_));
+  }
+
+  const int format_;
+  const Shortfall shortfall_;
+  const Utf8Names names_;
+  const std::string zeros_ = std::string(kMiB, '\0');
+  ArchiveFile file_;
+  const std::unique_ptr<archive, int (*)(archive*)> writer_{archive_write_new(),
+                                                            archive_write_free};
+  const std::unique_ptr<archive_entry, void (*)(archive_entry*)> entry_{archive_entry_new(),
+                                                                        archive_entry_free};
+  bool finished_ = false;
+  const Member* member_ = nullptr;  // From its header to its end.
+  uint64_t position_ = 0;
+};
+
+}  // namespace
+
+bool IsArchiveName(std::string_view path) { return KindOf(path).has_value(); }
+
+std::unique_ptr<Sink> ArchiveSink(const Destination& destination) {
+  return std::make_unique<ArchivePacker>(destination);
+}
+
+}  // namespace epsfs::tools

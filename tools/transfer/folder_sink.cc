@@ -1,0 +1,195 @@
+// Every call here names one entry of a directory that is open, and follows no symlink.
+#include <fcntl.h>
+#include <sys/xattr.h>
+
+#include <algorithm>
+#include <array>
+#include <cstring>
+#include <filesystem>
+
+#include "base/error.h"
+#include "tools/transfer/ends.h"
+#include "tools/transfer/host.h"
+
+namespace epsfs::tools {
+namespace {
+
+FileDescriptor OpenSubdirectory(int parent, const std::string& name, int access) {
+  FileDescriptor directory(
+      openat(parent, name.c_str(), access | O_DIRECTORY | O_NOFOLLOW | O_CLOEXEC));
+  if (!directory) FailErrno("cannot open the directory '{}'", name);
+  return directory;
+}
+
+class FolderWriter final : public Sink {
+ public:
+  explicit FolderWriter(const Destination& destination)
+      : destination_(destination), image_(HostFileAt(destination.volume)) {
+    const std::string& path = destination.path;
+    if (mkdir(path.c_str(), ACCESSPERMS) != 0 && errno != EEXIST) FailErrno("cannot make {}", path);
+    FileDescriptor top(open(path.c_str(), O_RDONLY | O_DIRECTORY | O_CLOEXEC));
+    if (!top) FailErrno("cannot open {}", path);
+    if (access(path.c_str(), W_OK) != 0) FailErrno("cannot write to {}", path);
+    was_empty_ = std::filesystem::is_empty(path);
+    if (!was_empty_ && !destination.overwrite) {
+      Fail(EEXIST, "{} is not empty; -f adds to it, and replaces files of the same name", path);
+    }
+    levels_.push_back({std::move(top)});
+  }
+
+  void Begin(const Member& member) override {
+    member_ = &member;
+    if (member.path == ".") {
+      if (was_empty_) levels_.front().member = member;
+      return;
+    }
+    const size_t depth = std::ranges::count(member.path, '/') + 1;
+    while (levels_.size() > depth) LeaveDirectory();
+    if (levels_.size() < depth) Fail(ENOENT, "its directory could not be made");
+    name_ = member.path.substr(member.path.rfind('/') + 1);
+    if (!Make()) {
+      if (errno != EEXIST) FailErrno("cannot make it");
+      if (MakeWay() && !Make()) FailErrno("cannot make it");
+    }
+    if (S_ISDIR(member.type))
+      levels_.push_back({OpenSubdirectory(here(), name_, O_RDONLY), member});
+  }
+
+  void Write(uint64_t offset, std::string_view bytes) override {
+    while (!bytes.empty()) {
+      const ssize_t done =
+          pwrite(file_.get(), bytes.data(), bytes.size(), static_cast<off_t>(offset));
+      if (done < 0) FailErrno("cannot write {}", member_->path);
+      offset += done;
+      bytes.remove_prefix(done);
+    }
+  }
+
+  void End() override {
+    if (S_ISDIR(member_->type) || !member_->first_path.empty()) return;
+    const std::vector<ByteRange>& data = member_->data;
+    const uint64_t end = data.empty() ? 0 : data.back().offset + data.back().length_bytes;
+    if (end < member_->size_bytes &&
+        ftruncate(file_.get(), static_cast<off_t>(member_->size_bytes)) != 0) {
+      FailErrno("cannot write {}", member_->path);
+    }
+    SetAttributes(*member_, file_);
+    file_ = {};
+  }
+
+  void Abandon() override {
+    if (std::exchange(file_, {})) unlinkat(here(), name_.c_str(), 0);
+  }
+
+  void Finish() override {
+    const FileDescriptor top(dup(levels_.front().directory.get()));
+    while (!levels_.empty()) LeaveDirectory();
+    if (syncfs(top.get()) != 0) FailErrno("cannot sync {}", destination_.path);
+  }
+
+ private:
+  struct Level {
+    FileDescriptor directory;
+    std::optional<Member> member;
+  };
+
+  int here() const { return levels_.back().directory.get(); }
+
+  // Nobody else gets at it before it has its owner and permissions. False leaves errno.
+  bool Make() {
+    const char* name = name_.c_str();
+    if (!member_->first_path.empty()) return MakeLink();
+    if (S_ISDIR(member_->type)) return mkdirat(here(), name, S_IRWXU) == 0;
+    if (S_ISLNK(member_->type)) return symlinkat(member_->target.c_str(), here(), name) == 0;
+    if (!S_ISREG(member_->type)) return mknodat(here(), name, member_->type, member_->device) == 0;
+    file_ = FileDescriptor(
+        openat(here(), name, O_WRONLY | O_CREAT | O_EXCL | O_CLOEXEC, S_IRUSR | S_IWUSR));
+    return static_cast<bool>(file_);
+  }
+
+  bool MakeLink() const {
+    const std::filesystem::path first = member_->first_path;
+    FileDescriptor directory(dup(levels_.front().directory.get()));
+    for (const std::filesystem::path& name : first.parent_path()) {
+      directory = OpenSubdirectory(directory.get(), name, O_PATH);
+    }
+    return linkat(directory.get(), first.filename().c_str(), here(), name_.c_str(), 0) == 0;
+  }
+
+  // False if what is there is a directory that can stay.
+  bool MakeWay() const {
+    struct stat old{};
+    if (fstatat(here(), name_.c_str(), &old, AT_SYMLINK_NOFOLLOW) != 0) return true;
+    if (S_ISDIR(old.st_mode) && S_ISDIR(member_->type)) return false;
+    if (HostFile::Of(old) == image_) Fail(EBUSY, "it would replace the volume itself");
+    if (unlinkat(here(), name_.c_str(), S_ISDIR(old.st_mode) ? AT_REMOVEDIR : 0) != 0) {
+      FailErrno("cannot replace what is there");
+    }
+    return true;
+  }
+
+  void LeaveDirectory() {
+    const Level& level = levels_.back();
+    if (level.member) SetAttributes(*level.member, level.directory);
+    levels_.pop_back();
+  }
+
+  // Of the open file or, with none, of the current name.
+  void SetAttributes(const Member& member, const FileDescriptor& file) const {
+    const auto note = [&](int result, std::string_view what) {
+      if (result == 0) return;
+      destination_.shortfall(member.path,
+                             fmt::format("cannot set {}: {}", what, std::strerror(errno)));
+    };
+    const StatusChanges& status = member.status;
+    const char* name = name_.c_str();
+    uint32_t permissions = *status.permissions;
+    if (const int result =
+            file ? fchown(file.get(), *status.uid, *status.gid)
+                 : fchownat(here(), name, *status.uid, *status.gid, AT_SYMLINK_NOFOLLOW);
+        result != 0) {
+      // As with tar, an ordinary user gets the files, but no programs that would run as that user.
+      if (geteuid() == 0) note(result, "its owner");
+      if (!S_ISDIR(member.type)) permissions &= ~(S_ISUID | S_ISGID);
+    }
+
+    // An ACL can take away the permission to set the others.
+    for (const bool acls : {false, true}) {
+      for (const auto& [key, value] : member.xattrs) {
+        if (key.starts_with("system.") != acls) continue;
+        note(file ? fsetxattr(file.get(), key.c_str(), value.data(), value.size(), 0)
+                  : lsetxattr(PathThrough(here(), name_).c_str(), key.c_str(), value.data(),
+                              value.size(), 0),
+             key);
+      }
+    }
+    if (!S_ISLNK(member.type)) {
+      note(file ? fchmod(file.get(), permissions)
+                : fchmodat(here(), name, permissions, AT_SYMLINK_NOFOLLOW),
+           "its permissions");
+    }
+    const std::array<timespec, 2> times{{{status.accessed->seconds, status.accessed->nanoseconds},
+                                         {status.modified->seconds, status.modified->nanoseconds}}};
+    note(file ? futimens(file.get(), times.data())
+              : utimensat(here(), name, times.data(), AT_SYMLINK_NOFOLLOW),
+         "its times");
+  }
+
+  const Destination destination_;
+  const HostFile image_;
+  bool was_empty_ = false;  // A directory that was in use keeps its own owner and permissions.
+  std::vector<Level> levels_;
+
+  const Member* member_ = nullptr;
+  std::string name_;
+  FileDescriptor file_;
+};
+
+}  // namespace
+
+std::unique_ptr<Sink> FolderSink(const Destination& destination) {
+  AllowDeepTrees();
+  return std::make_unique<FolderWriter>(destination);
+}
+
+}  // namespace epsfs::tools

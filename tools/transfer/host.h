@@ -1,0 +1,30 @@
+// What reading and writing the host's directories have in common.
+#pragma once
+
+#include <fmt/core.h>
+#include <sys/resource.h>
+
+#include "tools/transfer/member.h"
+
+namespace epsfs::tools {
+
+// One that matches no file, if there is none at the path.
+inline HostFile HostFileAt(const std::string& path) {
+  struct stat status{};
+  return stat(path.c_str(), &status) == 0 ? HostFile::Of(status) : HostFile{};
+}
+
+// For the calls on extended attributes, which take no directory to start from.
+inline std::string PathThrough(int directory, std::string_view name) {
+  return fmt::format("/proc/self/fd/{}/{}", directory, name);
+}
+
+// A walk holds a descriptor for each level.
+inline void AllowDeepTrees() {
+  rlimit limit{};
+  if (getrlimit(RLIMIT_NOFILE, &limit) != 0) return;
+  limit.rlim_cur = limit.rlim_max;
+  setrlimit(RLIMIT_NOFILE, &limit);
+}
+
+}  // namespace epsfs::tools
