@@ -17,8 +17,7 @@ void WriteEmptyCheckpoint(const Medium& medium, Cache& cache, Superblock& superb
     Node crown = Node::EmptyCrown();
     manifest.crowns[index] = revision.WriteNodes(crown, CopiesOf(index));
   }
-  std::vector<Pointer> none;
-  superblock.manifest = manifest.Write(revision.writer(), superblock.checkpoint, none);
+  manifest.Write(revision.writer(), superblock);
   revision.writer().Finish();
 }
 
@@ -87,7 +86,7 @@ bool Checkpointer::Take(const Request& request) {
   // A volume at rest thus has two manifests, and a repair can fall back on the older.
   if (!replaced.empty() || request.losses != nullptr || request.clean) {
     replaced.push_back(superblock_.manifest);
-    next.manifest = manifest_.Write(revision.writer(), next.checkpoint, replaced);
+    std::ranges::move(manifest_.Write(revision.writer(), next), std::back_inserter(replaced));
   }
   revision.writer().Finish();
 

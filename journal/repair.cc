@@ -50,11 +50,7 @@ class StoreRepair {
 
  private:
   std::optional<Manifest> ReadRoots(const Superblock& superblock) {
-    try {
-      return Manifest::ReadWithoutSpaceMap(superblock.manifest, superblock.geometry, reader_);
-    } catch (const Error&) {
-      return std::nullopt;
-    }
+    return Manifest::ReadWithoutSpaceMap(superblock, reader_);
   }
 
   bool HasBothCrowns(const std::optional<Manifest>& manifest) {
@@ -120,8 +116,7 @@ class StoreRepair {
            return lost_.contains({pointer.address(), pointer.checksum});
          }});
     for (Pointer& crown : manifest_.crowns) crown = salvager.Salvage(crown);
-    std::vector<Pointer> none;
-    superblock_.manifest = manifest_.Write(writer, superblock_.checkpoint, none);
+    manifest_.Write(writer, superblock_);
     writer.Finish();
     CommitSuperblock(device_, superblock_);
   }

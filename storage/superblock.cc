@@ -34,7 +34,11 @@ std::string EncodeBody(const Superblock& superblock) {
   out.Varint(static_cast<uint8_t>(superblock.codec));
   out.String(superblock.label);
   superblock.manifest.Encode(out);
-  if (body.size() > kBlockBytes - kBodyOffset) Fail(E2BIG, "the manifest is too scattered");
+  if (body.size() >= kBlockBytes - kBodyOffset) Fail(E2BIG, "the manifest is too scattered");
+  const size_t required_bytes = body.size();
+  out.Varint(superblock.crowns.size());
+  for (const Pointer& crown : superblock.crowns) crown.Encode(out);
+  if (body.size() > kBlockBytes - kBodyOffset) body.resize(required_bytes);
   body.resize(kBlockBytes - kBodyOffset);
   return body;
 }
@@ -85,6 +89,8 @@ Superblock DecodeBody(std::string_view body, const std::string& device_name) {
   superblock.codec = DecodeCodec(in);
   superblock.label = in.Raw(in.Varint(kMaxLabelBytes));
   superblock.manifest = Pointer::Decode(in);
+  superblock.crowns.resize(in.Count());
+  for (Pointer& crown : superblock.crowns) crown = Pointer::Decode(in);
   return superblock;
 }
 

@@ -136,11 +136,7 @@ class Trial {
   }
 
   void RepairAndExpectWholeOrNamed(Device& device) {
-    if (!Repair(device)) {
-      ASSERT_TRUE(hit_both_copies_ && Reported("no checkpoint has a manifest")) << repairs_.text();
-      ++tally_["beyond repair"];
-      return;
-    }
+    ASSERT_TRUE(Repair(device)) << repairs_.text();
     for (const char* event : {"healed", "made anew", "reconnected", "newest changes are lost",
                               "log binds", "space map is lost", "using the one before"}) {
       tally_[event] += Reported(event) ? 1 : 0;
@@ -210,15 +206,14 @@ class Trial {
     });
 
     const std::string log = LogBytes();
-    hit_both_copies_ = random_.OneIn(3);
-    for (uint64_t count = hit_both_copies_ ? random_.Between(1, 2) : 0; count > 0; --count) {
+    const bool both_copies = random_.OneIn(3);
+    for (uint64_t count = both_copies ? random_.Between(1, 2) : 0; count > 0; --count) {
       const std::string bytes(disk_.Block(random_.Pick(mirrors)));
       if (bytes.empty()) continue;
       for (const uint64_t offset : disk_.Find(bytes)) disk_.Zero({offset, kBlockBytes});
     }
     const uint64_t count = 1 + random_.Skewed(3);
     for (uint64_t i = 0; i < count; ++i) Hit(random_.Pick(random_.OneIn(4) ? mirrors : used), used);
-    hit_both_copies_ |= count > 1;
     hit_log_ |= log != LogBytes();
   }
 
@@ -232,7 +227,6 @@ class Trial {
         disk_.LoseWrite(offset);
         return;
       case 3:
-        hit_both_copies_ = true;
         return disk_.MisdirectWrite(offset, random_.Pick(used));
       default:
         hit_log_ |= offset < geometry_.segments_begin();
@@ -278,7 +272,6 @@ class Trial {
   std::vector<Action> history_;
   std::optional<Model> last_state_;
   bool hit_log_ = false;
-  bool hit_both_copies_ = false;  // Or may have.
   Problems repairs_;
 };
 

@@ -251,7 +251,7 @@ TEST_F(DamagedDisk, AnUnreadableLastGroupIsLeftOutAndLogged) {
   EXPECT_TRUE(Says(log, "cannot be read")) << log;
 }
 
-TEST_F(DamagedDisk, ALostSpaceMapIsRebuiltWithoutLoss) {
+TEST_F(DamagedDisk, ALostManifestOrSpaceMapIsRebuiltWithoutLoss) {
   Make("file", random.Bytes(kMiB));
   volume->Close();
   const std::string dump = Dump(*volume);
@@ -268,17 +268,14 @@ TEST_F(DamagedDisk, ALostSpaceMapIsRebuiltWithoutLoss) {
     Problems problems;
     const bool repaired =
         Volume::Repair(copy, environment, {.scope = RepairScope::kLossless}, problems);
-    if (offset == superblock.manifest.address()) {
-      EXPECT_FALSE(repaired);
-      EXPECT_TRUE(Volume::Repair(copy, environment, {}, problems)) << problems.text();
-    } else if (Says(problems.text(), "the space map is lost")) {
+    if (offset == superblock.manifest.address() || Says(problems.text(), "the space map is lost")) {
       ++rebuilt;
       EXPECT_TRUE(repaired) << problems.text();
       Volume mended(copy, environment, {.read_only = true});
       EXPECT_EQ(Dump(mended), dump);
     }
   }
-  EXPECT_GT(rebuilt, 0);
+  EXPECT_EQ(rebuilt, 2);
 }
 
 // Does something each time that it hears of progress.

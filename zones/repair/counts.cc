@@ -108,6 +108,10 @@ class Recount {
       Cursor backlinks = store_.Scan(Index::kMetadata, BacklinksOf(inode_.number()));
       for (links = 0; backlinks.Next();) ++links;
     }
+    if (!record_.attributes.is_directory() && links != record_.attributes.links &&
+        !store_.losses().empty()) {
+      Mark("its names are not all as they were");
+    }
     if (!inode_.orphan()) record_.attributes.links = std::max(links, 1U);
   }
 
