@@ -100,7 +100,7 @@ class HostileImage : public testing::Test {
   void WriteLog(std::string_view group) {
     Superblock superblock = ReadSuperblock(image);
     superblock.clean = false;
-    WriteSuperblock(image, superblock);
+    CommitSuperblock(image, superblock);
     Log(image, superblock).Write(superblock.log_start, 0, group);
   }
 
@@ -116,7 +116,7 @@ class HostileImage : public testing::Test {
 TEST_F(HostileImage, ACheckpointNumberThatWouldWrapIsRefused) {
   Superblock superblock = ReadSuperblock(image);
   superblock.checkpoint = CheckpointNumber{UINT64_MAX};
-  WriteSuperblock(image, superblock);
+  CommitSuperblock(image, superblock);
   EXPECT_PRED_FORMAT2(IsSubstring, "wrap", OpeningError());
 }
 
@@ -177,7 +177,7 @@ TEST_F(HostileImage, ARootWithManyChildrenIsNotLoweredOnItsSummarysWord) {
   overwrite(pointer, raw);
   std::memcpy(&manifest.at(checksum_at), &pointer.checksum, 8);
   overwrite(superblock.manifest, manifest);
-  WriteSuperblock(image, superblock);
+  CommitSuperblock(image, superblock);
 
   Fill(1);
   EXPECT_EQ(OpeningError(), "");
