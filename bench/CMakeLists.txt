@@ -14,10 +14,13 @@ target_link_libraries(bench-drive PRIVATE epsfs_bench epsfs_storage PkgConfig::F
 add_executable(bench-load load/main.cc)
 target_link_libraries(bench-load PRIVATE epsfs_bench)
 
+add_executable(bench-library load/library.cc)
+target_link_libraries(bench-library PRIVATE epsfs_bench epsfs::epsfs)
+
 add_executable(bench-tree tree.cc)
 target_link_libraries(bench-tree PRIVATE epsfs_journal benchmark::benchmark_main)
 
-add_custom_target(bench-programs DEPENDS bench-drive bench-load bench-tree)
+add_custom_target(bench-programs DEPENDS bench-drive bench-library bench-load bench-tree)
 
 if(EPSFS_TESTS)
   find_package(GTest REQUIRED)

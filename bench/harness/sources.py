@@ -80,7 +80,8 @@ class Sources:
 
     def _unpack(self, share: float, path: Path) -> None:
         path.mkdir()
-        run("tar", "--extract", "--file", self.archive(share), cwd=path)
+        run("tar", "--extract", "--delay-directory-restore", "--file", self.archive(share),
+            cwd=path)
 
     def _commit(self, share: float, path: Path) -> None:
         work = path.with_name("work")

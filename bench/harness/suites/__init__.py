@@ -6,7 +6,8 @@ from dataclasses import dataclass
 from ..drives import DRIVES, MEMORY, Drive
 from ..filesystems import EPSFS, Filesystem
 from ..trial import Trial
-from . import aging, latency, mail, mechanisms, micro, scale, source, steady, tree, zones
+from . import (aging, importing, latency, library, mail, mechanisms, micro, scale, source, steady,
+               tree, zones)
 
 
 @dataclass(frozen=True)
@@ -40,4 +41,7 @@ SUITES = {
     "mechanisms": Suite("late binding, zones and rangecast, each turned off", mechanisms.measure,
                         packages=("linux",), variants=mechanisms.VARIANTS),
     "tree": Suite("the store alone, in memory", tree.measure, None, variants=(EPSFS,)),
+    "import": Suite("import, export and mkfs --from, without mounting", importing.measure,
+                    packages=("linux", "source")),
+    "library": Suite("small files through libepsfs, against system calls", library.measure),
 }
