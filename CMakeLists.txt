@@ -1,5 +1,6 @@
 cmake_minimum_required(VERSION 3.22)
-project(epsfs VERSION 0.1.0 LANGUAGES CXX)
+project(epsfs VERSION 0.1.0 LANGUAGES CXX
+        DESCRIPTION "A write-optimised POSIX filesystem")
 
 option(EPSFS_TESTS "Build the tests" ON)
 option(EPSFS_BENCH "Build the programs that bench/run uses" OFF)
@@ -63,6 +64,7 @@ if(EPSFS_FUZZ)  # No tool may be built that trusts damaged bytes.
 endif()
 add_subdirectory(lib)
 add_subdirectory(tools)
+add_subdirectory(packaging)
 
 if(EPSFS_TESTS)
   enable_testing()

@@ -16,9 +16,7 @@ constexpr int kUsageExitCode = 2;
 
 std::string Overview() {
   std::string text =
-      "Usage: epsfs COMMAND [OPTIONS] ...\n"
-      "A write-optimised filesystem in an image file or on a block device.\n\n"
-      "Commands:\n";
+      fmt::format("Usage: epsfs COMMAND [OPTIONS] ...\n{}.\n\nCommands:\n", kSummary);
   for (const Command& command : Commands()) {
     text += fmt::format("  {:8} {}\n", command.name, command.summary);
   }

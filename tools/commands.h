@@ -5,6 +5,9 @@
 
 namespace epsfs::tools {
 
+inline constexpr std::string_view kSummary =
+    "A write-optimised filesystem in an image file or on a block device";
+
 Command CatCommand();
 Command ExportCommand();
 Command FsckCommand();
