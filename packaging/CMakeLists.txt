@@ -55,7 +55,11 @@ the library libepsfs with its headers.")
 set(CPACK_STRIP_FILES ON)
 set(CPACK_DEBIAN_FILE_NAME DEB-DEFAULT)
 set(CPACK_DEBIAN_PACKAGE_SECTION otherosfs)
-set(CPACK_DEBIAN_PACKAGE_DEPENDS fuse3)
+set(CPACK_DEBIAN_PACKAGE_DEPENDS "fuse3 (>= 3.14)")
 set(CPACK_DEBIAN_PACKAGE_SHLIBDEPS ON)
-set(CPACK_DEBIAN_PACKAGE_GENERATE_SHLIBS ON)
+# cpack's own way to run ldconfig is a postrm script, which dpkg keeps after a removal.
+file(WRITE ${here}/triggers "activate-noawait ldconfig\n")
+file(WRITE ${here}/shlibs
+     "libepsfs ${PROJECT_VERSION_MAJOR}.${PROJECT_VERSION_MINOR} epsfs (>= ${PROJECT_VERSION})\n")
+set(CPACK_DEBIAN_PACKAGE_CONTROL_EXTRA ${here}/shlibs ${here}/triggers)
 include(CPack)

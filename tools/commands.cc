@@ -35,6 +35,7 @@ int RunCommand(const Command& command, const std::string& program, std::vector<s
     if (arguments.Has("help")) fmt::print("{}", HelpFor(command, program));
     const int exit_code = arguments.Has("help") ? 0 : command.run(arguments);
     FlushOutput();
+    PassInterruptionOn();
     return exit_code;
   } catch (const UsageError& error) {
     Complain(program, fmt::format("{} (see '{} --help')", error.what(), program));
@@ -46,14 +47,27 @@ int RunCommand(const Command& command, const std::string& program, std::vector<s
   }
 }
 
+// Other filesystems' tools have other words for the same things.
+std::string_view OurWordFor(std::string_view name) {
+  for (const auto& [theirs, ours] : {std::pair{"check", "fsck"}, {"repair", "fsck"}, {"create", "mkfs"}, {"format", "mkfs"},
+        {"df", "info"}, {"show", "info"}, {"status", "info"}, {"extract", "export"}, {"grow", "resize"}, {"iostat", "stats"}, {"list", "ls"}}) {
+    if (name == theirs) return ours;
+  }
+  return name;
+}
+
 int RunNamed(const std::string& name, const std::string& program, std::vector<std::string> words) {
   std::vector<std::string> known;
   for (const Command& command : Commands()) {
     if (command.name == name) return RunCommand(command, program, std::move(words));
     known.emplace_back(command.name);
   }
-  Complain("epsfs", fmt::format("unknown command '{}'{} (see 'epsfs --help')", name,
-                                Suggestion(name, known)));
+  if (name.starts_with('-')) {
+    Complain("epsfs", fmt::format("the command comes before '{}' (see 'epsfs --help')", name));
+  } else {
+    Complain("epsfs", fmt::format("unknown command '{}'{} (see 'epsfs --help')", name,
+                                  Suggestion(OurWordFor(name), known)));
+  }
   return kUsageExitCode;
 }
 

@@ -8,9 +8,21 @@
 namespace epsfs::tools {
 namespace {
 
+// A directory by such a name would be a surprise.
+void RefuseOtherArchives(const std::filesystem::path& path) {
+  for (const char* ending : {".7z", ".bz2", ".gz", ".img", ".iso", ".lz4", ".rar", ".tbz2", ".xz", ".zst"}) {
+    if (path.extension() != ending) continue;
+    FailUsage("cannot write '{}' files; end DEST in .tar.gz or the like, or in / for a directory", ending);
+  }
+}
+
 int RunExport(const Arguments& arguments) {
   const std::string& path = arguments.operands[1];
   if (path == "-" && arguments.Has("json")) FailUsage("--json and - cannot share standard output");
+  std::error_code error;
+  const bool exists_as_directory = path != "-" && std::filesystem::is_directory(path, error);
+  const bool archive = !exists_as_directory && IsArchiveName(path);
+  if (!archive && !exists_as_directory) RefuseOtherArchives(path);
   const Filesystem volume = OpenFilesystem(arguments, FileDevice::Access::kRead);
   const std::string from = arguments.Last("from").value_or("/");
   const std::unique_ptr<Source> source =
@@ -19,9 +31,6 @@ int RunExport(const Arguments& arguments) {
   Copy copy(arguments, "export");
   const Destination destination{path, arguments.Has("force"), arguments.operands[0],
                                 copy.shortfall()};
-  std::error_code error;
-  const bool archive =
-      path == "-" || (IsArchiveName(path) && !std::filesystem::is_directory(path, error));
   copy.Run(*source, *(archive ? ArchiveSink(destination) : FolderSink(destination)));
   return copy.Conclude(path);
 }

@@ -1,5 +1,6 @@
 #include <blkid.h>
 #include <fcntl.h>
+#include <sys/stat.h>
 
 #include "base/file_descriptor.h"
 #include "lib/devices.h"
@@ -14,8 +15,12 @@ class UnlockedDevice final : public Device {
  public:
   explicit UnlockedDevice(const std::string& path)
       : path_(path), file_(open(path.c_str(), O_RDONLY | O_CLOEXEC | O_NONBLOCK)) {
-    const off_t end = file_ ? lseek(file_.get(), 0, SEEK_END) : -1;
-    if (end < 0) FailErrno("cannot open {}", path);
+    if (!file_) FailErrno("cannot open {}", path);
+    if (struct stat status{}; fstat(file_.get(), &status) == 0 && S_ISDIR(status.st_mode)) {
+      Fail(EISDIR, "{} is a directory, and no volume", path);
+    }
+    const off_t end = lseek(file_.get(), 0, SEEK_END);
+    if (end < 0) FailErrno("cannot find the size of {}", path);
     size_bytes_ = end;
   }
 

@@ -25,13 +25,16 @@ int RunResize(const Arguments& arguments) {
   const uint64_t given_bytes = size == "max" ? 0 : ParseSize("SIZE", size.substr(relative ? 1 : 0));
   const uint64_t old_bytes =
       RunControl(arguments, {"info"}, FileDevice::Access::kRead).at("size_bytes");
-  uint64_t new_bytes = RoundDown(
-      size == "max" ? DeviceBytes(path) : given_bytes + (relative ? old_bytes : 0), kBlockBytes);
-  if (new_bytes < old_bytes) {
-    Fail(EINVAL, "{} has {} and cannot shrink to {}; to add that much, write +{}", path,
-         FormatSize(old_bytes), FormatSize(new_bytes), size);
+  const uint64_t wanted_bytes = size == "max" ? DeviceBytes(path) : given_bytes + (relative ? old_bytes : 0);
+  if (wanted_bytes < old_bytes) {
+    Fail(EINVAL, "{} has {} and cannot shrink to {}{}", path, FormatSize(old_bytes), FormatSize(wanted_bytes),
+         wanted_bytes < kMiB ? "; a size without a unit is in bytes" : fmt::format("; to add that much, write +{}", size));
   }
-  if (size == "max" && new_bytes - old_bytes < kMiB) new_bytes = old_bytes;
+  const bool grows = wanted_bytes - old_bytes >= kMiB;
+  if (!grows && wanted_bytes != old_bytes && size != "max") {
+    Fail(EINVAL, "{} has {}, and grows by at least 1 MiB", path, FormatSize(old_bytes));
+  }
+  const uint64_t new_bytes = grows ? RoundDown(wanted_bytes, kBlockBytes) : old_bytes;
   RunControl(arguments, {"resize", std::to_string(new_bytes)}, FileDevice::Access::kWrite);
 
   if (arguments.Has("json")) {

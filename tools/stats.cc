@@ -80,7 +80,13 @@ void Watch(const std::string& directory, Json before, Duration interval, bool js
     FlushOutput();
     std::this_thread::sleep_until(then + interval);
     if (!FindMount(directory)) return;
-    Json now = AskMount(directory, {"stats"});
+    Json now;
+    try {
+      now = AskMount(directory, {"stats"});
+    } catch (const Error&) {
+      if (FindMount(directory)) throw;
+      return;  // It was unmounted just now.
+    }
     const auto time = std::chrono::steady_clock::now();
     if (json) {
       fmt::print("{}\n", Dump(now));

@@ -74,6 +74,9 @@ std::unique_ptr<FileDevice> OpenVolumeDeviceAsAllowed(const std::string& path, b
 
 void RequireUnmounted(const std::string& path, FileDevice::Access access) {
   const std::optional<fuse::MountEntry> mount = FindMount(path);
+  if (std::error_code error; !mount && std::filesystem::is_directory(path, error)) {
+    FailUsage("{} is a directory; the volume, an image or a device, comes first", path);
+  }
   if (!mount) return;
   const FileDevice::Holder holder = FileDevice::HolderOf(mount->source);
   if (mount->directory == Resolve(path) || holder == FileDevice::Holder::kWriter ||

@@ -43,11 +43,11 @@ TEST_F(UnmountedTools, EscapeNamesOnATerminalAndKeepThemExactElsewhere) {
 }
 
 TEST_F(UnmountedTools, ShowProgressOnATerminalOnly) {
-  Shell(
-      "tar cf a.tar s; echo '{ head -c 4096 a.tar; sleep 1; tail -c +4097 a.tar; } | epsfs import "
-      "v.img -' > slow");
-  EXPECT_NE(OnTerminal("sh slow").find("importing: 4 KiB, "), std::string::npos);
-  EXPECT_EQ(Shell("sh slow > /dev/null"), "");
+  Shell(R"(tar cf a.tar s
+    feed() { head -c 4096 a.tar; until grep -q "importing: 4 KiB, .*/s" shown; do sleep 0.05; done
+             tail -c +4097 a.tar; }
+    export -f feed; SHELL=$BASH script -qefc 'feed | epsfs import v.img -' shown)");
+  EXPECT_EQ(Shell("{ head -c 4096 a.tar; sleep 0.5; tail -c +4097 a.tar; } | epsfs import v.img - > /dev/null"), "");
 }
 
 TEST_F(UnmountedTools, NameMistakes) {
@@ -57,6 +57,12 @@ TEST_F(UnmountedTools, NameMistakes) {
   ExpectRefusal("epsfs stats v.img", 1, "v.img is not mounted");
   ExpectRefusal("epsfs info s", 1, "s is not an epsfs mount point");
   ExpectRefusal("epsfs resize v.img 32M", 1, "has 64 MiB and cannot shrink");
+  ExpectRefusal("epsfs resize v.img 20", 1, "a size without a unit is in bytes");
+  ExpectRefusal("epsfs resize v.img +1K", 1, "grows by at least 1 MiB");
+  ExpectRefusal("epsfs import s v.img", 2, "the volume, an image or a device, comes first");
+  ExpectRefusal("epsfs export v.img a.7z", 2, "cannot write '.7z' files");
+  ExpectRefusal("epsfs grow v.img 1G", 2, "did you mean 'resize'?");
+  ExpectRefusal("epsfs --json info v.img", 2, "the command comes before '--json'");
   ExpectRefusal("epsfs resize v.img 1GB", 2, "ambiguous");
   ExpectRefusal("epsfs label v.img $(printf %0256d)", 2, "at most 255 bytes");
 }
@@ -90,7 +96,8 @@ TEST_F(MountedTools, DescribeRelabelAndGrowALiveVolume) {
 
 TEST_F(MountedTools, WatchPrintsRatesUntilTheVolumeIsUnmounted) {
   Shell(R"(epsfs stats -i 0.5 mnt > rates &
-    until grep -q ops/s rates; do sleep 0.01; done; epsfs umount mnt; wait $!)");
+    until grep -q ops/s rates; do sleep 0.01; done
+    until epsfs umount mnt; do :; done; wait $!)");
   EXPECT_EQ(Shell("sed -n 2p rates | wc -w"), "8");
 }
 

@@ -40,7 +40,7 @@ class VolumeWriter final : public Sink {
       StartFile();
     }
     if (!file_) return;
-    if (file_->Status().size_bytes < member_->size_bytes) file_->Resize(member_->size_bytes);
+    if (file_->Status().size_bytes != member_->size_bytes) file_->Resize(member_->size_bytes);
     file_->SetStatus(member_->status);
     SetXattrs(*file_, *member_);
     if (!partial_name_.empty() && partial_name_ != place_.name) {
