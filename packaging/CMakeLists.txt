@@ -58,8 +58,10 @@ set(CPACK_DEBIAN_PACKAGE_SECTION otherosfs)
 set(CPACK_DEBIAN_PACKAGE_DEPENDS "fuse3 (>= 3.14)")
 set(CPACK_DEBIAN_PACKAGE_SHLIBDEPS ON)
 # cpack's own way to run ldconfig is a postrm script, which dpkg keeps after a removal.
+# Naming scripts that do not exist is the only way to have it write none.
 file(WRITE ${here}/triggers "activate-noawait ldconfig\n")
 file(WRITE ${here}/shlibs
      "libepsfs ${PROJECT_VERSION_MAJOR}.${PROJECT_VERSION_MINOR} epsfs (>= ${PROJECT_VERSION})\n")
-set(CPACK_DEBIAN_PACKAGE_CONTROL_EXTRA ${here}/shlibs ${here}/triggers)
+set(CPACK_DEBIAN_PACKAGE_CONTROL_EXTRA ${here}/shlibs ${here}/triggers ${here}/postinst
+                                       ${here}/postrm)
 include(CPack)

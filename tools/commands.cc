@@ -49,8 +49,17 @@ int RunCommand(const Command& command, const std::string& program, std::vector<s
 
 // Other filesystems' tools have other words for the same things.
 std::string_view OurWordFor(std::string_view name) {
-  for (const auto& [theirs, ours] : {std::pair{"check", "fsck"}, {"repair", "fsck"}, {"create", "mkfs"}, {"format", "mkfs"},
-        {"df", "info"}, {"show", "info"}, {"status", "info"}, {"extract", "export"}, {"grow", "resize"}, {"iostat", "stats"}, {"list", "ls"}}) {
+  for (const auto& [theirs, ours] : {std::pair{"check", "fsck"},
+                                     {"repair", "fsck"},
+                                     {"create", "mkfs"},
+                                     {"format", "mkfs"},
+                                     {"df", "info"},
+                                     {"show", "info"},
+                                     {"status", "info"},
+                                     {"extract", "export"},
+                                     {"grow", "resize"},
+                                     {"iostat", "stats"},
+                                     {"list", "ls"}}) {
     if (name == theirs) return ours;
   }
   return name;

@@ -10,9 +10,11 @@ namespace {
 
 // A directory by such a name would be a surprise.
 void RefuseOtherArchives(const std::filesystem::path& path) {
-  for (const char* ending : {".7z", ".bz2", ".gz", ".img", ".iso", ".lz4", ".rar", ".tbz2", ".xz", ".zst"}) {
+  for (const char* ending :
+       {".7z", ".bz2", ".gz", ".img", ".iso", ".lz4", ".rar", ".tbz2", ".xz", ".zst"}) {
     if (path.extension() != ending) continue;
-    FailUsage("cannot write '{}' files; end DEST in .tar.gz or the like, or in / for a directory", ending);
+    FailUsage("cannot write '{}' files; end DEST in .tar.gz or the like, or in / for a directory",
+              ending);
   }
 }
 

@@ -25,10 +25,13 @@ int RunResize(const Arguments& arguments) {
   const uint64_t given_bytes = size == "max" ? 0 : ParseSize("SIZE", size.substr(relative ? 1 : 0));
   const uint64_t old_bytes =
       RunControl(arguments, {"info"}, FileDevice::Access::kRead).at("size_bytes");
-  const uint64_t wanted_bytes = size == "max" ? DeviceBytes(path) : given_bytes + (relative ? old_bytes : 0);
+  const uint64_t wanted_bytes =
+      size == "max" ? DeviceBytes(path) : given_bytes + (relative ? old_bytes : 0);
   if (wanted_bytes < old_bytes) {
-    Fail(EINVAL, "{} has {} and cannot shrink to {}{}", path, FormatSize(old_bytes), FormatSize(wanted_bytes),
-         wanted_bytes < kMiB ? "; a size without a unit is in bytes" : fmt::format("; to add that much, write +{}", size));
+    Fail(EINVAL, "{} has {} and cannot shrink to {}{}", path, FormatSize(old_bytes),
+         FormatSize(wanted_bytes),
+         wanted_bytes < kMiB ? "; a size without a unit is in bytes"
+                             : fmt::format("; to add that much, write +{}", size));
   }
   const bool grows = wanted_bytes - old_bytes >= kMiB;
   if (!grows && wanted_bytes != old_bytes && size != "max") {

@@ -71,7 +71,7 @@ TEST_F(DebianPackage, HasTheHelpersAndNamesWhatItNeeds) {
                   "/CPackConfig.cmake' -B ."
                   R"sh(
     dpkg-deb --field epsfs_*.deb Depends > depends
-    for name in fuse3 libfuse3 libarchive libjemalloc libblkid; do grep -E "(^| )$name" depends; done
+    for name in fuse3 libfuse3 libarchive libjemalloc libblkid; do grep -qE "(^| )$name" depends; done
     [[ $(dpkg-deb --ctrl-tarfile epsfs_*.deb | tar t) != *postrm* ]]
     dpkg-deb --extract epsfs_*.deb root; root/usr/sbin/mkfs.epsfs --size 32M v.img
     grep -F "'/usr/bin/epsfs' probe" root/usr/lib/udev/rules.d/69-epsfs.rules)sh");

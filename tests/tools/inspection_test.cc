@@ -47,7 +47,9 @@ TEST_F(UnmountedTools, ShowProgressOnATerminalOnly) {
     feed() { head -c 4096 a.tar; until grep -q "importing: 4 KiB, .*/s" shown; do sleep 0.05; done
              tail -c +4097 a.tar; }
     export -f feed; SHELL=$BASH script -qefc 'feed | epsfs import v.img -' shown)");
-  EXPECT_EQ(Shell("{ head -c 4096 a.tar; sleep 0.5; tail -c +4097 a.tar; } | epsfs import v.img - > /dev/null"), "");
+  EXPECT_EQ(Shell("{ head -c 4096 a.tar; sleep 0.5; tail -c +4097 a.tar; } | epsfs import v.img - "
+                  "> /dev/null"),
+            "");
 }
 
 TEST_F(UnmountedTools, NameMistakes) {

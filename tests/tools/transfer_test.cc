@@ -29,7 +29,7 @@ constexpr const char* kEnrichTree = R"sh(
   setfattr -n user.binary -v 0x00ff0a d/small; setfattr -n user.empty d; setfattr -n user.a=b%41 -v c d
   setfacl -m u:4321:r,g:0:rw,g::- d/nothing; setfacl -d -m u:4321:rwx inherits
   if ((EUID == 0)); then setcap cap_net_raw+p d/large; setfattr -h -n trusted.x -v y link; fi
-  touch -d '2020-01-01 00:00:00.123456789' d d/small
+  touch -d '2020-01-01 00:00:00.123456789' d d/small; touch -d '1960-01-01 00:00:00.25' tail
   cd ..)sh";
 
 class Transfers : public Workspace {

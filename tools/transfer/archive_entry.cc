@@ -114,7 +114,20 @@ void ReadXattrs(archive_entry* entry, Member& member, const Shortfall& shortfall
   }
 }
 
+// pax writes a time as a decimal number, so before 1970 its fraction counts backwards. libarchive
+// passes both parts through as they are.
+constexpr long kPaxSecond = 1'000'000'000;
+
+std::pair<time_t, long> PaxParts(FileTime time) {
+  if (time.seconds >= 0 || time.nanoseconds == 0) return {time.seconds, time.nanoseconds};
+  if (time.seconds == -1) return {-1, 0};  // It cannot write "-0.5".
+  return {time.seconds + 1, kPaxSecond - time.nanoseconds};
+}
+
 FileTime TimeOf(time_t seconds, long nanoseconds) {
+  if (seconds < 0 && seconds > INT64_MIN && nanoseconds > 0) {
+    return {seconds - 1, static_cast<uint32_t>(kPaxSecond - nanoseconds)};
+  }
   return {seconds, static_cast<uint32_t>(nanoseconds)};
 }
 
@@ -153,8 +166,10 @@ void FillEntry(const Member& member, archive_entry* entry) {
   archive_entry_set_mode(entry, member.type | *status.permissions);
   archive_entry_set_uid(entry, *status.uid);
   archive_entry_set_gid(entry, *status.gid);
-  archive_entry_set_atime(entry, status.accessed->seconds, status.accessed->nanoseconds);
-  archive_entry_set_mtime(entry, status.modified->seconds, status.modified->nanoseconds);
+  const std::pair<time_t, long> accessed = PaxParts(*status.accessed);
+  const std::pair<time_t, long> modified = PaxParts(*status.modified);
+  archive_entry_set_atime(entry, accessed.first, accessed.second);
+  archive_entry_set_mtime(entry, modified.first, modified.second);
   archive_entry_set_size(entry, static_cast<int64_t>(member.size_bytes));
   if (S_ISCHR(member.type) || S_ISBLK(member.type)) archive_entry_set_rdev(entry, member.device);
   if (!member.target.empty()) archive_entry_copy_symlink(entry, member.target.c_str());
