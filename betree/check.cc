@@ -99,14 +99,13 @@ bool TreeChecker::Claim(const Pointer& pointer) {
   return false;
 }
 
-void TreeChecker::Lose(const Pointer& pointer, const KeyRange& range, std::string_view bloom_filter,
-                       size_t newer_runs) {
+void TreeChecker::Lose(const Pointer& pointer, LostKeys lost, size_t newer_runs) {
   if (!hooks_.lose) return;
+  const KeyRange& range = lost.span;
   Rangecasts safe;
   for (const Run* run : std::span(newer_runs_).first(newer_runs)) {
     AddHiddenKeys(*run, range, reader_, safe);
   }
-  LostKeys lost{.bloom_filter = bloom_filter, .span = range};
   std::string_view begin = range.begin;
   safe.VisitFrom("", [&](std::string_view safe_begin, std::string_view safe_end) {
     lost.ranges.Add(std::exchange(begin, safe_end), safe_begin);
@@ -126,6 +125,10 @@ std::string TreeChecker::CheckTree(const Pointer& crown, std::string_view from,
 
 void TreeChecker::CheckNode(const Pointer& pointer, const Node* parent, size_t child,
                             const KeyRange& range) {
+  if (hooks_.skip && hooks_.skip(pointer)) {
+    position_ = range.end;
+    return;
+  }
   std::shared_ptr<const Node> node;
   if (Claim(pointer)) {
     const SegmentReader::Inspection inspection = reader_.Inspect(pointer, healing_);
@@ -138,7 +141,7 @@ void TreeChecker::CheckNode(const Pointer& pointer, const Node* parent, size_t c
     }
   }
   if (node == nullptr) {
-    Lose(pointer, range, "", newer_runs_.size());
+    Lose(pointer, {.span = range}, newer_runs_.size());
     position_ = range.end;
     return;
   }
@@ -182,16 +185,20 @@ void TreeChecker::CheckSegments(std::span<const SegmentRef> segments) {
 }
 
 void TreeChecker::CheckVisits(std::span<const Visit> visits) {
-  const auto lose = [&](const Visit& visit) {
+  const auto lose = [&](const Visit& visit, bool can_stay) {
     const SegmentRef& ref = *visit.ref;
-    Lose(ref.pointer, {.begin = ref.first_key, .end = KeyAfter(ref.last_key)}, ref.bloom_filter,
+    Lose(ref.pointer,
+         {.bloom_filter = ref.bloom_filter,
+          .span = {.begin = ref.first_key, .end = KeyAfter(ref.last_key)},
+          .can_stay = can_stay},
          visit.newer_runs);
   };
   std::vector<Visit> claimed;
   std::vector<Pointer> pointers;
   for (const Visit& visit : visits) {
+    if (hooks_.skip && hooks_.skip(visit.ref->pointer)) continue;
     if (!Claim(visit.ref->pointer)) {
-      lose(visit);
+      lose(visit, false);
       continue;
     }
     claimed.push_back(visit);
@@ -207,7 +214,7 @@ void TreeChecker::CheckVisits(std::span<const Visit> visits) {
     } catch (const Error& error) {
       Report(pointers[i].address(), error.what());
     }
-    lose(claimed[i]);
+    lose(claimed[i], true);
   });
 }
 

@@ -15,6 +15,7 @@ struct LostKeys {
   Rangecasts ranges;
   std::string_view bloom_filter;  // Narrows them down, unless it is empty.
   KeyRange span;  // Also has the keys that newer messages hide, at which a scan may yet fail.
+  bool can_stay = false;  // It is a segment, and has its space to itself.
 };
 
 // Not thread-safe.
@@ -26,6 +27,8 @@ class TreeChecker {
     std::function<bool(const Pointer&)> claim;
     // Told of each node or segment that has no good copy, or does not fit its place. Optional.
     std::function<void(const Pointer&, const LostKeys&)> lose;
+    // Asked first. Whether to leave out this node or segment, and all below it. Optional.
+    std::function<bool(const Pointer&)> skip;
   };
 
   TreeChecker(SegmentReader& reader, SegmentReader::Healing healing, Findings& findings,
@@ -52,8 +55,8 @@ class TreeChecker {
   void CheckRuns(size_t first);
   void CheckVisits(std::span<const Visit> visits);
   void ReportCopies(const Pointer& pointer, const SegmentReader::Inspection& inspection);
-  void Lose(const Pointer& pointer, const KeyRange& range, std::string_view bloom_filter,
-            size_t newer_runs);
+  // `lost` has all but its ranges.
+  void Lose(const Pointer& pointer, LostKeys lost, size_t newer_runs);
   void Report(uint64_t address, std::string_view problem);
 
   SegmentReader& reader_;

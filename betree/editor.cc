@@ -114,11 +114,18 @@ Merged Editor::MergeRuns(std::span<const Run* const> inputs,
                         .load = [this](auto refs) { return revision_.Load(refs); }});
 }
 
+// What replaces a part of a snapshot costs space for good, which the second half of the reserve is
+// not for.
+uint64_t Editor::SpareFor(const Pointer& replaced, uint64_t spare_bytes) const {
+  return std::max(spare_bytes, revision_.IsKept(replaced) ? StepReserveBytes(geometry_) / 2 : 0);
+}
+
 // Whatever a draft holds has its space reserved, so a step pays only for what it adds.
 bool Editor::Afford(std::span<const Run* const> inputs, const Merged& merged,
                     uint64_t spare_bytes) {
   uint64_t reserved_bytes = 0;
   for (const Run* input : inputs) reserved_bytes += input->unwritten_bytes(copies_);
+  for (const Pointer& pointer : merged.dropped) spare_bytes = SpareFor(pointer, spare_bytes);
   const uint64_t added_bytes = SaturatingSub(UnwrittenBytes(merged.runs, copies_), reserved_bytes);
   return revision_.Afford(
       added_bytes + kPaddingBytes + (merged.dropped.size() * kSpaceMapBytesPerSegment),
@@ -155,7 +162,8 @@ void Editor::Append(Buffer& buffer, Run run) {
 }
 
 bool Editor::Open(Node& parent, size_t child) {
-  return Attempt([&] { return revision_.Open(parent, child, 0); });
+  return Attempt(
+      [&] { return revision_.Open(parent, child, SpareFor(parent.children[child].pointer, 0)); });
 }
 
 bool Editor::Flush(Node& parent, size_t child) {
@@ -172,7 +180,9 @@ bool Editor::Flush(Node& parent, size_t child) {
 
   Merged merged;
   if (!Attempt([&] {
-        if (!revision_.Open(parent, child, deletes ? 0 : reserve_bytes / 2)) return false;
+        if (!revision_.Open(parent, child,
+                            SpareFor(target.pointer, deletes ? 0 : reserve_bytes / 2)))
+          return false;
         const Node& node = *target.draft;
         std::vector<std::string_view> pivots;
         for (size_t i = 1; i < node.children.size(); ++i) pivots.push_back(node.children[i].pivot);

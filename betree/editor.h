@@ -53,6 +53,7 @@ class Editor {
   bool Attempt(const Step& step);
   Merged MergeRuns(std::span<const Run* const> inputs, std::span<const std::string_view> pivots,
                    bool into_leaf = false);
+  uint64_t SpareFor(const Pointer& replaced, uint64_t spare_bytes) const;
   bool Afford(std::span<const Run* const> inputs, const Merged& merged, uint64_t spare_bytes);
   void Accept(const Merged& merged);
 

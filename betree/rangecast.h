@@ -43,6 +43,7 @@ class Rangecasts {
   }
 
   bool empty() const { return begins_.empty(); }
+  friend bool operator==(const Rangecasts&, const Rangecasts&) = default;
   size_t size() const { return begins_.size(); }
   // No less than what Encode appends for the ranges.
   uint64_t encoded_bytes() const { return encoded_bytes_; }

@@ -12,12 +12,14 @@ constexpr uint64_t kMaxWriteBytes = 4 * kMiB;
 }  // namespace
 
 Revision::Revision(const Medium& medium, Reservation& reservation, Cache& cache,
-                   SpaceMap& space_map, CheckpointNumber number, uint64_t floor_bytes)
+                   SpaceMap& space_map, CheckpointNumber number, uint64_t floor_bytes,
+                   CheckpointNumber kept)
     : reservation_(reservation),
       cache_(cache),
       space_map_(space_map),
       number_(number),
       floor_bytes_(floor_bytes),
+      kept_(kept),
       writer_(medium, reservation) {}
 
 bool Revision::Afford(uint64_t bytes, uint64_t spare_bytes) {
@@ -70,8 +72,9 @@ void Revision::Adopt(Pointer& pointer) {
 }
 
 void Revision::Drop(Cache::Kind kind, const Pointer& pointer) {
-  space_map_.Remove(pointer);
   cache_.Erase(kind, pointer);
+  if (IsKept(pointer)) return;
+  space_map_.Remove(pointer);
   dropped_.push_back(pointer);
 }
 

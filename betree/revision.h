@@ -12,9 +12,13 @@ namespace epsfs {
 // Not thread-safe. After any failure to write, it and the space map are of no further use.
 class Revision {
  public:
-  // What Afford allows always leaves `floor_bytes` available.
+  // What Afford allows always leaves `floor_bytes` available. Whatever was born by checkpoint
+  // `kept` belongs to a snapshot too.
   Revision(const Medium& medium, Reservation& reservation, Cache& cache, SpaceMap& space_map,
-           CheckpointNumber number, uint64_t floor_bytes);
+           CheckpointNumber number, uint64_t floor_bytes, CheckpointNumber kept = {});
+
+  // Whether dropping it would free nothing.
+  bool IsKept(const Pointer& pointer) const { return pointer && pointer.birth <= kept_; }
 
   // Reserves space for optional work, if `spare_bytes` would be left above the floor.
   bool Afford(uint64_t bytes, uint64_t spare_bytes);
@@ -45,6 +49,7 @@ class Revision {
   SpaceMap& space_map_;
   const CheckpointNumber number_;
   const uint64_t floor_bytes_;
+  const CheckpointNumber kept_;
   SegmentWriter writer_;
   std::vector<Pointer> dropped_;
 };

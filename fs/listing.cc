@@ -59,7 +59,7 @@ void Volume::ReadDirectory(InodeNumber directory, uint64_t cookie, Listing listi
       AddAttributes(operation.inodes(), inode, std::move(stored), entry);
     }
     if (!sink(entry)) return;
-    if (entry.pinned) operation.inodes().Pin(entry.attributes.number);
+    if (entry.pinned) operation.Pin(operation.Get(entry.attributes.number));
     operation.cookies().NoteListed(directory, entry.cookie, entry.name);
   }
 }

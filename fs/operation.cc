@@ -118,7 +118,7 @@ Inode& Operation::GetLiveDirectory(InodeNumber number) const {
 }
 
 Attributes Operation::Pin(const Inode& inode) const {
-  inodes().Pin(inode.number());
+  if (!volume_.options().read_only) inodes().Pin(inode.number());  // There nothing loses its name.
   return inode.attributes();
 }
 

@@ -35,6 +35,7 @@ class OpenVolume {
   void Atomically(const std::function<void()>& work);
 
   Store& store() const { return *store_; }
+  const Environment& environment() const { return environment_; }
   const VolumeOptions& options() const { return options_; }
   uint64_t atomic_write_bytes() const { return atomic_write_bytes_; }
   uint64_t syncs() const { return syncs_.load(std::memory_order_relaxed); }

@@ -1,13 +1,43 @@
 // Scrubbing and repairing a volume.
 #include "zones/repair/repair.h"
 
+#include "base/error.h"
 #include "fs/volume.h"
+#include "journal/losses.h"
 #include "zones/damage.h"
 
 namespace epsfs {
 
+namespace {
+
+// Gives files the paths that they have from the root of a mount.
+class InSnapshot final : public Findings {
+ public:
+  InSnapshot(Findings& findings, std::string_view snapshot)
+      : findings_(findings), root_(fmt::format("/{}/{}", kSnapshotsName, snapshot)) {}
+
+  void Problem(std::string_view description) override { findings_.Problem(description); }
+  void Damaged(std::string_view path, std::string_view how) override {
+    findings_.Damaged(root_ + std::string(path), how);
+  }
+  void Progress(std::string_view phase, uint64_t done, uint64_t total) override {
+    findings_.Progress(phase, done, total);
+  }
+
+ private:
+  Findings& findings_;
+  const std::string root_;
+};
+
+}  // namespace
+
 void Volume::Scrub(Findings& findings) {
-  NameDamagedFiles(store(), store().Scrub(findings), findings);
+  store().Scrub(findings, [&](std::string_view snapshot, const Losses& losses) {
+    if (losses.empty()) return;
+    if (snapshot.empty()) return NameDamagedFiles(store(), losses, findings);
+    InSnapshot renamed(findings, snapshot);
+    NameDamagedFiles(*store().OpenSnapshot(snapshot), losses, renamed);
+  });
 }
 
 bool Volume::Repair(Device& device, const Environment& environment, const RepairOptions& options,

@@ -6,6 +6,7 @@
 #include "fs/operation.h"
 #include "zones/check.h"
 #include "zones/names.h"
+#include "zones/reserved.h"
 
 namespace epsfs {
 namespace {
@@ -76,8 +77,10 @@ VolumeDescription Volume::Describe() const {
 VolumeSpace Volume::space() const {
   const SpaceReport report = store().space();
   const Census census = Operation(*impl_, Intent::kInspect).zones().census();
-  return {.total_bytes = report.total_bytes,
-          .available_bytes = report.available_bytes,
+  // As file data, so that what is reported free can be allocated.
+  const auto as_data = [](uint64_t bytes) { return bytes / kReservedBlockBytes * kFileBlockBytes; };
+  return {.total_bytes = as_data(report.total_bytes),
+          .available_bytes = as_data(report.available_bytes),
           .used_inodes = census.inodes,
           .available_inodes = std::min(report.available_bytes / kBytesPerInode,
                                        kInodeNumberLimit - census.next_inode)};

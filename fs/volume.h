@@ -18,6 +18,8 @@
 
 #include "fs/types.h"
 #include "journal/store.h"
+#include "zones/changes.h"
+#include "zones/stream.h"
 
 namespace epsfs {
 
@@ -67,6 +69,11 @@ class Volume {
   // leaves the rest, and the naming, to the next call. False if a problem remains.
   static bool Repair(Device& device, const Environment& environment, const RepairOptions& options,
                      Findings& findings);
+
+  // For a volume that is not open. Discards all that is newer than the snapshot, later ones too.
+  static void RollBack(Device& device, const Environment& environment, std::string_view snapshot);
+  // Likewise. Makes it show the snapshot in a stream of Send's, as ReceiveSnapshot has it.
+  static Snapshot Receive(Device& device, const Environment& environment, ByteSource stream);
 
   // Recovers the volume and, unless it is read-only, reclaims the files that were open and unlinked
   // at a crash. The device must outlive the volume.
@@ -148,6 +155,22 @@ class Volume {
   // As copy_file_range(2). It goes in pieces like Write, and keeps holes.
   uint64_t Copy(const Caller& caller, FilePosition from, FilePosition to, uint64_t length_bytes,
                 WriteOptions options = {});
+
+  // Snapshots. Their names follow the rules for a directory's entries. One that none has gives
+  // ENOENT. None of these holds up other calls for longer than a checkpoint does.
+
+  // It holds every operation that has finished, and is durable. Throws EEXIST, EMLINK or ENOSPC.
+  void CreateSnapshot(std::string_view name);
+  void DeleteSnapshot(std::string_view name);
+  // Oldest first.
+  std::vector<Snapshot> snapshots() const;
+  // A read-only volume, which must not outlive this one. It gives ESTALE once that is deleted, but
+  // for what it has in memory.
+  std::unique_ptr<Volume> OpenSnapshot(std::string_view name) const;
+  void Compare(std::string_view older, std::string_view newer,
+               const std::function<void(const PathChange&)>& visit) const;
+  // The whole snapshot or, given an older one, their difference.
+  void Send(std::string_view name, std::string_view since, ByteSink stream) const;
 
   // The whole volume.
 

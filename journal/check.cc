@@ -19,6 +19,10 @@ void DescribeExcess(ExtentSet left, const ExtentSet& right, std::string_view wha
 
 }  // namespace
 
+std::string NameOf(const Snapshot& snapshot, Index index) {
+  return fmt::format("snapshot '{}', {}", snapshot.name, NameOf(index));
+}
+
 bool SpaceTally::Claim(const Pointer& pointer) {
   bool fresh = true;
   pointer.ForEachExtent([&](Extent extent) {
@@ -46,12 +50,14 @@ std::optional<Manifest> CheckManifest(const Superblock& superblock, SegmentReade
   try {
     manifest = Manifest::Read(superblock.manifest, superblock.geometry, reader);
   } catch (const Error& error) {
-    findings.Problem(fmt::format("the space map is lost: {}", error.what()));
+    findings.Problem(fmt::format("the space map is lost, or the catalog: {}", error.what()));
     return std::nullopt;
   }
   for (const Pointer& page : manifest->space_map.pages()) {
     reader.Inspect(page, healing).Report("space map", findings);
   }
+  if (manifest->catalog_pointer)
+    reader.Inspect(manifest->catalog_pointer, healing).Report("catalog", findings);
   return manifest;
 }
 
@@ -71,6 +77,18 @@ void CheckStore(Device& device, SegmentReader& reader, const Superblock& superbl
     TreeChecker(reader, kLeave, findings, NameOf(index),
                 {.claim = [](const Pointer&) { return true; }})
         .CheckSegments(contents.BoundSegments(index));
+  }
+  const Catalog& catalog = *manifest->catalog;
+  const auto is_told_already = [&](const Pointer& pointer) {
+    return tally.Has(pointer) || (catalog.IsLost(pointer) && tally.Claim(pointer));
+  };
+  for (auto entry = catalog.entries.rbegin(); entry != catalog.entries.rend(); ++entry) {
+    for (const Index index : kIndexes) {
+      TreeChecker(reader, kLeave, findings, NameOf(*entry, index),
+                  {.claim = [&](const Pointer& pointer) { return tally.Claim(pointer); },
+                   .skip = is_told_already})
+          .CheckTree(entry->crowns[index]);
+    }
   }
   for (const std::string& line : tally.Compare(manifest->space_map)) findings.Problem(line);
 }

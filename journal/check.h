@@ -1,5 +1,5 @@
-// Checks a checkpoint as it is on the device: superblocks, both trees, and that the space map marks
-// exactly what they use.
+// Checks a checkpoint as it is on the device: superblocks, both trees, the snapshots, and that the
+// space map marks exactly what they use.
 #pragma once
 
 #include "base/findings.h"
@@ -14,9 +14,13 @@ namespace epsfs {
 void CheckStore(Device& device, SegmentReader& reader, const Superblock& superblock,
                 const Contents& contents, Findings& findings);
 
-// Reads every copy of the manifest and of the space map. None if any part of them is lost.
+// Reads every copy of the manifest, the catalog and the space map. None if any part of them is
+// lost.
 std::optional<Manifest> CheckManifest(const Superblock& superblock, SegmentReader& reader,
                                       SegmentReader::Healing healing, Findings& findings);
+
+// What a message calls that tree.
+std::string NameOf(const Snapshot& snapshot, Index index);
 
 // The space that a walk of the trees comes upon.
 class SpaceTally {
@@ -26,6 +30,7 @@ class SpaceTally {
 
   // Shows progress. False if any of the space has been counted already.
   bool Claim(const Pointer& pointer);
+  bool Has(const Pointer& pointer) const { return used_.Covers(pointer.primary.front()); }
   // A line for each way in which the map disagrees.
   std::vector<std::string> Compare(const SpaceMap& space_map) const;
 

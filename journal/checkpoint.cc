@@ -25,15 +25,18 @@ Checkpointer::Checkpointer(const Parts& parts, Superblock superblock, Manifest m
     : parts_(parts),
       superblock_(std::move(superblock)),
       manifest_(std::move(manifest)),
-      published_(superblock_) {
+      published_(superblock_),
+      published_catalog_(manifest_.catalog) {
   const Lock lock(mutex_);
   MeasureOverhead();
 }
 
 void Checkpointer::MeasureOverhead() {
-  uint64_t bytes = manifest_.space_map.raw_bytes();
+  uint64_t bytes = manifest_.space_map.raw_bytes() + manifest_.catalog_pointer.raw_bytes;
   for (const Pointer& crown : manifest_.crowns) bytes += crown.raw_bytes;
-  overhead_bytes_ = Times(Copies::kTwo, bytes) + kSlackBytes;
+  overhead_bytes_ =
+      Times(Copies::kTwo, bytes) + kSlackBytes +
+      (manifest_.catalog->entries.empty() ? 0 : SnapshotReserveBytes(superblock_.geometry));
 }
 
 bool Checkpointer::Checkpoint(const Request& request) {
@@ -46,17 +49,20 @@ bool Checkpointer::Checkpoint(const Request& request) {
       parts_.medium.allocator.available_bytes() < reserve_bytes()) {
     return false;
   }
+  bool flushed = false;
+  std::exception_ptr refusal;
   try {
-    const bool flushed = Take(request);
+    flushed = Take(request, refusal);
     parts_.retirement.Release();
-    return flushed;
   } catch (const std::exception& error) {
     parts_.device.Stop(error.what());
     throw;
   }
+  if (refusal) std::rethrow_exception(refusal);
+  return flushed;
 }
 
-bool Checkpointer::Take(const Request& request) {
+bool Checkpointer::Take(const Request& request, std::exception_ptr& refusal) {
   const Committer::Cut cut = parts_.committer.Freeze();
   const std::shared_ptr<const Version> old_version = parts_.contents.version();
   const auto version = std::make_shared<Version>(*old_version);
@@ -70,7 +76,7 @@ bool Checkpointer::Take(const Request& request) {
   Reservation& reservation = cut.generation->reservation();
   reservation.Grow(overhead_bytes_);
   Revision revision(parts_.medium, reservation, parts_.cache, manifest_.space_map, next.checkpoint,
-                    overhead_bytes_);
+                    overhead_bytes_, manifest_.catalog->newest_checkpoint());
   TreeStats trees = stats().trees;
   const uint64_t flushes_before = trees.buffer_flushes;
   for (const Index index : kIndexes) {
@@ -79,14 +85,27 @@ bool Checkpointer::Take(const Request& request) {
       crown = Revise(index, *cut.generation, *crown, request.drain, revision, trees);
     }
   }
-  std::vector<Pointer> replaced = revision.dropped();
-  std::ranges::move(manifest_.space_map.Fit(next.geometry), std::back_inserter(replaced));
   version->crown_pointers = manifest_.crowns;
+  ExtentSet freed;
+  if (request.edit) {
+    revision.writer().Finish();  // The edit may read the new nodes.
+    try {
+      freed = ApplyEdit(request, next.checkpoint, *version);
+    } catch (const Error&) {
+      refusal = std::current_exception();
+    }
+  }
+  const auto free_all = [&](const std::vector<Pointer>& pointers) {
+    for (const Pointer& pointer : pointers) freed.AddIfNew(pointer);
+  };
+  free_all(revision.dropped());
+  free_all(manifest_.space_map.Fit(next.geometry));
   if (request.losses != nullptr) manifest_.losses = *request.losses;
   // A volume at rest thus has two manifests, and a repair can fall back on the older.
-  if (!replaced.empty() || request.losses != nullptr || request.clean) {
-    replaced.push_back(superblock_.manifest);
-    std::ranges::move(manifest_.Write(revision.writer(), next), std::back_inserter(replaced));
+  if (version->crowns != old_version->crowns || freed.From(0) || request.edit ||
+      request.losses != nullptr || request.clean) {
+    free_all({superblock_.manifest});
+    free_all(manifest_.Write(revision.writer(), next));
   }
   revision.writer().Finish();
 
@@ -101,11 +120,30 @@ bool Checkpointer::Take(const Request& request) {
   reservation.Shrink(UINT64_MAX);
   MeasureOverhead();
   parts_.contents.Publish(version);
-  parts_.retirement.Add(replaced, old_version);
+  parts_.retirement.Add(std::move(freed), old_version);
   const Lock lock(stats_mutex_);
   stats_ = {.checkpoints = stats_.checkpoints + 1, .trees = trees};
   published_ = superblock_;
+  published_catalog_ = manifest_.catalog;
   return trees.buffer_flushes != flushes_before;
+}
+
+ExtentSet Checkpointer::ApplyEdit(const Request& request, CheckpointNumber number,
+                                  Version& version) {
+  Edit edit{.number = number, .crowns = manifest_.crowns, .catalog = *manifest_.catalog};
+  request.edit(edit);
+  edit.freed.ForEachIn(kEverywhere, [&](Extent extent) {
+    if (manifest_.space_map.used().Covers(extent)) return;
+    FailDamaged("the space at {} is used but marked free: fsck.epsfs -p corrects that",
+                extent.offset);
+  });
+  version = *Version::Read(edit.crowns, parts_.reader);
+
+  edit.freed.ForEachIn(kEverywhere, [&](Extent extent) { manifest_.space_map.Remove(extent); });
+  if (manifest_.catalog_pointer) edit.freed.AddIfNew(std::exchange(manifest_.catalog_pointer, {}));
+  manifest_.catalog = std::make_shared<Catalog>(std::move(edit.catalog));
+  manifest_.crowns = edit.crowns;
+  return std::move(edit.freed);
 }
 
 std::shared_ptr<const Node> Checkpointer::Revise(Index index, const Generation& generation,
@@ -144,6 +182,11 @@ Checkpointer::Stats Checkpointer::stats() const {
 Superblock Checkpointer::superblock() const {
   const Lock lock(stats_mutex_);
   return published_;
+}
+
+std::shared_ptr<const Catalog> Checkpointer::catalog() const {
+  const Lock lock(stats_mutex_);
+  return published_catalog_;
 }
 
 }  // namespace epsfs

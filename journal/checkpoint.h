@@ -10,6 +10,11 @@
 
 namespace epsfs {
 
+// Held back while there are snapshots. Deleting one can cut the space map into many more pieces.
+constexpr uint64_t SnapshotReserveBytes(const Geometry& geometry) {
+  return geometry.volume_bytes / 8192;
+}
+
 // Writes the first checkpoint of a volume, with both trees empty. It does not flush.
 void WriteEmptyCheckpoint(const Medium& medium, Cache& cache, Superblock& superblock);
 
@@ -21,9 +26,17 @@ class Checkpointer {
     const Environment& environment;
     Medium medium;
     Cache& cache;
+    SegmentReader& reader;
     Contents& contents;
     Committer& committer;
     Retirement& retirement;
+  };
+  // The checkpoint as it is about to be, with the generation in its trees.
+  struct Edit {
+    const CheckpointNumber number;
+    PerIndex<Pointer> crowns;  // To be changed only while no batch is applied.
+    Catalog catalog;
+    ExtentSet freed;  // What neither has any longer.
   };
   struct Request {
     Drain drain;
@@ -31,6 +44,8 @@ class Checkpointer {
     const Losses* losses = nullptr;  // To replace those in the manifest.
     std::optional<std::string> label;
     std::optional<uint64_t> volume_bytes;  // A larger size, which the device has.
+    // If it throws an Error, the checkpoint is made without it, and the Error is thrown after.
+    std::function<void(Edit&)> edit;
     // Asked once any other checkpoint has ended. If it says no, nothing is done.
     std::function<bool()> wanted;
   };
@@ -50,12 +65,16 @@ class Checkpointer {
   // What checkpoints need beyond the space that their batches reserved. It is enough for two, since
   // a reader can keep one from giving back what it replaces.
   uint64_t reserve_bytes() const { return 2 * overhead_bytes_; }
-  // That of the last checkpoint. It waits for none.
+  // Those of the last checkpoint. They wait for none.
   Superblock superblock() const;
+  std::shared_ptr<const Catalog> catalog() const;
   Stats stats() const;
 
  private:
-  bool Take(const Request& request) REQUIRES(mutex_);
+  bool Take(const Request& request, std::exception_ptr& refusal) REQUIRES(mutex_);
+  // Returns the space that it frees. Throws with nothing changed.
+  ExtentSet ApplyEdit(const Request& request, CheckpointNumber number, Version& version)
+      REQUIRES(mutex_);
   std::shared_ptr<const Node> Revise(Index index, const Generation& generation, const Node& crown,
                                      Drain drain, Revision& revision, TreeStats& stats)
       REQUIRES(mutex_);
@@ -69,6 +88,7 @@ class Checkpointer {
   mutable Mutex stats_mutex_;
   Stats stats_ GUARDED_BY(stats_mutex_);
   Superblock published_ GUARDED_BY(stats_mutex_);
+  std::shared_ptr<const Catalog> published_catalog_ GUARDED_BY(stats_mutex_);
 };
 
 }  // namespace epsfs

@@ -5,6 +5,17 @@
 
 namespace epsfs {
 
+std::shared_ptr<const Version> Version::Read(const PerIndex<Pointer>& crowns,
+                                             SegmentReader& reader) {
+  const auto version = std::make_shared<Version>();
+  version->crown_pointers = crowns;
+  for (const Index index : kIndexes) {
+    version->crowns[index] = Node::Decode(reader.Read(crowns[index]));
+    if (version->crowns[index]->children.size() != 1) FailDamaged("a tree's crown is malformed");
+  }
+  return version;
+}
+
 Contents::Contents(std::shared_ptr<const Version> version, Allocator& allocator, Binder& binder,
                    const Geometry& geometry, const Limits& limits)
     : allocator_(allocator),

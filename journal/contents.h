@@ -9,11 +9,16 @@
 #include "journal/draft.h"
 #include "journal/generation.h"
 #include "journal/limits.h"
+#include "storage/segment_reader.h"
 
 namespace epsfs {
 
 // The trees of one checkpoint. While a reader holds it, no space that it uses is reused.
 struct Version {
+  // Throws EIO on damage.
+  static std::shared_ptr<const Version> Read(const PerIndex<Pointer>& crowns,
+                                             SegmentReader& reader);
+
   PerIndex<std::shared_ptr<const Node>> crowns;
   PerIndex<Pointer> crown_pointers;
 };
@@ -68,7 +73,7 @@ class Contents {
   Groups TakeGroups(bool all);
   // Starts a new generation. Returns the old one, and the last of its groups in `groups`.
   std::shared_ptr<const Generation> Freeze(Groups& groups);
-  // Replaces the frozen generation and the trees beneath it.
+  // Replaces the frozen generation and the trees beneath it. With none, queries throw ESTALE.
   void Publish(std::shared_ptr<const Version> version);
 
   // These four take no lock.

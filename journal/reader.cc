@@ -1,6 +1,14 @@
 #include "journal/reader.h"
+#include "base/error.h"
+#include "betree/difference.h"
 
 namespace epsfs {
+
+namespace {
+
+[[noreturn]] void FailDeleted() { Fail(ESTALE, "the snapshot has been deleted"); }
+
+}  // namespace
 
 class Cursor::Impl {
  public:
@@ -17,7 +25,7 @@ class Cursor::Impl {
     while (!scan_ || !scan_->Next()) {
       if (scan_) LeaveLeaf();
       if (window_.empty()) return false;
-      scan_.emplace(reader_.ViewOf(*slice_.version, index_), slice_.runs, window_.begin,
+      scan_.emplace(reader_.ViewOf(slice_.version.get(), index_), slice_.runs, window_.begin,
                     window_.end);
     }
     ++keys_;
@@ -65,8 +73,9 @@ Reader::Reader(const Contents& contents, Cache& cache, const Geometry& geometry)
       cache_(cache),
       read_ahead_{{ReadAhead(cache, geometry), ReadAhead(cache, geometry)}} {}
 
-TreeView Reader::ViewOf(const Version& version, Index index) {
-  return {.crown = version.crowns[index].get(),
+TreeView Reader::ViewOf(const Version* version, Index index) {
+  if (version == nullptr) FailDeleted();
+  return {.crown = version->crowns[index].get(),
           .cache = &cache_,
           .read_ahead = &read_ahead_[index],
           .read_once = index == Index::kData};
@@ -85,11 +94,26 @@ bool Reader::Get(Index index, std::string_view key, std::string& value) {
       fold.HideOlder();
     }
   }
-  return Lookup(ViewOf(*probe.version, index), bound, key, fold, value);
+  return Lookup(ViewOf(probe.version.get(), index), bound, key, fold, value);
 }
 
 Cursor Reader::Scan(Index index, KeyRange range, size_t snapshot_keys) {
   return Cursor(std::make_unique<Cursor::Impl>(*this, index, std::move(range), snapshot_keys));
+}
+
+void Reader::ForEachDifference(const Reader& other, Index index,
+                               const std::function<void(const std::string&)>& visit) const {
+  for (KeyRange window = KeyRange::All(); !window.empty();
+       window = {.begin = window.end, .end = std::string(kEndOfKeys)}) {
+    std::set<std::string> keys;
+    {  // A slow visitor must keep no space from being reused.
+      const std::array versions{contents_.version(), other.contents_.version()};
+      if (!versions[0] || !versions[1]) FailDeleted();
+      keys = KeysThatMayDiffer(cache_, *versions[0]->crowns[index], *versions[1]->crowns[index],
+                               window);
+    }
+    std::ranges::for_each(keys, visit);
+  }
 }
 
 }  // namespace epsfs

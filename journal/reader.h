@@ -15,11 +15,14 @@ class Reader {
 
   bool Get(Index index, std::string_view key, std::string& value);
   Cursor Scan(Index index, KeyRange range, size_t snapshot_keys);
+  // It compares the trees, and takes no account of the root buffers.
+  void ForEachDifference(const Reader& other, Index index,
+                         const std::function<void(const std::string&)>& visit) const;
 
  private:
   friend class Cursor::Impl;
 
-  TreeView ViewOf(const Version& version, Index index);
+  TreeView ViewOf(const Version* version, Index index);
 
   const Contents& contents_;
   Cache& cache_;

@@ -57,16 +57,13 @@ std::shared_ptr<const Version> OpenCheckpoint(const Superblock& superblock,
                                               const Manifest& manifest, SegmentReader& reader,
                                               Allocator& allocator) {
   manifest.space_map.used().ForEachIn(kEverywhere, [&](Extent extent) { allocator.Claim(extent); });
-  for (const Pointer& page : manifest.space_map.pages()) Claim(page, allocator);
+  for (const Pointer& part : manifest.parts()) Claim(part, allocator);
   Claim(superblock.manifest, allocator);
 
-  const auto version = std::make_shared<Version>();
-  version->crown_pointers = manifest.crowns;
-  for (const Index index : kIndexes) {
-    version->crowns[index] = Node::Decode(reader.Read(manifest.crowns[index]));
-    if (version->crowns[index]->children.size() != 1) FailDamaged("a tree's crown is malformed");
-  }
-  return version;
+  if (manifest.catalog->newest_checkpoint() > superblock.checkpoint)
+    FailDamaged("a snapshot is newer than the volume");
+  const Catalog::Entry* restore_point = manifest.catalog->restore_point();
+  return Version::Read(restore_point != nullptr ? restore_point->crowns : manifest.crowns, reader);
 }
 
 LogPosition Recovery::FindEnd() {

@@ -9,7 +9,7 @@
 
 namespace epsfs {
 
-// Reads the crowns, and claims the space that the checkpoint uses.
+// Reads the crowns, or those of the restore point, and claims the space that the checkpoint uses.
 std::shared_ptr<const Version> OpenCheckpoint(const Superblock& superblock,
                                               const Manifest& manifest, SegmentReader& reader,
                                               Allocator& allocator);

@@ -17,14 +17,14 @@ class Retirement {
   Retirement(Allocator& allocator, std::function<void()> freed)
       : allocator_(allocator), freed_(std::move(freed)) {}
 
-  // The segments are freed once `last_user`, and each one named before it, is gone.
-  void Add(const std::vector<Pointer>& segments, std::weak_ptr<const void> last_user);
+  // The space is freed once `last_user`, and each one named before it, is gone.
+  void Add(ExtentSet space, std::weak_ptr<const void> last_user);
   // Frees what it can. True if nothing is left waiting.
   bool Release();
 
  private:
   struct Waiting {
-    std::vector<Extent> extents;
+    ExtentSet space;
     std::weak_ptr<const void> last_user;
   };
 

@@ -2,6 +2,7 @@
 
 #include <set>
 
+#include "base/error.h"
 #include "journal/check.h"
 
 namespace epsfs {
@@ -59,44 +60,127 @@ void ScrubSuperblocks(const Scrubber& scrubber, Findings& findings) {
   }
 }
 
-}  // namespace
+// What has no good copy. It is in each tree from its birth up to the one that it was found in.
+struct Loss {
+  Index index{};
+  CheckpointNumber birth{};
+  CheckpointNumber found_in{};
+  KeyRange span;
+  std::string bloom_filter;
+};
 
-Losses Scrubber::Run(Findings& findings) const {
-  using Healing = SegmentReader::Healing;
-  const Healing healing = writable ? Healing::kHeal : Healing::kLeave;
-  ScrubSuperblocks(*this, findings);
-  uint64_t total_bytes = 0;
-  if (const HeldCheckpoint held(*this);
-      const auto manifest = CheckManifest(held.superblock, reader, healing, findings)) {
-    total_bytes = manifest->space_map.used().bytes();
+class TreeScrub {
+ public:
+  TreeScrub(const Scrubber& scrubber, Findings& findings)
+      : scrubber_(scrubber),
+        findings_(findings),
+        once_(findings),
+        healing_(scrubber.writable ? SegmentReader::Healing::kHeal
+                                   : SegmentReader::Healing::kLeave) {
+    const HeldCheckpoint held(scrubber);
+    const auto manifest = CheckManifest(held.superblock, scrubber.reader, healing_, findings);
+    total_bytes_ = manifest ? manifest->space_map.used().bytes() : 0;
+    bytes_per_version_ = kNodesPerVersion * held.superblock.geometry.node_bytes;
   }
 
-  Losses losses;
-  uint64_t done_bytes = 0;
-  OncePerProblem once(findings);
-  const auto count = [&](const Pointer& pointer) {
-    done_bytes += TotalBytes(pointer.primary) + TotalBytes(pointer.mirror);
-    findings.Progress("segments", std::min(done_bytes, total_bytes), total_bytes);
-    return true;
-  };
-  for (const Index index : kIndexes) {
-    const auto lose = [&](const Pointer&, LostKeys keys) {
-      // Metadata is scanned, whereas file data can be read key by key.
-      if (index == Index::kMetadata) keys.ranges.Add(keys.span.begin, keys.span.end);
-      losses.Add(index, keys);
+  Losses ScrubLiveTrees() {
+    Losses losses;
+    for (const Index index : kIndexes) {
+      const auto lose = [&](const Pointer& pointer, LostKeys keys) {
+        Note(index, pointer, CheckpointNumber{UINT64_MAX}, keys);
+        // Metadata is scanned, whereas file data can be read key by key.
+        if (index == Index::kMetadata) keys.ranges.Add(keys.span.begin, keys.span.end);
+        losses.Add(index, keys);
+      };
+      TreeChecker checker = MakeChecker(NameOf(index), {.lose = lose});
+      Scrub(checker, scrubber_.contents, index);
+      if (!scrubber_.writable) checker.CheckSegments(scrubber_.contents.BoundSegments(index));
+    }
+    return losses;
+  }
+
+  // The newer ones must have had their turn.
+  Losses ScrubSnapshot(const Catalog::Entry& entry) {
+    ExtentSet shared;
+    try {
+      shared = scrubber_.snapshots.SharedWithNext(entry.name);
+    } catch (const Error&) {
+      // The newer tree is damaged, so all of this one is read.
+    }
+    const std::shared_ptr<const SnapshotView> view = scrubber_.snapshots.Open(entry.name);
+    for (const Index index : kIndexes) {
+      TreeChecker checker = MakeChecker(
+          NameOf(entry, index),
+          {.lose = [&](const Pointer& pointer,
+                       const LostKeys& keys) { Note(index, pointer, entry.checkpoint, keys); },
+           .skip =
+               [&](const Pointer& pointer) {
+                 return shared.Holding(pointer.address()).has_value();
+               }});
+      Scrub(checker, view->contents, index);
+    }
+    Losses losses;
+    for (const Loss& loss : lost_) {
+      if (entry.checkpoint < loss.birth || entry.checkpoint > loss.found_in) continue;
+      LostKeys keys{.bloom_filter = loss.bloom_filter};
+      keys.ranges.Add(loss.span.begin, loss.span.end);
+      losses.Add(loss.index, keys);
+    }
+    return losses;
+  }
+
+ private:
+  TreeChecker MakeChecker(std::string_view name, TreeChecker::Hooks hooks) {
+    hooks.claim = [this](const Pointer& pointer) {
+      done_bytes_ += TotalBytes(pointer.primary) + TotalBytes(pointer.mirror);
+      findings_.Progress("segments", std::min(done_bytes_, total_bytes_), total_bytes_);
+      return true;
     };
-    TreeChecker checker(reader, healing, once, NameOf(index), {.claim = count, .lose = lose});
-    for (std::string position; position != kEndOfKeys; once.NextVersion()) {
-      const HeldCheckpoint held(*this);
-      const uint64_t limit = done_bytes + (kNodesPerVersion * held.superblock.geometry.node_bytes);
-      position = checker.CheckTree(held.version->crown_pointers[index], position, [&] {
-        return done_bytes < limit && contents.version() == held.version;
+    return {scrubber_.reader, healing_, once_, name, std::move(hooks)};
+  }
+
+  void Scrub(TreeChecker& checker, const Contents& contents, Index index) {
+    for (std::string position; position != kEndOfKeys; once_.NextVersion()) {
+      const std::shared_ptr<const Version> version = contents.version();
+      if (!version) return;
+      const uint64_t limit = done_bytes_ + bytes_per_version_;
+      position = checker.CheckTree(version->crown_pointers[index], position, [&] {
+        return done_bytes_ < limit && contents.version() == version;
       });
     }
-    if (!writable) checker.CheckSegments(contents.BoundSegments(index));
+  }
+
+  void Note(Index index, const Pointer& pointer, CheckpointNumber found_in, const LostKeys& keys) {
+    if (pointer.birth > scrubber_.checkpointer.catalog()->newest_checkpoint()) return;
+    lost_.push_back({index, pointer.birth, found_in, keys.span, std::string(keys.bloom_filter)});
+  }
+
+  const Scrubber& scrubber_;
+  Findings& findings_;
+  OncePerProblem once_;
+  const SegmentReader::Healing healing_;
+  uint64_t total_bytes_ = 0;
+  uint64_t bytes_per_version_ = 0;
+  uint64_t done_bytes_ = 0;
+  std::vector<Loss> lost_;  // Only what a snapshot may hold.
+};
+
+}  // namespace
+
+void Scrubber::Run(Findings& findings, const Store::LossSink& sink) const {
+  ScrubSuperblocks(*this, findings);
+  TreeScrub scrub(*this, findings);
+  sink("", scrub.ScrubLiveTrees());
+  const std::shared_ptr<const Catalog> catalog = checkpointer.catalog();
+  for (auto entry = catalog->entries.rbegin(); entry != catalog->entries.rend(); ++entry) {
+    try {
+      if (!entry->name.empty()) sink(entry->name, scrub.ScrubSnapshot(*entry));
+    } catch (const Error& error) {
+      const bool deleted = !checkpointer.catalog()->Has(entry->name);
+      if (!deleted) findings.Problem(fmt::format("snapshot '{}': {}", entry->name, error.what()));
+    }
   }
   if (writable) device.Flush();
-  return losses;
 }
 
 }  // namespace epsfs

@@ -5,16 +5,18 @@
 #include "base/findings.h"
 #include "journal/checkpoint.h"
 #include "journal/losses.h"
+#include "journal/snapshots.h"
 
 namespace epsfs {
 
 struct Scrubber {
-  Losses Run(Findings& findings) const;
+  void Run(Findings& findings, const Store::LossSink& sink) const;
 
   FailStopDevice& device;
   SegmentReader& reader;
   Contents& contents;
   Checkpointer& checkpointer;
+  Snapshots& snapshots;
   bool writable;
 };
 

@@ -7,6 +7,7 @@
 #include "journal/check.h"
 #include "journal/recovery.h"
 #include "journal/scrub.h"
+#include "journal/snapshots.h"
 #include "journal/trimmer.h"
 #include "journal/writer.h"
 
@@ -46,10 +47,19 @@ class Store::Impl {
                        .environment = environment_,
                        .medium = medium_,
                        .cache = cache_,
+                       .reader = segments_,
                        .contents = contents_,
                        .committer = committer_,
                        .retirement = retirement_},
                       InNextEpoch(opened_), std::move(manifest_)),
+        snapshots_({.environment = environment_,
+                    .reader = segments_,
+                    .allocator = allocator_,
+                    .binder = binder_,
+                    .cache = cache_,
+                    .contents = contents_,
+                    .checkpointer = checkpointer_,
+                    .retirement = retirement_}),
         admission_(opened_.geometry, environment, allocator_, contents_, checkpointer_,
                    retirement_),
         trimmer_({.device = device_,
@@ -80,6 +90,7 @@ class Store::Impl {
     // What was recovered may not be durable yet, and neither may the superblock that freed the
     // space that is about to be reused.
     if (!opened_.clean) device_.Flush();
+    if (checkpointer_.catalog()->restore_point() != nullptr) snapshots_.ReturnToRestorePoint();
     checkpointer_.Checkpoint({.losses = options.repairing ? &losses_ : nullptr});
     if (!opened_.clean) background_.SuspectGarbage();
   }
@@ -97,10 +108,20 @@ class Store::Impl {
     }
     device_.Grow(geometry.volume_bytes);
     checkpointer_.Checkpoint({.volume_bytes = geometry.volume_bytes});
-    checkpointer_.Checkpoint(
-        {});  // So that no slot leads to the old end, which is about to be reused.
+    // A second, so that no slot leads to the old end, which is about to be reused.
+    checkpointer_.Checkpoint({});
     segments_.Extend(geometry.segments_end());
     allocator_.Extend(geometry.segments_end());
+  }
+
+  // The next checkpoint cannot give back the crowns that a snapshot has.
+  void CreateSnapshot(std::string_view name) {
+    writer_.RequireOpen();
+    snapshots_.RequireFree(name);
+    if (background_.has_much_garbage()) Reclaim();
+    writer_.RequireRoom(checkpointer_.reserve_bytes() +
+                        (2 * SnapshotReserveBytes(checkpointer_.superblock().geometry)));
+    snapshots_.Create(name);
   }
 
   void Reclaim() {
@@ -116,6 +137,7 @@ class Store::Impl {
     if (!losses_.empty() && !options.repairing) {
       FailDamaged("a repair of {} was cut short: fsck.epsfs -y finishes it", device_.name());
     }
+    if (manifest_.catalog->restore_point() != nullptr) return opened_.log_start;
     Recovery recovery{.device = device_,
                       .environment = environment_,
                       .superblock = opened_,
@@ -144,6 +166,7 @@ class Store::Impl {
   Committer committer_;
   Retirement retirement_;
   Checkpointer checkpointer_;
+  Snapshots snapshots_;
   Admission admission_;
   Mutex write_mutex_;
   Trimmer trimmer_;
@@ -153,38 +176,52 @@ class Store::Impl {
 };
 
 Store::Store(Device& device, const Environment& environment, const StoreOptions& options)
-    : impl_(std::make_unique<Impl>(device, environment, options)) {}
+    : owned_(std::make_unique<Impl>(device, environment, options)), impl_(owned_.get()) {}
+
+Store::Store(Impl& impl, std::shared_ptr<SnapshotView> snapshot)
+    : impl_(&impl), snapshot_(std::move(snapshot)) {}
+
+Store::Impl& Store::Live() const {
+  if (snapshot_) Fail(EROFS, "a snapshot cannot be changed");
+  return *impl_;
+}
+
+Reader& Store::reader() const { return snapshot_ ? snapshot_->reader : impl_->reader_; }
 
 Store::~Store() = default;
 
 void Store::Close() {
+  if (snapshot_) return;
   impl_->writer_.Close();
   impl_->trimmer_.Finish();
 }
 
 bool Store::Get(Index index, std::string_view key, std::string& value) const {
-  return impl_->reader_.Get(index, key, value);
+  return reader().Get(index, key, value);
 }
 
 Cursor Store::Scan(Index index, KeyRange range, size_t snapshot_keys) const {
-  return impl_->reader_.Scan(index, std::move(range), snapshot_keys);
+  return reader().Scan(index, std::move(range), snapshot_keys);
 }
 
-void Store::Apply(const Batch& batch, Urgency urgency) { impl_->writer_.Apply(batch, urgency); }
+void Store::Apply(const Batch& batch, Urgency urgency) { Live().writer_.Apply(batch, urgency); }
 
-void Store::Atomically(const std::function<void()>& work) { impl_->writer_.Atomically(work); }
+void Store::Atomically(const std::function<void()>& work) { Live().writer_.Atomically(work); }
 
 void Store::Pace() { impl_->background_.Pace(); }
 
 void Store::Reclaim() {
   if (impl_->background_.has_much_garbage()) impl_->Reclaim();
 }
-void Store::RequireRoom(uint64_t bytes) { impl_->writer_.RequireRoom(bytes); }
 
-void Store::SetAside(uint64_t bytes) { impl_->admission_.SetAside(bytes); }
+void Store::RequireRoom(uint64_t bytes) { Live().writer_.RequireRoom(bytes); }
+
+void Store::SetAside(uint64_t bytes) {
+  if (!snapshot_) impl_->admission_.SetAside(bytes);
+}
 
 void Store::Sync() {
-  if (impl_->opened_read_only_) return;
+  if (snapshot_ || impl_->opened_read_only_) return;
   impl_->device_.RequireWritable(EIO);
   impl_->committer_.Sync();
 }
@@ -193,10 +230,10 @@ void Store::Checkpoint() {
   if (!impl_->writer_.closed()) impl_->checkpointer_.Checkpoint({});
 }
 
-void Store::Grow(uint64_t volume_bytes) { impl_->Grow(volume_bytes); }
+void Store::Grow(uint64_t volume_bytes) { Live().Grow(volume_bytes); }
 
 uint64_t Store::Trim(Findings& progress) {
-  impl_->writer_.RequireOpen();
+  Live().writer_.RequireOpen();
   impl_->background_.SuspectGarbage();
   impl_->Reclaim();
   return impl_->trimmer_.Trim(&progress);
@@ -205,7 +242,7 @@ uint64_t Store::Trim(Findings& progress) {
 void Store::SetLabel(std::string_view label) {
   RequireValidLabel(label);
   const Lock lock(impl_->write_mutex_);
-  impl_->writer_.RequireOpen();
+  Live().writer_.RequireOpen();
   impl_->checkpointer_.Checkpoint({.label = std::string(label)});
 }
 
@@ -223,31 +260,82 @@ StoreDescription Store::Describe() const {
   return description;
 }
 
+void Store::CreateSnapshot(std::string_view name) {
+  EPSFS_ASSERT(!name.empty() && name.size() <= kMaxSnapshotNameBytes);
+  Live().CreateSnapshot(name);
+}
+
+void Store::DeleteSnapshot(std::string_view name) {
+  Live().writer_.RequireOpen();
+  impl_->snapshots_.Delete(name);
+  impl_->background_.SuspectGarbage();
+}
+
+std::vector<Snapshot> Store::snapshots() const {
+  const std::shared_ptr<const Catalog> catalog = impl_->checkpointer_.catalog();
+  return {catalog->entries.begin(),
+          catalog->entries.end() - (catalog->restore_point() != nullptr ? 1 : 0)};
+}
+
+uint64_t Store::UniqueBytesOf(std::string_view snapshot) const {
+  return impl_->snapshots_.UniqueBytes(snapshot);
+}
+
+std::unique_ptr<Store> Store::OpenSnapshot(std::string_view name) const {
+  return std::unique_ptr<Store>(new Store(*impl_, impl_->snapshots_.Open(name)));
+}
+
+void Store::ForEachDifference(const Store& other, Index index,
+                              const std::function<void(const std::string&)>& visit) const {
+  EPSFS_ASSERT(other.impl_ == impl_);
+  reader().ForEachDifference(other.reader(), index, visit);
+}
+
+void Store::RollBack(std::string_view snapshot) {
+  Live().writer_.RequireOpen();
+  impl_->snapshots_.RollBack(snapshot);
+}
+
+void Store::BuildSnapshot(const Snapshot& snapshot, const std::function<void()>& work) {
+  Live().snapshots_.RequireFree(snapshot.name);
+  impl_->CreateSnapshot("");
+  try {
+    work();
+    impl_->snapshots_.ReplaceRestorePoint(snapshot);
+  } catch (...) {
+    if (impl_->device_.writable()) impl_->snapshots_.ReturnToRestorePoint();
+    throw;
+  }
+}
+
 void Store::Check(Findings& findings) const {
   impl_->checkpointer_.Inspect([&](const Superblock& superblock) {
     CheckStore(impl_->device_, impl_->segments_, superblock, impl_->contents_, findings);
   });
 }
 
-Losses Store::Scrub(Findings& findings) {
-  return Scrubber{.device = impl_->device_,
-                  .reader = impl_->segments_,
-                  .contents = impl_->contents_,
-                  .checkpointer = impl_->checkpointer_,
-                  .writable = !read_only()}
-      .Run(findings);
+void Store::Scrub(Findings& findings, const LossSink& sink) {
+  Scrubber{.device = impl_->device_,
+           .reader = impl_->segments_,
+           .contents = impl_->contents_,
+           .checkpointer = impl_->checkpointer_,
+           .snapshots = impl_->snapshots_,
+           .writable = !read_only()}
+      .Run(findings, sink);
 }
 
 const Losses& Store::losses() const { return impl_->losses_; }
 
 void Store::ForgetLosses() {
   impl_->losses_ = {};
-  impl_->checkpointer_.Checkpoint({.losses = &impl_->losses_});
+  Live().checkpointer_.Checkpoint({.losses = &impl_->losses_});
 }
 
 uint64_t Store::max_batch_bytes() const { return impl_->limits_.batch_bytes; }
 
-bool Store::read_only() const { return impl_->writer_.closed() || !impl_->device_.writable(); }
+bool Store::read_only() const {
+  return snapshot_ || impl_->writer_.closed() || !impl_->device_.writable();
+}
 
 SpaceReport Store::space() const { return impl_->admission_.Report(); }
 

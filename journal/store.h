@@ -9,12 +9,14 @@
 #include <optional>
 #include <string>
 #include <string_view>
+#include <vector>
 
 #include "base/environment.h"
 #include "base/findings.h"
 #include "base/units.h"
 #include "betree/shape.h"
 #include "journal/batch.h"
+#include "journal/snapshot.h"
 #include "storage/compression.h"
 #include "storage/device.h"
 #include "storage/geometry.h"
@@ -47,6 +49,8 @@ enum class RepairScope : uint8_t {
 };
 
 class Losses;
+class Reader;
+struct SnapshotView;
 
 // How deep a batch may dig into the space that is held back, so that a full volume can be emptied.
 enum class Urgency : uint8_t {
@@ -189,13 +193,38 @@ class Store {
   // Durable.
   void SetLabel(std::string_view label);
 
+  // Snapshots. Each change to them is atomic and durable. A name that none has gives ENOENT.
+
+  // It holds every applied batch. Throws EEXIST, EMLINK or ENOSPC.
+  void CreateSnapshot(std::string_view name);
+  // It works on a full volume.
+  void DeleteSnapshot(std::string_view name);
+  // Oldest first.
+  std::vector<Snapshot> snapshots() const;
+  // The space that deleting it would free, as of the last checkpoint.
+  uint64_t UniqueBytesOf(std::string_view snapshot) const;
+  // A read-only store, which must not outlive this one. Queries throw ESTALE once it is deleted.
+  std::unique_ptr<Store> OpenSnapshot(std::string_view name) const;
+  // Visits in order each key at which the two differ, and some at which they do not. Both must be
+  // snapshots of one store, or that store straight after a checkpoint.
+  void ForEachDifference(const Store& other, Index index,
+                         const std::function<void(const std::string& key)>& visit) const;
+  // No other thread may use the store during these two.
+  // Discards all that is newer than the snapshot, later snapshots too.
+  void RollBack(std::string_view snapshot);
+  // Adds a snapshot of what `work` makes of the store. If that throws, or a crash comes first,
+  // every batch that it applied is taken back.
+  void BuildSnapshot(const Snapshot& snapshot, const std::function<void()>& work);
+
   // Reads the last checkpoint and all that the log refers to, and checks checksums, key order, tree
   // shape and allocation. No batch may be applied meanwhile.
   void Check(Findings& findings) const;
 
-  // Reads every copy of everything while batches go on, heals what it can unless the store is
-  // read-only, and returns the keys that are out of reach. It ends early if `findings` throws.
-  Losses Scrub(Findings& findings);
+  // Reads every copy of everything while batches go on, and heals what it can unless the store is
+  // read-only. `sink` gets the keys that are out of reach: under no name for the live indexes, and
+  // then for each snapshot. It ends early if `findings` throws.
+  using LossSink = std::function<void(std::string_view snapshot, const Losses&)>;
+  void Scrub(Findings& findings, const LossSink& sink);
 
   // What a repair has given up. Neither is thread-safe.
   const Losses& losses() const;
@@ -215,7 +244,15 @@ class Store {
 
  private:
   class Impl;
-  std::unique_ptr<Impl> impl_;
+
+  Store(Impl& impl, std::shared_ptr<SnapshotView> snapshot);
+  // Throws EROFS for a snapshot.
+  Impl& Live() const;
+  Reader& reader() const;
+
+  std::unique_ptr<Impl> owned_;
+  Impl* impl_;                              // That of the live store,
+  std::shared_ptr<SnapshotView> snapshot_;  // of which this may be a snapshot.
 };
 
 }  // namespace epsfs

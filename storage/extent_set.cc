@@ -26,6 +26,12 @@ void ExtentSet::Remove(Extent extent) {
   }
 }
 
+bool ExtentSet::AddIfNew(const Pointer& pointer) {
+  if (Covers(pointer.primary.front())) return false;
+  pointer.ForEachExtent([&](Extent extent) { Add(extent); });
+  return true;
+}
+
 std::optional<Extent> ExtentSet::Holding(uint64_t offset) const {
   const auto it = starts_.upper_bound(offset);
   if (it == starts_.end() || it->second > offset) return std::nullopt;

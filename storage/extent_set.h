@@ -19,6 +19,8 @@ class ExtentSet {
   // Returns the extent of the set that now holds it.
   Extent Add(Extent extent);
   void Remove(Extent extent);
+  // Adds every copy. False, and no change, if the set has the first extent already.
+  bool AddIfNew(const Pointer& pointer);
 
   std::optional<Extent> Holding(uint64_t offset) const;
   // The first stretch of the set from `offset` on.

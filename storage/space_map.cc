@@ -47,12 +47,13 @@ void SpaceMap::Add(const Pointer& pointer) {
 }
 
 void SpaceMap::Remove(const Pointer& pointer) {
-  pointer.ForEachExtent([&](Extent extent) {
-    if (!used_.Covers(extent))
-      FailDamaged("the space at {} is used but marked free", extent.offset);
-    used_.Remove(extent);
-    Touch(extent);
-  });
+  pointer.ForEachExtent([&](Extent extent) { Remove(extent); });
+}
+
+void SpaceMap::Remove(Extent extent) {
+  if (!used_.Covers(extent)) FailDamaged("the space at {} is used but marked free", extent.offset);
+  used_.Remove(extent);
+  Touch(extent);
 }
 
 std::vector<Pointer> SpaceMap::Fit(const Geometry& geometry) {

@@ -23,9 +23,10 @@ class SpaceMap {
   // Decodes a directory and reads its pages.
   SpaceMap(const Geometry& geometry, Decoder& directory, SegmentReader& reader);
 
-  // Both throw EIO if the map says otherwise already.
+  // These throw EIO if the map says otherwise already.
   void Add(const Pointer& pointer);
   void Remove(const Pointer& pointer);
+  void Remove(Extent extent);
 
   // Cuts the map into pages anew, if the volume has grown far. Returns the pages that this
   // replaces.

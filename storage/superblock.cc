@@ -36,8 +36,8 @@ std::string EncodeBody(const Superblock& superblock) {
   superblock.manifest.Encode(out);
   if (body.size() >= kBlockBytes - kBodyOffset) Fail(E2BIG, "the manifest is too scattered");
   const size_t required_bytes = body.size();
-  out.Varint(superblock.crowns.size());
-  for (const Pointer& crown : superblock.crowns) crown.Encode(out);
+  out.Varint(superblock.roots.size());
+  for (const Pointer& root : superblock.roots) root.Encode(out);
   if (body.size() > kBlockBytes - kBodyOffset) body.resize(required_bytes);
   body.resize(kBlockBytes - kBodyOffset);
   return body;
@@ -89,8 +89,8 @@ Superblock DecodeBody(std::string_view body, const std::string& device_name) {
   superblock.codec = DecodeCodec(in);
   superblock.label = in.Raw(in.Varint(kMaxLabelBytes));
   superblock.manifest = Pointer::Decode(in);
-  superblock.crowns.resize(in.Count());
-  for (Pointer& crown : superblock.crowns) crown = Pointer::Decode(in);
+  superblock.roots.resize(in.Count());
+  for (Pointer& root : superblock.roots) root = Pointer::Decode(in);
   return superblock;
 }
 

@@ -8,7 +8,7 @@
 //   64 fixed64 each: volume, log, node and segment bytes, fan-out
 //   104 fixed64 each: epoch, log offset, log chain
 //   128 byte clean, varint codec, string label, pointer to the manifest,
-//       varint count, pointers to the crowns; zeros to 4 KiB
+//       varint count, pointers to the roots; zeros to 4 KiB
 #pragma once
 
 #include <optional>
@@ -39,8 +39,8 @@ struct Superblock {
 
   CheckpointNumber checkpoint{};
   Pointer manifest;
-  // As the manifest has them, for a repair that has lost it. Left out if they do not fit.
-  std::vector<Pointer> crowns;
+  // What the manifest leads to, for a repair that has lost it. Left out if they do not fit.
+  std::vector<Pointer> roots;
   // Rises whenever the volume is opened for writing, so that groups that a recovery cut off can
   // never be taken for the ones that replace them.
   uint64_t epoch = 0;

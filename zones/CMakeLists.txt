@@ -1,4 +1,5 @@
 add_library(epsfs_zones STATIC
+  changes.cc replication.cc stream.cc
   check.cc contents.cc damage.cc holes.cc inode.cc inode_table.cc keys.cc names.cc records.cc
   reserved.cc transaction.cc xattrs.cc zones.cc
   repair/counts.cc repair/index.cc repair/repair.cc repair/tree.cc)

@@ -1,5 +1,6 @@
 #include "fs/fuse/adapter.h"
 
+#include <fuse_lowlevel.h>
 #include <unistd.h>
 
 #include "base/error.h"
@@ -11,12 +12,26 @@ Adapter::Adapter(Volume& volume, const Environment& environment, AdapterOptions 
     : volume_(volume),
       environment_(environment),
       options_(options),
+      trees_(volume),
       explicit_times_(environment.clock),
-      control_(ControlCommands(volume), getuid()),
+      control_(ControlCommands(volume, [this](std::string_view name) { NoteSnapshotChange(name); }),
+               getuid()),
       close_([this] {
         control_.Stop();
         volume_.Close();
       }) {}
+
+void Adapter::NoteSnapshotChange(std::string_view name) {
+  const auto drop_entry = [&](NodeId directory, const std::string& entry) {
+    fuse_lowlevel_notify_inval_entry(session_, directory, entry.c_str(), entry.size());
+  };
+  trees_.CloseSnapshots();
+  drop_entry(kSnapshotsNode, std::string(name));
+  fuse_lowlevel_notify_inval_inode(session_, kSnapshotsNode, 0, 0);
+  const std::vector<Snapshot> snapshots = volume_.snapshots();
+  if (snapshots.empty() || snapshots.front().name == name)
+    drop_entry(kRootNode, std::string(kSnapshotsName));
+}
 
 void Adapter::SyncIfRequired() {
   if (options_.sync_changes) volume_.Sync();

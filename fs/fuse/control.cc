@@ -128,7 +128,8 @@ uint64_t NumberIn(const std::string& word) {
 
 }  // namespace
 
-std::vector<ControlCommand> ControlCommands(Volume& volume) {
+std::vector<ControlCommand> ControlCommands(
+    Volume& volume, const std::function<void(std::string_view)>& snapshot_changed) {
   using enum ControlCommand::Access;
   using Arguments = std::span<const std::string>;
   const auto emit_label = [&volume](Arguments, ControlOutput& output) {
@@ -147,6 +148,16 @@ std::vector<ControlCommand> ControlCommands(Volume& volume) {
       {"resize", kOwner,
        [&volume](Arguments arguments, ControlOutput&) {
          volume.store().Grow(NumberIn(OnlyArgument(arguments)));
+       }},
+      {"create-snapshot", kOwner,
+       [&volume, snapshot_changed](Arguments arguments, ControlOutput&) {
+         volume.CreateSnapshot(OnlyArgument(arguments));
+         snapshot_changed(arguments[0]);
+       }},
+      {"delete-snapshot", kOwner,
+       [&volume, snapshot_changed](Arguments arguments, ControlOutput&) {
+         volume.DeleteSnapshot(OnlyArgument(arguments));
+         snapshot_changed(arguments[0]);
        }},
       {"trim", kOwner,
        [&volume](Arguments, ControlOutput& output) {

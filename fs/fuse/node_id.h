@@ -1,21 +1,35 @@
 // The numbers that the kernel knows inodes by. The low 44 bits of a node id are the inode number.
-// The top 20 are kept for telling snapshots apart, and are zero in the live tree.
+// The top 20 are a snapshot's id, or zero in the live tree, so that no program takes a file and its
+// old version for one inode.
 #pragma once
 
 #include <cstdint>
 
+#include "base/error.h"
+#include "journal/snapshot.h"
 #include "zones/attributes.h"
 
 namespace epsfs::fuse {
 
 using NodeId = uint64_t;
 
-constexpr NodeId NodeOf(InodeNumber inode) { return Raw(inode); }
-// A forged file handle can have any top bits. It then names no inode, which gives ESTALE.
-constexpr InodeNumber InodeOf(NodeId node) {
-  return node < kInodeNumberLimit ? InodeNumber{node} : kNoInode;
+// In the attributes that Trees gives out, the inode number is a node id already.
+constexpr NodeId NodeOf(InodeNumber inode, SnapshotId snapshot = {}) {
+  return (static_cast<uint64_t>(snapshot) * kInodeNumberLimit) + Raw(inode);
+}
+constexpr SnapshotId SnapshotOf(NodeId node) {
+  return SnapshotId{static_cast<uint32_t>(node / kInodeNumberLimit)};
+}
+constexpr bool IsLive(NodeId node) { return node < kInodeNumberLimit; }
+
+// For a request that changes something.
+inline InodeNumber InodeOf(NodeId node) {
+  if (!IsLive(node)) Fail(EROFS, "a snapshot cannot be changed");
+  return InodeNumber{node};
 }
 
-static_assert(NodeOf(kRootInode) == 1, "FUSE fixes the root's id");
+inline constexpr NodeId kRootNode = NodeOf(kRootInode);
+inline constexpr NodeId kSnapshotsNode = NodeOf(kRootInode, SnapshotId{kSnapshotIdLimit});
+static_assert(kRootNode == 1, "FUSE fixes the root's id");
 
 }  // namespace epsfs::fuse

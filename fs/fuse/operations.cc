@@ -47,7 +47,7 @@ bool MustClearSetid(Adapter& adapter, fuse_req_t request, InodeNumber file) {
 
 void GetAttributes(Adapter& adapter, fuse_req_t request, NodeId node, fuse_file_info* file) {
   const bool statx = file != nullptr && file->fh == kHandleOfStatx;
-  (statx ? ReplyStatx : ReplyAttributes)(request, adapter.volume().GetAttributes(InodeOf(node)));
+  (statx ? ReplyStatx : ReplyAttributes)(request, adapter.trees().GetAttributes(node));
 }
 
 void SetAttributes(Adapter& adapter, fuse_req_t request, NodeId node, struct stat* to, int which,
@@ -83,11 +83,12 @@ void SetAttributes(Adapter& adapter, fuse_req_t request, NodeId node, struct sta
 }
 
 void ReadSymlink(Adapter& adapter, fuse_req_t request, NodeId node) {
-  fuse_reply_readlink(request, adapter.volume().ReadSymlink(InodeOf(node)).c_str());
+  const auto [volume, inode] = adapter.trees().Locate(node);
+  fuse_reply_readlink(request, volume->ReadSymlink(inode).c_str());
 }
 
 void GetXattr(Adapter& adapter, fuse_req_t request, NodeId node, const char* name, size_t room) {
-  if (const auto value = adapter.volume().GetXattr(InodeOf(node), name)) {
+  if (const auto value = adapter.trees().GetXattr(node, name)) {
     ReplyXattr(request, *value, room);
   } else {
     fuse_reply_err(request, ENODATA);
@@ -95,7 +96,7 @@ void GetXattr(Adapter& adapter, fuse_req_t request, NodeId node, const char* nam
 }
 
 void ListXattrs(Adapter& adapter, fuse_req_t request, NodeId node, size_t room) {
-  const std::string all = adapter.volume().ListXattrs(InodeOf(node));
+  const std::string all = adapter.trees().ListXattrs(node);
   const bool is_root = fuse_req_ctx(request)->uid == 0;
   std::string visible;
   for (std::string_view rest = all; !rest.empty();) {
@@ -133,17 +134,17 @@ void AcknowledgeName(Adapter& adapter, fuse_req_t request, const Attributes& att
 }
 
 void Lookup(Adapter& adapter, fuse_req_t request, NodeId directory, const char* name) {
-  ReplyEntry(request, adapter.volume().Lookup(InodeOf(directory), name).value_or(Attributes{}));
+  ReplyEntry(request, adapter.trees().Lookup(directory, name).value_or(Attributes{}));
 }
 
 void Forget(Adapter& adapter, fuse_req_t request, NodeId node, uint64_t count) {
-  adapter.volume().Forget(InodeOf(node), count);
+  adapter.trees().Forget(node, count);
   fuse_reply_none(request);
 }
 
 void ForgetMany(Adapter& adapter, fuse_req_t request, size_t count, fuse_forget_data* nodes) {
   for (const fuse_forget_data& node : std::span(nodes, count)) {
-    adapter.volume().Forget(InodeOf(node.ino), node.nlookup);
+    adapter.trees().Forget(node.ino, node.nlookup);
   }
   fuse_reply_none(request);
 }
@@ -181,6 +182,7 @@ void MakeSymlink(Adapter& adapter, fuse_req_t request, const char* target, NodeI
 }
 
 void Link(Adapter& adapter, fuse_req_t request, NodeId node, NodeId directory, const char* name) {
+  if (!IsLive(node)) Fail(EXDEV, "a file of a snapshot cannot be linked");
   AcknowledgeName(adapter, request, adapter.volume().Link(InodeOf(node), InodeOf(directory), name));
 }
 
@@ -211,9 +213,8 @@ void ReadDirectory(Adapter& adapter, fuse_req_t request, NodeId directory, size_
                    off_t cookie, fuse_file_info* /*file*/) {
   DirectoryReply reply(request, size);
   try {
-    adapter.volume().ReadDirectory(
-        InodeOf(directory), cookie, Listing::kAttributesAndPins,
-        [&reply](const DirectoryEntry& entry) { return reply.Add(entry); });
+    adapter.trees().ReadDirectory(
+        directory, cookie, [&reply](const DirectoryEntry& entry) { return reply.Add(entry); });
   } catch (const Error&) {
     // The entries so far are pinned, so they must be delivered. The next request meets the error.
     if (reply.empty()) throw;
@@ -237,7 +238,8 @@ void Read(Adapter& adapter, fuse_req_t request, NodeId node, size_t size, off_t 
   const std::span<char> buffer = ReplyBuffer(size);
   // A short reply would be taken for the end of the file.
   if (buffer.size() < size) Fail(EIO, "the kernel asked for {} bytes in one read", size);
-  fuse_reply_buf(request, buffer.data(), adapter.volume().Read(InodeOf(node), offset, buffer));
+  const auto [volume, inode] = adapter.trees().Locate(node);
+  fuse_reply_buf(request, buffer.data(), volume->Read(inode, offset, buffer));
 }
 
 // The kernel has placed an append already, and its page cache relies on that offset.
@@ -279,7 +281,8 @@ void Allocate(Adapter& adapter, fuse_req_t request, NodeId node, int flags, off_
 void Seek(Adapter& adapter, fuse_req_t request, NodeId node, off_t offset, int whence,
           fuse_file_info* /*file*/) {
   const SeekTarget target = whence == SEEK_DATA ? SeekTarget::kData : SeekTarget::kHole;
-  if (const auto found = adapter.volume().Seek(InodeOf(node), offset, target)) {
+  const auto [volume, inode] = adapter.trees().Locate(node);
+  if (const auto found = volume->Seek(inode, offset, target)) {
     fuse_reply_lseek(request, static_cast<off_t>(*found));
   } else {
     fuse_reply_err(request, ENXIO);
@@ -289,6 +292,7 @@ void Seek(Adapter& adapter, fuse_req_t request, NodeId node, off_t offset, int w
 void Copy(Adapter& adapter, fuse_req_t request, NodeId from, off_t from_offset,
           fuse_file_info* /*from_file*/, NodeId to, off_t to_offset, fuse_file_info* /*to_file*/,
           size_t size, int /*flags*/) {
+  if (!IsLive(from)) Fail(EXDEV, "a copy from a snapshot is left to the kernel");
   const uint64_t copied = adapter.volume().Copy(
       CallerOf(request), {InodeOf(from), static_cast<uint64_t>(from_offset)},
       {InodeOf(to), static_cast<uint64_t>(to_offset)}, std::min<uint64_t>(size, kMaxCopyBytes),

@@ -69,6 +69,7 @@ class Connection {
       Fail(EPERM, "cannot mount on {}: {}", directory_, errors.LastLine());
     }
     mount_device_ = DeviceAt(directory_);
+    adapter.SetSession(session_.get());
     RouteRepliesThroughProtocol();
   }
 
@@ -139,7 +140,7 @@ std::unique_ptr<Connection> Connect(Adapter& adapter, FileDevice& device,
   return std::make_unique<Connection>(adapter, directory, options, /*fuseblk=*/false);
 }
 
-void ServeUntilStopped(Connection& connection, const FileDescriptor& signals,
+void ServeUntilStopped(Adapter& adapter, Connection& connection, const FileDescriptor& signals,
                        const Environment& environment, const std::function<void()>& mounted) {
   const RequestLoop loop(connection.device(),
                          [&](std::span<char> request) { connection.Process(request); });
@@ -153,6 +154,7 @@ void ServeUntilStopped(Connection& connection, const FileDescriptor& signals,
   } catch (const Error& error) {
     environment.log(error.what());
   }
+  adapter.control().Stop();  // A command may be waiting for a request to be served.
 }
 
 }  // namespace
@@ -184,7 +186,7 @@ void Serve(Volume& volume, FileDevice& device, const Environment& environment,
   const FileDescriptor signals = WatchStopSignals();
   Adapter adapter(volume, environment, options.adapter);
   const std::unique_ptr<Connection> connection = Connect(adapter, device, directory, options);
-  ServeUntilStopped(*connection, signals, environment, mounted);
+  ServeUntilStopped(adapter, *connection, signals, environment, mounted);
   device.AnnounceClosing();
   adapter.Close();
 }

@@ -1,5 +1,6 @@
 epsfs_test(crash_test
-  SOURCES full_disk_test.cc history.cc interleaver.cc recovery_time_test.cc simulator_test.cc
+  SOURCES failed_write_test.cc full_disk_test.cc history.cc interleaver.cc recovery_time_test.cc
+          simulator_test.cc
   LIBRARIES epsfs_fs_testing epsfs_test_workspace)
 # The two calls in which a thread can block. interleaver.cc takes them over.
 target_link_options(crash_test PRIVATE

@@ -27,6 +27,13 @@ void History::MarkDurable(Duration until) {
   }
 }
 
+void History::EndJump(bool made) {
+  if (made) latest_ = std::move(*jump_);
+  jump_.reset();
+  latest_.Remount();
+  durable_ = latest_;
+}
+
 // Only one prefix has to be tried. Whatever changes the visible tree leaves its time in some inode,
 // and all that a nameless file leaves behind is that its number has been used.
 size_t History::Reconcile(Volume& volume) {
@@ -40,6 +47,7 @@ size_t History::Reconcile(Volume& volume) {
   volume.store().Get(Index::kMetadata, kCensusKey, census);
   const InodeNumber next_inode{DecodeCensus(census).next_inode};
 
+  if (jump_) EndJump(found == jump_->Dump() && next_inode == jump_->next_inode());
   size_t kept = pending_.size();
   for (; kept > 0; --kept) {
     const Pending& last = pending_[kept - 1];

@@ -19,6 +19,10 @@ class History {
   // Every action that was finished by then must survive a crash.
   void MarkDurable(Duration until = Duration::max());
 
+  // With every action durable, says that the volume is about to become that, or stay as it is.
+  void ExpectJumpTo(const Model& state) { jump_ = state; }
+  void EndJump(bool made);
+
   // Fails the test unless the recovered volume equals a prefix of the actions that covers the
   // durable ones. Goes on from that prefix, and returns how many actions were lost.
   size_t Reconcile(Volume& volume);
@@ -35,6 +39,7 @@ class History {
 
   Model latest_;
   Model durable_;
+  std::optional<Model> jump_;
   std::deque<Pending> pending_;  // What `durable_` lacks.
 };
 

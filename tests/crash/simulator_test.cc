@@ -12,6 +12,7 @@
 #include "tests/support/crash_device.h"
 #include "tests/support/errors.h"
 #include "tests/support/problems.h"
+#include "tests/crash/slow_device.h"
 
 namespace epsfs {
 namespace {
@@ -23,39 +24,9 @@ constexpr int kMountsPerSeed = 25;
 // How often each state was reached, over all seeds.
 using Reached = std::map<std::string_view, uint64_t>;
 
-// Lets other threads run while a request is under way.
-class SlowDevice final : public Device {
- public:
-  SlowDevice(Device& device, Interleaver& threads) : device_(device), threads_(threads) {}
-
-  std::string name() const override { return device_.name(); }
-  uint64_t size_bytes() const override { return device_.size_bytes(); }
-  void Read(uint64_t offset, std::span<char> out) override {
-    threads_.AtRequest();
-    device_.Read(offset, out);
-  }
-  void Write(uint64_t offset, std::span<const char> bytes) override {
-    threads_.AtRequest();
-    device_.Write(offset, bytes);
-  }
-  void Grow(uint64_t size_bytes) override { device_.Grow(size_bytes); }
-  void Discard(uint64_t offset, uint64_t bytes) override {
-    threads_.AtRequest();
-    device_.Discard(offset, bytes);
-  }
-  // What others write meanwhile stays unflushed.
-  void Flush() override {
-    device_.Flush();
-    threads_.AtRequest();
-  }
-
- private:
-  Device& device_;
-  Interleaver& threads_;
-};
-
 struct Shape {
-  explicit Shape(Random& random) : tight(random.OneIn(3)), streaming(random.OneIn(8)) {
+  explicit Shape(Random& random)
+      : tight(random.OneIn(3)), streaming(random.OneIn(8)), snapshots(random.OneIn(3)) {
     geometry = {.log_bytes = streaming ? 3 * kMiB : 256 * kKiB,
                 .segment_bytes = uint64_t{streaming ? 8192U : 256U} << random.Below(4),
                 .fanout = random.Between(4, 8)};
@@ -67,6 +38,7 @@ struct Shape {
 
   bool tight;      // The volume is as small as can be, and so often full.
   bool streaming;  // The log and the memory can hold a run that is long enough to be bound late.
+  bool snapshots;  // It makes, deletes and goes back to them.
   Geometry geometry;
 };
 
@@ -110,6 +82,7 @@ class Trial {
       if (!testing::Test::HasFailure()) Recover();
     }
     if (testing::Test::HasFailure()) return;
+    for (const Snapshot& snapshot : volume_->snapshots()) volume_->DeleteSnapshot(snapshot.name);
     RemoveAllIn(kRootInode);
     const uint64_t empty_bytes = volume_->space().total_bytes - empty_used_bytes_;
     EXPECT_EQ(MessageOf([&] { volume_->store().RequireRoom(empty_bytes - (96 * kKiB)); }), "")
@@ -151,7 +124,9 @@ class Trial {
 
   void Step() {
     const uint64_t choice = random_.Below(1000);
-    if (choice < 700) {
+    if (choice < 40 && shape_.snapshots) {
+      ChangeSnapshots();
+    } else if (choice < 700) {
       Act(workload_.Next(history_->latest()));
     } else if (choice < 730) {
       ActAtomically();
@@ -185,7 +160,10 @@ class Trial {
     const Answer answer = Perform(*volume_, action);
     if ((answer.error == EIO || answer.error == EROFS) && !device_.powered()) return false;
     if (answer.error == ENOSPC) {
-      EXPECT_TRUE(shape_.tight && !FreesSpace(action, history_->latest())) << Describe(action);
+      // Deleting what a snapshot holds frees nothing, and so can be refused.
+      EXPECT_TRUE(shape_.tight &&
+                  (!FreesSpace(action, history_->latest()) || !volume_->snapshots().empty()))
+          << Describe(action);
       refused_ = true;
       return false;
     }
@@ -232,6 +210,75 @@ class Trial {
                 (error == ENOSPC && shape_.tight) || !device_.powered())
         << error;
     if (error == 0) history_->AddAtomically(actions, clock_.Now());
+  }
+
+  void ChangeSnapshots() {
+    const std::vector<Snapshot> snapshots = volume_->snapshots();
+    if (snapshots.size() <= random_.Below(6)) {
+      unsure_ = "a cut while taking a snapshot";
+      const std::string name = std::to_string(random_.Next());
+      taken_.emplace(name, history_->latest());
+      const int error = CodeOf([&] { volume_->CreateSnapshot(name); });
+      if (error == 0) history_->MarkDurable();
+      EXPECT_TRUE(error == 0 || (error == ENOSPC && shape_.tight) || !device_.powered()) << error;
+    } else if (!random_.OneIn(3)) {
+      unsure_ = "a cut while deleting a snapshot";
+      Count("a snapshot deleted on a full volume", refused_);
+      volume_->DeleteSnapshot(random_.Pick(snapshots).name);
+    } else {
+      GoBackAndForth(snapshots);
+    }
+    if (!device_.powered()) return;
+    unsure_ = {};
+    certain_ = volume_->snapshots();
+  }
+
+  // Rolls back to a snapshot, and then receives a later one, which the rollback has discarded.
+  void GoBackAndForth(const std::vector<Snapshot>& snapshots) {
+    const size_t position = random_.Below(snapshots.size());
+    const std::string& base = snapshots[position].name;
+    const std::string& newest = snapshots.back().name;
+    std::string stream;
+    if (base != newest)
+      volume_->Send(newest, base, [&](std::string_view bytes) { stream += bytes; });
+    volume_->Close();
+    history_->MarkDurable();
+    Unmount();
+    device_.CutPowerAfter(random_.Skewed(120));
+    const auto reach = [&](const std::string& name, std::string_view cut, const auto& work) {
+      unsure_ = cut;
+      history_->ExpectJumpTo(taken_.at(name));
+      const int error = CodeOf(work);
+      if (!device_.powered()) return false;
+      EXPECT_TRUE(error == 0 || (error == ENOSPC && shape_.tight && name != base)) << error;
+      history_->EndJump(error == 0);
+      return true;
+    };
+    if (!reach(base, "a cut while rolling back",
+               [&] { Volume::RollBack(slow_device_, environment(), base); }))
+      return;
+    certain_.resize(position + 1);
+    if (!stream.empty() && !reach(newest, "a cut while receiving", [&] {
+          Volume::Receive(slow_device_, environment(), SourceOf(stream));
+        })) {
+      return;
+    }
+    Mount();
+  }
+
+  // One that was being changed at the cut may be there or not.
+  void CheckSnapshots() {
+    const std::vector<Snapshot> snapshots = volume_->snapshots();
+    if (std::exchange(unsure_, {}).empty()) {
+      EXPECT_TRUE(std::ranges::equal(snapshots, certain_, {}, &Snapshot::name, &Snapshot::name));
+    }
+    certain_ = snapshots;
+    for (const Snapshot& snapshot : snapshots) {
+      EXPECT_EQ(Dump(*volume_->OpenSnapshot(snapshot.name)), taken_.at(snapshot.name).Dump());
+    }
+    std::erase_if(taken_, [&](const auto& one) {
+      return std::ranges::count(snapshots, one.first, &Snapshot::name) == 0;
+    });
   }
 
   void Grow() {
@@ -314,10 +361,13 @@ class Trial {
       Unmount();
       failed_ = false;
     }
+    if (!unsure_.empty()) Count(unsure_);
+    Count("a cut on a volume with snapshots", shape_.snapshots);
     while (!PowerUpAndMount()) Count("a cut during recovery");
     if (testing::Test::HasFailure()) return;
     Count("an action lost", history_->Reconcile(*volume_) > 0);
     EXPECT_EQ(volume_->space().used_inodes, history_->latest().nodes().size());
+    CheckSnapshots();
     Problems problems;
     volume_->Check(problems);
     EXPECT_EQ(problems.text(), "");
@@ -383,6 +433,9 @@ class Trial {
   VolumeOptions options_;
   uint64_t empty_used_bytes_ = 0;
   uint64_t synced_moves_ = 0;
+  std::map<std::string, Model> taken_;  // What each snapshot must hold, if it exists.
+  std::vector<Snapshot> certain_;
+  std::string_view unsure_;  // The kind of cut that has met a change to them, if one has.
   bool growing_ = false;
   bool refused_ = false;  // Since the last cut.
   bool failed_ = false;   // The device has power again, and the volume has not been remounted.
@@ -390,36 +443,16 @@ class Trial {
 };
 
 TEST(Simulator, AfterAnyPowerCutAVolumeIsSoundAndHoldsAPrefixThatCoversWhatWasDurable) {
-  Reached reached{{"a cut during recovery", 0}, {"reading after a failed write", 0}};
+  Reached reached;
+  for (const char* state :
+       {"a cut during recovery", "reading after a failed write", "a cut while taking a snapshot",
+        "a cut while deleting a snapshot", "a cut while rolling back", "a cut while receiving"}) {
+    reached[state] = 0;
+  }
   ForEachSeed(40, [&](uint64_t seed) { Trial(seed, reached).Run(); });
   for (const auto& [state, times] : reached) {
     fmt::print("{:>8}  {}\n", times, state);
     EXPECT_TRUE(times > 0 || ReplayingOneSeed() || HasFailure()) << state << " never occurred";
-  }
-}
-
-// Such a move is made durable by a checkpoint of its own. Chance seldom fails a write within that.
-TEST(FailedWrite, InAMoveTooLargeForTheLogLeavesTheFileReadable) {
-  VolumeFormatOptions format = TestVolumeOptions::Tiny().format;
-  format.zone_bytes = kUnlimitedZoneBytes;
-  const std::string bytes = Random(1).Bytes(300 * kKiB);
-  bool failed = true;
-  for (uint64_t requests = 0; failed; ++requests) {
-    ManualExecutor executor;
-    CrashDevice device(format.store.geometry->volume_bytes);
-    Volume::Format(device, executor.environment(), format);
-    Volume volume(device, executor.environment(), {});
-    const InodeNumber file = volume.Create({}, kRootInode, "from", 0644).number;
-    volume.Write({}, file, 0, bytes);
-    device.CutPowerAfter(requests);
-    CodeOf([&] { volume.Rename({}, kRootInode, "from", kRootInode, "to"); });
-    failed = !device.powered();
-    device.KeepCache();
-
-    std::string found(bytes.size(), '?');
-    volume.Read(file, 0, found);
-    ASSERT_TRUE(found == bytes) << "after " << requests << " requests";
-    ASSERT_EQ(CodeOf([&] { volume.Sync(); }), failed ? EIO : 0);
   }
 }
 

@@ -91,6 +91,7 @@ TEST_F(Files, AreAllocatedOnlyIfThereIsRoom) {
   EXPECT_ERRNO(ENOSPC, volume->Allocate({}, file, 0, kGiB));
   EXPECT_ERRNO(EINVAL, volume->Allocate({}, file, 0, 0));
   EXPECT_EQ(Stat(file).size_bytes, 12);
+  EXPECT_ERRNO(0, volume->Allocate({}, file, kMiB, volume->space().available_bytes - kBlock));
 }
 
 TEST_F(Files, HoldTheSpaceOfTheirHolesOnceHoweverOftenTheyAreAllocated) {
@@ -101,7 +102,7 @@ TEST_F(Files, HoldTheSpaceOfTheirHolesOnceHoweverOftenTheyAreAllocated) {
     EXPECT_EQ(Stat(file).sectors() * 512, (100 * kMiB) + kBlock);
     EXPECT_EQ(volume->Seek(file, 400 * kBlock, SeekTarget::kData), std::nullopt);
     const VolumeSpace space = volume->space();
-    EXPECT_EQ((space.total_bytes - space.available_bytes) / (4 * kMiB), 25);
+    EXPECT_EQ((space.total_bytes - space.available_bytes + kMiB) / (2 * kMiB), 50);
   });
   volume->Unlink(kRootInode, "file");
   EXPECT_LT(volume->space().total_bytes - volume->space().available_bytes, 2 * kMiB);

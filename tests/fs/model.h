@@ -33,6 +33,7 @@ class Model {
   void Remount();
   std::string Dump();
 
+  InodeNumber next_inode() const { return InodeNumber{next_inode_}; }
   // The inodes that have a name or a pin. An action must use no other.
   const std::map<InodeNumber, Node>& nodes() const { return nodes_; }
 

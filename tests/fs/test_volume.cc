@@ -6,6 +6,14 @@
 
 namespace epsfs {
 
+ByteSource SourceOf(std::string_view bytes) {
+  return [bytes](std::span<char> buffer) mutable {
+    const size_t size = bytes.copy(buffer.data(), std::min<size_t>(buffer.size(), 5000));
+    bytes.remove_prefix(size);
+    return size;
+  };
+}
+
 TestVolumeOptions TestVolumeOptions::Tiny() {
   constexpr uint64_t kBytes = 128 * kMiB;
   const Geometry geometry{.volume_bytes = kBytes,
@@ -63,6 +71,26 @@ std::string TestVolume::Repair() {
   log_.clear();
   Mount();
   return problems.text();
+}
+
+void TestVolume::WhileClosed(const std::function<void()>& work) {
+  volume_->Close();
+  volume_.reset();
+  try {
+    work();
+  } catch (const Error&) {
+    Mount();
+    throw;
+  }
+  Mount();
+}
+
+void TestVolume::RollBack(std::string_view snapshot) {
+  WhileClosed([&] { Volume::RollBack(device_, environment(), snapshot); });
+}
+
+void TestVolume::Receive(std::string_view stream) {
+  WhileClosed([&] { Volume::Receive(device_, environment(), SourceOf(stream)); });
 }
 
 InodeNumber TestVolume::MakeDirectory(InodeNumber directory, std::string_view name) {

@@ -33,6 +33,9 @@ class SetClock final : public Clock {
   Timestamp time_{.seconds = 1'600'000'000, .nanoseconds = 123'456'789};
 };
 
+// Gives the bytes, which must outlive it, a few at a time.
+ByteSource SourceOf(std::string_view bytes);
+
 struct TestVolumeOptions {
   // Nodes, log, cache and zones so small that a few files reach every path.
   static TestVolumeOptions Tiny();
@@ -60,6 +63,10 @@ class TestVolume {
   // Closes the volume, repairs it and mounts it again. Returns what the repair said.
   std::string Repair();
 
+  // These close the volume for the call, and mount it again whatever comes of that.
+  void RollBack(std::string_view snapshot);
+  void Receive(std::string_view stream);
+
   // Short forms that act as root, and leave nothing pinned.
   InodeNumber MakeDirectory(InodeNumber directory, std::string_view name);
   InodeNumber MakeFile(InodeNumber directory, std::string_view name, std::string_view bytes = "");
@@ -76,6 +83,7 @@ class TestVolume {
  private:
   Environment environment();
   void Mount();
+  void WhileClosed(const std::function<void()>& work);
 
   RamDevice device_;
   ManualExecutor executor_;

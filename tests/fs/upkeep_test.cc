@@ -52,7 +52,7 @@ TEST_F(Upkeep, AFullVolumeGrowsAndTheNewEndCanStandInForTheStart) {
   volume.device().Write(0, zeros.span());
   WarmAndCold([&] {
     EXPECT_TRUE(volume.Contents(first) == bytes && volume.Contents(second) == bytes);
-    EXPECT_GT(volume->space().available_bytes, 63 * kGiB);
+    EXPECT_GT(volume->space().available_bytes, 62 * kGiB);
   });
 }
 

@@ -62,7 +62,7 @@ void Populate(Volume& volume, const Recipe& recipe) {
   volume.Create({}, kRootInode, "device", S_IFCHR | 0600, 0x103);
   volume.Forget(make_file(outer, "doomed"));
   const InodeNumber large = make_file(kRootInode, "large");
-  if (recipe.checkpoint) volume.store().Checkpoint();
+  if (recipe.checkpoint) volume.CreateSnapshot("snapshot");
 
   volume.Write({}, small, 2, "patch");
   volume.Rename({}, outer, "b", kRootInode, "moved");
@@ -162,6 +162,10 @@ FuzzSeeds GrowFuzzSeeds() {
     volume.Check(problems);
     seeds["image"].insert(image.EncodeWhatWasRead());
     HarvestRecords(volume.store(), seeds["schema"]);
+    if (!recipe.checkpoint) continue;
+    std::string stream;
+    volume.Send("snapshot", "", [&](std::string_view bytes) { stream += bytes; });
+    seeds["stream"].insert(stream);
   }
   return seeds;
 }

@@ -26,16 +26,20 @@ bool FuzzSchema(std::string_view input);
 // Opens, walks, checks and changes the volume on a sparse image.
 bool FuzzImage(std::string_view input);
 
+// Receives a send stream into an empty volume, and checks what that makes.
+bool FuzzStream(std::string_view input);
+
 struct FuzzTarget {
   std::string_view name;
   bool (*run)(std::string_view input);
   bool takes_image = false;
 };
 
-inline constexpr std::array<FuzzTarget, 4> kFuzzTargets{
+inline constexpr std::array<FuzzTarget, 5> kFuzzTargets{
     {{.name = "layout", .run = FuzzLayout, .takes_image = true},
      {.name = "tree", .run = FuzzTree},
      {.name = "schema", .run = FuzzSchema},
+     {.name = "stream", .run = FuzzStream},
      {.name = "image", .run = FuzzImage, .takes_image = true}}};
 
 // Sound inputs, by the name of their target. It makes small volumes and takes them apart.

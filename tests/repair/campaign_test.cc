@@ -47,6 +47,7 @@ struct Comparison {
 struct Named {
   Named(const std::set<std::string>& paths, Volume& volume, Model& model) {
     for (const std::string& path : paths) {
+      if (path.starts_with("/.snapshots/")) continue;
       Follow(path, [&](const Action& action) { return model.Perform(action); });
       Follow(path, [&](const Action& action) { return Perform(volume, action); });
       if (path.starts_with("/lost+found/")) directories.insert(kRootInode);
@@ -146,6 +147,7 @@ class Trial {
     Problems problems;
     volume->Check(problems);
     ASSERT_EQ(problems.text(), "") << repairs_.text();
+    ExpectSnapshotsWholeOrNamed(*volume);
     if (ExpectSomeState([&](Model& model) { return Unexplained(*volume, model, false); }) &&
         !Reported("newest changes are lost")) {
       ++tally_["ends of the log lost unnoticed"];
@@ -156,6 +158,22 @@ class Trial {
   std::unique_ptr<Volume> Open(Device& device, bool read_only) {
     options_.read_only = read_only;
     return std::make_unique<Volume>(device, environment_, options_);
+  }
+
+  void ExpectSnapshotsWholeOrNamed(Volume& volume) {
+    for (auto& [name, model] : snapshots_) {
+      const bool named = repairs_.damaged().contains("/.snapshots/" + name) ||
+                         Reported("every snapshot is lost") || Reported("using the one before");
+      std::unique_ptr<Volume> snapshot;
+      if (CodeOf([&] { snapshot = volume.OpenSnapshot(name); }) != 0) {
+        EXPECT_TRUE(named) << name << repairs_.text();
+        continue;
+      }
+      const Comparison comparison(*snapshot, model);
+      EXPECT_TRUE(comparison.wrong.empty() && (named || comparison.unreadable.empty()))
+          << name << repairs_.text();
+      ++tally_[named ? "snapshots named" : "snapshots whole"];
+    }
   }
 
   bool Reported(std::string_view what) const {
@@ -172,11 +190,16 @@ class Trial {
       Perform(*volume, history_.emplace_back(action));
       last_state_->Perform(action);
     };
+    const bool snapshots = random_.OneIn(3);
     for (uint64_t actions = random_.Between(100, 500); actions > 0; --actions) {
       perform(workload.Next(*last_state_));
       if (random_.OneIn(3)) executor_.RunOne(random_.Next());
       if (random_.OneIn(25)) volume->Sync();
       if (random_.OneIn(100)) volume->store().Checkpoint();
+      if (snapshots && random_.OneIn(80)) {
+        volume->CreateSnapshot(std::to_string(actions));
+        snapshots_.emplace(std::to_string(actions), *last_state_);
+      }
     }
     if (random_.OneIn(2)) return volume->Close();
     // The group after a synced one is what tells damage to it from a torn write.
@@ -271,6 +294,7 @@ class Trial {
   std::optional<Model> first_state_;
   std::vector<Action> history_;
   std::optional<Model> last_state_;
+  std::map<std::string, Model> snapshots_;
   bool hit_log_ = false;
   Problems repairs_;
 };

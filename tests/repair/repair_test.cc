@@ -278,6 +278,31 @@ TEST_F(DamagedDisk, ALostManifestOrSpaceMapIsRebuiltWithoutLoss) {
   EXPECT_EQ(rebuilt, 2);
 }
 
+TEST_F(DamagedDisk, ASnapshotKeepsAllButItsLostBlocksThroughARepair) {
+  const std::string bytes = random.Bytes(600 * kKiB);
+  const InodeNumber whole = Make("whole", "old");
+  volume->CreateSnapshot("before");
+  Make("file", bytes);
+  volume->CreateSnapshot("one");
+  volume->CreateSnapshot("two");
+  volume->Unlink(kRootInode, "file");
+  volume->Write({}, whole, 0, "new");
+  Reopen();
+  Destroy(bytes.substr(100 * kKiB));
+  EXPECT_EQ(Scrub().damaged(), Paths({"/.snapshots/one/file", "/.snapshots/two/file"}));
+  EXPECT_NE(Check(), "");
+  volume.reset();
+  Problems problems;
+  EXPECT_FALSE(Volume::Repair(disk, environment, {.scope = RepairScope::kLossless}, problems));
+  EXPECT_EQ(Repair().damaged(), Paths({"/.snapshots/one", "/.snapshots/two"}));
+  EXPECT_EQ(Repair().damaged(), Paths());
+  std::string old(3, '?');
+  volume->OpenSnapshot("two")->Read(whole, 0, old);
+  EXPECT_EQ(old, "old");
+  for (const char* name : {"two", "before", "one"}) volume->DeleteSnapshot(name);
+  EXPECT_EQ(Check(), "");
+}
+
 // Does something each time that it hears of progress.
 class Meddler final : public Findings {
  public:

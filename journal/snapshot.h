@@ -1,0 +1,27 @@
+// What is known of a snapshot without opening it.
+#pragma once
+
+#include <string>
+
+#include "base/environment.h"
+#include "storage/uuid.h"
+
+namespace epsfs {
+
+// From 1. A volume gives one out again only after all the others.
+enum class SnapshotId : uint32_t {};
+inline constexpr uint32_t kSnapshotIdLimit = (1U << 20U) - 1;
+inline constexpr size_t kMaxSnapshots = 65535;
+inline constexpr size_t kMaxSnapshotNameBytes = 255;
+
+// The directory in the root of a mount that shows them.
+inline constexpr std::string_view kSnapshotsName = ".snapshots";
+
+struct Snapshot {
+  std::string name;
+  Uuid uuid{};  // The same on every replica, as is the time.
+  Timestamp taken;
+  SnapshotId id{};
+};
+
+}  // namespace epsfs

@@ -1,0 +1,160 @@
+#include "journal/snapshots.h"
+
+#include "base/error.h"
+#include "betree/walk.h"
+#include "storage/checksum.h"
+
+namespace epsfs {
+namespace {
+
+// No two checkpoints of any volumes, copied images included, have all three alike.
+Uuid UuidFor(const Uuid& volume, CheckpointNumber number, Timestamp time) {
+  std::string source(volume.begin(), volume.end());
+  Encoder out(source);
+  out.Varint(static_cast<uint64_t>(number));
+  out.SignedVarint(time.seconds);
+  out.Varint(time.nanoseconds);
+  return std::bit_cast<Uuid>(std::array{Checksum(source, 1), Checksum(source, 2)});
+}
+
+}  // namespace
+
+void Snapshots::RequireFree(std::string_view name) const {
+  const std::shared_ptr<const Catalog> catalog = parts_.checkpointer.catalog();
+  if (catalog->Has(name)) Fail(EEXIST, "there is a snapshot '{}' already", name);
+  if (catalog->entries.size() >= kMaxSnapshots) {
+    Fail(EMLINK, "a volume has at most {} snapshots", kMaxSnapshots);
+  }
+}
+
+void Snapshots::Create(std::string_view name) {
+  const Lock lock(mutex_);
+  RequireFree(name);
+  parts_.checkpointer.Checkpoint({.edit = [&](Edit& edit) {
+    const Timestamp now = parts_.environment.clock.WallTime();
+    const Uuid uuid = UuidFor(parts_.checkpointer.superblock().uuid, edit.number, now);
+    edit.catalog.Add(
+        {{.name = std::string(name), .uuid = uuid, .taken = now}, edit.number, edit.crowns});
+  }});
+}
+
+ExtentSet Snapshots::SharedWithNext(const Catalog& catalog, size_t position,
+                                    const PerIndex<Pointer>& live) const {
+  // The newer pointers that this gathers too are none of the snapshot's.
+  ExtentSet met;
+  for (const Pointer& crown :
+       position + 1 < catalog.entries.size() ? catalog.entries[position + 1].crowns : live) {
+    WalkPointers(parts_.reader, crown, [&](const Pointer& pointer) {
+      return met.AddIfNew(pointer) && pointer.birth > catalog.entries[position].checkpoint;
+    });
+  }
+  return met;
+}
+
+ExtentSet Snapshots::UniqueSpace(const Catalog& catalog, size_t position,
+                                 const PerIndex<Pointer>& live) const {
+  const ExtentSet shared = SharedWithNext(catalog, position, live);
+  const CheckpointNumber previous =
+      position == 0 ? CheckpointNumber{} : catalog.entries[position - 1].checkpoint;
+  ExtentSet unique;
+  for (const Pointer& crown : catalog.entries[position].crowns) {
+    WalkPointers(parts_.reader, crown, [&](const Pointer& pointer) {
+      return pointer.birth > previous && !shared.Holding(pointer.address()) &&
+             unique.AddIfNew(pointer);
+    });
+  }
+  return unique;
+}
+
+ExtentSet Snapshots::SharedWithNext(std::string_view name) {
+  const Lock lock(mutex_);
+  const std::shared_ptr<const Catalog> catalog = parts_.checkpointer.catalog();
+  return SharedWithNext(*catalog, catalog->Find(name), parts_.contents.version()->crown_pointers);
+}
+
+uint64_t Snapshots::UniqueBytes(std::string_view name) {
+  const Lock lock(mutex_);
+  const std::shared_ptr<const Catalog> catalog = parts_.checkpointer.catalog();
+  return UniqueSpace(*catalog, catalog->Find(name), parts_.contents.version()->crown_pointers)
+      .bytes();
+}
+
+// Nothing that is retired from now on is freed before the queries in progress have ended.
+void Snapshots::CloseView(SnapshotId id) {
+  const std::shared_ptr<SnapshotView> view = views_[id].lock();
+  views_.erase(id);
+  if (!view) return;
+  parts_.retirement.Add({}, view->contents.version());
+  view->contents.Publish(nullptr);
+}
+
+void Snapshots::Remove(Edit& edit, size_t position) {
+  UniqueSpace(edit.catalog, position, edit.crowns).ForEachIn(kEverywhere, [&](Extent extent) {
+    edit.freed.Add(extent);
+  });
+  std::vector<Catalog::Entry>& entries = edit.catalog.entries;
+  CloseView(entries[position].id);
+  entries.erase(entries.begin() + static_cast<ptrdiff_t>(position));
+  if (entries.empty()) edit.catalog.lost_segments.clear();
+}
+
+void Snapshots::Restore(Edit& edit, size_t position) {
+  std::vector<Catalog::Entry>& entries = edit.catalog.entries;
+  const auto discard = [&](const PerIndex<Pointer>& crowns) {
+    for (const Pointer& crown : crowns) {
+      WalkPointers(parts_.reader, crown, [&](const Pointer& pointer) {
+        return pointer.birth > entries[position].checkpoint && edit.freed.AddIfNew(pointer);
+      });
+    }
+  };
+  discard(std::exchange(edit.crowns, entries[position].crowns));
+  for (; entries.size() > position + 1; entries.pop_back()) {
+    discard(entries.back().crowns);
+    CloseView(entries.back().id);
+  }
+}
+
+void Snapshots::Delete(std::string_view name) {
+  const Lock lock(mutex_);
+  const size_t position = parts_.checkpointer.catalog()->Find(name);
+  parts_.checkpointer.Checkpoint(
+      {.edit = [&](Edit& edit) REQUIRES(mutex_) { Remove(edit, position); }});
+}
+
+void Snapshots::RollBack(std::string_view name) {
+  const Lock lock(mutex_);
+  const size_t position = parts_.checkpointer.catalog()->Find(name);
+  parts_.checkpointer.Checkpoint(
+      {.edit = [&](Edit& edit) REQUIRES(mutex_) { Restore(edit, position); }});
+}
+
+void Snapshots::ReturnToRestorePoint() {
+  const Lock lock(mutex_);
+  parts_.checkpointer.Checkpoint({.edit = [&](Edit& edit) REQUIRES(mutex_) {
+    Restore(edit, edit.catalog.Find(""));
+    Remove(edit, edit.catalog.Find(""));
+  }});
+}
+
+void Snapshots::ReplaceRestorePoint(const Snapshot& snapshot) {
+  const Lock lock(mutex_);
+  parts_.checkpointer.Checkpoint({.edit = [&](Edit& edit) REQUIRES(mutex_) {
+    Remove(edit, edit.catalog.Find(""));
+    edit.catalog.Add({snapshot, edit.number, edit.crowns});
+  }});
+}
+
+std::shared_ptr<SnapshotView> Snapshots::Open(std::string_view name) {
+  const Lock lock(mutex_);
+  const std::shared_ptr<const Catalog> catalog = parts_.checkpointer.catalog();
+  const Catalog::Entry& entry = catalog->entries[catalog->Find(name)];
+  std::shared_ptr<SnapshotView> view = views_[entry.id].lock();
+  if (view) return view;
+  view = std::make_shared<SnapshotView>(Version::Read(entry.crowns, parts_.reader),
+                                        parts_.allocator, parts_.binder, parts_.cache,
+                                        parts_.checkpointer.superblock().geometry);
+  views_[entry.id] = view;
+  return view;
+}
+
+}  // namespace epsfs

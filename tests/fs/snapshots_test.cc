@@ -1,0 +1,252 @@
+// Snapshots, their differences and their replicas, held against the model.
+#include "tests/fs/fixture.h"
+#include "tests/fs/workload.h"
+#include "tests/support/problems.h"
+
+namespace epsfs {
+namespace {
+
+std::string StreamOf(const Volume& volume, std::string_view name, std::string_view since = "") {
+  std::string stream;
+  volume.Send(name, since, [&](std::string_view bytes) { stream += bytes; });
+  return stream;
+}
+
+// With every path of each inode.
+using PathsByInode = std::map<InodeNumber, std::set<std::string>>;
+
+void GatherPaths(const Model& model, InodeNumber inode, const std::string& path,
+                 PathsByInode& paths) {
+  paths[inode].insert(path.empty() ? "/" : path);
+  for (const auto& [name, child] : model.nodes().at(inode).entries)
+    GatherPaths(model, child, path + "/" + name, paths);
+}
+
+// Each inode that differs must come up under one of its paths, and no other may.
+void ExpectChangesBetween(const Volume& volume, const std::string& older, const Model& before,
+                          const std::string& newer, const Model& after) {
+  std::array<PathsByInode, 2> paths;
+  GatherPaths(before, kRootInode, "", paths[0]);
+  GatherPaths(after, kRootInode, "", paths[1]);
+  std::set<InodeNumber> expected;
+  for (const PathsByInode& side : paths) {
+    for (const auto& [inode, names] : side) {
+      if (!paths[0].contains(inode) || !paths[1].contains(inode) ||
+          before.nodes().at(inode).attributes != after.nodes().at(inode).attributes) {
+        expected.insert(inode);
+      }
+    }
+  }
+  std::set<InodeNumber> found;
+  volume.Compare(older, newer, [&](const PathChange& change) {
+    for (const auto& [inode, names] : paths[change.kind == PathChange::Kind::kRemoved ? 0 : 1]) {
+      if (names.contains(change.path)) found.insert(inode);
+    }
+  });
+  EXPECT_EQ(found, expected);
+}
+
+void RunSnapshotHistory(uint64_t seed) {
+  TestVolumeOptions options = seed % 3 == 0 ? TestVolumeOptions{} : TestVolumeOptions::Tiny();
+  options.mount.atime = AtimePolicy::kNever;
+  Random random(seed);
+  TestVolume volume(options);
+  TestVolume replica(options);
+  Model model(volume->GetAttributes(kRootInode));
+  Workload workload(random);
+  std::vector<std::pair<std::string, Model>> kept;
+  std::string sent;
+  for (int round = 0; round < 12 && !testing::Test::HasFailure(); ++round) {
+    for (uint64_t i = random.Skewed(300); i > 0; --i) {
+      const Action action = workload.Next(model);
+      volume.clock().Set(action.time);
+      ASSERT_EQ(Describe(Perform(*volume, action)), Describe(model.Perform(action)));
+      if (random.OneIn(3)) volume.executor().RunOne(random.Next());
+      if (random.OneIn(100)) volume.Idle();
+    }
+    const std::string name = std::to_string(round);
+    volume->CreateSnapshot(name);
+    kept.emplace_back(name, model);
+    const auto& [older, before] = random.Pick(kept);
+    ExpectChangesBetween(*volume, older, before, name, model);
+    if (random.OneIn(2)) {
+      replica.Receive(StreamOf(*volume, name, std::exchange(sent, name)));
+      ASSERT_EQ(Dump(*replica), model.Dump());
+      ASSERT_EQ(Dump(*replica->OpenSnapshot(name)), model.Dump());
+      ASSERT_EQ(replica.Problems(), "");
+    }
+    if (const auto victim = kept.begin() + static_cast<ptrdiff_t>(random.Below(kept.size()));
+        victim->first != sent && random.OneIn(2)) {
+      volume->DeleteSnapshot(victim->first);
+      kept.erase(victim);
+    }
+    for (auto& [one, state] : kept)
+      ASSERT_EQ(Dump(*volume->OpenSnapshot(one)), state.Dump()) << one;
+    ASSERT_EQ(volume.Problems(), "");
+  }
+}
+
+TEST(Snapshots, AndTheirDifferencesAndReplicasAreLikeTheModel) {
+  ForEachSeed(9, RunSnapshotHistory);
+}
+
+class Snapshotted : public VolumeFixture {
+ protected:
+  static TestVolumeOptions Options() {
+    return {.device_bytes = 64 * kMiB,
+            .mount = {.cache_bytes = 32 * kMiB, .atime = AtimePolicy::kNever}};
+  }
+
+  Snapshotted() : VolumeFixture(Options()) {}
+
+  uint64_t Available() {
+    volume.Idle();
+    return volume->space().available_bytes;
+  }
+
+  std::string Changes(std::string_view older, std::string_view newer) {
+    std::string text;
+    volume->Compare(older, newer, [&](const PathChange& change) {
+      text += "+-MR"[static_cast<size_t>(change.kind)] + change.old_path + change.path + " ";
+    });
+    return text;
+  }
+};
+
+TEST_F(Snapshotted, NamesAreChecked) {
+  volume->CreateSnapshot("a");
+  EXPECT_ERRNO(EEXIST, volume->CreateSnapshot("a"));
+  for (const char* name : {"", ".", "..", "a/b"})
+    EXPECT_ERRNO(EINVAL, volume->CreateSnapshot(name));
+  EXPECT_ERRNO(ENAMETOOLONG, volume->CreateSnapshot(std::string(256, 'n')));
+  EXPECT_ERRNO(ENOENT, volume->DeleteSnapshot("b"));
+  EXPECT_ERRNO(EROFS, volume->OpenSnapshot("a")->Create({}, kRootInode, "file", 0644));
+}
+
+TEST_F(Snapshotted, AFullVolumeGetsItsSpaceBackWhenTheSnapshotGoes) {
+  const uint64_t empty_bytes = Available();
+  const InodeNumber file = volume.MakeFile(kRootInode, "held", random.Bytes(30 * kMiB));
+  volume->CreateSnapshot("a");
+  const std::unique_ptr<Volume> open = volume->OpenSnapshot("a");
+  volume->Unlink(kRootInode, "held");
+  EXPECT_LT(Available(), empty_bytes - (29 * kMiB));
+  EXPECT_EQ(volume->store().UniqueBytesOf("a") / kMiB, 30);
+  EXPECT_ERRNO(ENOSPC, volume.MakeFile(kRootInode, "filler", random.Bytes(30 * kMiB)));
+
+  volume->DeleteSnapshot("a");
+  std::string bytes(kMiB, '?');
+  EXPECT_ERRNO(ESTALE, open->Read(file, 0, bytes));
+  volume->Unlink(kRootInode, "filler");
+  EXPECT_GT(Available(), empty_bytes - (128 * kKiB));
+}
+
+TEST_F(Snapshotted, ManyAreCheapAndDeletingThemInAnyOrderReturnsAllTheirSpace) {
+  const InodeNumber file = volume.MakeFile(kRootInode, "file", random.Bytes(4 * kMiB));
+  volume.Remount();
+  const uint64_t before = Available();
+  std::vector<std::string> names;
+  for (int i = 0; i < 200; ++i) {
+    volume->Write({}, file, random.Below(1024) * kFileBlockBytes, random.Bytes(kFileBlockBytes));
+    volume->CreateSnapshot(names.emplace_back(std::to_string(i)));
+  }
+  volume.device().TakeTraffic();
+  volume->CreateSnapshot(names.emplace_back("idle"));
+  EXPECT_LT(volume.device().TakeTraffic().written_bytes, 128 * kKiB);
+  EXPECT_EQ(volume.Problems(), "");
+  EXPECT_LT(volume.device().TakeTraffic().read_bytes, 10 * (64 * kMiB - Available()));
+  for (; !names.empty(); names.pop_back()) {
+    std::swap(random.Pick(names), names.back());
+    volume->DeleteSnapshot(names.back());
+  }
+  volume->store().RequireRoom(before - (512 * kKiB));
+}
+
+TEST_F(Snapshotted, ADifferenceNamesEachKindOfChangeAndCostsLittleToSend) {
+  const InodeNumber directory = volume.MakeDirectory(kRootInode, "d");
+  const InodeNumber large = volume.MakeFile(directory, "large", random.Bytes(20 * kMiB));
+  volume.MakeFile(kRootInode, "gone");
+  volume.MakeFile(directory, "same", "bytes");
+  volume->CreateSnapshot("a");
+  volume.clock().Tick();
+  volume->Rename({}, kRootInode, "d", kRootInode, "e");
+  volume->Write({}, large, 10 * kMiB, "patch");
+  volume->Unlink(kRootInode, "gone");
+  volume.MakeFile(kRootInode, "new");
+  volume->CreateSnapshot("b");
+  volume.Remount();
+
+  volume.device().TakeTraffic();
+  EXPECT_EQ(Changes("a", "b"), "M/ R/d/e M/e/large -/gone +/new ");
+  EXPECT_LT(StreamOf(*volume, "b", "a").size(), 8 * kKiB);
+  EXPECT_LT(volume.device().TakeTraffic().read_bytes, kMiB);
+  EXPECT_ERRNO(EINVAL, StreamOf(*volume, "a", "b"));
+}
+
+TEST_F(Snapshotted, ARollbackDiscardsAllThatIsNewer) {
+  volume.MakeFile(kRootInode, "old", "bytes");
+  const std::string dump = Dump(*volume);
+  volume->CreateSnapshot("a");
+  const uint64_t before = Available();
+  volume.MakeFile(kRootInode, "new", random.Bytes(8 * kMiB));
+  volume->CreateSnapshot("b");
+  volume->Unlink(kRootInode, "old");
+  volume.RollBack("a");
+  EXPECT_EQ(Dump(*volume), dump);
+  EXPECT_EQ(volume->snapshots().size(), 1);
+  EXPECT_GT(Available(), before - (64 * kKiB));
+}
+
+TEST_F(Snapshotted, AReceiveThatFailsChangesNothing) {
+  TestVolume replica(Options());
+  volume.MakeFile(kRootInode, "first", "bytes");
+  volume->CreateSnapshot("a");
+  volume.MakeFile(kRootInode, "second", random.Bytes(12 * kMiB));
+  volume->CreateSnapshot("b");
+  const std::string whole = StreamOf(*volume, "a");
+  const std::string stream = StreamOf(*volume, "b", "a");
+  EXPECT_ERRNO(ENOENT, replica.Receive(stream));
+  replica.Receive(whole);
+  const auto expect_refusal = [&](int code, std::string_view bytes) {
+    const std::string dump = Dump(*replica);
+    const size_t snapshots = replica->snapshots().size();
+    EXPECT_ERRNO(code, replica.Receive(bytes));
+    EXPECT_EQ(Dump(*replica), dump);
+    EXPECT_EQ(replica->snapshots().size(), snapshots);
+    EXPECT_EQ(replica.Problems(), "");
+  };
+  expect_refusal(EEXIST, whole);
+  expect_refusal(ENOTEMPTY, StreamOf(*volume, "b"));
+  expect_refusal(EBADMSG, "not a stream at all");
+  expect_refusal(EBADMSG, std::string_view(stream).substr(0, stream.size() - 1));
+  std::string damaged = stream;
+  ++damaged[11 * kMiB];
+  expect_refusal(EBADMSG, damaged);
+  replica.MakeFile(kRootInode, "own");
+  expect_refusal(ENOTEMPTY, stream);
+  replica->CreateSnapshot("own");
+  expect_refusal(ENOTEMPTY, stream);
+
+  replica.RollBack("a");
+  replica.options().atime = AtimePolicy::kStrict;
+  replica.Remount();
+  replica.clock().Tick();
+  replica.Contents(replica.Find(kRootInode, "first"));
+  replica.options().atime = AtimePolicy::kNever;
+  replica.device().TakeTraffic();
+  replica.Receive(stream);
+  EXPECT_LT(replica.device().TakeTraffic().written_bytes, 15 * kMiB);
+  EXPECT_EQ(Dump(*replica), Dump(*volume));
+}
+
+TEST_F(Snapshotted, AStreamThatDoesNotFitIsRefused) {
+  TestVolume replica({.device_bytes = kMinVolumeBytes});
+  const uint64_t before = replica->space().available_bytes;
+  volume.MakeFile(kRootInode, "large", random.Bytes(32 * kMiB));
+  volume->CreateSnapshot("a");
+  EXPECT_ERRNO(ENOSPC, replica.Receive(StreamOf(*volume, "a")));
+  EXPECT_GT(replica->space().available_bytes, before - (64 * kKiB));
+  EXPECT_EQ(replica.Problems(), "");
+}
+
+}  // namespace
+}  // namespace epsfs
