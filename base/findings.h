@@ -21,6 +21,12 @@ class Findings {
   virtual void Progress(std::string_view /*phase*/, uint64_t /*done*/, uint64_t /*total*/) {}
 };
 
+// For work that finds no problems, and whose progress nobody watches.
+class Unheard final : public Findings {
+ public:
+  void Problem(std::string_view /*description*/) override {}
+};
+
 // For a check whose verdict is wanted. It passes progress on, and problems only if `aloud`.
 class Verdict final : public Findings {
  public:

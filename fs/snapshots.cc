@@ -27,7 +27,7 @@ void Volume::RollBack(Device& device, const Environment& environment, std::strin
 }
 
 Snapshot Volume::Receive(Device& device, const Environment& environment, ByteSource stream) {
-  Store store(device, environment, {});
+  Store store(device, environment, {.logged = false});
   const Snapshot snapshot = ReceiveSnapshot(store, std::move(stream));
   store.Close();
   return snapshot;

@@ -18,7 +18,8 @@ StoreOptions StoreOptionsFor(const VolumeOptions& options) {
   return {.memory_bytes = options.cache_bytes / 8 * 7,
           .commit_interval = options.commit_interval,
           .read_only = options.read_only,
-          .discard = options.discard};
+          .discard = options.discard,
+          .logged = options.logged};
 }
 
 }  // namespace

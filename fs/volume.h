@@ -40,6 +40,7 @@ struct VolumeOptions {
   Duration commit_interval = std::chrono::seconds(1);
   bool read_only = false;
   bool discard = false;  // Gives freed space back to the device.
+  bool logged = true;    // As in StoreOptions.
   AtimePolicy atime = AtimePolicy::kRelative;
   bool directory_atime = true;  // False is nodiratime.
   // Benchmarks turn these off to show what each buys.

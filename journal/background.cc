@@ -1,5 +1,7 @@
 #include "journal/background.h"
 
+#include "base/error.h"
+
 namespace epsfs {
 namespace {
 
@@ -56,6 +58,17 @@ void Background::Applied(uint64_t garbage_bytes) {
   if (parts_.contents.fullness() >= 1 && !parts_.contents.checkpointing()) checkpointer_.Schedule();
 }
 
+void Background::Commit() {
+  if (parts_.committer.logged()) return parts_.committer.Sync();
+  if (parts_.committer.synced()) return;
+  try {
+    parts_.checkpointer.Checkpoint({.wanted = [&] { return !parts_.committer.synced(); }});
+  } catch (const Error&) {
+    parts_.device.RequireWritable(EIO);
+    throw;
+  }
+}
+
 void Background::Tick() {
   const Duration now = parts_.environment.clock.Now();
   const uint64_t batches = parts_.contents.batches();
@@ -63,7 +76,7 @@ void Background::Tick() {
   // Early enough for the commit to end within the interval.
   if (quiet || now + tick_ - dirty_since_.load() >= commit_interval_ * 7 / 8) {
     dirty_since_ = now;
-    parts_.committer.Sync();
+    Commit();
   } else if (parts_.committer.synced()) {
     dirty_since_ = now;
   }

@@ -38,6 +38,8 @@ class Background {
 
   // Called after each batch.
   void Applied(uint64_t garbage_bytes);
+  // Makes every applied batch durable.
+  void Commit();
   // Slows a writer down while the background is behind.
   void Pace();
   // For deletes of unknown size, such as those that a crash left buffered.

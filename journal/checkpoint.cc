@@ -116,6 +116,7 @@ bool Checkpointer::Take(const Request& request, std::exception_ptr& refusal) {
     CommitSuperblock(parts_.device, next);
   }
 
+  parts_.committer.NoteDurable(cut);
   superblock_ = std::move(next);
   reservation.Shrink(UINT64_MAX);
   MeasureOverhead();

@@ -3,11 +3,12 @@
 namespace epsfs {
 
 Committer::Committer(FailStopDevice& device, const Superblock& superblock, LogPosition end,
-                     Contents& contents, Binder& binder)
+                     Contents& contents, Binder& binder, bool logged)
     : device_(device),
       contents_(contents),
       binder_(binder),
       log_bytes_(superblock.geometry.log_bytes),
+      logged_(logged),
       log_(device, superblock),
       end_(end),
       durable_offset_(end.offset) {}
@@ -18,6 +19,7 @@ void Committer::Write(const Contents::Groups& groups) {
   try {
     // The bindings carry checksums, so their segments need no flush of their own before them.
     binder_.BindAll();
+    if (!logged_) return;
     for (const LogGroup& group : groups.sealed) {
       raw_.clear();
       group.Encode(raw_);
@@ -53,7 +55,14 @@ Committer::Cut Committer::Freeze() {
   Contents::Groups groups;
   std::shared_ptr<const Generation> generation = contents_.Freeze(groups);
   Write(groups);
-  return {.generation = std::move(generation), .end = end_};
+  return {.generation = std::move(generation), .end = end_, .batches = groups.batches};
+}
+
+// It takes no lock, so as not to wait for a commit.
+void Committer::NoteDurable(const Cut& cut) {
+  uint64_t known = durable_batches_;
+  while (known < cut.batches && !durable_batches_.compare_exchange_weak(known, cut.batches)) {
+  }
 }
 
 }  // namespace epsfs

@@ -13,19 +13,24 @@ class Committer {
  public:
   struct Cut {
     std::shared_ptr<const Generation> generation;
-    LogPosition end;  // Of its groups.
+    LogPosition end;       // Of its groups.
+    uint64_t batches = 0;  // How many the store has taken, with its.
   };
 
   // The log is durable up to `end`, and goes on there in the superblock's epoch.
   Committer(FailStopDevice& device, const Superblock& superblock, LogPosition end,
-            Contents& contents, Binder& binder);
+            Contents& contents, Binder& binder, bool logged);
 
   // Writes the groups that are full, and does not flush.
   void WriteFullGroups();
-  // Makes every applied batch durable.
+  // Makes every applied batch durable. Only for a store that is logged.
   void Sync();
   // Freezes the active generation, and writes its groups and bound segments without a flush.
   Cut Freeze();
+  // Says that the checkpoint of that cut is durable.
+  void NoteDurable(const Cut& cut);
+
+  bool logged() const { return logged_; }
 
   // These take no lock.
   bool synced() const { return durable_batches_ >= contents_.batches(); }
@@ -39,6 +44,7 @@ class Committer {
   Contents& contents_;
   Binder& binder_;
   const uint64_t log_bytes_;
+  const bool logged_;  // Otherwise groups are dropped.
   std::atomic<uint64_t> durable_batches_ = 0;
   std::atomic<uint64_t> groups_ = 0;
   std::atomic<uint64_t> wraps_ = 0;

@@ -41,7 +41,8 @@ class Store::Impl {
         contents_(OpenCheckpoint(opened_, manifest_, segments_, allocator_), allocator_, binder_,
                   opened_.geometry, limits_),
         reader_(contents_, cache_, opened_.geometry),
-        committer_(device_, InNextEpoch(opened_), Recover(options), contents_, binder_),
+        committer_(device_, InNextEpoch(opened_), Recover(options), contents_, binder_,
+                   options.logged),
         retirement_(allocator_, [this] { trimmer_.NoteFreed(); }),
         checkpointer_({.device = device_,
                        .environment = environment_,
@@ -223,7 +224,7 @@ void Store::SetAside(uint64_t bytes) {
 void Store::Sync() {
   if (snapshot_ || impl_->opened_read_only_) return;
   impl_->device_.RequireWritable(EIO);
-  impl_->committer_.Sync();
+  impl_->background_.Commit();
 }
 
 void Store::Checkpoint() {
@@ -232,11 +233,13 @@ void Store::Checkpoint() {
 
 void Store::Grow(uint64_t volume_bytes) { Live().Grow(volume_bytes); }
 
-uint64_t Store::Trim(Findings& progress) {
+uint64_t Store::Trim(Findings& progress, uint64_t begin, uint64_t end) {
+  if (begin >= impl_->checkpointer_.superblock().geometry.volume_bytes)
+    Fail(EINVAL, "the range starts past the end of the volume");
   Live().writer_.RequireOpen();
   impl_->background_.SuspectGarbage();
   impl_->Reclaim();
-  return impl_->trimmer_.Trim(&progress);
+  return impl_->trimmer_.Trim(Extent::Between(begin, end), &progress);
 }
 
 void Store::SetLabel(std::string_view label) {

@@ -39,6 +39,8 @@ struct StoreOptions {
   // Never writes to the device. A log that needs replay is replayed in memory.
   bool read_only = false;
   bool discard = false;  // Trims soon after space is freed, and on closing.
+  // Without the log, a commit is a checkpoint. That suits a bulk load, which is then written once.
+  bool logged = true;
   // After Store::Repair. What the log has lost is given up rather than refused, and joins losses().
   bool repairing = false;
 };
@@ -188,8 +190,8 @@ class Store {
   // follow.
   void Grow(uint64_t volume_bytes);
   // Flushes pending deletes, gives free space back to the device, and returns how much that was.
-  // Throws EOPNOTSUPP if the device takes none back.
-  uint64_t Trim(Findings& progress);
+  // Throws EOPNOTSUPP if the device takes none back, and EINVAL if `begin` lies past the volume.
+  uint64_t Trim(Findings& progress, uint64_t begin = 0, uint64_t end = UINT64_MAX);
   // Durable.
   void SetLabel(std::string_view label);
 

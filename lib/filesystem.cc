@@ -44,9 +44,7 @@ void Filesystem::Grow(uint64_t size_bytes) const {
 }
 
 uint64_t Filesystem::Trim() const {
-  struct Unheard final : Findings {
-    void Problem(std::string_view /*description*/) override {}
-  } progress;
+  Unheard progress;
   return Session::Call(session_.get(),
                        [&](const Location& root) { return root.volume().store().Trim(progress); });
 }

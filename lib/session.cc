@@ -15,6 +15,7 @@ VolumeOptions VolumeOptionsFor(const OpenOptions& options) {
           .commit_interval = options.commit_interval,
           .read_only = options.read_only,
           .discard = options.discard,
+          .logged = !options.bulk,
           .atime = AtimePolicy::kNever};
 }
 
@@ -41,12 +42,28 @@ Session::Session(const std::string& path, const OpenOptions& options)
       parts_(std::make_unique<Parts>(path, options, log_)),
       volume_(&parts_->volume) {}
 
+Session::Session(Session& live, std::string_view snapshot)
+    : caller_(live.caller_),
+      log_(live.log_),
+      snapshot_(live.volume_->OpenSnapshot(snapshot)),
+      volume_(snapshot_.get()) {}
+
 Session::~Session() = default;
+
+std::shared_ptr<Session> Session::OpenSnapshot(Session* live, std::string_view name) {
+  return Call(live, [&](const Location&) {
+    const std::scoped_lock lock(live->snapshots_mutex_);
+    std::erase_if(live->snapshots_, [](const auto& session) { return session.use_count() == 1; });
+    return live->snapshots_.emplace_back(std::make_shared<Session>(*live, name));
+  });
+}
 
 void Session::Close() {
   closing_ = true;
   const std::unique_lock lock(mutex_);
   volume_ = nullptr;
+  for (const std::shared_ptr<Session>& session : std::exchange(snapshots_, {})) session->Close();
+  snapshot_.reset();
   if (const std::unique_ptr<Parts> parts = std::move(parts_)) {
     parts->device->AnnounceClosing();
     parts->volume.Close();

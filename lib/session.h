@@ -16,7 +16,11 @@ namespace epsfs::lib {
 class Session {
  public:
   Session(const std::string& path, const OpenOptions& options);
+  // On a snapshot. Closing the other session closes this one too.
+  Session(Session& live, std::string_view snapshot);
   ~Session();
+
+  static std::shared_ptr<Session> OpenSnapshot(Session* live, std::string_view name);
 
   void Close();
   void CloseOrLog() noexcept;
@@ -62,7 +66,10 @@ class Session {
   std::atomic<bool> closing_ = false;  // Keeps a stream of calls from holding Close up.
   std::shared_mutex mutex_;
   std::unique_ptr<Parts> parts_;
-  Volume* volume_;  // In `parts_`, until it is closed.
+  std::unique_ptr<Volume> snapshot_;
+  Volume* volume_;  // In one of those two, until it is closed.
+  std::mutex snapshots_mutex_;
+  std::vector<std::shared_ptr<Session>> snapshots_;
 };
 
 }  // namespace epsfs::lib

@@ -8,6 +8,10 @@ _epsfs() {
       choices="$("$1" --help | sed -n '/^Commands:/,/^$/s/^  \([a-z]*\) .*/\1/p') help --help --version"
     fi
     program+=("${COMP_WORDS[1]}")
+    if [[ ${COMP_WORDS[1]} == snapshot ]]; then
+      ((COMP_CWORD != 2)) || choices='create delete diff list rollback'
+      program+=("${COMP_WORDS[2]}")
+    fi
   fi
   if [[ -n $choices ]]; then
     :

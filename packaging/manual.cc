@@ -15,8 +15,9 @@ bool IsHelper(const Command& command) {
 }
 
 std::string PageName(const Command& command) {
-  return IsHelper(command) ? fmt::format("{}.epsfs", command.name)
-                           : fmt::format("epsfs-{}", command.name);
+  return IsHelper(command)
+             ? fmt::format("{}.epsfs", command.name)
+             : absl::StrReplaceAll(fmt::format("epsfs-{}", command.name), {{" ", "-"}});
 }
 
 // What is typed must come out as ASCII, and no line may be taken for a request.

@@ -40,9 +40,9 @@ class Allocator {
   // Frees the space up to the new end of the segment area.
   void Extend(uint64_t segments_end);
 
-  // Takes the first free blocks from `from` on that have not been discarded since they were last
+  // Takes the first free blocks in `window` that have not been discarded since they were last
   // used: up to `most_bytes`, and no more than leaves `keep_bytes` available. Empty if none.
-  Extent LendForDiscard(uint64_t from, uint64_t most_bytes, uint64_t keep_bytes);
+  Extent LendForDiscard(Extent window, uint64_t most_bytes, uint64_t keep_bytes);
   void ReturnDiscarded(Extent extent);
 
   uint64_t total_bytes() const;

@@ -8,7 +8,7 @@ namespace {
 
 int RunCat(const Arguments& arguments) {
   const Filesystem volume = OpenFilesystem(arguments, FileDevice::Access::kRead);
-  const File file = volume.Root().OpenFile(arguments.operands[1]);
+  const File file = RootFor(arguments, volume).OpenFile(arguments.operands[1]);
   std::vector<char> buffer(kMiB);
   for (uint64_t offset = 0, size = kMiB; size == kMiB; offset += size) {
     size = file.Read(offset, buffer);
@@ -23,6 +23,7 @@ Command CatCommand() {
   return {.name = "cat",
           .summary = "Print a file of a volume that is not mounted",
           .operands = {"VOLUME", "PATH"},
+          .options = {kSnapshotOption},
           .details = R"(PATH starts at the volume's root. Symlinks are followed within the volume.
 
 Example:

@@ -14,13 +14,28 @@ namespace {
 
 constexpr int kUsageExitCode = 2;
 
+constexpr std::string_view kSnapshotGroup = "snapshot ";
+
 std::string Overview() {
   std::string text =
       fmt::format("Usage: epsfs COMMAND [OPTIONS] ...\n{}.\n\nCommands:\n", kSummary);
   for (const Command& command : Commands()) {
+    if (command.name == SnapshotCommands().front().name)
+      text += "  snapshot Create, delete, list, diff or roll back to snapshots\n";
+    if (command.name.starts_with(kSnapshotGroup)) continue;
     text += fmt::format("  {:8} {}\n", command.name, command.summary);
   }
   return text + "\n" + std::string(OverviewDetails());
+}
+
+std::string SnapshotOverview() {
+  std::string text =
+      "Usage: epsfs snapshot COMMAND [OPTIONS] ...\nKeep earlier states of a "
+      "volume.\n\nCommands:\n";
+  for (const Command& command : SnapshotCommands()) {
+    text += fmt::format("  {:8} {}\n", command.name.substr(kSnapshotGroup.size()), command.summary);
+  }
+  return text + "\n'epsfs snapshot COMMAND --help' describes one.\n";
 }
 
 int ShowVersion() {
@@ -69,7 +84,10 @@ int RunNamed(const std::string& name, const std::string& program, std::vector<st
   std::vector<std::string> known;
   for (const Command& command : Commands()) {
     if (command.name == name) return RunCommand(command, program, std::move(words));
-    known.emplace_back(command.name);
+    // A mistyped "snapshot" is compared with that word alone.
+    known.emplace_back(name.starts_with(kSnapshotGroup)
+                           ? command.name
+                           : command.name.substr(0, command.name.find(' ')));
   }
   if (name.starts_with('-')) {
     Complain("epsfs", fmt::format("the command comes before '{}' (see 'epsfs --help')", name));
@@ -90,9 +108,13 @@ void OpenStandardStreams() {
 }  // namespace
 
 std::vector<Command> Commands() {
-  return {MkfsCommand(),   MountCommand(), UmountCommand(), InfoCommand(),   StatsCommand(),
-          LsCommand(),     CatCommand(),   ImportCommand(), ExportCommand(), LabelCommand(),
-          ResizeCommand(), TrimCommand(),  FsckCommand(),   ScrubCommand(),  ProbeCommand()};
+  std::vector commands{MkfsCommand(),   MountCommand(), UmountCommand(), InfoCommand(),
+                       StatsCommand(),  LsCommand(),    CatCommand(),    ImportCommand(),
+                       ExportCommand(), LabelCommand(), ResizeCommand(), TrimCommand(),
+                       FsckCommand(),   ScrubCommand(), ProbeCommand()};
+  std::ranges::move(SnapshotCommands(), std::back_inserter(commands));
+  commands.insert(commands.end(), {SendCommand(), ReceiveCommand()});
+  return commands;
 }
 
 std::string_view OverviewDetails() {
@@ -133,7 +155,16 @@ int Run(std::vector<std::string> words) {
   if (name == "--version" || name == "-V") return ShowVersion();
   if (name == "help" && !words.empty()) {
     name = take_first();
-    words = {"--help"};
+    words.emplace_back("--help");
+  }
+  if (name == "snapshot") {
+    const std::string second = take_first();
+    if (second == "--version" || second == "-V") return ShowVersion();
+    if (second.empty() || second == "--help" || second == "-h") {
+      fmt::print(second.empty() ? stderr : stdout, "{}", SnapshotOverview());
+      return second.empty() ? kUsageExitCode : 0;
+    }
+    (name += ' ') += second;
   }
   if (name.empty() || name == "help" || name == "--help" || name == "-h") {
     fmt::print(name.empty() ? stderr : stdout, "{}", Overview());

@@ -18,8 +18,11 @@ Command LsCommand();
 Command MkfsCommand();
 Command MountCommand();
 Command ProbeCommand();
+Command ReceiveCommand();
 Command ResizeCommand();
 Command ScrubCommand();
+Command SendCommand();
+std::vector<Command> SnapshotCommands();  // Their names have two words.
 Command StatsCommand();
 Command TrimCommand();
 Command UmountCommand();

@@ -13,31 +13,38 @@
 namespace epsfs::tools {
 namespace {
 
-class FactCollector final : public fuse::ControlOutput {
+using Take = std::function<void(const fuse::Words&)>;
+
+class Listener final : public fuse::ControlOutput {
  public:
+  explicit Listener(Take take) : take_(std::move(take)) {}
+
   void Emit(const fuse::Words& record) override {
-    const Json::json_pointer key("/" + record.at(1));
-    if (record[0] == "number") facts_[key] = std::stoull(record.at(2));
-    if (Uuid uuid{}; record[0] == "uuid" && record.at(2).size() == uuid.size()) {
-      std::ranges::copy(record[2], uuid.begin());
-      facts_[key] = lib::FormatUuid(uuid);
-    }
-    if (record[0] == "text") SetName(facts_[key.parent_pointer()], key.back(), record.at(2));
+    progress_.Clear();
+    take_(record);
   }
   void Progress(std::string_view phase, uint64_t done, uint64_t total) override {
     RequireUninterrupted();
-    progress_.Show(phase, done, total, tools::Progress::UnitOf(phase));
+    if (!phase.empty()) progress_.Show(phase, done, total, tools::Progress::UnitOf(phase));
   }
 
-  const Json& facts() const { return facts_; }
-
  private:
+  const Take take_;
   SystemClock clock_;
   tools::Progress progress_{clock_};
-  Json facts_ = Json::object();
 };
 
-Json RunUnmounted(const Arguments& arguments, const fuse::Words& words, FileDevice::Access access) {
+Take FactsInto(Json& facts) {
+  return [&facts](const fuse::Words& record) {
+    const Json::json_pointer key("/" + record.at(1));
+    if (record[0] == "number") facts[key] = std::stoull(record.at(2));
+    if (record[0] == "uuid") facts[key] = FormatUuidBytes(record.at(2));
+    if (record[0] == "text") SetName(facts[key.parent_pointer()], key.back(), record.at(2));
+  };
+}
+
+void RunUnmounted(const Arguments& arguments, const fuse::Words& words, FileDevice::Access access,
+                  Listener& listener) {
   const std::unique_ptr<FileDevice> device = OpenVolumeDevice(arguments.operands[0], access);
   SystemClock clock;
   ThreadPool pool;
@@ -45,33 +52,46 @@ Json RunUnmounted(const Arguments& arguments, const fuse::Words& words, FileDevi
       *device, {clock, pool, [&](std::string_view line) { Complain(arguments.program, line); }},
       {.cache_bytes = 256 * kMiB, .read_only = access == FileDevice::Access::kRead});
   const std::vector<fuse::ControlCommand> commands = fuse::ControlCommands(volume);
-  FactCollector collector;
   ThenClose(volume, [&] {
     std::ranges::find(commands, words[0], &fuse::ControlCommand::name)
-        ->run(std::span(words).subspan(1), collector);
+        ->run(std::span(words).subspan(1), listener);
   });
-  return collector.facts();
 }
 
 }  // namespace
 
-Json RunControl(const Arguments& arguments, const fuse::Words& words, FileDevice::Access access) {
+void RunControl(const Arguments& arguments, const fuse::Words& words, FileDevice::Access access,
+                const Take& take) {
   const bool writes = access == FileDevice::Access::kWrite;
   if (writes) CatchInterruptions();
+  Listener listener(take);
   const std::optional<fuse::MountEntry> mount = MountMeantBy(arguments.operands[0]);
-  if (!mount) return RunUnmounted(arguments, words, access);
+  if (!mount) return RunUnmounted(arguments, words, access, listener);
   // After a remount, only the kernel knows.
   if (struct statvfs status{}; writes && statvfs(mount->directory.c_str(), &status) == 0 &&
                                (status.f_flag & ST_RDONLY) != 0) {
     Fail(EROFS, "{} is mounted read-only", mount->directory);
   }
-  return AskMount(mount->directory, words);
+  fuse::RunOnMount(mount->directory, words, listener);
+}
+
+Json RunControl(const Arguments& arguments, const fuse::Words& words, FileDevice::Access access) {
+  Json facts = Json::object();
+  RunControl(arguments, words, access, FactsInto(facts));
+  return facts;
 }
 
 Json AskMount(const std::string& directory, const fuse::Words& words) {
-  FactCollector collector;
-  fuse::RunOnMount(directory, words, collector);
-  return collector.facts();
+  Json facts = Json::object();
+  Listener listener(FactsInto(facts));
+  fuse::RunOnMount(directory, words, listener);
+  return facts;
+}
+
+std::string FormatUuidBytes(std::string_view bytes) {
+  Uuid uuid{};
+  std::ranges::copy(bytes.substr(0, uuid.size()), uuid.begin());
+  return lib::FormatUuid(uuid);
 }
 
 }  // namespace epsfs::tools

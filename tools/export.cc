@@ -27,8 +27,8 @@ int RunExport(const Arguments& arguments) {
   if (!archive && !exists_as_directory) RefuseOtherArchives(path);
   const Filesystem volume = OpenFilesystem(arguments, FileDevice::Access::kRead);
   const std::string from = arguments.Last("from").value_or("/");
-  const std::unique_ptr<Source> source =
-      VolumeSource(FindInVolume(volume, from), from.substr(from.rfind('/') + 1));
+  const std::unique_ptr<Source> source = VolumeSource(
+      FindInVolume(RootFor(arguments, volume), from), from.substr(from.rfind('/') + 1));
 
   Copy copy(arguments, "export");
   const Destination destination{path, arguments.Has("force"), arguments.operands[0],
@@ -45,6 +45,7 @@ Command ExportCommand() {
           .operands = {"VOLUME", "DEST"},
           .options = {{'\0', "from", "PATH", "the directory, or the one file, to copy (/)"},
                       {'f', "force", "", "replace an archive, or add to a directory in use"},
+                      kSnapshotOption,
                       kQuietOption,
                       kJsonOption},
           .details =

@@ -42,13 +42,6 @@ std::string FormatMode(uint32_t mode) {
   return text;
 }
 
-std::string FormatTime(time_t seconds) {
-  tm fields{};
-  if (localtime_r(&seconds, &fields) == nullptr) return std::to_string(seconds);
-  std::array<char, 32> text{};
-  return {text.data(), std::strftime(text.data(), text.size(), "%F %R", &fields)};
-}
-
 bool IsDevice(const FileStatus& status) { return S_ISCHR(status.mode) || S_ISBLK(status.mode); }
 
 std::string LongLine(const std::string& path, const Handle& file) {
@@ -165,7 +158,7 @@ class Lister {
 int RunLs(const Arguments& arguments) {
   const std::string path = arguments.operands.size() > 1 ? arguments.operands[1] : "/";
   const Filesystem volume = OpenFilesystem(arguments, FileDevice::Access::kRead);
-  return Lister(arguments).Run(path, FindInVolume(volume, path)) ? 0 : 1;
+  return Lister(arguments).Run(path, FindInVolume(RootFor(arguments, volume), path)) ? 0 : 1;
 }
 
 }  // namespace
@@ -177,6 +170,7 @@ Command LsCommand() {
           .options = {{'l', "long", "", "with mode, links, owner, group, size and time"},
                       {'R', "recursive", "", "with everything below, by its path"},
                       {'a', "all", "", "ignored: hidden files are always listed"},
+                      kSnapshotOption,
                       kJsonOption},
           .details =
               R"(PATH starts at the volume's root, which is the default. Names come in byte

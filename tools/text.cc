@@ -9,6 +9,7 @@
 #include <charconv>
 #include <cmath>
 #include <cstdio>
+#include <ctime>
 #include <numeric>
 #include <optional>
 
@@ -116,6 +117,13 @@ std::string FormatSize(uint64_t bytes) {
   const double amount = std::ldexp(bytes, -10 * static_cast<int>(letter + 1));
   return fmt::format("{:.{}f} {}iB", amount, amount == std::floor(amount) ? 0 : 1,
                      kUnitLetters[letter]);
+}
+
+std::string FormatTime(time_t seconds) {
+  tm fields{};
+  if (localtime_r(&seconds, &fields) == nullptr) return std::to_string(seconds);
+  std::array<char, 32> text{};
+  return {text.data(), std::strftime(text.data(), text.size(), "%F %R", &fields)};
 }
 
 std::string Suggestion(std::string_view word, const std::vector<std::string>& known) {

@@ -18,6 +18,8 @@ Duration ParseSeconds(std::string_view what, std::string_view text);
 
 // Such as "1.5 GiB".
 std::string FormatSize(uint64_t bytes);
+// In local time, to the minute.
+std::string FormatTime(time_t seconds);
 
 // "; did you mean 'NAME'?" if the word is close to a known one, and otherwise nothing.
 std::string Suggestion(std::string_view word, const std::vector<std::string>& known);

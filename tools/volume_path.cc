@@ -72,6 +72,14 @@ std::unique_ptr<FileDevice> OpenVolumeDeviceAsAllowed(const std::string& path, b
   return OpenVolumeDevice(path, FileDevice::Access::kRead);
 }
 
+void RequireUnmountedFor(std::string_view purpose, const std::string& path) {
+  if (const std::optional<fuse::MountEntry> mount = FindMount(path)) {
+    Fail(EBUSY, "{} is mounted on {}, and must be unmounted for {}", mount->source,
+         mount->directory, purpose);
+  }
+  RequireUnmounted(path, FileDevice::Access::kWrite);
+}
+
 void RequireUnmounted(const std::string& path, FileDevice::Access access) {
   const std::optional<fuse::MountEntry> mount = FindMount(path);
   if (std::error_code error; !mount && std::filesystem::is_directory(path, error)) {
@@ -91,12 +99,18 @@ Filesystem OpenFilesystem(const Arguments& arguments, FileDevice::Access access)
   return Filesystem::Open(
       arguments.operands[0],
       {.read_only = access == FileDevice::Access::kRead,
+       .bulk = true,
        .log = [program = arguments.program](std::string_view line) { Complain(program, line); }});
 }
 
-Handle FindInVolume(const Filesystem& volume, const std::string& path) {
-  if (path.ends_with('/')) return volume.Root().OpenDirectory(path);
-  std::optional<Handle> found = volume.Root().Find(path);
+Directory RootFor(const Arguments& arguments, const Filesystem& volume) {
+  const std::optional<std::string> snapshot = arguments.Last(kSnapshotOption.name);
+  return snapshot ? volume.OpenSnapshot(*snapshot) : volume.Root();
+}
+
+Handle FindInVolume(const Directory& root, const std::string& path) {
+  if (path.ends_with('/')) return root.OpenDirectory(path);
+  std::optional<Handle> found = root.Find(path);
   if (!found) Fail(ENOENT, "{}: the volume has no such file or directory", path);
   return std::move(*found);
 }

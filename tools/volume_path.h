@@ -32,11 +32,17 @@ std::unique_ptr<FileDevice> OpenVolumeDevice(const std::string& path, FileDevice
 // Like mount(8), it settles for reading a volume that cannot be written, and then sets `read_only`.
 std::unique_ptr<FileDevice> OpenVolumeDeviceAsAllowed(const std::string& path, bool& read_only);
 
+// For what cannot be done through a mount.
+void RequireUnmountedFor(std::string_view purpose, const std::string& path);
+
 // For the commands that reach files without a mount. The volume is the first operand.
 void RequireUnmounted(const std::string& path, FileDevice::Access access);
 Filesystem OpenFilesystem(const Arguments& arguments, FileDevice::Access access);
+inline constexpr Option kSnapshotOption{'\0', "snapshot", "NAME", "as it is in that snapshot"};
+// The root of the snapshot that this option names, or else of the volume.
+Directory RootFor(const Arguments& arguments, const Filesystem& volume);
 // As with ls(1), a symlink at the end is followed only if a slash comes after it.
-Handle FindInVolume(const Filesystem& volume, const std::string& path);
+Handle FindInVolume(const Directory& root, const std::string& path);
 
 // Closes the volume however the work ends. A failure to close comes first, as it costs more.
 template <typename AnyVolume>

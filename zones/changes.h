@@ -10,6 +10,7 @@
 namespace epsfs {
 
 struct PathChange {
+  // In the order of the library's Difference::Kind.
   enum class Kind : uint8_t { kAdded, kRemoved, kChanged, kRenamed };
 
   Kind kind = Kind::kChanged;

@@ -3,13 +3,18 @@
 #include <fcntl.h>
 
 #include <charconv>
+#include <condition_variable>
+#include <thread>
 
 #include "base/error.h"
 #include "base/file_descriptor.h"
+#include "fs/fuse/snapshot_commands.h"
 #include "fs/volume.h"
 
 namespace epsfs::fuse {
 namespace {
+
+constexpr auto kRenewalInterval = std::chrono::seconds(2);
 
 // Findings go over the channel as records: in the daemon through this,
 class FindingsSender final : public Findings {
@@ -135,7 +140,7 @@ std::vector<ControlCommand> ControlCommands(
   const auto emit_label = [&volume](Arguments, ControlOutput& output) {
     output.Emit({"text", "label", volume.store().label()});
   };
-  return {
+  std::vector<ControlCommand> commands = {
       {"info", kAnyone, [&volume](Arguments, ControlOutput& output) { EmitInfo(volume, output); }},
       {"stats", kAnyone,
        [&volume](Arguments, ControlOutput& output) { EmitStats(volume, output); }},
@@ -149,16 +154,6 @@ std::vector<ControlCommand> ControlCommands(
        [&volume](Arguments arguments, ControlOutput&) {
          volume.store().Grow(NumberIn(OnlyArgument(arguments)));
        }},
-      {"create-snapshot", kOwner,
-       [&volume, snapshot_changed](Arguments arguments, ControlOutput&) {
-         volume.CreateSnapshot(OnlyArgument(arguments));
-         snapshot_changed(arguments[0]);
-       }},
-      {"delete-snapshot", kOwner,
-       [&volume, snapshot_changed](Arguments arguments, ControlOutput&) {
-         volume.DeleteSnapshot(OnlyArgument(arguments));
-         snapshot_changed(arguments[0]);
-       }},
       {"trim", kOwner,
        [&volume](Arguments, ControlOutput& output) {
          FindingsSender progress(output);
@@ -168,6 +163,8 @@ std::vector<ControlCommand> ControlCommands(
          FindingsSender findings(output);
          volume.Scrub(findings);
        }}};
+  std::ranges::move(SnapshotCommands(volume, snapshot_changed), std::back_inserter(commands));
+  return commands;
 }
 
 void RunOnMount(const std::string& directory, const Words& words, ControlOutput& output) {
@@ -183,6 +180,16 @@ void RunOnMount(const std::string& directory, const Words& words, ControlOutput&
 
   std::string unread;
   ControlReply reply = ask({.words = words});
+  // `output` may wait long for a pipe or a pager.
+  const std::jthread renewer([&, job = reply.job](const std::stop_token& stop) {
+    std::mutex mutex;
+    std::unique_lock lock(mutex);
+    for (std::condition_variable_any never;
+         !never.wait_for(lock, stop, kRenewalInterval, [&] { return stop.stop_requested(); });) {
+      ControlPacket packet = ControlRequest{.verb = ControlVerb::kRenew, .job = job}.Encode();
+      ioctl(root.get(), kControlIoctl, packet.data());
+    }
+  });
   for (;; reply = ask({.verb = ControlVerb::kPoll, .job = reply.job})) {
     try {
       for (const Words& record : TakeRecords(unread += reply.output)) output.Emit(record);

@@ -49,7 +49,7 @@ ControlPacket ControlRequest::Encode() const {
 ControlRequest ControlRequest::Decode(std::string_view packet) {
   Decoder in = Unpack(packet);
   ControlRequest request{
-      .verb = static_cast<ControlVerb>(in.Varint(static_cast<uint8_t>(ControlVerb::kCancel))),
+      .verb = static_cast<ControlVerb>(in.Varint(static_cast<uint8_t>(ControlVerb::kRenew))),
       .job = in.Varint()};
   if (request.verb == ControlVerb::kStart) request.words = DecodeWords(in);
   return request;

@@ -27,7 +27,8 @@ inline constexpr unsigned kControlIoctl = _IOWR(0xe5, 1, ControlPacket);
 
 using Words = std::vector<std::string>;
 
-enum class ControlVerb : uint8_t { kStart = 0, kPoll = 1, kCancel = 2 };
+// kRenew says that the caller is still there, and takes no output.
+enum class ControlVerb : uint8_t { kStart = 0, kPoll = 1, kCancel = 2, kRenew = 3 };
 
 struct ControlRequest {
   static ControlRequest Decode(std::string_view packet);

@@ -62,6 +62,11 @@ class ControlServer::Job final : public ControlOutput {
     return reply;
   }
 
+  void Renew() {
+    const Lock lock(mutex_);
+    lease_end_ = steady_clock::now() + kLease;
+  }
+
   void Cancel() {
     const Lock lock(mutex_);
     cancelled_ = true;
@@ -122,6 +127,10 @@ ControlPacket ControlServer::Serve(uint32_t caller_uid, std::string_view packet)
     const uint64_t number =
         request.verb == ControlVerb::kStart ? Start(caller_uid, request.words) : request.job;
     const std::shared_ptr<Job> job = Find(caller_uid, number);
+    if (request.verb == ControlVerb::kRenew) {
+      job->Renew();
+      return ControlReply{.job = number}.Encode();
+    }
     if (request.verb == ControlVerb::kCancel) job->Cancel();
     ControlReply reply = job->Poll();
     reply.job = number;

@@ -1,10 +1,12 @@
 #include "fs/fuse/operations.h"
 
 #include <fcntl.h>
+#include <linux/fs.h>
 #include <sys/xattr.h>
 
 #include <algorithm>
 #include <cstdio>
+#include <cstring>
 
 #include "base/error.h"
 #include "fs/fuse/adapter.h"
@@ -323,10 +325,24 @@ void ReportSpace(Adapter& adapter, fuse_req_t request, NodeId /*node*/) {
   fuse_reply_statfs(request, &report);
 }
 
+// For fstrim(8). Its least length of a stretch is only a hint.
+void Trim(Adapter& adapter, fuse_req_t request, const void* argument) {
+  const uid_t caller = fuse_req_ctx(request)->uid;
+  if (caller != 0 && caller != getuid()) Fail(EPERM, "only root and the user who mounted may trim");
+  fstrim_range range{};
+  std::memcpy(&range, argument, sizeof range);
+  if (range.len < kFileBlockBytes) Fail(EINVAL, "the range is shorter than a block");
+  Unheard progress;
+  range.len = adapter.volume().store().Trim(
+      progress, range.start, range.start + std::min<uint64_t>(range.len, UINT64_MAX - range.start));
+  fuse_reply_ioctl(request, 0, &range, sizeof range);
+}
+
 // The kernel has copied the packet in, as the number of the ioctl gives its size.
 void Control(Adapter& adapter, fuse_req_t request, NodeId /*node*/, unsigned number,
              void* /*address*/, fuse_file_info* /*file*/, unsigned /*flags*/, const void* packet,
              size_t size, size_t /*room*/) {
+  if (number == FITRIM && size == sizeof(fstrim_range)) return Trim(adapter, request, packet);
   if (number != kControlIoctl) {
     fuse_reply_err(request, ENOTTY);
     return;

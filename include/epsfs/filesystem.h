@@ -22,7 +22,9 @@ struct CreateOptions {
 
 struct OpenOptions {
   bool read_only = false;
-  bool discard = false;                         // Trims whenever space is freed.
+  bool discard = false;  // Trims whenever space is freed.
+  // For loading much at once. Nothing is logged, so all is written once, and Sync takes longer.
+  bool bulk = false;
   uint64_t cache_bytes = uint64_t{512} << 20U;  // At least 1 MiB.
   // The most recent work that a crash can lose.
   std::chrono::milliseconds commit_interval = std::chrono::seconds(1);
@@ -37,6 +39,20 @@ struct Usage {
   uint64_t inodes = 0;
 };
 
+struct SnapshotStatus {
+  std::string name;
+  std::string uuid;  // The same on every replica, as is the time.
+  FileTime taken;
+};
+
+struct Difference {
+  enum class Kind : uint8_t { kAdded, kRemoved, kChanged, kRenamed };
+
+  Kind kind = Kind::kChanged;
+  std::string path;      // In the newer snapshot, unless it was removed.
+  std::string old_path;  // Of what was renamed.
+};
+
 // An open volume. After a crash it shows a prefix of the calls that were made on it, which covers
 // every finished Sync and all that is older than the commit interval.
 class EPSFS_EXPORT Filesystem {
@@ -45,6 +61,16 @@ class EPSFS_EXPORT Filesystem {
   static void Create(const std::string& volume, const CreateOptions& options = {});
   // A volume has one writer or any number of readers, mounts included. Others get EBUSY.
   static Filesystem Open(const std::string& volume, const OpenOptions& options = {});
+
+  // These two are for a volume that is not open, and are all or nothing, also through a crash.
+  // Discards every change and every snapshot that is newer than this one.
+  static void RollBack(const std::string& volume, std::string_view snapshot);
+  // Makes the volume show, and keep, the snapshot in a stream from Send. `read` fills the start of
+  // its buffer, and returns how much that was, or 0 at the end. EBADMSG for a damaged stream,
+  // ENOENT if the volume lacks its base, and ENOTEMPTY if the volume has changes or snapshots of
+  // its own.
+  static SnapshotStatus Receive(const std::string& volume,
+                                const std::function<size_t(std::span<char>)>& read);
 
   Filesystem(Filesystem&& other) noexcept = default;
   Filesystem& operator=(Filesystem&& other) noexcept;
@@ -62,6 +88,22 @@ class EPSFS_EXPORT Filesystem {
   void Grow(uint64_t size_bytes) const;
   // Gives free space back to the device or the image's host, and returns how much that is.
   uint64_t Trim() const;
+
+  // A snapshot holds every finished call, and is durable. Its name is any that a file could have.
+  void CreateSnapshot(std::string_view name) const;
+  void DeleteSnapshot(std::string_view name) const;
+  // Oldest first.
+  std::vector<SnapshotStatus> ListSnapshots() const;
+  // The space that deleting it would free.
+  uint64_t UniqueBytesOf(std::string_view snapshot) const;
+  // Its root. Changes there give EROFS, and reads can give ESTALE once it is deleted.
+  Directory OpenSnapshot(std::string_view name) const;
+  // The callbacks of these two must not close the volume.
+  void CompareSnapshots(std::string_view older, std::string_view newer,
+                        const std::function<void(const Difference&)>& visit) const;
+  // A stream of the snapshot or, unless `since` is empty, of its difference from that older one.
+  void Send(std::string_view snapshot, std::string_view since,
+            const std::function<void(std::string_view)>& write) const;
 
   Usage usage() const;
   std::string label() const;

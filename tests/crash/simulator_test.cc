@@ -7,12 +7,12 @@
 #include "storage/superblock.h"
 #include "tests/crash/history.h"
 #include "tests/crash/interleaver.h"
+#include "tests/crash/slow_device.h"
 #include "tests/fs/test_volume.h"
 #include "tests/fs/workload.h"
 #include "tests/support/crash_device.h"
 #include "tests/support/errors.h"
 #include "tests/support/problems.h"
-#include "tests/crash/slow_device.h"
 
 namespace epsfs {
 namespace {
@@ -103,6 +103,7 @@ class Trial {
                 .commit_interval = milliseconds(random_.Between(100, 1000)),
                 .read_only = read_only,
                 .discard = random_.OneIn(4),
+                .logged = !random_.OneIn(8),
                 .atime = AtimePolicy::kNever,
                 .rangecast = !random_.OneIn(8)};
     volume_.emplace(slow_device_, environment(), options_);

@@ -181,6 +181,17 @@ TEST_F(Traffic, WithoutLateBindingItIsWrittenTwice) {
   EXPECT_GE(Measure([&] { WriteFile(); }).written_bytes, kFileBytes * 3 / 2);
 }
 
+TEST_F(Traffic, WithoutTheLogSmallFilesAreWrittenOnce) {
+  volume.options().logged = false;
+  const RamDevice::Traffic traffic = Measure([&] {
+    for (int i = 0; i < 400; ++i) {
+      volume->CreateWhole({}, kRootInode, std::to_string(i), random.Bytes(40'000));
+      volume.executor().Advance(std::chrono::milliseconds(5));
+    }
+  });
+  EXPECT_LT(traffic.written_bytes, 400 * 40'000 * 5 / 4);
+}
+
 TEST_F(Traffic, SmallWritesAreBlindAndASmallReadFetchesPartOfANode) {
   WriteFile();
   const RamDevice::Traffic writes = Measure([&] {

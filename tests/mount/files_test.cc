@@ -130,6 +130,14 @@ TEST_F(Files, AreCopiedByRangeAndAllocated) {
   });
 }
 
+TEST_F(Files, ThatAreDeletedLeaveTheImageOnFstrim) {
+  SKIP_UNLESS_ROOT();
+  Shell("head -c 40M /dev/urandom > mnt/f; sync mnt/f; rm mnt/f");
+  const uint64_t before = std::stoull(Shell("du -m v.img"));
+  ExpectRefusal("fstrim --offset 1T mnt", 1, "Invalid argument");
+  EXPECT_LE(std::stoull(Shell("fstrim mnt; du -m v.img")), before - 39);
+}
+
 TEST_F(Files, AreRenamedWithEachFlag) {
   Shell("echo a > mnt/a; mkdir mnt/b; echo c > mnt/b/c");
   const auto rename = [&](const char* from, const char* to, unsigned flags) {
@@ -294,7 +302,6 @@ TEST_F(UnlikeExt4, ThereAreNoFlagsExtentMapsOrShiftedRanges) {
   };
   EXPECT_NE(control(FS_IOC_GETFLAGS), 0);  // Which errno depends on the kernel.
   EXPECT_EQ(control(FS_IOC_FIEMAP), EOPNOTSUPP);
-  EXPECT_EQ(control(FITRIM), ENOTTY);
   EXPECT_EQ(control(FS_IOC_GETFSLABEL), ENOTTY);
   EXPECT_EQ(ErrnoOf(fallocate(file.get(), FALLOC_FL_COLLAPSE_RANGE, 0, 4 * kKiB)), EOPNOTSUPP);
   EXPECT_EQ(ErrnoOf(fallocate(file.get(), FALLOC_FL_INSERT_RANGE, 0, 4 * kKiB)), EOPNOTSUPP);

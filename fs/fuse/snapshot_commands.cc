@@ -1,0 +1,71 @@
+#include "fs/fuse/snapshot_commands.h"
+
+#include "base/error.h"
+
+namespace epsfs::fuse {
+namespace {
+
+using Names = std::span<const std::string>;
+
+constexpr size_t kStreamRecordBytes = 64 * kKiB;
+
+Names RequireCount(Names names, size_t count) {
+  if (names.size() != count) Fail(EINVAL, "the command takes {} names", count);
+  return names;
+}
+
+void EmitSnapshots(const Volume& volume, ControlOutput& output) {
+  const std::vector<Snapshot> snapshots = volume.snapshots();
+  for (const Snapshot& snapshot : snapshots) {
+    output.Progress("snapshots", &snapshot - snapshots.data(), snapshots.size());
+    try {
+      output.Emit(
+          {"snapshot", snapshot.name, std::string(snapshot.uuid.begin(), snapshot.uuid.end()),
+           std::to_string(snapshot.taken.seconds), std::to_string(snapshot.taken.nanoseconds),
+           std::to_string(volume.store().UniqueBytesOf(snapshot.name))});
+    } catch (const Error& error) {
+      if (error.code() != ENOENT) throw;  // It has just been deleted.
+    }
+  }
+}
+
+void EmitChanges(const Volume& volume, Names names, ControlOutput& output) {
+  constexpr std::array kWords = {"added", "removed", "changed", "renamed"};
+  volume.Compare(names[0], names[1], [&](const PathChange& change) {
+    output.Emit({kWords.at(static_cast<size_t>(change.kind)), change.path, change.old_path});
+  });
+}
+
+void EmitStream(const Volume& volume, Names names, ControlOutput& output) {
+  volume.Send(names[0], names[1], [&](std::string_view bytes) {
+    for (size_t at = 0; at < bytes.size(); at += kStreamRecordBytes) {
+      output.Emit({"bytes", std::string(bytes.substr(at, kStreamRecordBytes))});
+    }
+  });
+}
+
+}  // namespace
+
+std::vector<ControlCommand> SnapshotCommands(Volume& volume,
+                                             const std::function<void(std::string_view)>& changed) {
+  using enum ControlCommand::Access;
+  const auto change = [&volume, changed](void (Volume::*call)(std::string_view)) {
+    return [&volume, changed, call](Names names, ControlOutput&) {
+      (volume.*call)(RequireCount(names, 1)[0]);
+      changed(names[0]);
+    };
+  };
+  return {{"create-snapshot", kOwner, change(&Volume::CreateSnapshot)},
+          {"delete-snapshot", kOwner, change(&Volume::DeleteSnapshot)},
+          {"list-snapshots", kAnyone,
+           [&volume](Names, ControlOutput& output) { EmitSnapshots(volume, output); }},
+          {"compare", kOwner,
+           [&volume](Names names, ControlOutput& output) {
+             EmitChanges(volume, RequireCount(names, 2), output);
+           }},
+          {"send", kOwner, [&volume](Names names, ControlOutput& output) {
+             EmitStream(volume, RequireCount(names, 2), output);
+           }}};
+}
+
+}  // namespace epsfs::fuse
