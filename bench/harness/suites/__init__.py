@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from ..drives import DRIVES, MEMORY, Drive
 from ..filesystems import EPSFS, Filesystem
 from ..trial import Trial
-from . import (aging, importing, latency, library, mail, mechanisms, micro, scale, source, steady,
-               tree, zones)
+from . import (aging, importing, latency, library, mail, mechanisms, micro, replication, scale,
+               snapshots, source, steady, tree, zones)
 
 
 @dataclass(frozen=True)
@@ -44,4 +44,8 @@ SUITES = {
     "import": Suite("import, export and mkfs --from, without mounting", importing.measure,
                     packages=("linux", "source")),
     "library": Suite("small files through libepsfs, against system calls", library.measure),
+    "snapshots": Suite("taking one, and writing beside a thousand", snapshots.measure,
+                       packages=("linux",), variants=(EPSFS,)),
+    "replication": Suite("send and receive, against rsync", replication.measure, "cloud",
+                         ("linux", "source")),
 }
