@@ -10,7 +10,7 @@ namespace epsfs {
 
 // From 1. A volume gives one out again only after all the others.
 enum class SnapshotId : uint32_t {};
-inline constexpr uint32_t kSnapshotIdLimit = (1U << 20U) - 1;
+inline constexpr uint32_t kSnapshotIdLimit = (1U << 19U) - 1;
 inline constexpr size_t kMaxSnapshots = 65535;
 inline constexpr size_t kMaxSnapshotNameBytes = 255;
 

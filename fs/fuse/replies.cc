@@ -43,11 +43,18 @@ struct stat ToStat(const Attributes& attributes) {
 }
 
 // Inode numbers are never reused, so every generation is 0.
-fuse_entry_param ToEntry(const Attributes& attributes) {
-  return {.ino = NodeOf(attributes.number),
-          .attr = ToStat(attributes),
-          .attr_timeout = CacheSecondsOf(attributes),
-          .entry_timeout = kCacheSeconds};
+fuse_entry_param ToEntry(fuse_req_t request, const Attributes& attributes) {
+  fuse_entry_param entry{.ino = NodeOf(attributes.number),
+                         .attr = ToStat(attributes),
+                         .attr_timeout = CacheSecondsOf(attributes),
+                         .entry_timeout = kCacheSeconds};
+  if (IsLive(entry.ino) || !attributes.is_regular()) return entry;
+  // With an ACL, the group's bits are its mask.
+  const bool others_may_write = (attributes.mode & (S_IWGRP | S_IWOTH)) != 0;
+  const uid_t caller = fuse_req_ctx(request)->uid;
+  if (caller != 0 && (others_may_write || caller == attributes.uid)) entry.ino |= kWritersAlias;
+  if (others_may_write || attributes.uid != 0) entry.entry_timeout = 0;  // Each caller must ask.
+  return entry;
 }
 
 }  // namespace
@@ -87,12 +94,12 @@ void ReplyStatx(fuse_req_t request, const Attributes& attributes) {
 }
 
 void ReplyEntry(fuse_req_t request, const Attributes& attributes) {
-  const fuse_entry_param entry = ToEntry(attributes);
+  const fuse_entry_param entry = ToEntry(request, attributes);
   fuse_reply_entry(request, &entry);
 }
 
 void ReplyOpenedEntry(fuse_req_t request, const Attributes& attributes) {
-  const fuse_entry_param entry = ToEntry(attributes);
+  const fuse_entry_param entry = ToEntry(request, attributes);
   fuse_file_info file{};
   file.keep_cache = 1;
   fuse_reply_create(request, &entry, &file);
@@ -111,7 +118,7 @@ void ReplyXattr(fuse_req_t request, std::string_view bytes, size_t room) {
 bool DirectoryReply::Add(const DirectoryEntry& entry) {
   std::array<char, kMaxNameBytes + 1> name;
   name[entry.name.copy(name.data(), kMaxNameBytes)] = '\0';
-  fuse_entry_param details = ToEntry(entry.attributes);
+  fuse_entry_param details = ToEntry(request_, entry.attributes);
   if (!entry.pinned) details.ino = 0;  // The kernel takes a reference on any other.
   const size_t room = buffer_.size() - used_;
   const size_t size = fuse_add_direntry_plus(request_, buffer_.data() + used_, room, name.data(),

@@ -79,7 +79,7 @@ void MountableVolume::Mount(const std::string& options) {
     }
     std::this_thread::sleep_for(std::chrono::milliseconds(1));
   }
-  access(directory.c_str(), X_OK);  // It returns once the daemon answers.
+  std::ignore = access(directory.c_str(), X_OK);  // It returns once the daemon answers.
 }
 
 void MountableVolume::Unmount() {

@@ -58,6 +58,15 @@ TEST_F(MountedSnapshots, GiveAnotherUserOnlyWhatTheirPermissionsAllow) {
   }
 }
 
+TEST_F(MountedSnapshots, DoNotShowOthersWhatAFilesOwnerStoresThroughAMapping) {
+  SKIP_UNLESS_ROOT();
+  Shell(
+      "echo old > mnt/f; chown nobody mnt/f; epsfs snapshot create mnt a; cat mnt/.snapshots/a/f");
+  Shell(kAsNobody + R"(/usr/bin/python3 -c 'import mmap, os
+mmap.mmap(os.open("mnt/.snapshots/a/f", os.O_RDWR), 3)[:] = b"new"')");
+  EXPECT_EQ(Shell("cat mnt/.snapshots/a/f"), "old");
+}
+
 TEST_F(MountedSnapshots, AreListedComparedReadAndRolledBackTo) {
   Shell(R"(echo old > mnt/f; head -c 3M /dev/urandom > mnt/gone; epsfs snapshot create mnt a
     mv mnt/f mnt/g; rm mnt/gone; epsfs snapshot create mnt b)");
