@@ -115,9 +115,27 @@ Merged Editor::MergeRuns(std::span<const Run* const> inputs,
 }
 
 // What replaces a part of a snapshot costs space for good, which the second half of the reserve is
-// not for.
+// not for, and neither is what has been set aside.
 uint64_t Editor::SpareFor(const Pointer& replaced, uint64_t spare_bytes) const {
-  return std::max(spare_bytes, revision_.IsKept(replaced) ? StepReserveBytes(geometry_) / 2 : 0);
+  if (!revision_.IsKept(replaced)) return spare_bytes;
+  return std::max(spare_bytes, revision_.set_aside_bytes() + (StepReserveBytes(geometry_) / 2));
+}
+
+// Whether the step leaves a snapshot alone with some segments, and frees less than it writes.
+bool Editor::CopiesMoreThanItFrees(const Merged& merged) const {
+  bool copies = false;
+  uint64_t freed_bytes = 0;
+  for (const Pointer& pointer : merged.dropped) {
+    copies |= revision_.IsKept(pointer);
+    if (!revision_.IsKept(pointer)) freed_bytes += pointer.raw_bytes;
+  }
+  return copies && Times(copies_, freed_bytes) < UnwrittenBytes(merged.runs, copies_);
+}
+
+// Such a step may take only space that is free for files to grow into.
+uint64_t Editor::SpareForCopying(const Merged& merged) const {
+  if (!CopiesMoreThanItFrees(merged)) return 0;
+  return revision_.set_aside_bytes() + (2 * StepReserveBytes(geometry_));
 }
 
 // Whatever a draft holds has its space reserved, so a step pays only for what it adds.
@@ -166,7 +184,7 @@ bool Editor::Open(Node& parent, size_t child) {
       [&] { return revision_.Open(parent, child, SpareFor(parent.children[child].pointer, 0)); });
 }
 
-bool Editor::Flush(Node& parent, size_t child) {
+bool Editor::Flush(Node& parent, size_t child, bool for_space) {
   Child& target = parent.children[child];
   const bool deletes = HasDeletes(target.buffer);
   const uint64_t reserve_bytes = StepReserveBytes(geometry_);
@@ -192,10 +210,14 @@ bool Editor::Flush(Node& parent, size_t child) {
         // second half of the reserve is for deletes on their way down, and the last of it for the
         // flushes that clearly free space.
         if (node.is_leaf()) {
-          return Afford(inputs, merged,
-                        RemovesMoreThanItCopies(inputs, merged) ? 0 : reserve_bytes / 2);
+          if (for_space && CopiesMoreThanItFrees(merged)) return false;
+          const uint64_t spare_bytes =
+              RemovesMoreThanItCopies(inputs, merged) ? 0 : reserve_bytes / 2;
+          return Afford(inputs, merged, std::max(spare_bytes, SpareForCopying(merged)));
         }
-        return Afford(inputs, merged, reserve_bytes / (deletes ? 8 : 2));
+        return Afford(
+            inputs, merged,
+            deletes ? reserve_bytes / 8 : std::max(reserve_bytes / 2, SpareForCopying(merged)));
       })) {
     return false;
   }
@@ -231,7 +253,8 @@ bool Editor::Compact(Node& parent, size_t child) {
   Merged merged;
   if (!Attempt([&] {
         merged = MergeRuns(inputs, {});
-        return Afford(inputs, merged, StepReserveBytes(geometry_) / 2);
+        return Afford(inputs, merged,
+                      std::max(StepReserveBytes(geometry_) / 2, SpareForCopying(merged)));
       })) {
     return false;
   }

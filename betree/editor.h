@@ -33,7 +33,8 @@ class Editor {
 
   bool Open(Node& parent, size_t child);
   // Moves the oldest part of the child's buffer, about a node's worth, into the child.
-  bool Flush(Node& parent, size_t child);
+  // `for_space` is as in Drain.
+  bool Flush(Node& parent, size_t child, bool for_space);
   // Merges the newest runs of the child's buffer into one.
   bool Compact(Node& parent, size_t child);
   // Cuts the child into that many, of about equal size.
@@ -54,6 +55,8 @@ class Editor {
   Merged MergeRuns(std::span<const Run* const> inputs, std::span<const std::string_view> pivots,
                    bool into_leaf = false);
   uint64_t SpareFor(const Pointer& replaced, uint64_t spare_bytes) const;
+  uint64_t SpareForCopying(const Merged& merged) const;
+  bool CopiesMoreThanItFrees(const Merged& merged) const;
   bool Afford(std::span<const Run* const> inputs, const Merged& merged, uint64_t spare_bytes);
   void Accept(const Merged& merged);
 

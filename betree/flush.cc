@@ -87,7 +87,7 @@ void Flusher::RelieveChild(Node& parent, size_t child, std::string_view end) {
   bool descended = false;
   // A child that cannot split takes no more, or flushing into it would outgrow the reserve.
   while (SplitIfLarge(parent, child) && WantsFlush(parent, child, end) &&
-         editor_.Flush(parent, child)) {
+         editor_.Flush(parent, child, drain_.for_space)) {
     Descend(parent, child, end);
     descended = true;
   }

@@ -20,6 +20,7 @@ Revision::Revision(const Medium& medium, Reservation& reservation, Cache& cache,
       number_(number),
       floor_bytes_(floor_bytes),
       kept_(kept),
+      set_aside_bytes_(medium.allocator.set_aside_bytes()),
       writer_(medium, reservation) {}
 
 bool Revision::Afford(uint64_t bytes, uint64_t spare_bytes) {

@@ -19,6 +19,7 @@ class Revision {
 
   // Whether dropping it would free nothing.
   bool IsKept(const Pointer& pointer) const { return pointer && pointer.birth <= kept_; }
+  uint64_t set_aside_bytes() const { return set_aside_bytes_; }
 
   // Reserves space for optional work, if `spare_bytes` would be left above the floor.
   bool Afford(uint64_t bytes, uint64_t spare_bytes);
@@ -50,6 +51,7 @@ class Revision {
   const CheckpointNumber number_;
   const uint64_t floor_bytes_;
   const CheckpointNumber kept_;
+  const uint64_t set_aside_bytes_;
   SegmentWriter writer_;
   std::vector<Pointer> dropped_;
 };

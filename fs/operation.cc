@@ -125,6 +125,7 @@ Attributes Operation::Pin(const Inode& inode) const {
 void Operation::NoteAccess(Inode& inode) const {
   const Timestamp now = Now();
   if (!IsAtimeDue(volume_.options(), inode.attributes(), now) || !zones().writable()) return;
+  if (volume_.store().space().available_bytes == 0) return;  // A full store is slow to refuse.
   try {
     Transaction transaction(zones());
     transaction.Edit(inode).attributes.accessed = now;

@@ -39,6 +39,7 @@ void Volume::CreateSnapshot(std::string_view name) {
 
 void Volume::DeleteSnapshot(std::string_view name) {
   store().DeleteSnapshot(RequireSnapshotName(name));
+  Operation(*impl_, Intent::kInspect).zones().LoadOrphans();
 }
 
 std::vector<Snapshot> Volume::snapshots() const { return store().snapshots(); }

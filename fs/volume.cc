@@ -18,6 +18,7 @@ StoreOptions StoreOptionsFor(const VolumeOptions& options) {
   return {.memory_bytes = options.cache_bytes / 8 * 7,
           .commit_interval = options.commit_interval,
           .read_only = options.read_only,
+          .replay = options.replay,
           .discard = options.discard,
           .logged = options.logged};
 }

@@ -39,6 +39,7 @@ struct VolumeOptions {
   uint64_t cache_bytes = 512 * kMiB;  // An eighth is for inodes, and the rest for the store.
   Duration commit_interval = std::chrono::seconds(1);
   bool read_only = false;
+  bool replay = true;    // As in StoreOptions.
   bool discard = false;  // Gives freed space back to the device.
   bool logged = true;    // As in StoreOptions.
   AtimePolicy atime = AtimePolicy::kRelative;

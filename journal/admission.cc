@@ -27,7 +27,7 @@ uint64_t Admission::HeldBackBytes(Urgency urgency) const {
 
 uint64_t Admission::KeepBytes(Urgency urgency) const {
   return checkpointer_.reserve_bytes() + HeldBackBytes(urgency) +
-         (urgency == Urgency::kFree ? 0 : set_aside_bytes_.load());
+         (urgency == Urgency::kFree ? 0 : allocator_.set_aside_bytes());
 }
 
 uint64_t Admission::LastResortKeepBytes(Urgency urgency) const {
@@ -44,30 +44,47 @@ bool Admission::HasRoom(uint64_t bytes) {
   return allocator_.available_bytes() >= bytes;
 }
 
+Admission::State Admission::state() const {
+  return {contents_.batches(), allocator_.available_bytes(),
+          checkpointer_.catalog()->newest_checkpoint()};
+}
+
+bool Admission::DrainUntilRoom(Drain drain, uint64_t bytes) {
+  const auto has_work = [&] {
+    const std::shared_ptr<const Version> version = contents_.version();
+    return std::ranges::any_of(version->crowns,
+                               [&](const auto& crown) { return Flusher::HasWork(*crown, drain); });
+  };
+  while (!HasRoom(bytes)) {
+    if (!checkpointer_.Checkpoint({.drain = drain, .wanted = has_work})) return false;
+  }
+  return true;
+}
+
 bool Admission::MakeRoom(uint64_t bytes) {
+  const Lock lock(mutex_);
+  retirement_.Release();
+  if (exhausted_ == state()) return HasRoom(bytes);
   // With some to spare, or a volume that is nearly full would checkpoint for every batch.
   const uint64_t goal_bytes = bytes + (2 * geometry_.node_bytes);
   checkpointer_.Checkpoint({.wanted = [&] { return !contents_.empty(); }});
 
-  const auto drain_until_room = [&](Drain drain) {
-    const auto has_work = [&] {
-      const std::shared_ptr<const Version> version = contents_.version();
-      return std::ranges::any_of(
-          version->crowns, [&](const auto& crown) { return Flusher::HasWork(*crown, drain); });
-    };
-    while (!HasRoom(goal_bytes)) {
-      if (!checkpointer_.Checkpoint({.drain = drain, .wanted = has_work})) return false;
-    }
-    return true;
-  };
-  if (drain_until_room({.deletes = true})) return true;
+  Drain drain{.deletes = true, .for_space = true};
+  if (DrainUntilRoom(drain, goal_bytes)) return true;
   // The fullest buffers give the most back for what they rewrite.
-  for (uint64_t weight = geometry_.node_bytes / 4;; weight /= 2) {
-    if (weight < geometry_.segment_bytes / 8) weight = 0;
-    if (drain_until_room({.deletes = true, .buffer_weight = weight})) return true;
-    if (allocator_.available_bytes() >= bytes) return true;
-    if (weight == 0) return false;
+  for (drain.buffer_weight = geometry_.node_bytes / 4;;) {
+    const Checkpointer::Stats before = checkpointer_.stats();
+    if (DrainUntilRoom(drain, goal_bytes) || allocator_.available_bytes() >= bytes) return true;
+    if (drain.buffer_weight == 0) break;
+    // Buffers that are stuck would cost a checkpoint at every weight.
+    const Checkpointer::Stats after = checkpointer_.stats();
+    const bool stuck = after.checkpoints != before.checkpoints &&
+                       after.trees.buffer_flushes == before.trees.buffer_flushes;
+    drain.buffer_weight /= 2;
+    if (stuck || drain.buffer_weight < geometry_.segment_bytes / 8) drain.buffer_weight = 0;
   }
+  exhausted_ = state();
+  return false;
 }
 
 SpaceReport Admission::Report() const {

@@ -8,7 +8,9 @@
 //   what has been set aside                for writes that the layer above has promised room to
 #pragma once
 
-#include <atomic>
+#include <optional>
+#include <tuple>
+
 #include "journal/checkpoint.h"
 #include "journal/store.h"
 
@@ -29,13 +31,17 @@ class Admission {
   // been tried.
   bool MakeRoom(uint64_t bytes);
 
-  void SetAside(uint64_t bytes) { set_aside_bytes_ = bytes; }
-
   SpaceReport Report() const;
 
  private:
+  // Batches applied, bytes available and the newest snapshot: all that a drain's outcome depends
+  // on.
+  using State = std::tuple<uint64_t, uint64_t, CheckpointNumber>;
+
   uint64_t HeldBackBytes(Urgency urgency) const;
   bool HasRoom(uint64_t bytes);
+  bool DrainUntilRoom(Drain drain, uint64_t bytes);
+  State state() const;
 
   const Geometry geometry_;
   Clock& clock_;
@@ -43,7 +49,8 @@ class Admission {
   Contents& contents_;
   Checkpointer& checkpointer_;
   Retirement& retirement_;
-  std::atomic<uint64_t> set_aside_bytes_ = 0;
+  Mutex mutex_;
+  std::optional<State> exhausted_ GUARDED_BY(mutex_);  // When all was last tried in vain.
 };
 
 }  // namespace epsfs

@@ -46,6 +46,8 @@ class Checkpointer {
     std::optional<uint64_t> volume_bytes;  // A larger size, which the device has.
     // If it throws an Error, the checkpoint is made without it, and the Error is thrown after.
     std::function<void(Edit&)> edit;
+    // Called once the edit is sure to be made, and before any of its space is freed.
+    std::function<void(const Catalog&)> edited;
     // Asked once any other checkpoint has ended. If it says no, nothing is done.
     std::function<bool()> wanted;
   };

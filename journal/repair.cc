@@ -34,11 +34,11 @@ class StoreRepair {
     if (!ChooseCheckpoint()) return false;
     const bool catalog_is_lost = !ReadCatalog();
     CheckTrees();
-    const std::vector<Casualty> casualties = SortOutSnapshots();
     // The losses of the log are found again when it is replayed.
     Losses in_log;
     Recovery recovery{device_, environment_, superblock_, reader_, allocator_, &in_log};
     recovery.FindEnd();
+    const std::vector<Casualty> casualties = SortOutSnapshots();
     if (recovery.lost_bindings > 0) {
       findings_.Problem(fmt::format("the log binds {} lost segments", recovery.lost_bindings));
     }
@@ -112,6 +112,7 @@ class StoreRepair {
     if (const Catalog::Entry* restore_point = catalog_.restore_point()) {
       manifest_.crowns = restore_point->crowns;
       catalog_.entries.pop_back();
+      received_in_part_ = true;
       superblock_.clean = true;  // The log follows on from what is given up.
     }
     return true;
@@ -120,6 +121,11 @@ class StoreRepair {
   // A snapshot keeps its lost segments, which give EIO. One that has lost a node cannot be kept,
   // since nobody could tell what deleting it frees. Returns those that are newly harmed.
   std::vector<Casualty> SortOutSnapshots() {
+    // Nor can one whose lost segment lies outside the volume, or under one that the log binds.
+    for (Lost& lost : lost_in_snapshots_) {
+      lost.pointer.ForEachExtent(
+          [&](Extent extent) { lost.can_stay &= allocator_.IsFree(extent); });
+    }
     std::vector<Casualty> casualties;
     const Catalog before = catalog_;
     catalog_.lost_segments.clear();
@@ -174,11 +180,15 @@ class StoreRepair {
     if (manifest_.catalog_pointer) tally.Claim(manifest_.catalog_pointer);
     tally.Claim(superblock_.manifest);
     old_space_ = tally.used();
+    // The trees of a receive that was cut short are in no tally, and in use until the commit.
+    if (old && received_in_part_) abandoned_space_ = old->space_map.used();
   }
 
   void Commit() {
     // A segment may be lost because one that the log binds has taken its space.
-    old_space_.ForEachIn(kEverywhere, [&](Extent extent) { allocator_.ClaimWhatIsFree(extent); });
+    for (const ExtentSet* space : {&old_space_, &abandoned_space_}) {
+      space->ForEachIn(kEverywhere, [&](Extent extent) { allocator_.ClaimWhatIsFree(extent); });
+    }
     superblock_.checkpoint = Next(superblock_.checkpoint);
     Reservation reservation(allocator_);
     SegmentWriter writer({device_, allocator_, environment_.executor, superblock_.codec},
@@ -214,7 +224,9 @@ class StoreRepair {
   std::set<std::pair<uint64_t, uint64_t>> lost_;  // Addresses and checksums.
   Catalog catalog_;
   std::vector<Lost> lost_in_snapshots_;  // Or perhaps only in the live trees.
+  bool received_in_part_ = false;
   ExtentSet old_space_;
+  ExtentSet abandoned_space_;
 };
 
 }  // namespace

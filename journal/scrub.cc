@@ -24,23 +24,28 @@ struct HeldCheckpoint {
   std::shared_ptr<const Version> version;
 };
 
-// The buffers near the root are read again with each version. This says what they lack only once.
-class OncePerProblem final : public Findings {
+// Holds findings back until their version has been let go, since whoever listens may be slow. The
+// buffers near the root are read again with each version, and it says what they lack only once.
+class FindingsByVersion final : public Findings {
  public:
-  explicit OncePerProblem(Findings& findings) : findings_(findings) {}
+  explicit FindingsByVersion(Findings& findings) : findings_(findings) {}
 
-  void Problem(std::string_view description) override {
-    if (!earlier_.contains(description)) findings_.Problem(description);
-    recent_.emplace(description);
+  void Problem(std::string_view description) override { problems_.emplace(description); }
+  void Corrected(std::string_view description) override { corrected_.emplace_back(description); }
+
+  void NextVersion() {
+    for (const std::string& line : std::exchange(corrected_, {})) findings_.Corrected(line);
+    for (const std::string& line : problems_) {
+      if (!earlier_.contains(line)) findings_.Problem(line);
+    }
+    earlier_ = std::exchange(problems_, {});
   }
-  void Corrected(std::string_view description) override { findings_.Corrected(description); }
-
-  void NextVersion() { earlier_ = std::exchange(recent_, {}); }
 
  private:
   Findings& findings_;
-  std::set<std::string, std::less<>> earlier_;
-  std::set<std::string, std::less<>> recent_;
+  std::vector<std::string> corrected_;
+  std::set<std::string> problems_;
+  std::set<std::string> earlier_;
 };
 
 void ScrubSuperblocks(const Scrubber& scrubber, Findings& findings) {
@@ -74,7 +79,7 @@ class TreeScrub {
   TreeScrub(const Scrubber& scrubber, Findings& findings)
       : scrubber_(scrubber),
         findings_(findings),
-        once_(findings),
+        by_version_(findings),
         healing_(scrubber.writable ? SegmentReader::Healing::kHeal
                                    : SegmentReader::Healing::kLeave) {
     const HeldCheckpoint held(scrubber);
@@ -95,6 +100,7 @@ class TreeScrub {
       TreeChecker checker = MakeChecker(NameOf(index), {.lose = lose});
       Scrub(checker, scrubber_.contents, index);
       if (!scrubber_.writable) checker.CheckSegments(scrubber_.contents.BoundSegments(index));
+      by_version_.NextVersion();
     }
     return losses;
   }
@@ -136,11 +142,11 @@ class TreeScrub {
       findings_.Progress("segments", std::min(done_bytes_, total_bytes_), total_bytes_);
       return true;
     };
-    return {scrubber_.reader, healing_, once_, name, std::move(hooks)};
+    return {scrubber_.reader, healing_, by_version_, name, std::move(hooks)};
   }
 
   void Scrub(TreeChecker& checker, const Contents& contents, Index index) {
-    for (std::string position; position != kEndOfKeys; once_.NextVersion()) {
+    for (std::string position; position != kEndOfKeys; by_version_.NextVersion()) {
       const std::shared_ptr<const Version> version = contents.version();
       if (!version) return;
       const uint64_t limit = done_bytes_ + bytes_per_version_;
@@ -157,7 +163,7 @@ class TreeScrub {
 
   const Scrubber& scrubber_;
   Findings& findings_;
-  OncePerProblem once_;
+  FindingsByVersion by_version_;
   const SegmentReader::Healing healing_;
   uint64_t total_bytes_ = 0;
   uint64_t bytes_per_version_ = 0;

@@ -30,12 +30,12 @@ void Snapshots::RequireFree(std::string_view name) const {
 void Snapshots::Create(std::string_view name) {
   const Lock lock(mutex_);
   RequireFree(name);
-  parts_.checkpointer.Checkpoint({.edit = [&](Edit& edit) {
+  Change([&](Edit& edit) {
     const Timestamp now = parts_.environment.clock.WallTime();
     const Uuid uuid = UuidFor(parts_.checkpointer.superblock().uuid, edit.number, now);
     edit.catalog.Add(
         {{.name = std::string(name), .uuid = uuid, .taken = now}, edit.number, edit.crowns});
-  }});
+  });
 }
 
 ExtentSet Snapshots::SharedWithNext(const Catalog& catalog, size_t position,
@@ -66,39 +66,49 @@ ExtentSet Snapshots::UniqueSpace(const Catalog& catalog, size_t position,
   return unique;
 }
 
-ExtentSet Snapshots::SharedWithNext(std::string_view name) {
+Snapshots::Held Snapshots::Hold() {
   const Lock lock(mutex_);
-  const std::shared_ptr<const Catalog> catalog = parts_.checkpointer.catalog();
-  return SharedWithNext(*catalog, catalog->Find(name), parts_.contents.version()->crown_pointers);
+  return {.catalog = parts_.checkpointer.catalog(), .live = parts_.contents.version()};
+}
+
+ExtentSet Snapshots::SharedWithNext(std::string_view name) {
+  const auto [catalog, live] = Hold();
+  return SharedWithNext(*catalog, catalog->Find(name), live->crown_pointers);
 }
 
 uint64_t Snapshots::UniqueBytes(std::string_view name) {
-  const Lock lock(mutex_);
-  const std::shared_ptr<const Catalog> catalog = parts_.checkpointer.catalog();
-  return UniqueSpace(*catalog, catalog->Find(name), parts_.contents.version()->crown_pointers)
-      .bytes();
+  const auto [catalog, live] = Hold();
+  return UniqueSpace(*catalog, catalog->Find(name), live->crown_pointers).bytes();
 }
 
 // Nothing that is retired from now on is freed before the queries in progress have ended.
-void Snapshots::CloseView(SnapshotId id) {
-  const std::shared_ptr<SnapshotView> view = views_[id].lock();
-  views_.erase(id);
-  if (!view) return;
-  parts_.retirement.Add({}, view->contents.version());
-  view->contents.Publish(nullptr);
+void Snapshots::CloseViewsNotIn(const Catalog& catalog) {
+  std::map<SnapshotId, std::weak_ptr<SnapshotView>> closing = std::exchange(views_, {});
+  for (const Catalog::Entry& entry : catalog.entries) views_.insert(closing.extract(entry.id));
+  for (const auto& [id, weak] : closing) {
+    if (const std::shared_ptr<SnapshotView> view = weak.lock()) {
+      parts_.retirement.Add({}, view->contents.version());
+      view->contents.Publish(nullptr);
+    }
+  }
 }
 
-void Snapshots::Remove(Edit& edit, size_t position) {
+void Snapshots::Change(const std::function<void(Edit&)>& edit) {
+  parts_.checkpointer.Checkpoint(
+      {.edit = edit,
+       .edited = [this](const Catalog& catalog) REQUIRES(mutex_) { CloseViewsNotIn(catalog); }});
+}
+
+void Snapshots::Remove(Edit& edit, size_t position) const {
   UniqueSpace(edit.catalog, position, edit.crowns).ForEachIn(kEverywhere, [&](Extent extent) {
     edit.freed.Add(extent);
   });
   std::vector<Catalog::Entry>& entries = edit.catalog.entries;
-  CloseView(entries[position].id);
   entries.erase(entries.begin() + static_cast<ptrdiff_t>(position));
   if (entries.empty()) edit.catalog.lost_segments.clear();
 }
 
-void Snapshots::Restore(Edit& edit, size_t position) {
+void Snapshots::Restore(Edit& edit, size_t position) const {
   std::vector<Catalog::Entry>& entries = edit.catalog.entries;
   const auto discard = [&](const PerIndex<Pointer>& crowns) {
     for (const Pointer& crown : crowns) {
@@ -108,40 +118,35 @@ void Snapshots::Restore(Edit& edit, size_t position) {
     }
   };
   discard(std::exchange(edit.crowns, entries[position].crowns));
-  for (; entries.size() > position + 1; entries.pop_back()) {
-    discard(entries.back().crowns);
-    CloseView(entries.back().id);
-  }
+  for (; entries.size() > position + 1; entries.pop_back()) discard(entries.back().crowns);
 }
 
 void Snapshots::Delete(std::string_view name) {
   const Lock lock(mutex_);
   const size_t position = parts_.checkpointer.catalog()->Find(name);
-  parts_.checkpointer.Checkpoint(
-      {.edit = [&](Edit& edit) REQUIRES(mutex_) { Remove(edit, position); }});
+  Change([&](Edit& edit) { Remove(edit, position); });
 }
 
 void Snapshots::RollBack(std::string_view name) {
   const Lock lock(mutex_);
   const size_t position = parts_.checkpointer.catalog()->Find(name);
-  parts_.checkpointer.Checkpoint(
-      {.edit = [&](Edit& edit) REQUIRES(mutex_) { Restore(edit, position); }});
+  Change([&](Edit& edit) { Restore(edit, position); });
 }
 
 void Snapshots::ReturnToRestorePoint() {
   const Lock lock(mutex_);
-  parts_.checkpointer.Checkpoint({.edit = [&](Edit& edit) REQUIRES(mutex_) {
+  Change([&](Edit& edit) {
     Restore(edit, edit.catalog.Find(""));
     Remove(edit, edit.catalog.Find(""));
-  }});
+  });
 }
 
 void Snapshots::ReplaceRestorePoint(const Snapshot& snapshot) {
   const Lock lock(mutex_);
-  parts_.checkpointer.Checkpoint({.edit = [&](Edit& edit) REQUIRES(mutex_) {
+  Change([&](Edit& edit) {
     Remove(edit, edit.catalog.Find(""));
     edit.catalog.Add({snapshot, edit.number, edit.crowns});
-  }});
+  });
 }
 
 std::shared_ptr<SnapshotView> Snapshots::Open(std::string_view name) {

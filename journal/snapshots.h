@@ -52,17 +52,24 @@ class Snapshots {
 
  private:
   using Edit = Checkpointer::Edit;
+  // Space is freed in the order of its versions, so `live` also keeps all that the catalog names.
+  struct Held {
+    std::shared_ptr<const Catalog> catalog;
+    std::shared_ptr<const Version> live;
+  };
 
+  Held Hold();
+  void Change(const std::function<void(Edit&)>& edit) REQUIRES(mutex_);
   ExtentSet SharedWithNext(const Catalog& catalog, size_t position,
                            const PerIndex<Pointer>& live) const;
   ExtentSet UniqueSpace(const Catalog& catalog, size_t position,
                         const PerIndex<Pointer>& live) const;
-  void Remove(Edit& edit, size_t position) REQUIRES(mutex_);
-  void Restore(Edit& edit, size_t position) REQUIRES(mutex_);
-  void CloseView(SnapshotId id) REQUIRES(mutex_);
+  void Remove(Edit& edit, size_t position) const;
+  void Restore(Edit& edit, size_t position) const;
+  void CloseViewsNotIn(const Catalog& catalog) REQUIRES(mutex_);
 
   const Parts parts_;
-  Mutex mutex_;  // Held while the catalog changes, and while its pointers are followed.
+  Mutex mutex_;  // Held while the catalog changes, and while a view is opened.
   std::map<SnapshotId, std::weak_ptr<SnapshotView>> views_ GUARDED_BY(mutex_);
 };
 

@@ -138,7 +138,9 @@ class Store::Impl {
     if (!losses_.empty() && !options.repairing) {
       FailDamaged("a repair of {} was cut short: fsck.epsfs -y finishes it", device_.name());
     }
-    if (manifest_.catalog->restore_point() != nullptr) return opened_.log_start;
+    if (manifest_.catalog->restore_point() != nullptr || (options.read_only && !options.replay)) {
+      return opened_.log_start;
+    }
     Recovery recovery{.device = device_,
                       .environment = environment_,
                       .superblock = opened_,
@@ -218,7 +220,7 @@ void Store::Reclaim() {
 void Store::RequireRoom(uint64_t bytes) { Live().writer_.RequireRoom(bytes); }
 
 void Store::SetAside(uint64_t bytes) {
-  if (!snapshot_) impl_->admission_.SetAside(bytes);
+  if (!snapshot_) impl_->allocator_.SetAside(bytes);
 }
 
 void Store::Sync() {

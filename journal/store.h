@@ -38,6 +38,7 @@ struct StoreOptions {
   Duration commit_interval = std::chrono::seconds(1);
   // Never writes to the device. A log that needs replay is replayed in memory.
   bool read_only = false;
+  bool replay = true;    // If not, a read-only store shows its last checkpoint.
   bool discard = false;  // Trims soon after space is freed, and on closing.
   // Without the log, a commit is a checkpoint. That suits a bulk load, which is then written once.
   bool logged = true;

@@ -140,6 +140,11 @@ void Allocator::ReturnDiscarded(Extent extent) {
   discarded_.Add(extent);
 }
 
+bool Allocator::IsFree(Extent extent) const {
+  const Lock lock(mutex_);
+  return free_.Covers(extent);
+}
+
 uint64_t Allocator::total_bytes() const {
   const Lock lock(mutex_);
   return area_.bytes;

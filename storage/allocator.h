@@ -7,6 +7,8 @@
 
 #include <absl/container/btree_set.h>
 
+#include <atomic>
+
 #include "base/mutex.h"
 #include "storage/extent_set.h"
 #include "storage/geometry.h"
@@ -45,6 +47,11 @@ class Allocator {
   Extent LendForDiscard(Extent window, uint64_t most_bytes, uint64_t keep_bytes);
   void ReturnDiscarded(Extent extent);
 
+  // Space that the layers above have promised to later writes. It still counts as available.
+  void SetAside(uint64_t bytes) { set_aside_bytes_ = bytes; }
+  uint64_t set_aside_bytes() const { return set_aside_bytes_; }
+
+  bool IsFree(Extent extent) const;
   uint64_t total_bytes() const;
   // In whole blocks, and promised to nobody.
   uint64_t available_bytes() const;
@@ -59,6 +66,7 @@ class Allocator {
   void Unlist(Extent hole) REQUIRES(mutex_);
 
   const uint64_t large_hole_bytes_;  // Enough to be worth a seek.
+  std::atomic<uint64_t> set_aside_bytes_ = 0;
   mutable Mutex mutex_;
   ExtentSet free_ GUARDED_BY(mutex_);
   ExtentSet discarded_ GUARDED_BY(mutex_);  // Free blocks only.

@@ -84,6 +84,7 @@ constexpr auto kSettings = std::to_array<Setting>({
     {"dirsync", [](MountOptions& o, std::string_view) { o.session.adapter.sync_changes = true; }},
     {"discard", [](MountOptions& o, std::string_view) { o.volume.discard = true; }},
     {"nodiscard", [](MountOptions& o, std::string_view) { o.volume.discard = false; }},
+    {"norecovery", [](MountOptions& o, std::string_view) { o.volume.replay = false; }},
     {"nolatebinding", [](MountOptions& o, std::string_view) { o.volume.late_binding = false; }},
     {"norangecast", [](MountOptions& o, std::string_view) { o.volume.rangecast = false; }},
     {"nofuseblk", [](MountOptions& o, std::string_view) { o.session.use_fuseblk = false; }},
@@ -168,6 +169,7 @@ MountOptions ParseMountOptions(const std::vector<std::string>& lists, bool slopp
   if (options.session.adapter.sync_changes) flags.emplace_back("dirsync");
   if (options.volume.atime == AtimePolicy::kNever) flags.emplace_back("noatime");
   options.volume.read_only = Contains(flags, "ro");
+  if (!options.volume.replay && !options.volume.read_only) FailUsage("norecovery needs ro as well");
   options.session.adapter.sync_changes |= Contains(flags, "sync");
   options.session.adapter.reread_after_open = options.volume.atime == AtimePolicy::kStrict;
   return options;

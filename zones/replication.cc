@@ -39,11 +39,14 @@ class Sender {
   Sender(StreamWriter& stream, const Store& source, Index index)
       : stream_(stream), source_(source), index_(index) {}
 
+  // A cursor keeps space from being freed, so none is open while the stream's reader is waited for.
   void SendAll() {
-    for (Cursor cursor = source_.Scan(index_, KeyRange::All(), kKeysPerScan); cursor.Next();) {
-      Insert(cursor.key(), cursor.value());
+    for (KeyRange rest = KeyRange::All(); rest.begin != rest.end; EndFrame()) {
+      Cursor cursor = source_.Scan(index_, rest, kKeysPerScan);
+      while (frame_.size() < kUsualFrameBytes && cursor.Next())
+        Insert(cursor.key(), cursor.value());
+      rest.begin = frame_.size() < kUsualFrameBytes ? rest.end : KeyAfter(previous_key_);
     }
-    EndFrame();
   }
 
   void SendDifference(const Store& base) {

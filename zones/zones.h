@@ -55,6 +55,10 @@ class Zones {
   // written only to be moved.
   void SplitBeforeWrite(Inode& file, uint64_t offset, uint64_t size_bytes);
 
+  // Has the next Tidy look at every orphan again, such as those that a full store could not
+  // reclaim.
+  void LoadOrphans();
+
   // Zones that have shrunk wait for MergeOne, which is meant for when the volume is idle.
   bool merges_pending() const { return !merge_candidates_.empty(); }
   void MergeOne();
@@ -79,7 +83,6 @@ class Zones {
   int Attempt(const char* what, InodeNumber number, const Work& work);
 
   void RecoverOrphans();
-  void LoadOrphans();
   void SetAsideFor(const Census& census);
   void Reclaim(Inode& orphan);
   void Rebalance(Inode& inode);

@@ -335,6 +335,9 @@ void Trim(Adapter& adapter, fuse_req_t request, const void* argument) {
   Unheard progress;
   range.len = adapter.volume().store().Trim(
       progress, range.start, range.start + std::min<uint64_t>(range.len, UINT64_MAX - range.start));
+  // The reserves are trimmed too, but statfs does not count them in the size.
+  range.len = std::min<uint64_t>(range.len,
+                                 RoundDown(adapter.volume().space().total_bytes, kFileBlockBytes));
   fuse_reply_ioctl(request, 0, &range, sizeof range);
 }
 

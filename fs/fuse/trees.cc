@@ -27,11 +27,13 @@ Trees::Place Trees::Locate(NodeId node) {
   const InodeNumber inode{node % kInodeNumberLimit};
   if (IsLive(node)) return {{std::shared_ptr<void>(), &live_}, inode};
   const SnapshotId id = SnapshotOf(node);
-  const Lock lock(mutex_);
-  const auto open = std::ranges::find(open_, id, [](const auto& one) { return one.first; });
-  if (open != open_.end()) {
-    open_.splice(open_.begin(), open_, open);
-    return {open->second, inode};
+  {
+    const Lock lock(mutex_);
+    const auto open = std::ranges::find(open_, id, [](const auto& one) { return one.first; });
+    if (open != open_.end()) {
+      open_.splice(open_.begin(), open_, open);
+      return {open->second, inode};
+    }
   }
   const auto find_name = [&] {
     const std::vector<Snapshot> snapshots = live_.snapshots();
@@ -40,6 +42,7 @@ Trees::Place Trees::Locate(NodeId node) {
     return found->name;
   };
   const std::shared_ptr<Volume> volume = live_.OpenSnapshot(find_name());
+  const Lock lock(mutex_);
   find_name();  // Another may have taken its name in between.
   open_.emplace_front(id, volume);
   if (open_.size() > kMaxOpenSnapshots) open_.pop_back();

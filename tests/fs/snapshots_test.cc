@@ -248,5 +248,49 @@ TEST_F(Snapshotted, AStreamThatDoesNotFitIsRefused) {
   EXPECT_EQ(replica.Problems(), "");
 }
 
+// The overwrites stay buffered, and flushing them would copy all of the snapshot's file.
+class ScatteredOverSnapshot : public Snapshotted {
+ protected:
+  ScatteredOverSnapshot() {
+    const InodeNumber file = volume.MakeFile(kRootInode, "held", random.Bytes(24 * kMiB));
+    volume->CreateSnapshot("a");
+    for (uint64_t at = 0; at < 24 * kMiB; at += 32 * kKiB) volume->Write({}, file, at, "patch");
+  }
+};
+
+TEST_F(ScatteredOverSnapshot, AskingForTooMuchTakesNoSpace) {
+  const InodeNumber file = volume.MakeFile(kRootInode, "new");
+  const uint64_t before = Available();
+  EXPECT_ERRNO(ENOSPC, volume->Allocate({}, file, 0, before + (4 * kMiB), {}));
+  EXPECT_GT(Available(), before - kMiB);
+  const uint64_t checkpoints = volume->store().stats().checkpoints;
+  EXPECT_ERRNO(ENOSPC, volume->Allocate({}, file, 0, before + (4 * kMiB), {}));
+  EXPECT_EQ(volume->store().stats().checkpoints, checkpoints);
+}
+
+TEST_F(ScatteredOverSnapshot, NoFlushSpendsWhatWasAllocated) {
+  const InodeNumber file = volume.MakeFile(kRootInode, "allocated");
+  volume->Allocate({}, file, 0, 20 * kMiB, {});
+  const InodeNumber held = volume.Find(kRootInode, "held");
+  EXPECT_ERRNO(ENOSPC, while (true) volume->Write({}, held, random.Below(24 * kMiB),
+                                                  random.Bytes(2 * kKiB)));
+  for (uint64_t at = 0; at < 20 * kMiB; at += 64 * kKiB) {
+    volume->Write({}, file, at, random.Bytes(64 * kKiB));
+  }
+}
+
+TEST_F(Snapshotted, ASendThatWaitsForItsReaderHoldsNoSpace) {
+  volume.MakeFile(kRootInode, "held", random.Bytes(30 * kMiB));
+  volume->CreateSnapshot("a");
+  volume->Unlink(kRootInode, "held");
+  const uint64_t before = Available();
+  uint64_t sent_bytes = 0;
+  EXPECT_ERRNO(ESTALE, volume->Send("a", "", [&](std::string_view bytes) {
+    if ((sent_bytes += bytes.size()) < 4 * kMiB || volume->snapshots().empty()) return;
+    volume->DeleteSnapshot("a");
+    EXPECT_GT(Available(), before + (29 * kMiB));
+  }));
+}
+
 }  // namespace
 }  // namespace epsfs
