@@ -13,6 +13,7 @@ namespace epsfs {
 namespace {
 
 constexpr int kZstdLevel = 3;
+constexpr std::string_view kZstdMagic = "\x28\xb5\x2f\xfd";
 constexpr size_t kSampleBytes = 512;
 constexpr size_t kSampleSpacingBytes = 16 * kKiB;
 
@@ -32,6 +33,20 @@ size_t CompressZstd(std::string_view raw, std::span<char> out) {
   const size_t size =
       ZSTD_compressCCtx(context.get(), out.data(), out.size(), raw.data(), raw.size(), kZstdLevel);
   return ZSTD_isError(size) != 0 ? 0 : size;
+}
+
+// Left to itself, the library also takes several frames and the formats before its 1.0, and reports
+// a lack of memory as it does damage.
+size_t DecompressZstd(std::string_view stored, std::span<char> out) {
+  thread_local std::unique_ptr<ZSTD_DCtx, decltype(&ZSTD_freeDCtx)> context(nullptr,
+                                                                            &ZSTD_freeDCtx);
+  if (context == nullptr) context.reset(ZSTD_createDCtx());
+  if (context == nullptr) throw std::bad_alloc();
+  if (!stored.starts_with(kZstdMagic) ||
+      ZSTD_findFrameCompressedSize(stored.data(), stored.size()) != stored.size()) {
+    return SIZE_MAX;
+  }
+  return ZSTD_decompressDCtx(context.get(), out.data(), out.size(), stored.data(), stored.size());
 }
 
 // A sample of random bytes has about 221 different values. Text, code and tables have far fewer.
@@ -83,7 +98,7 @@ void Decompress(Codec codec, std::string_view stored, std::span<char> out) {
                                  static_cast<int>(out.size()));
       break;
     case Codec::kZstd:
-      size = ZSTD_decompress(out.data(), out.size(), stored.data(), stored.size());
+      size = DecompressZstd(stored, out);
       break;
   }
   if (size != out.size()) FailDamaged("compressed bytes do not expand to their stated size");

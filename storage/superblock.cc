@@ -19,7 +19,7 @@ std::string EncodeBody(const Superblock& superblock) {
   std::string body;
   Encoder out(body);
   out.Fixed(kFormatVersion);
-  out.Fixed(uint32_t{0});
+  out.Fixed(superblock.read_only_features);
   out.Fixed(superblock.compatible_features);
   out.Fixed(uint64_t{0});
   for (const uint8_t byte : superblock.uuid) out.Byte(byte);
@@ -64,8 +64,8 @@ Superblock DecodeBody(std::string_view body, const std::string& device_name) {
     Fail(ENOTSUP, "{} has format version {}, and this epsfs reads version {}: use a newer epsfs",
          device_name, version, kFormatVersion);
   }
-  in.Fixed<uint32_t>();
   Superblock superblock;
+  superblock.read_only_features = in.Fixed<uint32_t>();
   superblock.compatible_features = in.Fixed<uint64_t>();
   if (const auto features = in.Fixed<uint64_t>(); features != 0) {
     Fail(ENOTSUP, "{} needs feature {}, which this epsfs lacks: use a newer epsfs", device_name,
@@ -162,6 +162,16 @@ Superblock ReadSuperblock(Device& device) {
   return *newest;
 }
 
+Superblock ReadSuperblock(FailStopDevice& device) {
+  Superblock newest = ReadSuperblock(static_cast<Device&>(device));
+  if (device.writable() && newest.read_only_features != 0) {
+    Fail(EROFS,
+         "{} has read-only feature {}, which this epsfs lacks: it can only be read, as with -o ro",
+         device.name(), std::countr_zero(newest.read_only_features));
+  }
+  return newest;
+}
+
 std::optional<Superblock> ReadPreviousSuperblock(Device& device, const Superblock& newest) {
   for (const uint64_t offset : {uint64_t{0}, newest.geometry.segments_end()}) {
     std::optional<Superblock> found = ReadMargin(device, offset, newest.checkpoint).newest;
@@ -190,6 +200,10 @@ void CommitGrownSuperblock(Device& device, const Superblock& before, const Super
 }
 
 std::vector<std::string> InspectSuperblocks(Device& device, const Superblock& newest) {
+  if (newest.read_only_features != 0) {
+    Fail(ENOTSUP, "{} has read-only feature {}, which this epsfs cannot check: use a newer epsfs",
+         device.name(), std::countr_zero(newest.read_only_features));
+  }
   std::vector<std::string> faults;
   for (const uint64_t offset : {uint64_t{0}, newest.geometry.segments_end()}) {
     const Margin margin = ReadMargin(device, offset);

@@ -2,7 +2,7 @@
 // each end, by the parity of its number, and the highest number that is intact counts.
 //
 //   0  magic "epsfs\r\n\x1a"        8  fixed64 checksum of the rest of the block
-//   16 fixed32 format version       20 fixed32 zero
+//   16 fixed32 format version       20 fixed32 read-only features
 //   24 fixed64 compatible features  32 fixed64 incompatible features
 //   40 16 bytes of UUID             56 fixed64 checkpoint number
 //   64 fixed64 each: volume, log, node and segment bytes, fan-out
@@ -15,6 +15,7 @@
 #include <string>
 #include <vector>
 
+#include "storage/fail_stop_device.h"
 #include "storage/geometry.h"
 #include "storage/pointer.h"
 #include "storage/uuid.h"
@@ -35,7 +36,9 @@ struct Superblock {
   std::string label;
   Geometry geometry;
   Codec codec = Codec::kNone;
-  uint64_t compatible_features = 0;  // Unknown ones are kept as they are.
+  // No feature is defined yet, so any bit is a newer program's. docs/format.md has the rules.
+  uint64_t compatible_features = 0;
+  uint32_t read_only_features = 0;
 
   CheckpointNumber checkpoint{};
   Pointer manifest;
@@ -54,6 +57,8 @@ void RequireValidLabel(std::string_view label);
 // The newest superblock. Throws if there is none, if its format is not understood, or if the device
 // is smaller than the volume.
 Superblock ReadSuperblock(Device& device);
+// For a store, which may go on to write. If it may, a read-only feature gives EROFS.
+Superblock ReadSuperblock(FailStopDevice& device);
 
 // The one before, unless both of its slots are damaged.
 std::optional<Superblock> ReadPreviousSuperblock(Device& device, const Superblock& newest);
@@ -64,7 +69,8 @@ void CommitSuperblock(Device& device, const Superblock& superblock);
 // the start has the new size, and so always leads to the newest checkpoint.
 void CommitGrownSuperblock(Device& device, const Superblock& before, const Superblock& grown);
 
-// A line for each end of the volume that lacks an intact superblock of that volume.
+// A line for each end of the volume that lacks an intact superblock of that volume. Every check
+// starts here, and gets ENOTSUP for a read-only feature, whose traces it would take for damage.
 std::vector<std::string> InspectSuperblocks(Device& device, const Superblock& newest);
 
 }  // namespace epsfs

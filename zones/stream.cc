@@ -1,5 +1,8 @@
 #include "zones/stream.h"
 
+#include <bit>
+#include <utility>
+
 #include "base/codec.h"
 #include "base/error.h"
 #include "storage/checksum.h"
@@ -10,12 +13,18 @@ namespace {
 
 constexpr std::string_view kStreamMagic("epsfs stream\r\n\x1a\0", 16);
 constexpr size_t kFrameHeaderBytes = 9;
+constexpr uint8_t kOptionalFrame = 128;
+constexpr uint64_t kNoStreamFeatures = 0;  // None is defined yet. docs/format.md has the rules.
 
 }  // namespace
 
 StreamWriter::StreamWriter(ByteSink sink) : sink_(std::move(sink)) {
   std::string start(kStreamMagic);
-  Encoder(start).Fixed(kStreamVersion);
+  Encoder out(start);
+  out.Fixed(kStreamVersion);
+  out.Fixed(kNoStreamFeatures);
+  out.Fixed(kNoStreamFeatures);
+  out.Fixed(chain_ = Checksum(start));
   sink_(start);
 }
 
@@ -42,6 +51,13 @@ StreamReader::StreamReader(ByteSource source) : source_(std::move(source)) {
     Fail(ENOTSUP, "the stream has version {}, and this epsfs reads version {}: use a newer epsfs",
          version, kStreamVersion);
   }
+  Take(sizeof(uint64_t));  // The compatible features.
+  const auto features = Decoder(Take(sizeof(uint64_t)), "stream").Fixed<uint64_t>();
+  if (!TakeChecksum()) Fail(EBADMSG, "the stream is damaged at its start");
+  if (features != kNoStreamFeatures) {
+    Fail(ENOTSUP, "the stream needs feature {}, which this epsfs lacks: use a newer epsfs",
+         std::countr_zero(features));
+  }
 }
 
 std::string_view StreamReader::Take(size_t bytes) {
@@ -56,7 +72,14 @@ std::string_view StreamReader::Take(size_t bytes) {
   return std::string_view(stored_).substr(start);
 }
 
-std::string_view StreamReader::Read() {
+bool StreamReader::TakeChecksum() {
+  const size_t covered_bytes = stored_.size();
+  const auto checksum = Decoder(Take(sizeof chain_), "stream").Fixed<uint64_t>();
+  stored_.resize(covered_bytes);
+  return HasChecksum(stored_, checksum, std::exchange(chain_, checksum));
+}
+
+bool StreamReader::ReadFrame() {
   const uint64_t start = position_;
   const auto require = [&](bool holds) {
     if (!holds) Fail(EBADMSG, "the stream is damaged in the frame at byte {}", start);
@@ -65,16 +88,26 @@ std::string_view StreamReader::Read() {
   Decoder header(Take(kFrameHeaderBytes), "stream");
   const auto stored_bytes = header.Fixed<uint32_t>();
   const auto raw_bytes = header.Fixed<uint32_t>();
-  const auto codec = static_cast<Codec>(header.Byte());
-  require(raw_bytes <= kMaxFrameBytes && stored_bytes <= raw_bytes &&
-          CanExpand(codec, stored_bytes, raw_bytes));
+  const uint8_t kind = header.Byte();
+  require(raw_bytes <= kMaxFrameBytes && stored_bytes <= raw_bytes);
   Take(stored_bytes);
-  const auto checksum = Decoder(Take(sizeof chain_), "stream").Fixed<uint64_t>();
-  const std::string_view covered =
-      std::string_view(stored_).substr(0, kFrameHeaderBytes + stored_bytes);
-  require(HasChecksum(covered, checksum, std::exchange(chain_, checksum)));
+  require(TakeChecksum());
+  if (kind >= kOptionalFrame) return false;
+
+  const auto codec = static_cast<Codec>(kind);
+  require(CanExpand(codec, stored_bytes, raw_bytes));
   raw_.resize(raw_bytes);
-  Decompress(codec, covered.substr(kFrameHeaderBytes), raw_);
+  try {
+    Decompress(codec, std::string_view(stored_).substr(kFrameHeaderBytes), raw_);
+  } catch (const Error&) {
+    require(false);
+  }
+  return true;
+}
+
+std::string_view StreamReader::Read() {
+  while (!ReadFrame()) {
+  }
   return raw_;
 }
 
