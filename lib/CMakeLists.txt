@@ -9,9 +9,10 @@ target_link_libraries(epsfs_lib PUBLIC epsfs_fs PRIVATE PkgConfig::BLKID)
 add_library(epsfs_shared SHARED)
 add_library(epsfs::epsfs ALIAS epsfs_shared)
 set_target_properties(epsfs_shared PROPERTIES OUTPUT_NAME epsfs EXPORT_NAME epsfs
-                      VERSION ${PROJECT_VERSION}
-                      SOVERSION ${PROJECT_VERSION_MAJOR}.${PROJECT_VERSION_MINOR})
+                      VERSION ${PROJECT_VERSION} SOVERSION ${PROJECT_VERSION_MAJOR}
+                      LINK_DEPENDS ${CMAKE_CURRENT_SOURCE_DIR}/exports.map)
 target_compile_features(epsfs_shared INTERFACE cxx_std_20)
 target_include_directories(epsfs_shared INTERFACE $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}/include>)
 target_link_libraries(epsfs_shared PRIVATE epsfs_lib)
-target_link_options(epsfs_shared PRIVATE LINKER:--exclude-libs,ALL)
+target_link_options(epsfs_shared PRIVATE LINKER:--exclude-libs,ALL
+                    LINKER:--version-script,${CMAKE_CURRENT_SOURCE_DIR}/exports.map)

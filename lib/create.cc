@@ -23,8 +23,15 @@ Uuid RandomUuid() {
 }
 
 Codec CodecFor(Compression compression) {
-  if (compression == Compression::kNone) return Codec::kNone;
-  return compression == Compression::kZstd ? Codec::kZstd : Codec::kLz4;
+  switch (compression) {
+    case Compression::kLz4:
+      return Codec::kLz4;
+    case Compression::kZstd:
+      return Codec::kZstd;
+    case Compression::kNone:
+      return Codec::kNone;
+  }
+  Fail(ENOTSUP, "that compression needs a newer libepsfs");
 }
 
 void RefuseIfOccupied(FileDevice& device) {
@@ -41,7 +48,7 @@ void RefuseIfOccupied(FileDevice& device) {
   if (contents) Fail(EEXIST, "{} holds {}", device.name(), *contents);
 }
 
-void FormatDevice(const std::string& path, const CreateOptions& options) {
+void FormatDevice(const std::string& path, const CreateOptions& options, Codec codec) {
   FileDevice device(path, FileDevice::Access::kWrite);
   if (!options.overwrite) RefuseIfOccupied(device);
   const Geometry geometry = Geometry::For(options.size_bytes.value_or(device.size_bytes()));
@@ -58,7 +65,7 @@ void FormatDevice(const std::string& path, const CreateOptions& options) {
   Volume::Format(device, {clock, pool},
                  {.store = {.uuid = RandomUuid(),
                             .label = options.label,
-                            .codec = CodecFor(options.compression),
+                            .codec = codec,
                             .geometry = geometry},
                   .zone_bytes = options.zone_bytes,
                   .root_uid = geteuid(),
@@ -69,12 +76,12 @@ void FormatDevice(const std::string& path, const CreateOptions& options) {
 
 void Filesystem::Create(const std::string& volume, const CreateOptions& options) {
   lib::Translating("", [&] {
-    if (options.label.size() > kMaxLabelBytes) {
-      Fail(EINVAL, "a label has at most {} bytes", kMaxLabelBytes);
-    }
+    lib::RequireUnused(options.reserved);
+    RequireValidLabel(options.label);
+    const Codec codec = CodecFor(options.compression);
     const bool created = options.size_bytes && FileDevice::CreateImage(volume);
     try {
-      FormatDevice(volume, options);
+      FormatDevice(volume, options, codec);
     } catch (const Error& error) {
       // Unless another program has taken the new image over.
       if (created && error.code() != EBUSY && error.code() != EEXIST) unlink(volume.c_str());

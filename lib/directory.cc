@@ -111,6 +111,9 @@ Handle Directory::MakeSpecial(std::string_view path, uint32_t type, uint64_t dev
   if (type != S_IFIFO && type != S_IFSOCK && type != S_IFCHR && type != S_IFBLK) {
     lib::ThrowSystemError({EINVAL, "that is no type of special file"}, path);
   }
+  if (device > UINT32_MAX) {  // A mount would show another device.
+    lib::ThrowSystemError({EINVAL, "Linux has no device of that number"}, path);
+  }
   return MakeHandle(*this, path, type, status, {}, device);
 }
 

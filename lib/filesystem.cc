@@ -15,6 +15,8 @@ Filesystem Filesystem::Open(const std::string& volume, const OpenOptions& option
       lib::Translating("", [&] { return std::make_shared<Session>(volume, options); }));
 }
 
+Filesystem::Filesystem(Filesystem&& other) noexcept = default;
+
 Filesystem& Filesystem::operator=(Filesystem&& other) noexcept {
   Filesystem taken(std::move(other));
   std::swap(session_, taken.session_);

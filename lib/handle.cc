@@ -11,6 +11,8 @@ using lib::Session;
 Handle::Handle(std::shared_ptr<Session> session, uint64_t inode, uint32_t type)
     : session_(std::move(session)), inode_(inode), type_(type) {}
 
+Handle::Handle(Handle&& other) noexcept = default;
+
 Handle& Handle::operator=(Handle&& other) noexcept {
   Handle taken(std::move(other));
   std::swap(session_, taken.session_);

@@ -2,6 +2,7 @@
 
 #include "base/codec.h"
 #include "base/error.h"
+#include "lib/failure.h"
 
 namespace epsfs::lib {
 namespace {
@@ -16,6 +17,10 @@ std::optional<NewTime> NewTimeFor(const std::optional<FileTime>& time) {
 }
 
 AttributeChanges ChangesFor(const StatusChanges& changes) {
+  RequireUnused(changes.reserved);
+  // The kernel would let nobody change or remove such a file on a mount.
+  if (changes.uid == UINT32_MAX || changes.gid == UINT32_MAX)
+    Fail(EINVAL, "-1 is no user or group");
   if (changes.permissions > uint32_t{ALLPERMS}) Fail(EINVAL, "permissions go up to 07777");
   return {.mode = changes.permissions,
           .uid = changes.uid,

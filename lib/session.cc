@@ -7,6 +7,7 @@ namespace epsfs::lib {
 namespace {
 
 VolumeOptions VolumeOptionsFor(const OpenOptions& options) {
+  RequireUnused(options.reserved);
   if (options.cache_bytes < kMinCacheBytes) Fail(EINVAL, "the cache must have at least 1 MiB");
   if (options.commit_interval.count() <= 0 || options.commit_interval > std::chrono::hours(24)) {
     Fail(EINVAL, "the commit interval must be from a millisecond to a day");

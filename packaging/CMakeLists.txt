@@ -25,7 +25,9 @@ target_compile_definitions(epsfs_manual PRIVATE EPSFS_VERSION="${PROJECT_VERSION
 target_link_libraries(epsfs_manual PRIVATE epsfs_tools absl::strings)
 add_custom_command(TARGET epsfs_manual POST_BUILD COMMAND epsfs_manual ${here}/man8)
 install(DIRECTORY ${here}/man8 TYPE MAN)
-install(FILES ${PROJECT_SOURCE_DIR}/README.md TYPE DOC)
+install(FILES ${PROJECT_SOURCE_DIR}/README.md ${PROJECT_SOURCE_DIR}/CONTRIBUTING.md
+              ${PROJECT_SOURCE_DIR}/LICENSE TYPE DOC)
+install(FILES ${PROJECT_SOURCE_DIR}/LICENSE TYPE DOC RENAME copyright)  # Where Debian looks.
 install(DIRECTORY ${PROJECT_SOURCE_DIR}/docs ${PROJECT_SOURCE_DIR}/examples TYPE DOC)
 
 # udev wants the program's whole path.
@@ -40,7 +42,7 @@ install(TARGETS epsfs_shared EXPORT epsfs INCLUDES DESTINATION ${CMAKE_INSTALL_I
 install(DIRECTORY ${PROJECT_SOURCE_DIR}/include/epsfs TYPE INCLUDE)
 install(EXPORT epsfs NAMESPACE epsfs:: FILE epsfsConfig.cmake
         DESTINATION ${CMAKE_INSTALL_LIBDIR}/cmake/epsfs)
-write_basic_package_version_file(epsfsConfigVersion.cmake COMPATIBILITY SameMinorVersion)
+write_basic_package_version_file(epsfsConfigVersion.cmake COMPATIBILITY SameMajorVersion)
 install(FILES ${here}/epsfsConfigVersion.cmake DESTINATION ${CMAKE_INSTALL_LIBDIR}/cmake/epsfs)
 file(RELATIVE_PATH lib_to_include ${CMAKE_INSTALL_FULL_LIBDIR} ${CMAKE_INSTALL_FULL_INCLUDEDIR})
 configure_file(epsfs.pc.in epsfs.pc @ONLY)
@@ -48,7 +50,7 @@ install(FILES ${here}/epsfs.pc DESTINATION ${CMAKE_INSTALL_LIBDIR}/pkgconfig)
 
 # The Debian package. Libraries are found by dpkg-shlibdeps, and fuse3 has fusermount3.
 set(CPACK_GENERATOR DEB)
-set(CPACK_PACKAGE_CONTACT "The epsfs developers")
+set(CPACK_PACKAGE_CONTACT "The epsfs authors")
 set(CPACK_PACKAGE_DESCRIPTION "epsfs keeps a POSIX filesystem in an image file or on a block device, and
 serves it through FUSE. This package has the commands, the mount helpers, and
 the library libepsfs with its headers.")
@@ -60,8 +62,7 @@ set(CPACK_DEBIAN_PACKAGE_SHLIBDEPS ON)
 # cpack's own way to run ldconfig is a postrm script, which dpkg keeps after a removal.
 # Naming scripts that do not exist is the only way to have it write none.
 file(WRITE ${here}/triggers "activate-noawait ldconfig\n")
-file(WRITE ${here}/shlibs
-     "libepsfs ${PROJECT_VERSION_MAJOR}.${PROJECT_VERSION_MINOR} epsfs (>= ${PROJECT_VERSION})\n")
+file(WRITE ${here}/shlibs "libepsfs ${PROJECT_VERSION_MAJOR} epsfs (>= ${PROJECT_VERSION})\n")
 set(CPACK_DEBIAN_PACKAGE_CONTROL_EXTRA ${here}/shlibs ${here}/triggers ${here}/postinst
                                        ${here}/postrm)
 include(CPack)

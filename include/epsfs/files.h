@@ -21,7 +21,7 @@ class WriteBatch;
 // it alive once it has no name. After its volume is closed, or it is moved from, calls give EBADF.
 class EPSFS_EXPORT Handle {
  public:
-  Handle(Handle&& other) noexcept = default;
+  Handle(Handle&& other) noexcept;
   Handle& operator=(Handle&& other) noexcept;
   ~Handle();
 
@@ -39,7 +39,7 @@ class EPSFS_EXPORT Handle {
 
  private:
   friend class lib::Session;
-  Handle(std::shared_ptr<lib::Session> session, uint64_t inode, uint32_t type);
+  EPSFS_HIDDEN Handle(std::shared_ptr<lib::Session> session, uint64_t inode, uint32_t type);
 
   std::shared_ptr<lib::Session> session_;
   uint64_t inode_;
@@ -70,6 +70,7 @@ struct ListedName {
   std::string name;
   uint64_t inode = 0;
   uint32_t type = 0;  // The S_IFMT bits of its mode.
+  Reserved reserved{};
 };
 
 // A path starts at the directory or, with a slash in front, at the volume's root. Symlinks on the

@@ -8,7 +8,7 @@
 
 namespace epsfs {
 
-enum class Compression : uint8_t { kLz4, kZstd, kNone };
+enum class Compression : uint8_t { kLz4 = 0, kZstd = 1, kNone = 2 };
 
 struct CreateOptions {
   // Creates a sparse image or resizes one, or uses that much of a block device. At least 32 MiB.
@@ -18,6 +18,7 @@ struct CreateOptions {
   Compression compression = Compression::kLz4;
   uint64_t zone_bytes = uint64_t{512} << 10U;  // The most that a rename moves.
   bool overwrite = false;  // Otherwise a filesystem or a partition table there gives EEXIST.
+  Reserved reserved{};
 };
 
 struct OpenOptions {
@@ -31,26 +32,30 @@ struct OpenOptions {
   // Takes a line about a fault that no call could report, on any thread. It must not throw, nor
   // call the volume.
   std::function<void(std::string_view)> log{};
+  Reserved reserved{};
 };
 
 struct Usage {
   uint64_t total_bytes = 0;
   uint64_t available_bytes = 0;
   uint64_t inodes = 0;
+  Reserved reserved{};
 };
 
 struct SnapshotStatus {
   std::string name;
   std::string uuid;  // The same on every replica, as is the time.
   FileTime taken;
+  Reserved reserved{};
 };
 
 struct Difference {
-  enum class Kind : uint8_t { kAdded, kRemoved, kChanged, kRenamed };
+  enum class Kind : uint8_t { kAdded = 0, kRemoved = 1, kChanged = 2, kRenamed = 3 };
 
   Kind kind = Kind::kChanged;
   std::string path;      // In the newer snapshot, unless it was removed.
   std::string old_path;  // Of what was renamed.
+  Reserved reserved{};
 };
 
 // An open volume. After a crash it shows a prefix of the calls that were made on it, which covers
@@ -72,7 +77,7 @@ class EPSFS_EXPORT Filesystem {
   static SnapshotStatus Receive(const std::string& volume,
                                 const std::function<size_t(std::span<char>)>& read);
 
-  Filesystem(Filesystem&& other) noexcept = default;
+  Filesystem(Filesystem&& other) noexcept;
   Filesystem& operator=(Filesystem&& other) noexcept;
   // Closes the volume, and can only log a failure.
   ~Filesystem();
@@ -112,7 +117,7 @@ class EPSFS_EXPORT Filesystem {
   uint64_t max_batch_bytes() const;
 
  private:
-  explicit Filesystem(std::shared_ptr<lib::Session> session);
+  EPSFS_HIDDEN explicit Filesystem(std::shared_ptr<lib::Session> session);
 
   std::shared_ptr<lib::Session> session_;
 };

@@ -1,11 +1,11 @@
 // What is known about a file, and what of it can be set.
 #pragma once
 
+#include <epsfs/abi.h>
+
 #include <compare>
 #include <cstdint>
 #include <optional>
-
-#define EPSFS_EXPORT __attribute__((visibility("default")))
 
 namespace epsfs {
 
@@ -31,6 +31,7 @@ struct FileStatus {
   FileTime modified;
   FileTime changed;
   FileTime born;
+  Reserved reserved{};
 };
 
 // What is left out stays as it is. A new file starts with the program's effective user and group,
@@ -42,6 +43,7 @@ struct StatusChanges {
   std::optional<uint32_t> gid{};
   std::optional<FileTime> accessed{};
   std::optional<FileTime> modified{};
+  Reserved reserved{};
 };
 
 }  // namespace epsfs

@@ -39,9 +39,10 @@ TEST_F(Installed, ManualHasEveryCommandAndOptionAndNoFaults) {
   EXPECT_EQ(WithPrefix(R"sh(
     page() { MANWIDTH=80 man --warnings -l "$prefix/share/man/man8/$1.8"; }
     page epsfs > overview
-    for command in $(epsfs --help | sed -n '/^Commands:/,/^$/s/^  \([a-z]*\) .*/\1/p'); do
+    commands() { epsfs "$@" --help | sed -n '/^Commands:/,/^$/s/^  \([a-z]*\) .*/\1/p'; }
+    for command in $(commands | grep -vx snapshot) $(commands snapshot | sed s/^/snapshot-/); do
       page "$(grep -oE "$command\.epsfs|epsfs-$command" overview)" > text
-      for option in $(epsfs "$command" --help | grep -oE -- '--[a-z-]+'); do grep -q -- "$option" text; done
+      for option in $(epsfs ${command/-/ } --help | grep -oE -- '--[a-z-]+'); do grep -q -- "$option" text; done
       grep -c '^EXAMPLE' text
     done | sort -u)sh"),
             "1");
@@ -74,6 +75,7 @@ TEST_F(DebianPackage, HasTheHelpersAndNamesWhatItNeeds) {
     for name in fuse3 libfuse3 libarchive libjemalloc libblkid; do grep -qE "(^| )$name" depends; done
     [[ $(dpkg-deb --ctrl-tarfile epsfs_*.deb | tar t) != *postrm* ]]
     dpkg-deb --extract epsfs_*.deb root; root/usr/sbin/mkfs.epsfs --size 32M v.img
+    grep -q 'The epsfs authors' root/usr/share/doc/epsfs/copyright
     grep -F "'/usr/bin/epsfs' probe" root/usr/lib/udev/rules.d/69-epsfs.rules)sh");
 }
 

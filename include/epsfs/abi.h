@@ -1,0 +1,16 @@
+// What lets a program run with every later libepsfs.
+#pragma once
+
+#include <array>
+#include <cstdint>
+
+#define EPSFS_EXPORT __attribute__((visibility("default")))
+#define EPSFS_HIDDEN __attribute__((visibility("hidden")))
+
+namespace epsfs {
+
+// Ends each struct that may gain fields, which will take their bytes from here. Leave it as it is:
+// zeros will mean the default, and a library that finds anything else gives ENOTSUP.
+using Reserved = std::array<uint64_t, 4>;
+
+}  // namespace epsfs
