@@ -14,8 +14,11 @@ namespace {
 // Steps through the signatures on a volume.
 class Probe {
  public:
-  Probe(const std::string& path, int access)
-      : path_(path), file_(open(path.c_str(), access | O_CLOEXEC)) {
+  // libblkid gives up at the first sector that it cannot read.
+  enum class Unreadable : uint8_t { kFail, kStop };
+
+  Probe(const std::string& path, int access, Unreadable unreadable)
+      : path_(path), unreadable_(unreadable), file_(open(path.c_str(), access | O_CLOEXEC)) {
     if (!file_ || !probe_ || blkid_probe_set_device(probe_.get(), file_.get(), 0, 0) != 0) {
       FailErrno("cannot examine {}", path);
     }
@@ -29,7 +32,8 @@ class Probe {
 
   bool Next() {
     const int result = blkid_do_probe(probe_.get());
-    if (result < 0) Fail(EIO, "cannot examine {}: it is unreadable", path_);
+    if (result < 0 && unreadable_ == Unreadable::kFail)
+      Fail(EIO, "cannot examine {}: it is unreadable", path_);
     return result == 0;
   }
 
@@ -50,6 +54,7 @@ class Probe {
 
  private:
   const std::string path_;
+  const Unreadable unreadable_;
   const FileDescriptor file_;
   const std::unique_ptr<blkid_struct_probe, void (*)(blkid_probe)> probe_{blkid_new_probe(),
                                                                           blkid_free_probe};
@@ -58,7 +63,9 @@ class Probe {
 }  // namespace
 
 std::optional<std::string> DescribeForeignContents(const std::string& path, uint64_t end_offset) {
-  for (Probe probe(path, O_RDONLY); probe.Next();) {
+  const auto unreadable =
+      end_offset == UINT64_MAX ? Probe::Unreadable::kFail : Probe::Unreadable::kStop;
+  for (Probe probe(path, O_RDONLY, unreadable); probe.Next();) {
     if (probe.MagicOffset() >= end_offset) continue;
     if (const std::string type = probe.Value("TYPE"); !type.empty()) {
       const std::string label = probe.Value("LABEL");
@@ -74,7 +81,7 @@ std::optional<std::string> DescribeForeignContents(const std::string& path, uint
 }
 
 void WipeForeignSignatures(const std::string& path) {
-  for (Probe probe(path, O_RDWR); probe.Next();) probe.Wipe();
+  for (Probe probe(path, O_RDWR, Probe::Unreadable::kFail); probe.Next();) probe.Wipe();
 }
 
 }  // namespace epsfs::lib

@@ -13,6 +13,7 @@
 #include <chrono>
 #include <filesystem>
 #include <thread>
+#include <utility>
 
 #include "base/error.h"
 #include "base/units.h"
@@ -27,9 +28,37 @@ constexpr off_t kStayingByte = 1;
 constexpr auto kTimeToAnnounce = std::chrono::seconds(3);
 constexpr auto kRetryInterval = std::chrono::milliseconds(2);
 
-// Without O_NONBLOCK, opening a FIFO by mistake would hang.
+// Without O_NONBLOCK, opening a FIFO by mistake would hang. With it, open(2) does not wait for a
+// file server to give up its lease.
 FileDescriptor Open(const std::string& path, int flags) {
-  return FileDescriptor(open(path.c_str(), flags | O_CLOEXEC | O_NONBLOCK | O_NOCTTY));
+  flags |= O_CLOEXEC | O_NOCTTY;
+  FileDescriptor file(open(path.c_str(), flags | O_NONBLOCK));
+  if (file || errno != EWOULDBLOCK) return file;
+  return FileDescriptor(static_cast<int>(TEMP_FAILURE_RETRY(open(path.c_str(), flags))));
+}
+
+// No flush of an image covers its name, and whoever made or copied it may not have synced that.
+void SyncName(const FileDescriptor& image, const std::string& path) {
+  std::error_code ignored;
+  const FileDescriptor folder =
+      Open(std::filesystem::canonical(path, ignored).parent_path(), O_RDONLY);
+  // A folder that cannot be read cannot be synced alone.
+  if ((folder ? fsync(folder.get()) : syncfs(image.get())) != 0 && errno != EINVAL &&
+      errno != EROFS) {
+    FailErrno("cannot sync the folder of {}", path);
+  }
+}
+
+void RequireFitForWriting(const FileDescriptor& device, const std::string& path) {
+  if (int read_only = 0; ioctl(device.get(), BLKROGET, &read_only) == 0 && read_only != 0) {
+    Fail(EROFS, "{} is write-protected", path);
+  }
+  // The kernel would rewrite a block's neighbours with it, and a power cut could take them along.
+  if (int sector_bytes = 0; ioctl(device.get(), BLKSSZGET, &sector_bytes) == 0 &&
+                            std::cmp_greater(sector_bytes, kBlockBytes)) {
+    Fail(EINVAL, "{} has sectors of {} bytes, and epsfs writes only to those of up to {}", path,
+         sector_bytes, kBlockBytes);
+  }
 }
 
 struct flock ByteLock(off_t byte, short type) {
@@ -82,11 +111,6 @@ bool FileDevice::CreateImage(const std::string& path) {
   const FileDescriptor image(open(path.c_str(), O_WRONLY | O_CREAT | O_EXCL | O_CLOEXEC, 0666));
   if (!image && errno == EEXIST) return false;
   if (!image) FailErrno("cannot create {}", path);
-  // A folder can be writable without being readable, and then it cannot be synced alone.
-  const FileDescriptor folder = Open(std::filesystem::absolute(path).parent_path(), O_RDONLY);
-  if ((folder ? fsync(folder.get()) : syncfs(image.get())) != 0 && errno != EINVAL) {
-    FailErrno("cannot sync the folder of {}", path);
-  }
   return true;
 }
 
@@ -109,9 +133,8 @@ FileDevice::FileDevice(std::string path, Access access)
   if (!is_block_device_ && !S_ISREG(status.st_mode)) {
     Fail(EINVAL, "{} is neither an image file nor a block device", path_);
   }
-  if (int read_only = 0; is_block_device_ && access == Access::kWrite &&
-                         ioctl(file_.get(), BLKROGET, &read_only) == 0 && read_only != 0) {
-    Fail(EROFS, "{} is write-protected", path_);
+  if (access == Access::kWrite) {
+    is_block_device_ ? RequireFitForWriting(file_, path_) : SyncName(file_, path_);
   }
 
   const short type = access == Access::kWrite ? F_WRLCK : F_RDLCK;
@@ -178,6 +201,8 @@ void FileDevice::Claim() {
     claim_ = Open(path_, O_RDONLY | O_EXCL);
     if (claim_) return;
     if (errno != EBUSY) FailErrno("cannot open {}", path_);
+    // There is only one claim, so the first of several readers has it for all.
+    if (OthersLock(file_, kOpenByte) == F_RDLCK) return;
     if (attempts_left == 0)
       Fail(EBUSY, "{} is in use: it is mounted, or the kernel holds it", path_);
     std::this_thread::sleep_for(kRetryInterval);

@@ -7,6 +7,7 @@
 
 #include <atomic>
 #include <string>
+#include <utility>
 
 #include "base/file_descriptor.h"
 #include "storage/device.h"
@@ -18,14 +19,15 @@ class FileDevice final : public Device {
   enum class Access : uint8_t { kRead, kWrite };
   enum class Holder : uint8_t { kNone, kReader, kWriter };
 
-  // Makes an empty image, durably. False if the path exists.
+  // Makes an empty image. False if the path exists.
   static bool CreateImage(const std::string& path);
   // Who has the path open now. None if it cannot be read.
   static Holder HolderOf(const std::string& path);
   // Returns once no writer that is closing, or is about to, has the path open.
   static void WaitForClose(const std::string& path);
 
-  // Throws EBUSY if the device is in use, and EROFS, EACCES or EPERM if access is denied.
+  // Throws EBUSY if the device is in use, and EROFS, EACCES or EPERM if access is denied. A
+  // writer makes an image's name durable.
   FileDevice(std::string path, Access access);
 
   std::string name() const override { return path_; }
@@ -43,9 +45,10 @@ class FileDevice final : public Device {
   // Replaces an image's contents with a hole of that size.
   void ResetImage(uint64_t size_bytes);
   // A block device is claimed as it is opened, which keeps the kernel's filesystems off it. The
-  // claim has to be dropped for the kernel to mount it on our behalf.
+  // claim has to be dropped for the kernel to mount it on our behalf. That returns false if
+  // another reader has it.
   void Claim();
-  void DropClaim() { claim_ = {}; }
+  bool DropClaim() { return static_cast<bool>(std::exchange(claim_, {})); }
   // From now on, others wait for this device instead of being refused.
   void AnnounceClosing();
 

@@ -8,12 +8,17 @@
 namespace epsfs::fuse {
 
 CapturedErrors::CapturedErrors()
-    : original_(fcntl(STDERR_FILENO, F_DUPFD_CLOEXEC, 0)),
+    : output_(fcntl(STDOUT_FILENO, F_DUPFD_CLOEXEC, 0)),
+      errors_(fcntl(STDERR_FILENO, F_DUPFD_CLOEXEC, 0)),
       text_(memfd_create("errors", MFD_CLOEXEC)) {
-  if (original_) dup2(text_.get(), STDERR_FILENO);
+  if (output_) dup2(text_.get(), STDOUT_FILENO);
+  if (errors_) dup2(text_.get(), STDERR_FILENO);
 }
 
-CapturedErrors::~CapturedErrors() { dup2(original_.get(), STDERR_FILENO); }
+CapturedErrors::~CapturedErrors() {
+  dup2(output_.get(), STDOUT_FILENO);
+  dup2(errors_.get(), STDERR_FILENO);
+}
 
 std::string CapturedErrors::LastLine() const {
   std::string text(8192, '\0');

@@ -1,5 +1,6 @@
 // libfuse and fusermount3 explain a failure only by printing. This takes over the process's
-// standard error while it lives, so that the explanation can go into an Error.
+// standard error while it lives, so that the explanation can go into an Error. It takes standard
+// output too, which with auto_unmount fusermount3 can hold open for as long as the mount lasts.
 #pragma once
 
 #include <string>
@@ -16,7 +17,8 @@ class CapturedErrors {
   std::string LastLine() const;
 
  private:
-  FileDescriptor original_;
+  FileDescriptor output_;
+  FileDescriptor errors_;
   FileDescriptor text_;
 };
 

@@ -128,8 +128,7 @@ class Connection {
 
 std::unique_ptr<Connection> Connect(Adapter& adapter, FileDevice& device,
                                     const std::string& directory, const SessionOptions& options) {
-  if (options.use_fuseblk && device.is_block_device() && geteuid() == 0) {
-    device.DropClaim();
+  if (options.use_fuseblk && device.is_block_device() && geteuid() == 0 && device.DropClaim()) {
     try {
       return std::make_unique<Connection>(adapter, directory, options, /*fuseblk=*/true);
     } catch (const Error&) {

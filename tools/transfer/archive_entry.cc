@@ -10,6 +10,7 @@
 #include <algorithm>
 #include <array>
 #include <charconv>
+#include <set>
 
 #include "base/codec.h"
 #include "base/error.h"
@@ -96,10 +97,17 @@ void ReadXattrs(archive_entry* entry, Member& member, const Shortfall& shortfall
   const char* name = nullptr;
   const void* value = nullptr;
   size_t size = 0;
+  std::set<std::string, std::less<>> decoded_names;
   for (archive_entry_xattr_reset(entry);
        archive_entry_xattr_next(entry, &name, &value, &size) == ARCHIVE_OK;) {
-    member.xattrs.push_back({DecodeXattrName(name), {static_cast<const char*>(value), size}});
+    member.xattrs.push_back({name, {static_cast<const char*>(value), size}});
+    if (std::string decoded = DecodeXattrName(name); decoded != name)
+      decoded_names.insert(std::move(decoded));
   }
+  // bsdtar writes each a second time, in a header whose name libarchive does turn back.
+  std::erase_if(member.xattrs,
+                [&](const Xattr& xattr) { return decoded_names.contains(xattr.name); });
+  for (Xattr& xattr : member.xattrs) xattr.name = DecodeXattrName(xattr.name);
   for (const auto& [kind, acl_name] : kAclKinds) {
     // One that came as an attribute has numbers, and needs no names looked up.
     if (archive_entry_acl_reset(entry, kind) == 0 ||

@@ -6,6 +6,7 @@
 #include <array>
 #include <cstring>
 #include <filesystem>
+#include <utility>
 
 #include "base/error.h"
 #include "base/units.h"
@@ -119,6 +120,10 @@ class ArchivePacker final : public Sink {
       FillTarExtensions(member, entry);
     } else if (!member.xattrs.empty()) {
       shortfall_(member.path, "only a tar archive keeps its extended attributes and ACLs");
+    }
+    // libarchive would clamp it, or wrap it around, without a word.
+    if (format_ != kTar && !std::in_range<uint32_t>(member.status.modified->seconds)) {
+      shortfall_(member.path, "only a tar archive keeps a time before 1970 or after 2105");
     }
     if (format_ == kCpio) {
       archive_entry_set_ino64(entry, static_cast<int64_t>(member.inode));

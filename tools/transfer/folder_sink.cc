@@ -84,7 +84,10 @@ class FolderWriter final : public Sink {
   void Finish() override {
     const FileDescriptor top(dup(levels_.front().directory.get()));
     while (!levels_.empty()) LeaveDirectory();
-    if (syncfs(top.get()) != 0) FailErrno("cannot sync {}", destination_.path);
+    // The kernel keeps the first from most FUSE daemons, ours included.
+    if (syncfs(top.get()) != 0 || (fsync(top.get()) != 0 && errno != EINVAL)) {
+      FailErrno("cannot sync {}", destination_.path);
+    }
   }
 
  private:
