@@ -45,6 +45,13 @@ struct OptionTable {
   FailUsage("unknown option '{}'{}", word, Suggestion(word, known));
 }
 
+// getopt_long(3) takes any start of a name, which would cease to work once another option had it.
+void RejectAbbreviation(std::string_view word, const Option& option) {
+  word = word.substr(0, word.find('='));
+  if (word.substr(2) == option.name) return;
+  FailUsage("unknown option '{}'; did you mean '--{}'?", word, option.name);
+}
+
 void CountOperands(const Command& command, const std::vector<std::string>& operands) {
   if (operands.size() > command.operands.size()) {
     FailUsage("unexpected argument '{}'", operands[command.operands.size()]);
@@ -87,15 +94,17 @@ Arguments Parse(const Command& command, std::string program, std::vector<std::st
   for (std::string& word : words) line.push_back(word.data());
 
   optind = 0;
-  for (int code = 0;
+  for (int code = 0, at = 1;
        (code = getopt_long(static_cast<int>(line.size()), line.data(), table.letters.c_str(),
-                           table.rows.data(), nullptr)) >= 0;) {
+                           table.rows.data(), nullptr)) >= 0;
+       at = optind) {
     if (code == '?') RejectOption(line[optind - 1], options);
     if (code == ':') FailUsage("the option '{}' needs a value", line[optind - 1]);
     if (code == 1) {
       arguments.operands.emplace_back(optarg);
     } else {
       const size_t row = std::ranges::find(table.rows, code, &option::val) - table.rows.begin();
+      if (std::string_view(line[at]).starts_with("--")) RejectAbbreviation(line[at], options[row]);
       arguments.options.emplace_back(options[row].name, optarg != nullptr ? optarg : "");
     }
   }

@@ -31,6 +31,8 @@ struct Option {
   std::string_view help;
 };
 
+inline constexpr Option kQuietOption{'q', "quiet", "", "print no progress and no summary"};
+
 // A command line that fits its command.
 struct Arguments {
   // Options go by their long names.

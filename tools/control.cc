@@ -17,7 +17,7 @@ using Take = std::function<void(const fuse::Words&)>;
 
 class Listener final : public fuse::ControlOutput {
  public:
-  explicit Listener(Take take) : take_(std::move(take)) {}
+  explicit Listener(Take take, bool quiet = false) : take_(std::move(take)), quiet_(quiet) {}
 
   void Emit(const fuse::Words& record) override {
     progress_.Clear();
@@ -25,11 +25,13 @@ class Listener final : public fuse::ControlOutput {
   }
   void Progress(std::string_view phase, uint64_t done, uint64_t total) override {
     RequireUninterrupted();
-    if (!phase.empty()) progress_.Show(phase, done, total, tools::Progress::UnitOf(phase));
+    if (!phase.empty() && !quiet_)
+      progress_.Show(phase, done, total, tools::Progress::UnitOf(phase));
   }
 
  private:
   const Take take_;
+  const bool quiet_;
   SystemClock clock_;
   tools::Progress progress_{clock_};
 };
@@ -64,7 +66,7 @@ void RunControl(const Arguments& arguments, const fuse::Words& words, FileDevice
                 const Take& take) {
   const bool writes = access == FileDevice::Access::kWrite;
   if (writes) CatchInterruptions();
-  Listener listener(take);
+  Listener listener(take, arguments.Has("quiet"));
   const std::optional<fuse::MountEntry> mount = MountMeantBy(arguments.operands[0]);
   if (!mount) return RunUnmounted(arguments, words, access, listener);
   // After a remount, only the kernel knows.

@@ -42,8 +42,8 @@ void Copy::Run(Source& source, Sink& sink) {
 int Copy::Conclude(const std::string& subject, Json result) {
   progress_.Clear();
   if (arguments_.Has("json")) {
-    result.update({{"files", totals_.files},
-                   {"bytes", totals_.bytes},
+    result.update({{"copied_files", totals_.files},
+                   {"copied_bytes", totals_.bytes},
                    {"incomplete_files", incomplete_files_}});
     fmt::print("{}\n", Dump(result));
   } else if (!arguments_.Has("quiet") && subject != "-") {

@@ -10,8 +10,6 @@
 
 namespace epsfs::tools {
 
-inline constexpr Option kQuietOption{'q', "quiet", "", "print nothing but errors"};
-
 class Copy {
  public:
   // `verb` is "import" or "export". From here on, Ctrl-C ends the copy in good order.

@@ -1,4 +1,6 @@
 // epsfs send and epsfs receive.
+#include <poll.h>
+
 #include "base/thread_pool.h"
 #include "tools/commands.h"
 #include "tools/control.h"
@@ -22,9 +24,23 @@ int RunSend(const Arguments& arguments) {
                const std::string& bytes = record.at(1);
                if (std::fwrite(bytes.data(), 1, bytes.size(), stdout) != bytes.size())
                  FlushOutput();
-               progress.Show("sending", sent_bytes += bytes.size(), 0, Progress::Unit::kBytes);
+               sent_bytes += bytes.size();
+               if (!arguments.Has("quiet"))
+                 progress.Show("sending", sent_bytes, 0, Progress::Unit::kBytes);
              });
   return 0;
+}
+
+// A signal restarts read(2), so Ctrl-C would go unheard there while the pipe is silent.
+size_t ReadStandardInput(std::span<char> buffer) {
+  constexpr int kPatienceMilliseconds = 100;
+  pollfd input{STDIN_FILENO, POLLIN};
+  do {
+    RequireUninterrupted();
+  } while (poll(&input, 1, kPatienceMilliseconds) <= 0);
+  const ssize_t size = TEMP_FAILURE_RETRY(read(STDIN_FILENO, buffer.data(), buffer.size()));
+  if (size < 0) FailErrno("cannot read the stream");
+  return size;
 }
 
 int RunReceive(const Arguments& arguments) {
@@ -37,17 +53,20 @@ int RunReceive(const Arguments& arguments) {
   Progress progress(clock);
   uint64_t received_bytes = 0;
   const SnapshotStatus snapshot = Filesystem::Receive(volume, [&](std::span<char> buffer) {
-    const ssize_t size = TEMP_FAILURE_RETRY(read(STDIN_FILENO, buffer.data(), buffer.size()));
-    if (size < 0) FailErrno("cannot read the stream");
-    RequireUninterrupted();
-    progress.Show("receiving", received_bytes += size, 0, Progress::Unit::kBytes);
-    return static_cast<size_t>(size);
+    const size_t size = ReadStandardInput(buffer);
+    received_bytes += size;
+    if (!arguments.Has("quiet"))
+      progress.Show("receiving", received_bytes, 0, Progress::Unit::kBytes);
+    return size;
   });
   progress.Clear();
   if (arguments.Has("json")) {
     Json result;
     SetName(result, "name", snapshot.name);
-    result.update({{"uuid", snapshot.uuid}, {"stream_bytes", received_bytes}});
+    result.update({{"uuid", snapshot.uuid},
+                   {"taken_seconds", snapshot.taken.seconds},
+                   {"taken_nanoseconds", snapshot.taken.nanoseconds},
+                   {"stream_bytes", received_bytes}});
     fmt::print("{}\n", Dump(result));
   } else if (!arguments.Has("quiet")) {
     fmt::print("{}: received '{}', in a stream of {}\n", Printable(volume),
@@ -62,7 +81,8 @@ Command SendCommand() {
   return {.name = "send",
           .summary = "Write a snapshot, or what changed in it, as a stream",
           .operands = {"VOLUME|DIR", "NAME"},
-          .options = {{'\0', "since", "OLD", "only the difference from this older snapshot"}},
+          .options = {{'\0', "since", "OLD", "only the difference from this older snapshot"},
+                      kQuietOption},
           .details = R"(The stream goes to standard output, compressed and checksummed, for epsfs
 receive. On a mounted volume, only root and whoever mounted it may do this.
 
@@ -77,7 +97,7 @@ Command ReceiveCommand() {
   return {.name = "receive",
           .summary = "Make an unmounted volume show a snapshot that was sent",
           .operands = {"VOLUME"},
-          .options = {{'q', "quiet", "", "print nothing but errors"}, kJsonOption},
+          .options = {kQuietOption, kJsonOption},
           .details = R"(The stream comes on standard input. The volume then shows that snapshot, and
 keeps it under its name. A whole snapshot needs an empty volume. A difference
 needs one whose newest snapshot is its base, and that has not changed since.

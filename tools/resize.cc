@@ -40,6 +40,7 @@ int RunResize(const Arguments& arguments) {
   const uint64_t new_bytes = grows ? RoundDown(wanted_bytes, kBlockBytes) : old_bytes;
   RunControl(arguments, {"resize", std::to_string(new_bytes)}, FileDevice::Access::kWrite);
 
+  if (arguments.Has("quiet") && !arguments.Has("json")) return 0;
   if (arguments.Has("json")) {
     fmt::print("{}\n", Dump({{"old_size_bytes", old_bytes}, {"size_bytes", new_bytes}}));
   } else if (new_bytes == old_bytes) {
@@ -57,7 +58,7 @@ Command ResizeCommand() {
   return {.name = "resize",
           .summary = "Grow a volume, mounted or not",
           .operands = {"VOLUME|DIR", "SIZE"},
-          .options = {kJsonOption},
+          .options = {kQuietOption, kJsonOption},
           .details =
               R"(SIZE is the new size, such as 32G; or what to add, such as +4G; or max, for all
 of the device. An image grows with its volume. A block device must be enlarged

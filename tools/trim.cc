@@ -9,7 +9,7 @@ int RunTrim(const Arguments& arguments) {
   const Json result = RunControl(arguments, {"trim"}, FileDevice::Access::kWrite);
   if (arguments.Has("json")) {
     fmt::print("{}\n", Dump(result));
-  } else {
+  } else if (!arguments.Has("quiet")) {
     fmt::print("{}: trimmed {} of free space\n", Printable(arguments.operands[0]),
                FormatSize(result.at("trimmed_bytes")));
   }
@@ -22,7 +22,7 @@ Command TrimCommand() {
   return {.name = "trim",
           .summary = "Give free space back to the SSD, or to the image's host",
           .operands = {"VOLUME|DIR"},
-          .options = {kJsonOption},
+          .options = {kQuietOption, kJsonOption},
           .details =
               R"(An image keeps its size, and takes less room: see du. As with fstrim, the amount
 shown can include space that was given back before. The mount option discard
