@@ -159,15 +159,16 @@ void ServeUntilStopped(Adapter& adapter, Connection& connection, const FileDescr
 }  // namespace
 
 void CheckCanMount(const std::string& directory) {
-  struct stat status{};
-  if (stat(directory.c_str(), &status) != 0) {
+  // The kernel would answer stat(2) for a dead daemon, from its cache.
+  struct statx status{};
+  if (statx(AT_FDCWD, directory.c_str(), AT_STATX_FORCE_SYNC, STATX_TYPE, &status) != 0) {
     if (errno == ENOENT) Fail(ENOENT, "the mount point {} does not exist", directory);
     if (errno == ENOTCONN) {
       Fail(ENOTCONN, "{} still has a mount whose daemon is gone; unmount that first", directory);
     }
     FailErrno("cannot use the mount point {}", directory);
   }
-  if (!S_ISDIR(status.st_mode)) Fail(ENOTDIR, "the mount point {} is not a directory", directory);
+  if (!S_ISDIR(status.stx_mode)) Fail(ENOTDIR, "the mount point {} is not a directory", directory);
   if (!FileDescriptor(open("/dev/fuse", O_RDWR | O_CLOEXEC))) {
     if (errno == ENOENT || errno == ENODEV) {
       Fail(errno, "/dev/fuse is missing: load the fuse module, or give the container that device");
