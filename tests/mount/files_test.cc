@@ -180,7 +180,8 @@ TEST_F(Files, HoldExtendedAttributesOf64KiB) {
 
 TEST_F(Files, HaveHandlesThatSurviveARemountAndGoStaleWithThem) {
   SKIP_UNLESS_ROOT();
-  Shell("mkdir -p mnt/a/b; echo found > mnt/a/b/f");
+  const std::string make = "mkdir -p mnt/a/b; echo found > mnt/a/b/f; stat -c %i mnt/a/b/f";
+  const std::string number = Shell("epsfs snapshot create mnt empty; " + make);
   alignas(file_handle) std::array<char, sizeof(file_handle) + MAX_HANDLE_SZ> memory{};
   auto* handle = reinterpret_cast<file_handle*>(memory.data());
   handle->handle_bytes = MAX_HANDLE_SZ;
@@ -192,6 +193,11 @@ TEST_F(Files, HaveHandlesThatSurviveARemountAndGoStaleWithThem) {
   EXPECT_EQ(ReadAll(FileDescriptor(open_handle())), "found\n");
   Shell("rm mnt/c/f; touch mnt/c/f");
   Remount();
+  EXPECT_EQ(ErrnoOf(open_handle()), ESTALE);
+  Unmount();
+  Shell("epsfs snapshot rollback -y v.img empty");
+  Remount();
+  ASSERT_EQ(Shell(make), number);
   EXPECT_EQ(ErrnoOf(open_handle()), ESTALE);
 }
 
