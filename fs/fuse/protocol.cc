@@ -34,6 +34,10 @@ Cost CostOf(std::span<const char> request) {
   }
 }
 
+uint32_t ThreadOf(std::span<const char> request) {
+  return reinterpret_cast<const fuse_in_header*>(request.data())->pid;
+}
+
 void Protocol::Translate(std::span<char> request) {
   auto& header = *reinterpret_cast<fuse_in_header*>(request.data());
   switch (header.opcode) {

@@ -42,8 +42,8 @@ struct stat ToStat(const Attributes& attributes) {
   return status;
 }
 
-// The numbers of inodes that a crash or a rollback undid are given out again, and an old file handle
-// must not lead to the new file. FUSE fixes the root's generation.
+// The numbers of inodes that a crash or a rollback undid are given out again, and an old file
+// handle must not lead to the new file. FUSE fixes the root's generation.
 uint32_t GenerationOf(const Attributes& attributes) {
   if (NodeOf(attributes.number) == kRootNode) return 0;
   return static_cast<uint32_t>(attributes.born.seconds) ^ attributes.born.nanoseconds;
@@ -51,7 +51,7 @@ uint32_t GenerationOf(const Attributes& attributes) {
 
 fuse_entry_param ToEntry(fuse_req_t request, const Attributes& attributes) {
   fuse_entry_param entry{.ino = NodeOf(attributes.number),
- .generation = GenerationOf(attributes),
+                         .generation = GenerationOf(attributes),
                          .attr = ToStat(attributes),
                          .attr_timeout = CacheSecondsOf(attributes),
                          .entry_timeout = kCacheSeconds};

@@ -20,10 +20,11 @@ using std::chrono::steady_clock;
 
 constexpr int kThreads = 16;  // The most requests that can wait for the device at once.
 constexpr size_t kBufferBytes = kMaxTransferBytes + (4 * kKiB);
-constexpr auto kSpinTime = std::chrono::microseconds(100);
+constexpr auto kSpinTime = std::chrono::microseconds(300);
 constexpr int kMaxVainSpins = 7;
 constexpr int kTickMs = 1;
 constexpr int kIdleTicksBeforeParking = 20;
+constexpr int kRequestsToBeAlone = 256;
 
 bool InRequest(uint64_t turn) { return turn % 2 == 1; }
 
@@ -68,13 +69,23 @@ void RequestLoop::Work(bool leading) {
 
 void RequestLoop::Lead(std::span<char> buffer) {
   for (std::span<char> request; !(request = Receive(buffer)).empty();) {
+    const bool in_the_way = WouldHoldOthersUp(request);
     uint64_t turn = ++turn_;
-    const Cost cost = CostOf(request);
-    if (standby_parked_ || cost == Cost::kFlush || (cost == Cost::kTransfer && Readable(0)))
-      Alert();
+    if (standby_parked_ || in_the_way) Alert();
     handler_(request);
     if (!turn_.compare_exchange_strong(turn, turn + 1)) return;
   }
+}
+
+bool RequestLoop::WouldHoldOthersUp(std::span<const char> request) {
+  // What the kernel sends of its own accord has no thread.
+  if (const uint32_t thread = ThreadOf(request); thread != 0) {
+    const bool same = std::exchange(last_thread_, thread) == thread;
+    requests_alone_ = same ? std::min(requests_alone_ + 1, kRequestsToBeAlone) : 0;
+  }
+  const Cost cost = CostOf(request);
+  if (cost == Cost::kFlush && requests_alone_ < kRequestsToBeAlone) return true;
+  return cost != Cost::kSmall && Readable(0);
 }
 
 void RequestLoop::StandBy() {
@@ -134,6 +145,8 @@ std::span<char> RequestLoop::Receive(std::span<char> buffer) {
     } else if (!spin || steady_clock::now() > spin_until) {
       slept = true;
       Readable(-1);
+    } else {
+      sched_yield();  // The caller may have been woken on this CPU.
     }
   }
   return {};

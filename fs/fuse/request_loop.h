@@ -38,6 +38,8 @@ class RequestLoop {
   void Work(bool leading);
   // Serves requests until the lead is lost or the loop stops.
   void Lead(std::span<char> buffer);
+  // Whether the standby should be woken at once, rather than left to notice.
+  bool WouldHoldOthersUp(std::span<const char> request);
   // Returns with the lead, or when the loop stops.
   void StandBy();
   // Waits until a request is queued, and takes the lead then if the turn has not ended.
@@ -60,8 +62,10 @@ class RequestLoop {
   // Odd while the leader is in a request. Whoever makes it even again has the lead.
   std::atomic<uint64_t> turn_ = 0;
   std::atomic<bool> standby_parked_ = false;
-  int vain_spins_ = 0;  // These two belong to the leader.
+  int vain_spins_ = 0;  // These four belong to the leader.
   int spins_to_skip_ = 0;
+  uint32_t last_thread_ = 0;
+  int requests_alone_ = 0;  // How many in a row have come from it.
 
   Mutex standby_role_;  // Held by the standby. The spare threads queue for it.
   Mutex alert_mutex_;
