@@ -1,4 +1,4 @@
-"""What a snapshot costs to take, what a thousand cost to keep, and what deleting them gives back."""
+"""What a snapshot costs to take, what a thousand cost to keep, and what deleting them frees."""
 
 import os
 import random
