@@ -4,6 +4,7 @@ project(epsfs VERSION 0.1.0 LANGUAGES CXX
 
 option(EPSFS_TESTS "Build the tests" ON)
 option(EPSFS_BENCH "Build the programs that bench/run uses" OFF)
+option(EPSFS_RBD "Open volumes on Ceph, if librbd's headers are there" ON)
 option(EPSFS_WERROR "Treat warnings as errors" OFF)
 option(EPSFS_FUZZ "Build for libFuzzer, with no checksum verified" OFF)
 set(EPSFS_SANITIZE "" CACHE STRING "Sanitizers to build with, such as address,undefined or thread")
@@ -62,6 +63,7 @@ if(EPSFS_FUZZ)  # No tool may be built that trusts damaged bytes.
   add_subdirectory(tests/fuzz)
   return()
 endif()
+add_subdirectory(storage/rbd)
 add_subdirectory(lib)
 add_subdirectory(tools)
 add_subdirectory(packaging)

@@ -6,6 +6,7 @@
 
 #include "fs/volume.h"
 #include "storage/file_device.h"
+#include "storage/rbd/device.h"
 #include "storage/uuid.h"
 
 namespace epsfs::lib {
@@ -14,7 +15,15 @@ inline constexpr uint64_t kMinCacheBytes = uint64_t{1} << 20U;
 
 // Throws unless it holds the whole of an epsfs volume of a known format. To be written, it must not
 // have been formatted as something else since.
-std::unique_ptr<FileDevice> OpenVolumeDevice(const std::string& path, FileDevice::Access access);
+std::unique_ptr<LockedDevice> OpenVolumeDevice(const std::string& path,
+                                               LockedDevice::Access access);
+// The same for writing, once whoever holds the volume is fenced. Only Ceph can do that.
+std::unique_ptr<LockedDevice> TakeOverVolumeDevice(const std::string& path);
+
+// Returns once no writer that is closing, or is about to, has the volume open.
+void WaitForClose(const std::string& path);
+// For the source of a mount: whether its daemon can only read.
+bool IsMountedForReading(const std::string& path);
 
 // If the volume is too damaged to open, the error tells the way out.
 Volume OpenVolume(Device& device, const Environment& environment, const VolumeOptions& options);

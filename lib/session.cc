@@ -25,11 +25,13 @@ VolumeOptions VolumeOptionsFor(const OpenOptions& options) {
 struct Session::Parts {
   Parts(const std::string& path, const OpenOptions& options,
         const std::function<void(std::string_view)>& log)
-      : device(OpenVolumeDevice(
-            path, options.read_only ? FileDevice::Access::kRead : FileDevice::Access::kWrite)),
+      : device(options.take_over
+                   ? TakeOverVolumeDevice(path)
+                   : OpenVolumeDevice(path, options.read_only ? FileDevice::Access::kRead
+                                                              : FileDevice::Access::kWrite)),
         volume(OpenVolume(*device, {clock, pool, log}, VolumeOptionsFor(options))) {}
 
-  const std::unique_ptr<FileDevice> device;
+  const std::unique_ptr<LockedDevice> device;
   SystemClock clock;
   ThreadPool pool;
   Volume volume;

@@ -2,11 +2,14 @@
 
 #include <blkid.h>
 #include <fcntl.h>
+#include <sys/mman.h>
 
 #include <memory>
 
 #include "base/error.h"
 #include "base/file_descriptor.h"
+#include "base/units.h"
+#include "storage/rbd/device.h"
 
 namespace epsfs::lib {
 namespace {
@@ -60,9 +63,25 @@ class Probe {
                                                                           blkid_free_probe};
 };
 
+// libblkid reads only files. This one is sparse, and has the ends of the device, where signatures
+// lie.
+FileDescriptor CopyEnds(Device& device) {
+  FileDescriptor copy(memfd_create("ends", MFD_CLOEXEC));
+  const IoBuffer bytes(std::min(kMiB, device.size_bytes()));
+  for (const uint64_t offset : {uint64_t{0}, device.size_bytes() - bytes.size()}) {
+    device.Read(offset, bytes.span());
+    if (pwrite(copy.get(), bytes.data(), bytes.size(), static_cast<off_t>(offset)) < 0) {
+      FailErrno("cannot examine {}", device.name());
+    }
+  }
+  return copy;
+}
+
 }  // namespace
 
-std::optional<std::string> DescribeForeignContents(const std::string& path, uint64_t end_offset) {
+std::optional<std::string> DescribeForeignContents(Device& device, uint64_t end_offset) {
+  const FileDescriptor copy = rbd::IsName(device.name()) ? CopyEnds(device) : FileDescriptor();
+  const std::string path = copy ? fmt::format("/proc/self/fd/{}", copy.get()) : device.name();
   const auto unreadable =
       end_offset == UINT64_MAX ? Probe::Unreadable::kFail : Probe::Unreadable::kStop;
   for (Probe probe(path, O_RDONLY, unreadable); probe.Next();) {

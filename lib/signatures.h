@@ -5,12 +5,14 @@
 #include <optional>
 #include <string>
 
+#include "storage/device.h"
+
 namespace epsfs::lib {
 
 // Such as "a filesystem of type ext4" or "a partition table of type gpt". It does not know epsfs.
 // Magic numbers at or after `end_offset` do not count. With such a limit, an unreadable sector ends
 // the search and is no error: it must not keep a volume from being mounted or repaired.
-std::optional<std::string> DescribeForeignContents(const std::string& path,
+std::optional<std::string> DescribeForeignContents(Device& device,
                                                    uint64_t end_offset = UINT64_MAX);
 
 // Erases every magic number that it finds, so that nothing mistakes the volume for what it was.

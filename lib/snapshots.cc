@@ -17,7 +17,7 @@ SnapshotStatus StatusOfSnapshot(const Snapshot& snapshot) {
 template <typename Work>
 auto OnClosedVolume(const std::string& volume, const Work& work) {
   return lib::Translating("", [&] {
-    const std::unique_ptr<FileDevice> device =
+    const std::unique_ptr<Device> device =
         lib::OpenVolumeDevice(volume, FileDevice::Access::kWrite);
     SystemClock clock;
     ThreadPool pool;

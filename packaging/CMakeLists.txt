@@ -58,6 +58,7 @@ set(CPACK_STRIP_FILES ON)
 set(CPACK_DEBIAN_FILE_NAME DEB-DEFAULT)
 set(CPACK_DEBIAN_PACKAGE_SECTION otherosfs)
 set(CPACK_DEBIAN_PACKAGE_DEPENDS "fuse3 (>= 3.14)")
+set(CPACK_DEBIAN_PACKAGE_SUGGESTS "librbd1 (>= 16)")
 set(CPACK_DEBIAN_PACKAGE_SHLIBDEPS ON)
 # cpack's own way to run ldconfig is a postrm script, which dpkg keeps after a removal.
 # Naming scripts that do not exist is the only way to have it write none.

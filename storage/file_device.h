@@ -10,13 +10,12 @@
 #include <utility>
 
 #include "base/file_descriptor.h"
-#include "storage/device.h"
+#include "storage/locked_device.h"
 
 namespace epsfs {
 
-class FileDevice final : public Device {
+class FileDevice final : public LockedDevice {
  public:
-  enum class Access : uint8_t { kRead, kWrite };
   enum class Holder : uint8_t { kNone, kReader, kWriter };
 
   // Makes an empty image. False if the path exists.
@@ -49,8 +48,7 @@ class FileDevice final : public Device {
   // another reader has it.
   void Claim();
   bool DropClaim() { return static_cast<bool>(std::exchange(claim_, {})); }
-  // From now on, others wait for this device instead of being refused.
-  void AnnounceClosing();
+  void AnnounceClosing() override;
 
  private:
   void MeasureSize();

@@ -47,7 +47,7 @@ Take FactsInto(Json& facts) {
 
 void RunUnmounted(const Arguments& arguments, const fuse::Words& words, FileDevice::Access access,
                   Listener& listener) {
-  const std::unique_ptr<FileDevice> device = OpenVolumeDevice(arguments.operands[0], access);
+  const std::unique_ptr<Device> device = OpenVolumeDevice(arguments.operands[0], access);
   SystemClock clock;
   ThreadPool pool;
   Volume volume = lib::OpenVolume(

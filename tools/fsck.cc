@@ -35,7 +35,7 @@ class UntilFirstProblem final : public Findings {
 // It has the volume open for reading only. Unless `in_full`, it reads only what a mount does.
 VolumeSpace CheckVolume(const std::string& path, bool in_full, const Environment& environment,
                         Findings& findings) {
-  const std::unique_ptr<FileDevice> device = OpenVolumeDevice(path, FileDevice::Access::kRead);
+  const std::unique_ptr<Device> device = OpenVolumeDevice(path, FileDevice::Access::kRead);
   try {
     Volume volume(*device, environment, {.cache_bytes = 256 * kMiB, .read_only = true});
     if (in_full) {
@@ -56,7 +56,7 @@ VolumeSpace CheckVolume(const std::string& path, bool in_full, const Environment
 
 int RepairVolume(const std::string& path, RepairScope scope, const Environment& environment,
                  Report& report) {
-  const std::unique_ptr<FileDevice> device = OpenVolumeDevice(path, FileDevice::Access::kWrite);
+  const std::unique_ptr<Device> device = OpenVolumeDevice(path, FileDevice::Access::kWrite);
   if (!Volume::Repair(*device, environment, {.scope = scope}, report)) {
     report.Conclude("damaged",
                     fmt::format("{}: still damaged: {}", path,

@@ -20,7 +20,8 @@ Compression ParseCompression(std::string_view name) {
 CreateOptions CreateOptionsFrom(const Arguments& arguments) {
   const std::string& path = arguments.operands[0];
   CreateOptions options{.label = arguments.Last("label").value_or(""),
-                        .overwrite = arguments.Has("force")};
+                        .overwrite = arguments.Has("force"),
+                        .data_pool = arguments.Last("data-pool").value_or("")};
   CheckLabel(options.label);
   if (const auto codec = arguments.Last("compress")) options.compression = ParseCompression(*codec);
   if (const auto size = arguments.Last("zone-size")) {
@@ -32,7 +33,7 @@ CreateOptions CreateOptionsFrom(const Arguments& arguments) {
       Fail(EINVAL, "{}: {} is too small for a volume, which needs at least {}", path,
            FormatSize(*options.size_bytes), FormatSize(kMinVolumeBytes));
     }
-  } else if (access(path.c_str(), F_OK) != 0 && errno == ENOENT) {
+  } else if (!rbd::IsName(path) && access(path.c_str(), F_OK) != 0 && errno == ENOENT) {
     Fail(ENOENT, "{} does not exist; to create an image there, give --size", path);
   }
   return options;
@@ -73,7 +74,7 @@ int RunMkfs(const Arguments& arguments) {
 Command MkfsCommand() {
   return {
       .name = "mkfs",
-      .summary = "Make a volume in an image file or on a block device",
+      .summary = "Make a volume in an image file, on a block device or on Ceph",
       .operands = {"VOLUME"},
       .options = {{'f', "force", "", "overwrite a filesystem or partition table"},
                   {'s', "size", "SIZE", "create or resize the image, or use part of the device"},
@@ -81,16 +82,20 @@ Command MkfsCommand() {
                   {'\0', "zone-size", "SIZE", "the most that a rename moves: 512K, or 'unlimited'"},
                   {'\0', "compress", "CODEC", "lz4 (the default), zstd or none"},
                   {'\0', "from", "SOURCE", "fill it from a directory, an archive, or - for a pipe"},
+                  {'\0', "data-pool", "POOL",
+                   "on Ceph, keep the data there: an erasure-coded pool"},
                   kQuietOption,
                   kJsonOption},
       .details = R"(Sizes are in powers of 1024: 512K, 16G, 16GiB, 1.5T. An image is sparse.
 The root directory belongs to whoever runs this, unless SOURCE says otherwise.
 'epsfs import --help' tells what SOURCE can be, and what is kept of it.
+For every command, a VOLUME of the form rbd:POOL/IMAGE is an image on Ceph.
 
 Examples:
   mkfs.epsfs --size 16G volume.img
   mkfs.epsfs -L backup --compress zstd /dev/sdb1
   mkfs.epsfs --size 4G --from rootfs.tar.gz root.img
+  mkfs.epsfs --size 10T --data-pool erasure rbd:replicated/home
 )",
       .run = RunMkfs};
 }

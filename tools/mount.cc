@@ -27,8 +27,7 @@ bool CalledByMount() {
 void Remount(const std::string& directory, const MountOptions& options) {
   const std::optional<fuse::MountEntry> mount = FindMount(directory);
   if (!mount) Fail(EINVAL, "{} is not an epsfs mount point", directory);
-  if (!options.volume.read_only &&
-      FileDevice::HolderOf(mount->source) == FileDevice::Holder::kReader) {
+  if (!options.volume.read_only && lib::IsMountedForReading(mount->source)) {
     Fail(EROFS, "{} was mounted read-only; to write, unmount it and mount it again", directory);
   }
   fuse::Remount(directory, options.session.libfuse_options);
@@ -42,7 +41,9 @@ void Serve(const Arguments& arguments, const std::string& directory, MountOption
   const std::string& path = arguments.operands[0];
   const bool wanted_to_write = !options.volume.read_only;
   bool read_only = options.volume.read_only;
-  const std::unique_ptr<FileDevice> device = OpenVolumeDeviceAsAllowed(path, read_only);
+  const std::unique_ptr<LockedDevice> device = options.take_over
+                                                   ? lib::TakeOverVolumeDevice(path)
+                                                   : OpenVolumeDeviceAsAllowed(path, read_only);
   if (wanted_to_write && read_only) options.MakeReadOnly();
   SystemClock clock;
   ThreadPool pool;
@@ -100,6 +101,7 @@ Command MountCommand() {
   commit=SECONDS   the most recent work that a crash can lose (1)
   discard          give freed space back to the SSD or the image's host
   ro               never write to the volume
+  takeover         on Ceph, fence whoever holds the volume, and take its place
   allow_other      let other users in, as far as the files' permissions go
 
 noatime, relatime, strictatime, nodiratime, nosuid, nodev, noexec, sync,
@@ -118,6 +120,7 @@ In /etc/fstab:
 Examples:
   mount.epsfs volume.img /mnt
   mount.epsfs /dev/sdb1 /srv -o allow_other,noatime,cache=2G
+  mount.epsfs rbd:pool/image /srv -o takeover
 )",
           .run = RunMount,
           .usage_exit_code = kMountUsageError,

@@ -89,6 +89,7 @@ constexpr auto kSettings = std::to_array<Setting>({
     {"norangecast", [](MountOptions& o, std::string_view) { o.volume.rangecast = false; }},
     {"nofuseblk", [](MountOptions& o, std::string_view) { o.session.use_fuseblk = false; }},
     {"subtype=", [](MountOptions& o, std::string_view name) { o.session.subtype = name; }},
+    {"takeover", [](MountOptions& o, std::string_view) { o.take_over = true; }},
     {"remount", [](MountOptions& o, std::string_view) { o.remount = true; }},
 });
 

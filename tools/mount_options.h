@@ -16,6 +16,7 @@ struct MountOptions {
   VolumeOptions volume;
   fuse::SessionOptions session;
   bool remount = false;
+  bool take_over = false;
 };
 
 // Takes lists that are separated by commas. Of two options that disagree, the later counts. Throws

@@ -43,8 +43,14 @@ class UnlockedDevice final : public Device {
 };
 
 int RunProbe(const Arguments& arguments) {
-  UnlockedDevice device(arguments.operands[0]);
-  const Superblock superblock = ReadSuperblock(device);
+  const std::string& path = arguments.operands[0];
+  std::unique_ptr<Device> device;
+  if (rbd::IsName(path)) {
+    device = rbd::Open(path, {.mode = rbd::Mode::kPeek});
+  } else {
+    device = std::make_unique<UnlockedDevice>(path);
+  }
+  const Superblock superblock = ReadSuperblock(*device);
   fmt::print("ID_FS_TYPE=epsfs\nID_FS_USAGE=filesystem\nID_FS_UUID={0}\nID_FS_UUID_ENC={0}\n",
              lib::FormatUuid(superblock.uuid));
   if (superblock.label.empty()) return 0;

@@ -1,6 +1,7 @@
 #include <fcntl.h>
 
 #include "base/units.h"
+#include "storage/rbd/device.h"
 #include "tools/commands.h"
 #include "tools/control.h"
 #include "tools/text.h"
@@ -12,6 +13,7 @@ namespace {
 uint64_t DeviceBytes(const std::string& path) {
   const std::optional<fuse::MountEntry> mount = MountMeantBy(path);
   const std::string volume = mount ? mount->source : path;
+  if (rbd::IsName(volume)) return rbd::Open(volume, {.mode = rbd::Mode::kPeek})->size_bytes();
   const FileDescriptor file(open(volume.c_str(), O_RDONLY | O_CLOEXEC));
   const off_t end = file ? lseek(file.get(), 0, SEEK_END) : -1;
   if (end < 0) FailErrno("cannot find the size of {}", volume);

@@ -14,7 +14,7 @@ constexpr int kDamageRemains = 4;  // As for fsck.
 
 void ScrubVolume(const std::string& path, const Environment& environment, Findings& findings) {
   VolumeOptions options{.cache_bytes = 256 * kMiB};
-  const std::unique_ptr<FileDevice> device = OpenVolumeDeviceAsAllowed(path, options.read_only);
+  const std::unique_ptr<Device> device = OpenVolumeDeviceAsAllowed(path, options.read_only);
   if (options.read_only) environment.log(path + " is write-protected, so nothing can be healed");
   std::optional<Volume> volume;
   try {

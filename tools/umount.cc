@@ -1,6 +1,7 @@
 #include <fcntl.h>
 
 #include "base/file_descriptor.h"
+#include "lib/devices.h"
 #include "tools/commands.h"
 #include "tools/volume_path.h"
 
@@ -23,7 +24,7 @@ int RunUmount(const Arguments& arguments) {
   const int failure = Commit(mount->directory);
   const bool lazy = arguments.Has("lazy");
   fuse::Unmount(mount->directory, lazy ? fuse::Unmounting::kLazily : fuse::Unmounting::kIfIdle);
-  if (!lazy) FileDevice::WaitForClose(mount->source);
+  if (!lazy) lib::WaitForClose(mount->source);
   if (failure != 0) {
     errno = failure;
     FailErrno("{} is unmounted, but its last changes may be lost", mount->directory);

@@ -7,8 +7,23 @@
 #include "tools/text.h"
 
 namespace epsfs::tools {
+namespace {
+
+// Whether the mount's daemon stands in the way of that access to its volume.
+bool Excludes(const fuse::MountEntry& mount, FileDevice::Access access) {
+  const bool writes = access == FileDevice::Access::kWrite;
+  if (rbd::IsName(mount.source)) {
+    rbd::Open(mount.source, {.mode = rbd::Mode::kRead});  // It throws for a writer, and names it.
+    return writes;
+  }
+  const FileDevice::Holder holder = FileDevice::HolderOf(mount.source);
+  return holder == FileDevice::Holder::kWriter || (holder == FileDevice::Holder::kReader && writes);
+}
+
+}  // namespace
 
 std::string Resolve(const std::string& path) {
+  if (rbd::IsName(path)) return path;
   std::filesystem::path resolved = "/";
   for (const std::filesystem::path& part : std::filesystem::absolute(path).relative_path()) {
     if (part.empty() || part == ".") continue;
@@ -25,7 +40,7 @@ std::optional<fuse::MountEntry> FindMount(const std::string& path) {
   for (const fuse::MountEntry& mount : fuse::ListMounts()) {
     if (mount.directory != resolved && mount.source != resolved) continue;
     // With -o subtype=, only the lock on its volume tells a mount from another daemon's.
-    if (mount.subtype == fuse::kSubtype ||
+    if (mount.subtype == fuse::kSubtype || rbd::IsName(mount.source) ||
         FileDevice::HolderOf(mount.source) != FileDevice::Holder::kNone) {
       found = mount;
     }
@@ -35,6 +50,7 @@ std::optional<fuse::MountEntry> FindMount(const std::string& path) {
 
 std::optional<fuse::MountEntry> MountMeantBy(const std::string& path) {
   if (std::optional<fuse::MountEntry> mount = FindMount(path)) return mount;
+  if (rbd::IsName(path)) return std::nullopt;
   struct stat status{};
   if (stat(path.c_str(), &status) != 0) FailErrno("cannot open {}", path);
   if (!S_ISDIR(status.st_mode)) return std::nullopt;
@@ -48,21 +64,18 @@ std::optional<fuse::MountEntry> MountMeantBy(const std::string& path) {
 }
 
 void RefuseIfMounted(const std::string& path, FileDevice::Access access) {
-  if (const auto mount = FindMount(path); mount && mount->source == Resolve(path)) {
-    const FileDevice::Holder holder = FileDevice::HolderOf(path);
-    if (holder == FileDevice::Holder::kWriter ||
-        (holder == FileDevice::Holder::kReader && access == FileDevice::Access::kWrite)) {
-      Fail(EBUSY, "{} is already mounted on {}", path, mount->directory);
-    }
+  if (const auto mount = FindMount(path);
+      mount && mount->source == Resolve(path) && Excludes(*mount, access)) {
+    Fail(EBUSY, "{} is already mounted on {}", path, mount->directory);
   }
 }
 
-std::unique_ptr<FileDevice> OpenVolumeDevice(const std::string& path, FileDevice::Access access) {
+std::unique_ptr<LockedDevice> OpenVolumeDevice(const std::string& path, FileDevice::Access access) {
   RefuseIfMounted(path, access);
   return lib::OpenVolumeDevice(path, access);
 }
 
-std::unique_ptr<FileDevice> OpenVolumeDeviceAsAllowed(const std::string& path, bool& read_only) {
+std::unique_ptr<LockedDevice> OpenVolumeDeviceAsAllowed(const std::string& path, bool& read_only) {
   try {
     if (!read_only) return OpenVolumeDevice(path, FileDevice::Access::kWrite);
   } catch (const Error& error) {
@@ -86,9 +99,7 @@ void RequireUnmounted(const std::string& path, FileDevice::Access access) {
     FailUsage("{} is a directory; the volume, an image or a device, comes first", path);
   }
   if (!mount) return;
-  const FileDevice::Holder holder = FileDevice::HolderOf(mount->source);
-  if (mount->directory == Resolve(path) || holder == FileDevice::Holder::kWriter ||
-      (holder == FileDevice::Holder::kReader && access == FileDevice::Access::kWrite)) {
+  if (mount->directory == Resolve(path) || Excludes(*mount, access)) {
     Fail(EBUSY, "{} is mounted on {}; use ordinary commands there, or unmount it first",
          mount->source, mount->directory);
   }

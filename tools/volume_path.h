@@ -14,6 +14,7 @@
 namespace epsfs::tools {
 
 // Absolute and without links, as far as the path exists. It works on a mount whose daemon is gone.
+// The name of a volume on Ceph stays as it is.
 std::string Resolve(const std::string& path);
 
 // The newest epsfs mount that has the path as its directory or as its volume.
@@ -27,10 +28,10 @@ std::optional<fuse::MountEntry> MountMeantBy(const std::string& path);
 void RefuseIfMounted(const std::string& path, FileDevice::Access access);
 
 // Refuses at once if the volume is mounted, and waits for a daemon that is finishing.
-std::unique_ptr<FileDevice> OpenVolumeDevice(const std::string& path, FileDevice::Access access);
+std::unique_ptr<LockedDevice> OpenVolumeDevice(const std::string& path, FileDevice::Access access);
 
 // Like mount(8), it settles for reading a volume that cannot be written, and then sets `read_only`.
-std::unique_ptr<FileDevice> OpenVolumeDeviceAsAllowed(const std::string& path, bool& read_only);
+std::unique_ptr<LockedDevice> OpenVolumeDeviceAsAllowed(const std::string& path, bool& read_only);
 
 // For what cannot be done through a mount.
 void RequireUnmountedFor(std::string_view purpose, const std::string& path);

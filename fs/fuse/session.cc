@@ -15,6 +15,7 @@
 #include "fs/fuse/captured_errors.h"
 #include "fs/fuse/operations.h"
 #include "fs/fuse/request_loop.h"
+#include "storage/file_device.h"
 
 namespace epsfs::fuse {
 namespace {
@@ -126,14 +127,16 @@ class Connection {
   std::optional<dev_t> mount_device_;
 };
 
-std::unique_ptr<Connection> Connect(Adapter& adapter, FileDevice& device,
+std::unique_ptr<Connection> Connect(Adapter& adapter, LockedDevice& device,
                                     const std::string& directory, const SessionOptions& options) {
-  if (options.use_fuseblk && device.is_block_device() && geteuid() == 0 && device.DropClaim()) {
+  auto* const file = dynamic_cast<FileDevice*>(&device);
+  if (options.use_fuseblk && file != nullptr && file->is_block_device() && geteuid() == 0 &&
+      file->DropClaim()) {
     try {
       return std::make_unique<Connection>(adapter, directory, options, /*fuseblk=*/true);
     } catch (const Error&) {
       // A kernel may refuse to mount a device that is open for writing.
-      device.Claim();
+      file->Claim();
     }
   }
   return std::make_unique<Connection>(adapter, directory, options, /*fuseblk=*/false);
@@ -180,7 +183,7 @@ void CheckCanMount(const std::string& directory) {
   }
 }
 
-void Serve(Volume& volume, FileDevice& device, const Environment& environment,
+void Serve(Volume& volume, LockedDevice& device, const Environment& environment,
            const std::string& directory, const SessionOptions& options,
            const std::function<void()>& mounted) {
   const FileDescriptor signals = WatchStopSignals();

@@ -9,7 +9,7 @@
 #include "fs/fuse/adapter_options.h"
 #include "fs/fuse/mount_table.h"
 #include "fs/volume.h"
-#include "storage/file_device.h"
+#include "storage/locked_device.h"
 
 namespace epsfs::fuse {
 
@@ -29,7 +29,7 @@ void CheckCanMount(const std::string& directory);
 // Mounts the volume on the directory, an absolute path, and calls `mounted` once the mount answers.
 // Serves it until it is unmounted, or until SIGTERM, SIGINT or SIGHUP, which unmount it. Then
 // closes the volume. Other threads must have those signals blocked.
-void Serve(Volume& volume, FileDevice& device, const Environment& environment,
+void Serve(Volume& volume, LockedDevice& device, const Environment& environment,
            const std::string& directory, const SessionOptions& options,
            const std::function<void()>& mounted);
 

@@ -17,7 +17,8 @@ struct CreateOptions {
   std::string label{};  // Up to 255 bytes.
   Compression compression = Compression::kLz4;
   uint64_t zone_bytes = uint64_t{512} << 10U;  // The most that a rename moves.
-  bool overwrite = false;  // Otherwise a filesystem or a partition table there gives EEXIST.
+  bool overwrite = false;   // Otherwise a filesystem or a partition table there gives EEXIST.
+  std::string data_pool{};  // On Ceph, keeps the data there rather than in the image's own pool.
   Reserved reserved{};
 };
 
@@ -32,6 +33,7 @@ struct OpenOptions {
   // Takes a line about a fault that no call could report, on any thread. It must not throw, nor
   // call the volume.
   std::function<void(std::string_view)> log{};
+  bool take_over = false;  // On Ceph, fences whoever holds the volume instead of giving EBUSY.
   Reserved reserved{};
 };
 
@@ -62,7 +64,8 @@ struct Difference {
 // every finished Sync and all that is older than the commit interval.
 class EPSFS_EXPORT Filesystem {
  public:
-  // `volume` is the path of an image or a block device. The root belongs to the effective user.
+  // `volume` is the path of an image or a block device, or rbd:POOL/IMAGE for an image on Ceph. The
+  // root belongs to the effective user.
   static void Create(const std::string& volume, const CreateOptions& options = {});
   // A volume has one writer or any number of readers, mounts included. Others get EBUSY.
   static Filesystem Open(const std::string& volume, const OpenOptions& options = {});
