@@ -27,6 +27,7 @@ if(NOT EPSFS_SANITIZE)  # Other programs cannot link an instrumented library.
   add_subdirectory(packaging)
 endif()
 add_subdirectory(mount)
+add_subdirectory(ceph)
 add_subdirectory(zones)
 add_subdirectory(fs)
 add_subdirectory(format)
