@@ -68,7 +68,8 @@ def parse_arguments() -> argparse.Namespace:
     arguments = parser.parse_intermixed_args()
     if not (0 < arguments.scale < math.inf and arguments.repeat > 0):
         parser.error("--scale and --repeat must be more than 0")
-    arguments.suites = list(itertools.chain(*arguments.suites)) or list(SUITES)
+    arguments.suites = list(itertools.chain(*arguments.suites)) or [
+        name for name, suite in SUITES.items() if arguments.report or not suite.only_if_named]
     arguments.plots = arguments.plots or arguments.results.parent / "plots"
     return arguments
 

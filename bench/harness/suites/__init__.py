@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from ..drives import DRIVES, MEMORY, Drive
 from ..filesystems import EPSFS, Filesystem
 from ..trial import Trial
-from . import (aging, importing, latency, library, mail, mechanisms, micro, replication, scale,
-               snapshots, source, steady, tree, zones)
+from . import (aging, ceph, importing, latency, library, mail, mechanisms, micro, replication,
+               scale, snapshots, source, steady, tree, zones)
 
 
 @dataclass(frozen=True)
@@ -17,6 +17,8 @@ class Suite:
     drive: str | None = "local"  # Unless others are asked for. With None, it uses no drive.
     packages: tuple[str, ...] = ()  # Groups of scripts/packages.
     variants: tuple[Filesystem, ...] = ()  # Of epsfs, to compare instead of the filesystems.
+    own_drives: tuple[Drive, ...] = ()  # It uses these, whatever is asked for.
+    only_if_named: bool = False
 
     def trials(self, drives: list[str] | None,
                filesystems: list[Filesystem]) -> list[tuple[Drive, Filesystem]]:
@@ -24,7 +26,8 @@ class Suite:
             filesystems = list(self.variants) if EPSFS in filesystems else []
         if self.drive is None:
             return [(MEMORY, each) for each in filesystems]
-        return [(DRIVES[name], each) for name in drives or [self.drive] for each in filesystems]
+        chosen = self.own_drives or [DRIVES[name] for name in drives or [self.drive]]
+        return [(drive, each) for drive in chosen for each in filesystems]
 
 
 SUITES = {
@@ -48,4 +51,6 @@ SUITES = {
                        packages=("linux",), variants=(EPSFS,)),
     "replication": Suite("send and receive, against rsync", replication.measure, "cloud",
                          ("linux", "source")),
+    "ceph": Suite("volumes on a scratch Ceph cluster; only if it is named", ceph.measure,
+                  own_drives=ceph.POOLS, only_if_named=True),
 }
