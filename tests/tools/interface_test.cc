@@ -71,7 +71,7 @@ TEST_F(Interface, MountOptionsStayKnown) {
        "x",
        "atime,noatime,relatime,strictatime,diratime,nodiratime,suid,nosuid,dev,nodev,exec,noexec",
        "sync,async,dirsync,auto_unmount,debug,context=x,nolatebinding,norangecast,defaults,nofail",
-       "ro,norecovery"},
+       "ro,norecovery,takeover"},
       /*sloppy=*/false));
 }
 
@@ -92,8 +92,8 @@ TEST_F(Interface, TheLibrarysTypesKeepTheirLayout) {
   EXPECT_EQ(PlaceAndSize(&FileStatus::born), (Sizes{96, 144}));
   EXPECT_EQ(PlaceAndSize(&StatusChanges::modified), (Sizes{48, 104}));
   EXPECT_EQ(PlaceAndSize(&ListedName::type), (Sizes{40, 80}));
-  EXPECT_EQ(PlaceAndSize(&CreateOptions::overwrite), (Sizes{64, 104}));
-  EXPECT_EQ(PlaceAndSize(&OpenOptions::log), (Sizes{24, 88}));
+  EXPECT_EQ(PlaceAndSize(&CreateOptions::overwrite), (Sizes{64, 136}));
+  EXPECT_EQ(PlaceAndSize(&OpenOptions::log), (Sizes{24, 96}));
   EXPECT_EQ(PlaceAndSize(&Usage::inodes), (Sizes{16, 56}));
   EXPECT_EQ(PlaceAndSize(&SnapshotStatus::taken), (Sizes{64, 112}));
   EXPECT_EQ(PlaceAndSize(&Difference::old_path), (Sizes{40, 104}));
