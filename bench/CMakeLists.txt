@@ -20,7 +20,10 @@ target_link_libraries(bench-library PRIVATE epsfs_bench epsfs::epsfs)
 add_executable(bench-tree tree.cc)
 target_link_libraries(bench-tree PRIVATE epsfs_journal benchmark::benchmark_main)
 
-add_custom_target(bench-programs DEPENDS bench-drive bench-library bench-load bench-tree)
+add_executable(bench-space space.cc)
+target_link_libraries(bench-space PRIVATE epsfs_lib)
+
+add_custom_target(bench-programs DEPENDS bench-drive bench-library bench-load bench-space bench-tree)
 
 if(EPSFS_TESTS)
   find_package(GTest REQUIRED)

@@ -1,6 +1,7 @@
 """Volumes on a scratch Ceph cluster, against the kernel's filesystems and against rbd bench."""
 
 import contextlib
+import json
 import os
 import re
 import time
@@ -17,6 +18,7 @@ POOLS = (Drive("replicated", "Ceph on this machine, 3 copies", simulated=False),
          Drive("erasure", "Ceph on this machine, erasure-coded 2+1", simulated=False))
 CLUSTER = Path(__file__).resolve().parents[3] / "scripts/ceph-cluster"
 POOL, IMAGE = "replicated", "volume"  # An image's header is never in an erasure-coded pool.
+VOLUME = f"rbd:{POOL}/{IMAGE}"
 
 
 @contextlib.contextmanager
@@ -51,6 +53,7 @@ class _Volume:
     def __init__(self, trial: Trial, folder: Path, size: int):
         self._trial = trial
         self._filesystem = trial.filesystem
+        self.mount_seconds = 0.0  # Of the last mount.
         self._root, self._images = folder / "mnt", folder / "images"
         self._root.mkdir()
         self._images.mkdir()
@@ -63,12 +66,14 @@ class _Volume:
         """Every mount starts cold, but for what the OSDs have cached."""
         with cleanups() as undo:
             operands = ("-o", "noatime", self._attach(undo), self._root)
+            start = time.monotonic()
             with interrupts.held():
                 if self._filesystem.is_epsfs:
                     self._serve(undo, self._root, self._program("mount"), "-f", *operands)
                 else:
                     undo.callback(unmount, self._root)
                     run("mount", "-t", self._filesystem.type, *operands)
+            self.mount_seconds = time.monotonic() - start
             yield self._root
 
     def _program(self, verb: str) -> Path:
@@ -77,7 +82,7 @@ class _Volume:
 
     def _attach(self, undo: contextlib.ExitStack) -> str:
         if self._filesystem.is_epsfs:
-            return f"rbd:{POOL}/{IMAGE}"
+            return VOLUME
         with interrupts.held():
             self._serve(undo, self._images, "rbd-fuse", "-f", "-c", os.environ["CEPH_CONF"],
                         "-p", POOL, "-r", IMAGE, self._images)
@@ -92,31 +97,45 @@ class _Volume:
         server.wait_until(lambda: is_mounted(root), f"{root} was mounted")
 
 
+def _record_sizing(trial: Trial, volume: _Volume) -> None:
+    """What docs/ceph.md projects from."""
+    programs = trial.rig.programs
+    space = json.loads(run(programs.bench / "bench-space", VOLUME))
+    trial.record("Extents in the space map", space["extents"], "")
+    trial.record("Memory for an extent", space["bytes_each"], "bytes")
+    trial.record("Time to load one", space["seconds_each"] * 1e6, "µs")
+    trial.record("Scrub", loads.timed(programs.epsfs / "epsfs", "scrub", VOLUME), "s")
+    trial.record("Clean mount", volume.mount_seconds, "s")
+
+
+def _compare_with_rbd_bench(trial: Trial, size: int, seconds: dict[str, float]) -> None:
+    _create(trial, "raw", size)
+    for name, verb in zip(seconds, ("write", "read")):
+        raw = _rbd_bench(verb, "seq", 4 * MIB, size)
+        trial.record(f"{name}, with rbd bench", raw, "s")
+        trial.record(f"{name}, epsfs / rbd bench", seconds[name] / raw, "x")
+    writes = trial.count(2_000)
+    trial.record(f"{writes:,} random 4 KiB writes, with rbd bench",
+                 _rbd_bench("write", "rand", 4 * KIB, writes * 4 * KIB), "s")
+
+
 def measure(trial: Trial) -> None:
     size, writes = 4 * trial.size(GIB // 4), trial.count(20_000)
-    write, read, scatter = f"Write {size_text(size)}", "Read it", f"{writes:,} random 4 KiB writes"
     with trial.folder() as folder, _cluster(folder / "cluster"):
         volume = _Volume(trial, folder, 8 * max(size, GIB))
         with volume.mounted() as root:
-            seconds = {write: loads.write_file(root, size)}
+            seconds = {f"Write {size_text(size)}": loads.write_file(root, size)}
         with volume.mounted() as root:
-            seconds[read] = loads.read_file(root, size)
+            seconds["Read it"] = loads.read_file(root, size)
         with volume.mounted() as root:
-            seconds[scatter] = loads.at_random(root, "write", size, writes, 4 * KIB)
+            scattering = loads.at_random(root, "write", size, writes, 4 * KIB)
             synced = time.monotonic()
-        seconds["The same, and the unmount"] = seconds[scatter] + time.monotonic() - synced
+        seconds[f"{writes:,} random 4 KiB writes"] = scattering
+        seconds["The same, and the unmount"] = scattering + time.monotonic() - synced
         with volume.mounted() as root:
             seconds["Read it after those"] = loads.read_file(root, size)
         for name, value in seconds.items():
             trial.record(name, value, "s")
-        if not trial.filesystem.is_epsfs:
-            return
-
-        _create(trial, "raw", size)
-        for name, verb in ((write, "write"), (read, "read")):
-            raw = _rbd_bench(verb, "seq", 4 * MIB, size)
-            trial.record(f"{name}, with rbd bench", raw, "s")
-            trial.record(f"{name}, epsfs / rbd bench", seconds[name] / raw, "x")
-        some = max(1, writes // 10)
-        trial.record(f"{some:,} random 4 KiB writes, with rbd bench",
-                     _rbd_bench("write", "rand", 4 * KIB, some * 4 * KIB), "s")
+        if trial.filesystem.is_epsfs:
+            _record_sizing(trial, volume)
+            _compare_with_rbd_bench(trial, size, seconds)
