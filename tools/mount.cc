@@ -45,13 +45,14 @@ void Serve(const Arguments& arguments, const std::string& directory, MountOption
                                                    ? lib::TakeOverVolumeDevice(path)
                                                    : OpenVolumeDeviceAsAllowed(path, read_only);
   if (wanted_to_write && read_only) options.MakeReadOnly();
+  if (!options.volume.replay && !read_only) FailUsage("norecovery needs ro as well");
   SystemClock clock;
   ThreadPool pool;
   const Environment environment{clock, pool, [&](std::string_view line) { daemon.Log(line); }};
   Volume volume = lib::OpenVolume(*device, environment, options.volume);
   fuse::Serve(volume, *device, environment, directory, options.session, [&] {
     if (wanted_to_write && options.volume.read_only) {
-      daemon.Log(fmt::format("{} is write-protected, and is mounted read-only", path));
+      daemon.Log(fmt::format("{} is write-protected, mounted read-only", path));
     }
     if (arguments.Has("verbose")) daemon.Log(fmt::format("{} is mounted on {}", path, directory));
     daemon.Detach();

@@ -170,7 +170,6 @@ MountOptions ParseMountOptions(const std::vector<std::string>& lists, bool slopp
   if (options.session.adapter.sync_changes) flags.emplace_back("dirsync");
   if (options.volume.atime == AtimePolicy::kNever) flags.emplace_back("noatime");
   options.volume.read_only = Contains(flags, "ro");
-  if (!options.volume.replay && !options.volume.read_only) FailUsage("norecovery needs ro as well");
   options.session.adapter.sync_changes |= Contains(flags, "sync");
   options.session.adapter.reread_after_open = options.volume.atime == AtimePolicy::kStrict;
   return options;

@@ -176,8 +176,7 @@ TEST_F(Mounting, WorksForAnOrdinaryUserAndGivesNoPrivilege) {
   EXPECT_EQ(Shell("ls mnt; chown 0 v.img"), "");
 
   ExpectRefusal(kAsNobody + "./epsfs mount v.img .", 32, "no write access to the mount point");
-  ExpectRefusal(kAsNobody + "./epsfs mount v.img mnt", 0,
-                "write-protected, and is mounted read-only");
+  ExpectRefusal(kAsNobody + "./epsfs mount v.img mnt", 0, "write-protected, mounted read-only");
   EXPECT_EQ(Shell(kAsNobody + "cat mnt/all/file"), "mine");
 }
 
