@@ -185,7 +185,7 @@ TEST_F(Traffic, WithoutTheLogSmallFilesAreWrittenOnce) {
   volume.options().logged = false;
   const RamDevice::Traffic traffic = Measure([&] {
     for (int i = 0; i < 400; ++i) {
-      volume->CreateWhole({}, kRootInode, std::to_string(i), random.Bytes(40'000));
+      volume->CreateWhole({}, kRootInode, std::to_string(1000 + i), random.Bytes(40'000));
       volume.executor().Advance(std::chrono::milliseconds(5));
     }
   });
