@@ -286,7 +286,8 @@ TEST_F(Snapshotted, ASendThatWaitsForItsReaderHoldsNoSpace) {
   const uint64_t before = Available();
   uint64_t sent_bytes = 0;
   EXPECT_ERRNO(ESTALE, volume->Send("a", "", [&](std::string_view bytes) {
-    if ((sent_bytes += bytes.size()) < 4 * kMiB || volume->snapshots().empty()) return;
+    sent_bytes += bytes.size();
+    if (sent_bytes < 4 * kMiB || volume->snapshots().empty()) return;
     volume->DeleteSnapshot("a");
     EXPECT_GT(Available(), before + (29 * kMiB));
   }));
