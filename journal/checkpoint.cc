@@ -133,16 +133,16 @@ ExtentSet Checkpointer::ApplyEdit(const Request& request, CheckpointNumber numbe
                                   Version& version) {
   Edit edit{.number = number, .crowns = manifest_.crowns, .catalog = *manifest_.catalog};
   request.edit(edit);
-  edit.freed.ForEachIn(kEverywhere, [&](Extent extent) REQUIRES(mutex_) {
-    if (manifest_.space_map.used().Covers(extent)) return;
+  SpaceMap& space_map = manifest_.space_map;
+  edit.freed.ForEachIn(kEverywhere, [&](Extent extent) {
+    if (space_map.used().Covers(extent)) return;
     FailDamaged("the space at {} is used but marked free: fsck.epsfs -p corrects that",
                 extent.offset);
   });
   version = *Version::Read(edit.crowns, parts_.reader);
 
   if (request.edited) request.edited(edit.catalog);
-  edit.freed.ForEachIn(kEverywhere,
-                       [&](Extent extent) REQUIRES(mutex_) { manifest_.space_map.Remove(extent); });
+  edit.freed.ForEachIn(kEverywhere, [&](Extent extent) { space_map.Remove(extent); });
   if (manifest_.catalog_pointer) edit.freed.AddIfNew(std::exchange(manifest_.catalog_pointer, {}));
   manifest_.catalog = std::make_shared<Catalog>(std::move(edit.catalog));
   manifest_.crowns = edit.crowns;
