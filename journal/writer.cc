@@ -124,10 +124,12 @@ void Writer::RequireRoom(uint64_t bytes) {
   Admission& admission = parts_.admission;
   const SpaceReport report = admission.Report();
   if (bytes <= report.available_bytes) return;
-  if (closed_ || bytes > report.total_bytes ||
-      !admission.MakeRoom(bytes + admission.KeepBytes(Urgency::kGrow))) {
-    Fail(ENOSPC, "{} has no room for {} more bytes", parts_.device.name(), bytes);
+  if (!closed_ && bytes <= report.total_bytes) {
+    if (admission.MakeRoom(bytes + admission.KeepBytes(Urgency::kGrow))) return;
+    // What must be kept shrinks with the trees, so a drain that fell short may have been enough.
+    if (bytes <= admission.Report().available_bytes) return;
   }
+  Fail(ENOSPC, "{} has no room for {} more bytes", parts_.device.name(), bytes);
 }
 
 void Writer::Close() {

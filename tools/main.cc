@@ -1,3 +1,12 @@
+#include <cstdio>
+#include <cstdlib>
+
+#include "storage/rbd/device.h"
 #include "tools/commands.h"
 
-int main(int count, char** words) { return epsfs::tools::Run({words, words + count}); }
+int main(int count, char** words) {
+  const int exit_code = epsfs::tools::Run({words, words + count});
+  if (!epsfs::rbd::HasAbandonedCall()) return exit_code;
+  std::fflush(nullptr);
+  std::_Exit(exit_code);
+}

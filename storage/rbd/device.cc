@@ -110,4 +110,6 @@ std::unique_ptr<epsfs::LockedDevice> epsfs::rbd::Open(const std::string& name,
        name);
 }
 
+bool epsfs::rbd::HasAbandonedCall() { return false; }
+
 #endif

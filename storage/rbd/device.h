@@ -33,4 +33,8 @@ struct Options {
 // Throws EBUSY, and names the holder, if the image is in use. ELIBACC if librbd is missing.
 std::unique_ptr<LockedDevice> Open(const std::string& name, const Options& options);
 
+// Whether Open has left a call behind that took too long. It may still be running in librados,
+// whose static destructors are then not safe: the process should end with _Exit.
+bool HasAbandonedCall();
+
 }  // namespace epsfs::rbd

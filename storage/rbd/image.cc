@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <array>
+#include <atomic>
 #include <csignal>
 #include <cstring>
 #include <future>
@@ -15,6 +16,8 @@ namespace epsfs::rbd {
 namespace {
 
 constexpr long kCephsMountTimeout = 300;  // Seconds. It is too long to be used unasked.
+
+std::atomic<bool> abandoned_call = false;
 
 std::string Variable(const char* name) {
   const char* value = std::getenv(name);
@@ -58,6 +61,8 @@ Image::Image(std::string name) : name_(std::move(name)) {
   }
 }
 
+bool HasAbandonedCall() { return abandoned_call; }
+
 Image::~Image() {
   if (image_ != nullptr) Ceph().rbd_close(image_);
   if (pool_ != nullptr) Ceph().rados_ioctx_destroy(pool_);
@@ -86,6 +91,7 @@ void Image::InTime(std::string_view suspect, std::function<void()> step) {
 
   if (done.wait_for(patience_) == std::future_status::timeout) {
     worker.detach();
+    abandoned_call = true;
     Fail(ETIMEDOUT, "cannot open {}: no answer in {} s: {}", name_, patience_.count(), suspect);
   }
   worker.join();

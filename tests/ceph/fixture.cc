@@ -77,11 +77,12 @@ INSTANTIATE_TEST_SUITE_P(Pool, OnEachPool, testing::Values("replicated", "erasur
                          [](const auto& pool) { return std::string(pool.param); });
 
 void ExpectHugeVolumeInSmallMemory(const std::function<std::string(const std::string&)>& run) {
-  EXPECT_EQ(run(R"sh(
-    # One bit for each block would take 3 GiB.
+  // One bit for each block would take 3 GiB. A sanitizer has much memory of its own.
+  constexpr int kMostMib = EPSFS_SANITIZED != 0 ? 2048 : 256;
+  EXPECT_EQ(run(fmt::format("most_mib={}", kMostMib) + R"sh(
     small() {
       /usr/bin/time --append --output=peaks --format="%M KiB %e s %C" "$@"
-      (($(tail -n 1 peaks | cut -d ' ' -f 1) < 256 * 1024)) || { tail -n 1 peaks; return 1; }
+      (($(tail -n 1 peaks | cut -d ' ' -f 1) < most_mib * 1024)) || { tail -n 1 peaks; return 1; }
     }
     mkdir tree; head -c 20M /dev/urandom > tree/large; seq 1000 | split --lines=1 - tree/small
     small mkfs.epsfs -q --size 100T "$volume"

@@ -109,6 +109,15 @@ TEST_F(StoreTest, DeletedSpaceComesBackWithNoFurtherWrites) {
   EXPECT_EQ(store->stats().tree_height[1], 1);
 }
 
+// Less must be kept for checkpoints once the trees have been drained than when room was asked for.
+TEST_F(StoreTest, AllTheRoomOfAnEmptyStoreCanBeHadStraightAfterEmptyingIt) {
+  const uint64_t empty_bytes = store->space().available_bytes;
+  for (uint64_t run = 0; run < 32; ++run) PutRun(run);
+  store->Checkpoint();
+  DeleteAll();
+  EXPECT_EQ(MessageOf([&] { store->RequireRoom(empty_bytes); }), "");
+}
+
 TEST_F(StoreTest, ARunDeletedBeforeItIsBoundIsNeverWritten) {
   PutRun(0);
   DeleteAll();
