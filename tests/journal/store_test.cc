@@ -111,11 +111,14 @@ TEST_F(StoreTest, DeletedSpaceComesBackWithNoFurtherWrites) {
 
 // Less must be kept for checkpoints once the trees have been drained than when room was asked for.
 TEST_F(StoreTest, AllTheRoomOfAnEmptyStoreCanBeHadStraightAfterEmptyingIt) {
-  const uint64_t empty_bytes = store->space().available_bytes;
-  for (uint64_t run = 0; run < 32; ++run) PutRun(run);
-  store->Checkpoint();
-  DeleteAll();
-  EXPECT_EQ(MessageOf([&] { store->RequireRoom(empty_bytes); }), "");
+  const auto fill_and_ask_for = [&](uint64_t bytes) {
+    for (uint64_t run = 0; run < 32; ++run) PutRun(run);
+    store->Checkpoint();
+    DeleteAll();
+    return CodeOf([&] { store->RequireRoom(bytes); });
+  };
+  ASSERT_EQ(fill_and_ask_for(store->space().total_bytes), ENOSPC);
+  EXPECT_EQ(fill_and_ask_for(store->space().available_bytes), 0);
 }
 
 TEST_F(StoreTest, ARunDeletedBeforeItIsBoundIsNeverWritten) {
