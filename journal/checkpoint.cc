@@ -6,6 +6,18 @@ namespace {
 // For padding, and for the growth of the manifest and the space map.
 constexpr uint64_t kSlackBytes = 128 * kKiB;
 
+void RequireUsed(const ExtentSet& space, const SpaceMap& space_map) {
+  space.ForEachIn(kEverywhere, [&](Extent extent) {
+    if (space_map.used().Covers(extent)) return;
+    FailDamaged("the space at {} is used but marked free: fsck.epsfs -p corrects that",
+                extent.offset);
+  });
+}
+
+void RemoveAll(const ExtentSet& space, SpaceMap& space_map) {
+  space.ForEachIn(kEverywhere, [&](Extent extent) { space_map.Remove(extent); });
+}
+
 }  // namespace
 
 void WriteEmptyCheckpoint(const Medium& medium, Cache& cache, Superblock& superblock) {
@@ -133,16 +145,11 @@ ExtentSet Checkpointer::ApplyEdit(const Request& request, CheckpointNumber numbe
                                   Version& version) {
   Edit edit{.number = number, .crowns = manifest_.crowns, .catalog = *manifest_.catalog};
   request.edit(edit);
-  SpaceMap& space_map = manifest_.space_map;
-  edit.freed.ForEachIn(kEverywhere, [&](Extent extent) {
-    if (space_map.used().Covers(extent)) return;
-    FailDamaged("the space at {} is used but marked free: fsck.epsfs -p corrects that",
-                extent.offset);
-  });
+  RequireUsed(edit.freed, manifest_.space_map);
   version = *Version::Read(edit.crowns, parts_.reader);
 
   if (request.edited) request.edited(edit.catalog);
-  edit.freed.ForEachIn(kEverywhere, [&](Extent extent) { space_map.Remove(extent); });
+  RemoveAll(edit.freed, manifest_.space_map);
   if (manifest_.catalog_pointer) edit.freed.AddIfNew(std::exchange(manifest_.catalog_pointer, {}));
   manifest_.catalog = std::make_shared<Catalog>(std::move(edit.catalog));
   manifest_.crowns = edit.crowns;
