@@ -38,21 +38,25 @@ class FullMount : public MountedVolume {
     return std::string_view(noise_).substr(random.Below(noise_.size() - bytes), bytes);
   }
 
-  // Makes files of that size until a call is refused, and returns the bytes accepted.
+  // Makes files of that size until a call is refused, and returns the bytes accepted. A write is
+  // refused whole, and 1 MiB is 2% of a small volume, so the last of the room takes smaller calls.
   uint64_t Fill(uint64_t file_bytes) {
     Shell("mkdir mnt/d");
+    uint64_t call_bytes = kMiB;
     for (uint64_t total_bytes = 0, number = 0;; ++number) {
       const FileDescriptor file(
           open(In(fmt::format("d/{}", number)).c_str(), O_CREAT | O_WRONLY, 0600));
-      ssize_t written = file ? 0 : -1;
-      for (uint64_t size = 0; written >= 0 && size < file_bytes; size += written) {
-        const std::string_view bytes = Noise(std::min(kMiB, file_bytes - size));
-        written = write(file.get(), bytes.data(), bytes.size());
-        total_bytes += std::max<ssize_t>(written, 0);
-      }
-      if (written < 0) {
+      for (uint64_t size = 0; size < file_bytes;) {
+        const std::string_view bytes = Noise(std::min(call_bytes, file_bytes - size));
+        const ssize_t written = file ? write(file.get(), bytes.data(), bytes.size()) : -1;
+        if (written >= 0) {
+          size += written;
+          total_bytes += written;
+          continue;
+        }
         EXPECT_EQ(errno, ENOSPC);
-        return total_bytes;
+        if (!file || call_bytes == kSmallFileBytes) return total_bytes;
+        call_bytes = kSmallFileBytes;
       }
     }
   }
