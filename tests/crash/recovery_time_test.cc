@@ -3,6 +3,7 @@
 #include <fmt/core.h>
 #include <gtest/gtest.h>
 
+#include <atomic>
 #include <ctime>
 #include <future>
 
@@ -24,6 +25,21 @@ constexpr uint64_t kScatter = 7919;  // A prime, to visit files and blocks out o
 class NoExecutor final : public Executor {
  public:
   void Post(Duration /*delay*/, std::function<void()> /*work*/) override {}
+};
+
+// Skips a writer's pauses, which grow to a millisecond as its generation nears its limit.
+class PauseWatcher final : public Clock {
+ public:
+  Timestamp WallTime() const override { return clock_.WallTime(); }
+  Duration Now() const override { return clock_.Now(); }
+  void Sleep(Duration pause) override {
+    if (pause >= std::chrono::microseconds(850)) nearly_at_limit = true;
+  }
+
+  std::atomic<bool> nearly_at_limit = false;
+
+ private:
+  SystemClock clock_;
 };
 
 // Once armed, holds a checkpoint just before its superblock, and then fails it.
@@ -97,7 +113,8 @@ class RecoveryTime : public Workspace {
   // Returns how many inodes the volume has at the crash.
   uint64_t FillLog(Device& file, uint64_t files, const Step& step) {
     NoExecutor nobody;
-    const Environment environment{.clock = clock_, .executor = nobody};
+    PauseWatcher watcher;
+    const Environment environment{.clock = watcher, .executor = nobody};
     StallingDevice device(file);
     Volume::Format(device, environment, {.store = {.uuid = {1}}});
     Volume volume(device, environment, {});
@@ -107,23 +124,23 @@ class RecoveryTime : public Workspace {
     uint64_t steps = 0;
     Duration synced = clock_.Now();
     const auto take_step = [&] {
-      step(volume, steps++);
+      step(volume, steps);
+      ++steps;
       if (clock_.Now() - synced < VolumeOptions().commit_interval) return;
       volume.Sync();
       synced = clock_.Now();
     };
-    const auto checkpoints = [&] { return volume.store().stats().checkpoints; };
-    for (const uint64_t before = checkpoints(); checkpoints() == before;) take_step();
-    const uint64_t steps_that_fit = steps / 100 * 95;
-
-    for (uint64_t i = 0; i < steps_that_fit; ++i) take_step();
     device.armed = true;
-    const std::jthread checkpoint(
-        [&] { EXPECT_EQ(CodeOf([&] { volume.store().Checkpoint(); }), EIO); });
+    const std::jthread first_writer([&] {
+      const auto until_it_checkpoints = [&] {
+        for (;;) take_step();
+      };
+      EXPECT_EQ(CodeOf(until_it_checkpoints), EROFS);
+    });
     device.stalled.get_future().wait();
-    for (uint64_t i = 0; i < steps_that_fit; ++i) take_step();
+    while (!watcher.nearly_at_limit) take_step();
     volume.Sync();
-    fmt::print("{} steps in the log\n", 2 * steps_that_fit);
+    fmt::print("{} steps in the log\n", steps);
     device.released.set_value();
     return volume.space().used_inodes;
   }
