@@ -124,16 +124,18 @@ void Contents::Measure() {
   const auto share = [](uint64_t part, uint64_t whole) {
     return static_cast<double>(part) / static_cast<double>(whole);
   };
+  const uint64_t replay_steps = active_->replay_steps() + open_.live_records();
   fullness_ = std::max({share(active_->tally().memory_bytes, limits_.target_memory_bytes),
                         share(active_->log_bytes(), limits_.target_log_bytes),
                         share(active_->indirect_bytes(), limits_.target_indirect_bytes),
+                        share(replay_steps, Limits::kTargetReplaySteps),
                         share(active_->buffer(Index::kData).layers(), Limits::kTargetLayers)});
 }
 
 void Contents::Seal() {
   sealed_batches_ = batches_;
   if (open_.empty()) return;
-  active_->AddLogBytes(Log::FrameBytes(open_.bytes()));
+  active_->NoteSealed(open_);
   sealed_.push_back(open_.Seal());
   full_groups_ = sealed_.size();
 }

@@ -1,12 +1,15 @@
 #include "journal/generation.h"
 
 #include "base/overloaded.h"
+#include "journal/log.h"
 
 namespace epsfs {
 namespace {
 
 // As promised by Store::max_batch_bytes, and more than any record takes.
 constexpr uint64_t kChangeOverheadBytes = 32;
+// Reading the keys of a move costs about as much as this many inserts, even if there are none.
+constexpr uint64_t kStepsOfAScan = 12;
 
 uint64_t LogBytes(std::string_view first, std::string_view second) {
   return first.size() + second.size() + kChangeOverheadBytes;
@@ -80,6 +83,7 @@ void Generation::Apply(const Batch& batch, std::span<Moved> moved, LogGroup& log
 void Generation::ApplyMove(Index index, const Move& move, Moved& moved, LogGroup& log) {
   RootBuffer& buffer = buffers_[index];
   const KeyRange source = KeyRange::WithPrefix(move.from);
+  replay_steps_ += kStepsOfAScan + moved.cells.size();
   buffer.KeepRecords(source);
   buffer.Rangecast(source, log);
   for (Cell& cell : moved.cells) {
@@ -150,6 +154,11 @@ void Generation::ReturnReleasedSpace() {
 }
 
 bool Generation::empty() const { return std::ranges::all_of(buffers_, &RootBuffer::empty); }
+
+void Generation::NoteSealed(const LogGroup& group) {
+  log_bytes_ += Log::FrameBytes(group.bytes());
+  replay_steps_ += group.live_records();
+}
 
 RootBuffer::Tally Generation::tally() const {
   RootBuffer::Tally sum;

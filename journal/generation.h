@@ -31,7 +31,7 @@ class Generation {
              uint64_t spare_log_bytes);
   // Applies a record of the log, and reserves its space whatever is left. `moved` is for a move.
   void Replay(Index index, LogGroup::Action action, Moved moved);
-  void AddLogBytes(uint64_t bytes) { log_bytes_ += bytes; }
+  void NoteSealed(const LogGroup& group);
 
   const RootBuffer& buffer(Index index) const { return buffers_[index]; }
   Reservation& reservation() const { return *reservation_; }
@@ -41,6 +41,8 @@ class Generation {
   uint64_t log_bytes() const { return log_bytes_; }
   // What recovery might have to read beyond the log: the bytes bound and moved.
   uint64_t indirect_bytes() const { return indirect_bytes_; }
+  // The searches of a root buffer that replaying its sealed groups and its moves would take.
+  uint64_t replay_steps() const { return replay_steps_; }
 
  private:
   uint64_t SpaceFor(Index index, const Move& move, const Moved& moved) const;
@@ -57,6 +59,7 @@ class Generation {
   uint64_t rebound_messages_ = 0;
   uint64_t log_bytes_ = 0;
   uint64_t indirect_bytes_ = 0;
+  uint64_t replay_steps_ = 0;
 };
 
 }  // namespace epsfs

@@ -28,6 +28,8 @@ struct Limits {
   }
 
   static constexpr size_t kTargetLayers = 16;
+  // Bounds the time of recovery when messages are tiny, or rewrite or move the same keys.
+  static constexpr size_t kTargetReplaySteps = 400'000;
   static constexpr size_t kGroupRecords = 1 << 16;
 
   uint64_t cache_bytes;

@@ -51,6 +51,7 @@ void LogGroup::Chain(RecordNumber earlier, RecordNumber later) {
 
 bool LogGroup::StrikeOut(RecordNumber number) {
   for (Record* record = Find(number); record != nullptr; record = Find(record->earlier)) {
+    if (record->action) ++struck_out_;
     record->action.reset();
     bytes_ -= std::exchange(record->bytes, 0);
   }

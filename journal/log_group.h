@@ -49,6 +49,7 @@ class LogGroup {
 
   bool empty() const { return records_.empty(); }
   size_t records() const { return records_.size(); }
+  size_t live_records() const { return records_.size() - struck_out_; }
   // No less than what Encode appends.
   uint64_t bytes() const { return bytes_; }
 
@@ -64,6 +65,7 @@ class LogGroup {
 
   uint64_t first_number_ = 1;
   std::vector<Record> records_;
+  size_t struck_out_ = 0;
   uint64_t bytes_ = 0;
 };
 

@@ -70,6 +70,7 @@ class StallingDevice final : public Device {
 
 class RecoveryTime : public Workspace {
  protected:
+  // The step that meets the stalled checkpoint never ends, and its number is given out again.
   using Step = std::function<void(Volume&, uint64_t number)>;
 
   void SetUp() override {
@@ -152,7 +153,8 @@ class RecoveryTime : public Workspace {
 };
 
 TEST_F(RecoveryTime, AfterCreates) {
-  Measure(0, [&](Volume& volume, uint64_t number) { MakeFile(volume, number, 200); });
+  uint64_t files = 0;
+  Measure(0, [&](Volume& volume, uint64_t /*number*/) { MakeFile(volume, files++, 200); });
 }
 
 TEST_F(RecoveryTime, AfterSmallScatteredWrites) {
@@ -177,6 +179,16 @@ TEST_F(RecoveryTime, AfterScatteredRenames) {
     const uint64_t lap = number / kFiles;
     volume.Rename({}, kRootInode, std::string(lap, 'r') + std::to_string(file), kRootInode,
                   std::string(lap + 1, 'r') + std::to_string(file));
+  });
+}
+
+TEST_F(RecoveryTime, AfterRenamesOfOneFullDirectory) {
+  Measure(0, [&](Volume& volume, uint64_t number) {
+    if (number == 0) {
+      const InodeNumber directory = volume.MakeDirectory({}, kRootInode, "0", 0700).number;
+      for (int i = 0; i < 1000; ++i) volume.Create({}, directory, std::to_string(i), 0600);
+    }
+    volume.Rename({}, kRootInode, std::to_string(number), kRootInode, std::to_string(number + 1));
   });
 }
 

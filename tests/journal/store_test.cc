@@ -7,6 +7,7 @@
 
 #include "base/manual_executor.h"
 #include "base/thread_pool.h"
+#include "journal/limits.h"
 #include "storage/ram_device.h"
 #include "tests/journal/store_model.h"
 #include "tests/support/errors.h"
@@ -195,6 +196,19 @@ TEST_F(StoreTest, AMoveOfAnySizeIsAtomicAndASmallOneIsLoggedAsItsPrefixes) {
   EXPECT_EQ(move("b0001", "c"), kBlockBytes);
   Reopen();
   EXPECT_TRUE(DumpStore(*store) == model);
+}
+
+TEST_F(StoreTest, MovingTheSameFewKeysBackAndForthLeavesOnlySoMuchToReplay) {
+  constexpr uint64_t kKeys = 20;
+  for (uint64_t i = 0; i < kKeys; ++i) Put(i);
+  const uint64_t checkpoints = store->stats().checkpoints;
+  for (uint64_t i = 0; i < 2 * Limits::kTargetReplaySteps / kKeys; ++i) {
+    Batch batch;
+    batch.Move(Index::kData, i % 2 == 0 ? "a" : "b", i % 2 == 0 ? "b" : "a");
+    store->Apply(batch, Urgency::kRearrange);
+    store->Pace();
+  }
+  EXPECT_EQ(store->stats().checkpoints, checkpoints + 1);
 }
 
 TEST_F(StoreTest, ABatchPastTheLimitIsRefusedWhole) {
