@@ -14,8 +14,11 @@ Adapter::Adapter(Volume& volume, const Environment& environment, AdapterOptions 
       options_(options),
       trees_(volume),
       explicit_times_(environment.clock),
-      control_(ControlCommands(volume, [this](std::string_view name) { NoteSnapshotChange(name); }),
-               getuid()),
+      control_(
+          ControlCommands(volume,
+                          {.taking = [this] { write_backs_.Await(); },
+                           .changed = [this](std::string_view name) { NoteSnapshotChange(name); }}),
+          getuid()),
       close_([this] {
         control_.Stop();
         volume_.Close();

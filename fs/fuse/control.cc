@@ -133,8 +133,7 @@ uint64_t NumberIn(const std::string& word) {
 
 }  // namespace
 
-std::vector<ControlCommand> ControlCommands(
-    Volume& volume, const std::function<void(std::string_view)>& snapshot_changed) {
+std::vector<ControlCommand> ControlCommands(Volume& volume, const SnapshotHooks& hooks) {
   using enum ControlCommand::Access;
   using Arguments = std::span<const std::string>;
   const auto emit_label = [&volume](Arguments, ControlOutput& output) {
@@ -163,7 +162,7 @@ std::vector<ControlCommand> ControlCommands(
          FindingsSender findings(output);
          volume.Scrub(findings);
        }}};
-  std::ranges::move(SnapshotCommands(volume, snapshot_changed), std::back_inserter(commands));
+  std::ranges::move(SnapshotCommands(volume, hooks), std::back_inserter(commands));
   return commands;
 }
 

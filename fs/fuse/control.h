@@ -10,12 +10,17 @@ class Volume;
 
 namespace epsfs::fuse {
 
+// What a mount has to do about snapshots.
+struct SnapshotHooks {
+  // Before one is made.
+  std::function<void()> taking = [] {};
+  // With the name of each that has been made or deleted.
+  std::function<void(std::string_view)> changed = [](std::string_view) {};
+};
+
 // Most answer with facts, a record for each: "number", "text" or "uuid", a key, and its value. The
 // keys are those of --json, where a slash nests them, so they can be added to but never changed.
-// `snapshot_changed` is told the name of each that has been made or deleted.
-std::vector<ControlCommand> ControlCommands(
-    Volume& volume,
-    const std::function<void(std::string_view)>& snapshot_changed = [](std::string_view) {});
+std::vector<ControlCommand> ControlCommands(Volume& volume, const SnapshotHooks& hooks = {});
 
 // Has the daemon of the mount on `directory` run a command, and throws what that throws. Progress
 // comes several times a second. If `output` throws, the command is cancelled.

@@ -38,6 +38,11 @@ uint32_t ThreadOf(std::span<const char> request) {
   return reinterpret_cast<const fuse_in_header*>(request.data())->pid;
 }
 
+bool IsWriteBack(std::span<char> request) {
+  return reinterpret_cast<const fuse_in_header*>(request.data())->opcode == FUSE_WRITE &&
+         (ArgumentsOf<fuse_write_in>(request).write_flags & FUSE_WRITE_CACHE) != 0;
+}
+
 void Protocol::Translate(std::span<char> request) {
   auto& header = *reinterpret_cast<fuse_in_header*>(request.data());
   switch (header.opcode) {

@@ -35,6 +35,8 @@ enum class Cost : uint8_t {
 // `request` is at the start of a buffer of at least a page, and aligned.
 Cost CostOf(std::span<const char> request);
 uint32_t ThreadOf(std::span<const char> request);
+// Whether it brings pages that were dirtied through a mapping.
+bool IsWriteBack(std::span<char> request);
 
 // Thread-safe once INIT has been answered.
 class Protocol {

@@ -46,17 +46,19 @@ void EmitStream(const Volume& volume, Names names, ControlOutput& output) {
 
 }  // namespace
 
-std::vector<ControlCommand> SnapshotCommands(Volume& volume,
-                                             const std::function<void(std::string_view)>& changed) {
+std::vector<ControlCommand> SnapshotCommands(Volume& volume, const SnapshotHooks& hooks) {
   using enum ControlCommand::Access;
-  const auto change = [&volume, changed](void (Volume::*call)(std::string_view)) {
-    return [&volume, changed, call](Names names, ControlOutput&) {
-      (volume.*call)(RequireCount(names, 1)[0]);
-      changed(names[0]);
-    };
-  };
-  return {{"create-snapshot", kOwner, change(&Volume::CreateSnapshot)},
-          {"delete-snapshot", kOwner, change(&Volume::DeleteSnapshot)},
+  return {{"create-snapshot", kOwner,
+           [&volume, hooks](Names names, ControlOutput&) {
+             hooks.taking();
+             volume.CreateSnapshot(RequireCount(names, 1)[0]);
+             hooks.changed(names[0]);
+           }},
+          {"delete-snapshot", kOwner,
+           [&volume, hooks](Names names, ControlOutput&) {
+             volume.DeleteSnapshot(RequireCount(names, 1)[0]);
+             hooks.changed(names[0]);
+           }},
           {"list-snapshots", kAnyone,
            [&volume](Names, ControlOutput& output) { EmitSnapshots(volume, output); }},
           {"compare", kOwner,

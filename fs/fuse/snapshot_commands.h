@@ -6,12 +6,11 @@
 //   send NAME SINCE         "bytes", the next of the stream
 #pragma once
 
-#include "fs/fuse/control_server.h"
+#include "fs/fuse/control.h"
 #include "fs/volume.h"
 
 namespace epsfs::fuse {
 
-std::vector<ControlCommand> SnapshotCommands(Volume& volume,
-                                             const std::function<void(std::string_view)>& changed);
+std::vector<ControlCommand> SnapshotCommands(Volume& volume, const SnapshotHooks& hooks);
 
 }  // namespace epsfs::fuse

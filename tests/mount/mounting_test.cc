@@ -1,15 +1,14 @@
 // Mounting and unmounting, in the ways that people do it.
 #include <fcntl.h>
 #include <fmt/core.h>
-#include <sys/mman.h>
 #include <sys/socket.h>
 #include <sys/un.h>
 
 #include <array>
 #include <csignal>
-#include <cstring>
 #include <thread>
 
+#include "tests/mount/dirty_mapping.h"
 #include "tests/mount/fixture.h"
 
 namespace epsfs {
@@ -104,16 +103,14 @@ TEST_F(Mounting, EpsfsUmountReturnsWithTheImageComplete) {
 
 TEST_F(Mounting, SigtermUnmountsCleanlyEvenWhenBusy) {
   Mount("commit=1000");
-  const FileDescriptor file(open(Path("mnt/file").c_str(), O_RDWR | O_CREAT, 0644));
-  ASSERT_TRUE(WriteAt(file, 0, "written ......"));
-  void* mapping = mmap(nullptr, 14, PROT_WRITE, MAP_SHARED, file.get(), 0);
-  ASSERT_NE(mapping, MAP_FAILED);
-  std::memcpy(static_cast<char*>(mapping) + 8, "mapped", 6);
+  Shell("echo written > mnt/other");
+  const DirtyMapping mapping(
+      FileDescriptor(open(Path("mnt/file").c_str(), O_RDWR | O_CREAT, 0644)));
   EXPECT_EQ(SignalDaemon(SIGTERM), 0);
-  munmap(mapping, 14);
   EXPECT_EQ(Shell("ls mnt"), "");
   Mount();
-  EXPECT_EQ(Shell("cat mnt/file"), "written mapped");
+  EXPECT_EQ(Shell("cat mnt/other"), "written");
+  EXPECT_EQ(Shell(DirtyMapping::CountStores("mnt/file")), std::to_string(DirtyMapping::kStores));
 }
 
 TEST_F(Mounting, ADeadDaemonsMountIsNamedAndCanBeClearedAway) {

@@ -1,7 +1,7 @@
 // Snapshots and replicas, as a person uses them.
 #include <fcntl.h>
-#include <sys/mman.h>
 
+#include "tests/mount/dirty_mapping.h"
 #include "tests/mount/fixture.h"
 
 namespace epsfs {
@@ -36,13 +36,10 @@ TEST_F(MountedSnapshots, ThatAreDeletedVanishFromTheKernelsCaches) {
 }
 
 TEST_F(MountedSnapshots, HoldWhatWasWrittenThroughAMapping) {
-  Shell("echo old > mnt/f");
-  const FileDescriptor file = Open("f", O_RDWR);
-  void* mapping = mmap(nullptr, 3, PROT_WRITE, MAP_SHARED, file.get(), 0);
-  ASSERT_NE(mapping, MAP_FAILED);
-  std::string_view("new").copy(static_cast<char*>(mapping), 3);
-  EXPECT_EQ(Shell("epsfs snapshot create mnt a; cat mnt/.snapshots/a/f"), "new");
-  munmap(mapping, 3);
+  const DirtyMapping mapping(Open("f", O_RDWR | O_CREAT));
+  EXPECT_EQ(
+      Shell("epsfs snapshot create mnt a; " + DirtyMapping::CountStores("mnt/.snapshots/a/f")),
+      std::to_string(DirtyMapping::kStores));
 }
 
 TEST_F(MountedSnapshots, GiveAnotherUserOnlyWhatTheirPermissionsAllow) {
