@@ -50,11 +50,6 @@ void Task::Join() const noexcept {
   while (!state_->done) lock.Wait(state_->finished);
 }
 
-bool Task::done() const {
-  const Lock lock(state_->mutex);
-  return state_->done;
-}
-
 struct Job::State : std::enable_shared_from_this<State> {
   State(const Environment& environment, std::function<void()> job_work)
       : clock(environment.clock), executor(environment.executor), work(std::move(job_work)) {}

@@ -19,7 +19,6 @@ class Task {
   void Wait() const;
   // Waits, and ignores what the work threw.
   void Join() const noexcept;
-  bool done() const;
 
  private:
   struct State;

@@ -15,7 +15,6 @@
 #define GUARDED_BY(mutex) EPSFS_LOCK_ATTRIBUTE(guarded_by(mutex))
 #endif
 #define REQUIRES(...) EPSFS_LOCK_ATTRIBUTE(requires_capability(__VA_ARGS__))
-#define EXCLUDES(...) EPSFS_LOCK_ATTRIBUTE(locks_excluded(__VA_ARGS__))
 
 namespace epsfs {
 

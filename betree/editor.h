@@ -1,4 +1,4 @@
-// The steps that change a tree: flush, compact, split and merge. Each works on a node that is a
+// The steps that change a tree: flush, compact, split and join. Each works on a node that is a
 // draft, and happens whole or not at all. It returns false, and leaves the tree as valid as it was,
 // if it cannot reserve its space or meets damage.
 #pragma once

@@ -1,4 +1,4 @@
-// When messages move down a tree, and when its nodes split and merge (the paper's section 2).
+// When messages move down a tree, and when its nodes split and join (the paper's section 2).
 #pragma once
 
 #include "betree/editor.h"

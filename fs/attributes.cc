@@ -53,12 +53,12 @@ void ApplyChanges(Transaction& transaction, Inode& inode, const AttributeChanges
 }
 
 Attributes Volume::GetAttributes(InodeNumber inode) {
-  return Operation(*impl_, Intent::kInspect).Get(inode).attributes();
+  return Operation(*core_, Intent::kInspect).Get(inode).attributes();
 }
 
 Attributes Volume::SetAttributes(const Caller& caller, InodeNumber inode,
                                  const AttributeChanges& changes) {
-  const Operation operation(*impl_, Intent::kChange);
+  const Operation operation(*core_, Intent::kChange);
   Inode& subject = changes.size_bytes ? operation.GetFile(inode) : operation.Get(inode);
   if (changes.size_bytes > kMaxFileBytes) Fail(EFBIG, "no file can be that large");
   if (changes.mode && subject.attributes().is_symlink()) {
@@ -83,7 +83,7 @@ Attributes Volume::SetAttributes(const Caller& caller, InodeNumber inode,
 }
 
 std::string Volume::ReadSymlink(InodeNumber inode) {
-  const Operation operation(*impl_, Intent::kInspect);
+  const Operation operation(*core_, Intent::kInspect);
   Inode& symlink = operation.Get(inode);
   if (!symlink.attributes().is_symlink()) Fail(EINVAL, "inode {} is no symlink", Raw(inode));
   operation.NoteAccess(symlink);
@@ -92,12 +92,12 @@ std::string Volume::ReadSymlink(InodeNumber inode) {
 
 std::optional<std::string> Volume::GetXattr(InodeNumber inode, std::string_view name) {
   CheckXattrName(name);
-  const Operation operation(*impl_, Intent::kInspect);
+  const Operation operation(*core_, Intent::kInspect);
   return ReadXattr(store(), operation.Get(inode), name);
 }
 
 std::string Volume::ListXattrs(InodeNumber inode) {
-  const Operation operation(*impl_, Intent::kInspect);
+  const Operation operation(*core_, Intent::kInspect);
   return ReadXattrNames(store(), operation.Get(inode));
 }
 
@@ -107,7 +107,7 @@ void Volume::SetXattr(const Caller& caller, InodeNumber inode, std::string_view 
   if (value.size() > kMaxXattrValueBytes) {
     Fail(E2BIG, "an attribute's value takes at most {} bytes", kMaxXattrValueBytes);
   }
-  const Operation operation(*impl_, Intent::kChange);
+  const Operation operation(*core_, Intent::kChange);
   Inode& subject = operation.Get(inode);
   Transaction transaction(operation.zones());
   if (IsAclName(name)) {
@@ -129,7 +129,7 @@ void Volume::SetXattr(const Caller& caller, InodeNumber inode, std::string_view 
 
 void Volume::RemoveXattr(InodeNumber inode, std::string_view name) {
   CheckXattrName(name);
-  const Operation operation(*impl_, Intent::kChange);
+  const Operation operation(*core_, Intent::kChange);
   Inode& subject = operation.Get(inode);
   Transaction transaction(operation.zones());
   if (!EraseXattr(transaction, subject, name)) {

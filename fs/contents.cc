@@ -13,7 +13,7 @@ namespace {
 
 [[noreturn]] void FailTooLarge() { Fail(EFBIG, "no file can be that large"); }
 
-PendingRead StartRead(OpenVolume& volume, FilePosition from, std::span<char> out,
+PendingRead StartRead(VolumeCore& volume, FilePosition from, std::span<char> out,
                       PendingRead::Method method) {
   const Operation operation(volume, Intent::kInspect);
   Inode& file = operation.GetFile(from.file);
@@ -29,7 +29,7 @@ PendingRead StartRead(OpenVolume& volume, FilePosition from, std::span<char> out
 
 // A scan fails on any damaged segment whose keys lie around the file's. A point query passes by
 // those whose Bloom filters rule its key out, and those that a newer block hides.
-size_t ReadAroundDamage(OpenVolume& volume, FilePosition from, std::span<char> out) {
+size_t ReadAroundDamage(VolumeCore& volume, FilePosition from, std::span<char> out) {
   const Operation operation(volume, Intent::kInspect);
   const Inode& file = operation.GetFile(from.file);
   size_t done = 0;
@@ -52,7 +52,7 @@ void NoteWrite(const Operation& operation, Transaction& transaction, const Calle
 }
 
 // Writes as much as one batch takes, and returns how much that was.
-size_t WritePiece(OpenVolume& volume, const Caller& caller, FilePosition to, std::string_view bytes,
+size_t WritePiece(VolumeCore& volume, const Caller& caller, FilePosition to, std::string_view bytes,
                   WriteOptions options) {
   const Operation operation(volume, Intent::kChange);
   Inode& file = operation.GetFile(to.file);
@@ -67,7 +67,8 @@ size_t WritePiece(OpenVolume& volume, const Caller& caller, FilePosition to, std
 
   Transaction transaction(operation.zones());
   const Urgency urgency = WriteBytes(transaction, file, offset, bytes);
-  if (!options.write_back) NoteWrite(operation, transaction, caller, file, options.clear_setid);
+  if (!options.keep_attributes)
+    NoteWrite(operation, transaction, caller, file, options.clear_setid);
   transaction.Commit(urgency);
   ++operation.stats().writes;
   operation.stats().written_bytes += bytes.size();
@@ -114,7 +115,7 @@ uint64_t InPieces(uint64_t total_bytes, const Piece& piece) {
 }
 
 // How much of a copy is possible, or throws if none is allowed.
-uint64_t ClampCopy(OpenVolume& volume, FilePosition from, FilePosition to, uint64_t length_bytes) {
+uint64_t ClampCopy(VolumeCore& volume, FilePosition from, FilePosition to, uint64_t length_bytes) {
   const Operation operation(volume, Intent::kChange);
   const uint64_t size = operation.GetFile(from.file).attributes().size_bytes;
   operation.GetFile(to.file);
@@ -132,22 +133,22 @@ uint64_t ClampCopy(OpenVolume& volume, FilePosition from, FilePosition to, uint6
 }  // namespace
 
 size_t Volume::Read(InodeNumber file, uint64_t offset, std::span<char> out) {
-  PendingRead read = StartRead(*impl_, {file, offset}, out, PendingRead::Method::kCheapest);
+  PendingRead read = StartRead(*core_, {file, offset}, out, PendingRead::Method::kCheapest);
   try {
     if (read.Finish()) return read.size();
-    PendingRead again = StartRead(*impl_, {file, offset}, out, PendingRead::Method::kSnapshot);
+    PendingRead again = StartRead(*core_, {file, offset}, out, PendingRead::Method::kSnapshot);
     again.Finish();
     return again.size();
   } catch (const Error& error) {
     if (error.code() != EIO) throw;
-    return ReadAroundDamage(*impl_, {file, offset}, out);
+    return ReadAroundDamage(*core_, {file, offset}, out);
   }
 }
 
 size_t Volume::Write(const Caller& caller, InodeNumber file, uint64_t offset,
                      std::string_view bytes, WriteOptions options) {
   return InPieces(bytes.size(), [&](uint64_t done) {
-    return WritePiece(*impl_, caller, {file, offset + done}, bytes.substr(done), options);
+    return WritePiece(*core_, caller, {file, offset + done}, bytes.substr(done), options);
   });
 }
 
@@ -157,7 +158,7 @@ void Volume::Allocate(const Caller& caller, InodeNumber file, uint64_t offset,
   if (offset > kMaxFileBytes || length_bytes > kMaxFileBytes - offset) FailTooLarge();
   const uint64_t end = offset + length_bytes;
 
-  const Operation operation(*impl_, Intent::kChange);
+  const Operation operation(*core_, Intent::kChange);
   Inode& inode = operation.GetFile(file);
   if (options.mode == AllocateMode::kPunchHole) {
     options.keep_size = true;
@@ -168,7 +169,7 @@ void Volume::Allocate(const Caller& caller, InodeNumber file, uint64_t offset,
 }
 
 std::optional<uint64_t> Volume::Seek(InodeNumber file, uint64_t offset, SeekTarget target) {
-  const Operation operation(*impl_, Intent::kInspect);
+  const Operation operation(*core_, Intent::kInspect);
   const Inode& inode = operation.GetFile(file);
   if (offset >= inode.attributes().size_bytes) return std::nullopt;
   if (target == SeekTarget::kData) return FindData(store(), inode, offset);
@@ -178,7 +179,7 @@ std::optional<uint64_t> Volume::Seek(InodeNumber file, uint64_t offset, SeekTarg
 uint64_t Volume::Copy(const Caller& caller, FilePosition from, FilePosition to,
                       uint64_t length_bytes, WriteOptions options) {
   if (options.append) Fail(EBADF, "a copy cannot append");
-  length_bytes = ClampCopy(*impl_, from, to, length_bytes);
+  length_bytes = ClampCopy(*core_, from, to, length_bytes);
   if (length_bytes == 0) return 0;
 
   std::string buffer;
@@ -187,7 +188,7 @@ uint64_t Volume::Copy(const Caller& caller, FilePosition from, FilePosition to,
     const uint64_t end = from.offset + length_bytes;
     const uint64_t data = std::min(Seek(from.file, source, SeekTarget::kData).value_or(end), end);
     if (data > source) {
-      const Operation operation(*impl_, Intent::kChange);
+      const Operation operation(*core_, Intent::kChange);
       AllocatePiece(operation, caller, operation.GetFile(to.file), to.offset + done,
                     to.offset + (data - from.offset),
                     {.mode = AllocateMode::kPunchHole, .clear_setid = options.clear_setid});

@@ -43,7 +43,7 @@ void AddAttributes(InodeTable& inodes, Inode& directory, Entry stored, Directory
 
 void Volume::ReadDirectory(InodeNumber directory, uint64_t cookie, Listing listing,
                            const EntrySink& sink) {
-  const Operation operation(*impl_, Intent::kInspect);
+  const Operation operation(*core_, Intent::kInspect);
   Inode& inode = operation.GetLiveDirectory(directory);
   ++operation.stats().listings;
   operation.NoteAccess(inode);

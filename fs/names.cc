@@ -46,6 +46,7 @@ struct Blueprint {
   uint64_t device = 0;
   std::string_view target;
   std::string_view contents;
+  Masking masking = Masking::kInherited;
 };
 
 Inode& Build(Transaction& transaction, const Caller& caller, Name name, const Blueprint& blueprint,
@@ -63,7 +64,7 @@ Inode& Build(Transaction& transaction, const Caller& caller, Name name, const Bl
                          true);  // While there is nothing to move.
   }
   if (!blueprint.contents.empty()) WriteBytes(transaction, inode, 0, blueprint.contents);
-  InheritFromParent(transaction, caller, inode);
+  InheritFromParent(transaction, caller, inode, blueprint.masking);
   if (!name.text.empty()) MarkModified(transaction, name.directory, now);
   return inode;
 }
@@ -118,7 +119,7 @@ void RequireRenamable(const Inode& subject, Name from, const Inode* other, Name 
 }  // namespace
 
 std::optional<Attributes> Volume::Lookup(InodeNumber directory, std::string_view name) {
-  const Operation operation(*impl_, Intent::kInspect);
+  const Operation operation(*core_, Intent::kInspect);
   ++operation.stats().lookups;
   if (name == ".") return operation.Pin(operation.Get(directory));
   Inode& parent = operation.GetDirectory(directory);
@@ -129,7 +130,7 @@ std::optional<Attributes> Volume::Lookup(InodeNumber directory, std::string_view
 }
 
 void Volume::Forget(InodeNumber inode, uint64_t pins) {
-  Operation(*impl_, Intent::kInspect).zones().Unpin(inode, pins);
+  Operation(*core_, Intent::kInspect).zones().Unpin(inode, pins);
 }
 
 Attributes Volume::Create(const Caller& caller, InodeNumber directory, std::string_view name,
@@ -139,7 +140,7 @@ Attributes Volume::Create(const Caller& caller, InodeNumber directory, std::stri
   if (!is_device && !S_ISREG(type) && !S_ISFIFO(type) && !S_ISSOCK(type)) {
     Refuse(S_ISDIR(type) ? EPERM : EINVAL, name, "cannot be created with that type");
   }
-  const Operation operation(*impl_, Intent::kChange);
+  const Operation operation(*core_, Intent::kChange);
   return BuildAndPin(operation, caller, FreeName(operation, directory, name),
                      {.mode = type | (mode & ALLPERMS), .device = is_device ? device : 0});
 }
@@ -148,14 +149,16 @@ bool Volume::CreateWhole(const Caller& caller, InodeNumber directory, std::strin
                          std::string_view contents, const AttributeChanges& initial) {
   if (contents.size() > atomic_write_bytes())
     Refuse(E2BIG, name, "is too large to be made at once");
-  const Operation operation(*impl_, Intent::kChange);
+  const Operation operation(*core_, Intent::kChange);
   const Name place{operation.GetLiveDirectory(directory), name};
   if (FindName(operation, place, EEXIST) != nullptr) return false;
   const Timestamp now = operation.Now();
   Transaction transaction(operation.zones());
-  Inode& file = Build(
-      transaction, caller, place,
-      {.mode = S_IFREG | (initial.mode.value_or(0644) & ALLPERMS), .contents = contents}, now);
+  Inode& file = Build(transaction, caller, place,
+                      {.mode = S_IFREG | (initial.mode.value_or(0644) & ALLPERMS),
+                       .contents = contents,
+                       .masking = initial.mode ? Masking::kNone : Masking::kInherited},
+                      now);
   ApplyChanges(transaction, file, initial, now);
   transaction.Commit(Urgency::kGrow);
   ++operation.stats().creates;
@@ -165,7 +168,7 @@ bool Volume::CreateWhole(const Caller& caller, InodeNumber directory, std::strin
 
 Attributes Volume::MakeDirectory(const Caller& caller, InodeNumber directory, std::string_view name,
                                  uint32_t permissions) {
-  const Operation operation(*impl_, Intent::kChange);
+  const Operation operation(*core_, Intent::kChange);
   return BuildAndPin(operation, caller, FreeName(operation, directory, name),
                      {.mode = S_IFDIR | (permissions & (ACCESSPERMS | S_ISVTX))});
 }
@@ -175,20 +178,20 @@ Attributes Volume::MakeSymlink(const Caller& caller, InodeNumber directory, std:
   if (target.empty()) Refuse(ENOENT, name, "needs a target");
   if (target.size() > kMaxSymlinkBytes) Refuse(ENAMETOOLONG, name, "has too long a target");
   if (target.find('\0') != std::string_view::npos) Refuse(EINVAL, name, "has a NUL in its target");
-  const Operation operation(*impl_, Intent::kChange);
+  const Operation operation(*core_, Intent::kChange);
   return BuildAndPin(operation, caller, FreeName(operation, directory, name),
                      {.mode = S_IFLNK | ACCESSPERMS, .target = target});
 }
 
 Attributes Volume::CreateTemporary(const Caller& caller, InodeNumber directory,
                                    uint32_t permissions) {
-  const Operation operation(*impl_, Intent::kChange);
+  const Operation operation(*core_, Intent::kChange);
   return BuildAndPin(operation, caller, {operation.GetLiveDirectory(directory), ""},
                      {.mode = S_IFREG | (permissions & ALLPERMS)});
 }
 
 Attributes Volume::Link(InodeNumber inode, InodeNumber directory, std::string_view name) {
-  const Operation operation(*impl_, Intent::kChange);
+  const Operation operation(*core_, Intent::kChange);
   Inode& subject = operation.Get(inode);
   const Name added = FreeName(operation, directory, name);
   if (subject.attributes().is_directory()) Refuse(EPERM, name, "cannot be a link to a directory");
@@ -205,12 +208,12 @@ Attributes Volume::Link(InodeNumber inode, InodeNumber directory, std::string_vi
 }
 
 void Volume::Unlink(InodeNumber directory, std::string_view name) {
-  const Operation operation(*impl_, Intent::kChange);
+  const Operation operation(*core_, Intent::kChange);
   Remove(operation, {operation.GetDirectory(directory), name}, false, EISDIR);
 }
 
 void Volume::RemoveDirectory(InodeNumber directory, std::string_view name) {
-  const Operation operation(*impl_, Intent::kChange);
+  const Operation operation(*core_, Intent::kChange);
   Remove(operation, {operation.GetDirectory(directory), name}, true,
          name == "." ? EINVAL : ENOTEMPTY);
 }
@@ -219,7 +222,7 @@ void Volume::Rename(const Caller& caller, InodeNumber from_directory, std::strin
                     InodeNumber to_directory, std::string_view to_name, RenameOptions options) {
   const bool exchange = options.mode == RenameMode::kExchange;
   if (exchange && options.whiteout) Fail(EINVAL, "an exchange leaves no name for a whiteout");
-  const Operation operation(*impl_, Intent::kChange);
+  const Operation operation(*core_, Intent::kChange);
   const Name from{operation.GetDirectory(from_directory), from_name};
   const Name to{operation.GetLiveDirectory(to_directory), to_name};
   Inode& subject = GetName(operation, from, EBUSY);

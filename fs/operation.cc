@@ -31,7 +31,7 @@ bool IsAtimeDue(const VolumeOptions& options, const Attributes& attributes, Time
 
 }  // namespace
 
-OpenVolume::OpenVolume(std::unique_ptr<Store> store, const Environment& environment,
+VolumeCore::VolumeCore(std::unique_ptr<Store> store, const Environment& environment,
                        const VolumeOptions& options)
     : environment_(environment),
       options_(options),
@@ -45,20 +45,20 @@ OpenVolume::OpenVolume(std::unique_ptr<Store> store, const Environment& environm
              .cookies = CookieTable(CookieBytes(options))},
       merge_job_(environment, [this] { MergeIfIdle(); }) {}
 
-void OpenVolume::Close() {
+void VolumeCore::Close() {
   merge_job_.Stop();
   const Operation operation(*this, Intent::kInspect);
   operation.zones().Close();
   store_->Close();
 }
 
-void OpenVolume::Sync() {
+void VolumeCore::Sync() {
   syncs_.fetch_add(1, std::memory_order_relaxed);
   store_->Sync();
 }
 
 // One zone at a time, so that a new operation waits for no more than that.
-void OpenVolume::MergeIfIdle() {
+void VolumeCore::MergeIfIdle() {
   store_->Pace();
   const Operation operation(*this, Intent::kInspect);
   state_.merge_scheduled = false;
@@ -70,7 +70,7 @@ void OpenVolume::MergeIfIdle() {
   }
 }
 
-void OpenVolume::Atomically(const std::function<void()>& work) {
+void VolumeCore::Atomically(const std::function<void()>& work) {
   if (atomic_thread_ == std::this_thread::get_id())
     Fail(EDEADLK, "atomic changes cannot be nested");
   const Operation operation(*this, Intent::kChange);
@@ -79,7 +79,7 @@ void OpenVolume::Atomically(const std::function<void()>& work) {
   operation.zones().Atomically(work);
 }
 
-Operation::Operation(OpenVolume& volume, Intent intent) : volume_(volume) {
+Operation::Operation(VolumeCore& volume, Intent intent) : volume_(volume) {
   if (volume.atomic_thread_ != std::this_thread::get_id()) {
     if (intent == Intent::kChange) volume.store().Pace();
     lock_.emplace(volume.mutex_);

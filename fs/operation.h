@@ -25,9 +25,9 @@ struct VolumeState {
 };
 
 // What the operations on a volume share.
-class OpenVolume {
+class VolumeCore {
  public:
-  OpenVolume(std::unique_ptr<Store> store, const Environment& environment,
+  VolumeCore(std::unique_ptr<Store> store, const Environment& environment,
              const VolumeOptions& options);
 
   void Close();
@@ -57,11 +57,6 @@ class OpenVolume {
   Job merge_job_;                               // Last, so that it stops first.
 };
 
-class Volume::Impl : public OpenVolume {
- public:
-  using OpenVolume::OpenVolume;
-};
-
 enum class Intent : uint8_t {
   kInspect,
   kChange,  // Waits its turn while the store is behind, and throws EROFS unless it is writable.
@@ -71,7 +66,7 @@ enum class Intent : uint8_t {
 // then.
 class Operation {
  public:
-  Operation(OpenVolume& volume, Intent intent);
+  Operation(VolumeCore& volume, Intent intent);
   Operation(const Operation&) = delete;
   Operation& operator=(const Operation&) = delete;
   ~Operation();
@@ -96,7 +91,7 @@ class Operation {
   VolumeStats& stats() const { return volume_.state_.stats; }
 
  private:
-  OpenVolume& volume_;
+  VolumeCore& volume_;
   std::optional<Lock> lock_;  // None inside Atomically.
 };
 

@@ -28,19 +28,21 @@ void InheritGroup(const Caller& caller, const Attributes& parent, Attributes& at
 
 }  // namespace
 
-void InheritFromParent(Transaction& transaction, const Caller& caller, Inode& inode) {
+void InheritFromParent(Transaction& transaction, const Caller& caller, Inode& inode,
+                       Masking masking) {
   Attributes& attributes = transaction.Edit(inode).attributes;
   attributes.uid = caller.uid;
   InheritGroup(caller, inode.parent->attributes(), attributes);
   if (attributes.is_symlink()) return;
 
   const auto inherited = ReadXattr(transaction.zones().store(), *inode.parent, kDefaultAclName);
+  const bool masked = masking == Masking::kInherited;
   if (!inherited) {
-    attributes.mode &= ~(caller.umask & ACCESSPERMS);
+    if (masked) attributes.mode &= ~(caller.umask & ACCESSPERMS);
     return;
   }
   Acl acl(*inherited);
-  ReplaceBits(attributes.mode, ACCESSPERMS, attributes.mode & acl.permissions());
+  if (masked) ReplaceBits(attributes.mode, ACCESSPERMS, attributes.mode & acl.permissions());
   acl.SetPermissions(attributes.mode);
   if (acl.extended()) WriteXattr(transaction, inode, kAccessAclName, acl.Encode());
   if (attributes.is_directory()) WriteXattr(transaction, inode, kDefaultAclName, *inherited);

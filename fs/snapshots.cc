@@ -39,15 +39,15 @@ void Volume::CreateSnapshot(std::string_view name) {
 
 void Volume::DeleteSnapshot(std::string_view name) {
   store().DeleteSnapshot(RequireSnapshotName(name));
-  Operation(*impl_, Intent::kInspect).zones().LoadOrphans();
+  Operation(*core_, Intent::kInspect).zones().LoadOrphans();
 }
 
 std::vector<Snapshot> Volume::snapshots() const { return store().snapshots(); }
 
 std::unique_ptr<Volume> Volume::OpenSnapshot(std::string_view name) const {
   return std::make_unique<Volume>(
-      store().OpenSnapshot(RequireSnapshotName(name)), impl_->environment(),
-      VolumeOptions{.cache_bytes = impl_->options().cache_bytes / kSnapshotCacheDivisor,
+      store().OpenSnapshot(RequireSnapshotName(name)), core_->environment(),
+      VolumeOptions{.cache_bytes = core_->options().cache_bytes / kSnapshotCacheDivisor,
                     .read_only = true});
 }
 

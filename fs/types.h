@@ -49,10 +49,11 @@ struct AttributeChanges {
 
 struct WriteOptions {
   // The caller lacks CAP_FSETID: clears setuid, and setgid if the group may execute the file or the
-  // caller is not in it. Any write but a write-back clears capabilities.
+  // caller is not in it. Every write clears capabilities.
   bool clear_setid = false;
-  // Pages that were dirtied earlier, through a mapping: times and privileges stay as they are.
-  bool write_back = false;
+  // Times and privileges stay after all: for mapped pages that may be older than a time that was
+  // set.
+  bool keep_attributes = false;
   bool append = false;  // Writes at the end, whatever the offset.
 };
 

@@ -32,7 +32,7 @@ void Volume::Format(Device& device, const Environment& environment,
   const Timestamp now = environment.clock.WallTime();
   Zones::Format(store, options.zone_bytes,
                 {.number = kRootInode,
-                 .mode = S_IFDIR | (options.root_permissions & ALLPERMS),
+                 .mode = S_IFDIR | 0755,
                  .links = 2,
                  .uid = options.root_uid,
                  .gid = options.root_gid,
@@ -49,24 +49,19 @@ Volume::Volume(Device& device, const Environment& environment, const VolumeOptio
 
 Volume::Volume(std::unique_ptr<Store> store, const Environment& environment,
                const VolumeOptions& options)
-    : impl_(std::make_unique<Impl>(std::move(store), environment, options)) {}
+    : core_(std::make_unique<VolumeCore>(std::move(store), environment, options)) {}
 
 Volume::~Volume() = default;
 
-void Volume::Close() { impl_->Close(); }
-void Volume::Sync() { impl_->Sync(); }
+void Volume::Close() { core_->Close(); }
+void Volume::Sync() { core_->Sync(); }
 
-void Volume::Atomically(const std::function<void()>& work) { impl_->Atomically(work); }
+void Volume::Atomically(const std::function<void()>& work) { core_->Atomically(work); }
 
 void Volume::Check(Findings& findings) {
-  const Operation operation(*impl_, Intent::kInspect);
+  const Operation operation(*core_, Intent::kInspect);
   store().Check(findings);
   CheckZones(store(), operation.zones().options().memory_bytes, findings);
-}
-
-std::string Volume::PathOf(InodeNumber inode) {
-  const Operation operation(*impl_, Intent::kInspect);
-  return epsfs::PathOf(store(), inode);
 }
 
 VolumeDescription Volume::Describe() const {
@@ -78,7 +73,7 @@ VolumeDescription Volume::Describe() const {
 
 VolumeSpace Volume::space() const {
   const SpaceReport report = store().space();
-  const Census census = Operation(*impl_, Intent::kInspect).zones().census();
+  const Census census = Operation(*core_, Intent::kInspect).zones().census();
   // As file data, so that what is reported free can be allocated.
   const auto as_data = [](uint64_t bytes) { return bytes / kReservedBlockBytes * kFileBlockBytes; };
   return {.total_bytes = as_data(report.total_bytes),
@@ -89,9 +84,9 @@ VolumeSpace Volume::space() const {
 }
 
 VolumeStats Volume::stats() const {
-  const Operation operation(*impl_, Intent::kInspect);
+  const Operation operation(*core_, Intent::kInspect);
   VolumeStats stats = operation.stats();
-  stats.syncs = impl_->syncs();
+  stats.syncs = core_->syncs();
   stats.zone_splits = operation.zones().stats().splits;
   stats.zone_merges = operation.zones().stats().merges;
   stats.recovered_orphans = operation.zones().stats().recovered_orphans;
@@ -100,10 +95,10 @@ VolumeStats Volume::stats() const {
 }
 
 uint64_t Volume::zone_bytes() const {
-  return Operation(*impl_, Intent::kInspect).zones().zone_bytes();
+  return Operation(*core_, Intent::kInspect).zones().zone_bytes();
 }
 
-uint64_t Volume::atomic_write_bytes() const { return impl_->atomic_write_bytes(); }
-Store& Volume::store() const { return impl_->store(); }
+uint64_t Volume::atomic_write_bytes() const { return core_->atomic_write_bytes(); }
+Store& Volume::store() const { return core_->store(); }
 
 }  // namespace epsfs

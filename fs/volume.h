@@ -23,6 +23,8 @@
 
 namespace epsfs {
 
+class VolumeCore;
+
 inline constexpr uint64_t kUnlimitedZoneBytes = UINT64_MAX;
 
 struct VolumeFormatOptions {
@@ -30,7 +32,6 @@ struct VolumeFormatOptions {
   uint64_t zone_bytes = kDefaultZoneBytes;  // With 0, whatever holds anything is its own zone.
   uint32_t root_uid = 0;
   uint32_t root_gid = 0;
-  uint32_t root_permissions = 0755;
 };
 
 enum class AtimePolicy : uint8_t { kRelative, kNever, kStrict };
@@ -181,9 +182,6 @@ class Volume {
   // Reads every copy of everything, heals what it can, and names the files that stay damaged. It
   // holds up no other call, and ends early if `findings` throws anything but an Error.
   void Scrub(Findings& findings);
-  // One of the inode's paths, such as "/a/b", for messages. Where no name is known, the path
-  // starts with "<inode N>".
-  std::string PathOf(InodeNumber inode);
   // It reads every node, and holds up no other call.
   VolumeDescription Describe() const;
   VolumeSpace space() const;
@@ -194,8 +192,7 @@ class Volume {
   Store& store() const;
 
  private:
-  class Impl;
-  std::unique_ptr<Impl> impl_;
+  std::unique_ptr<VolumeCore> core_;
 };
 
 }  // namespace epsfs

@@ -28,6 +28,7 @@ void Store::Format(Device& device, const Environment& environment, const FormatO
 
   // The old superblocks go first, so that a crash leaves no volume rather than a broken one. The
   // log is written out so that syncing it never waits for the host to allocate blocks.
+  EraseSuperblocksAtEnd(device);
   Zero(device, Extent::Between(geometry.segments_end(), geometry.volume_bytes));
   Zero(device, Extent::Between(0, geometry.log_begin()));
   device.Flush();

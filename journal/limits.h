@@ -27,6 +27,7 @@ struct Limits {
     return 8 * TargetIndirectBytes(geometry);
   }
 
+  // A rangecast that cuts into a bound segment starts a layer, and every query searches them all.
   static constexpr size_t kTargetLayers = 16;
   // Bounds the time of recovery when messages are tiny, or rewrite or move the same keys.
   static constexpr size_t kTargetReplaySteps = 400'000;

@@ -28,7 +28,8 @@ Manifest Manifest::Read(const Pointer& pointer, const Geometry& geometry, Segmen
 
 std::optional<Manifest> Manifest::ReadRoots(const Superblock& superblock, SegmentReader& reader) {
   try {
-    const std::string raw = reader.Read(superblock.manifest);
+    // Nothing is healed, since the space of an older manifest may have been reused.
+    const std::string raw = reader.Inspect(superblock.manifest).raw.value_or("");
     Decoder in(raw, "the manifest");
     return DecodeStart(in, superblock.geometry);
   } catch (const Error&) {

@@ -12,10 +12,10 @@ namespace {
 
 class Cursor::Impl {
  public:
-  Impl(Reader& reader, Index index, KeyRange range, size_t snapshot_keys)
+  Impl(Reader& reader, Index index, KeyRange range, size_t consistent_keys)
       : reader_(reader),
         index_(index),
-        snapshot_keys_(snapshot_keys),
+        consistent_keys_(consistent_keys),
         end_(range.end),
         window_(std::move(range)) {
     TakeSlice();
@@ -37,7 +37,7 @@ class Cursor::Impl {
  private:
   void TakeSlice() {
     window_.end = end_;
-    if (!window_.empty()) slice_ = reader_.contents_.SliceOf(index_, window_, snapshot_keys_);
+    if (!window_.empty()) slice_ = reader_.contents_.SliceOf(index_, window_, consistent_keys_);
     keys_ = 0;
   }
 
@@ -46,12 +46,12 @@ class Cursor::Impl {
     std::string position(scan_->end());
     scan_.reset();
     window_.begin = std::move(position);
-    if (window_.empty() || keys_ > snapshot_keys_) TakeSlice();
+    if (window_.empty() || keys_ > consistent_keys_) TakeSlice();
   }
 
   Reader& reader_;
   const Index index_;
-  const size_t snapshot_keys_;
+  const size_t consistent_keys_;
   const std::string end_;
   KeyRange window_;  // What is left of the slice.
   Contents::Slice slice_;
@@ -97,8 +97,8 @@ bool Reader::Get(Index index, std::string_view key, std::string& value) {
   return Lookup(ViewOf(probe.version.get(), index), bound, key, fold, value);
 }
 
-Cursor Reader::Scan(Index index, KeyRange range, size_t snapshot_keys) {
-  return Cursor(std::make_unique<Cursor::Impl>(*this, index, std::move(range), snapshot_keys));
+Cursor Reader::Scan(Index index, KeyRange range, size_t consistent_keys) {
+  return Cursor(std::make_unique<Cursor::Impl>(*this, index, std::move(range), consistent_keys));
 }
 
 void Reader::ForEachDifference(const Reader& other, Index index,

@@ -14,7 +14,7 @@ class Reader {
   Reader(const Contents& contents, Cache& cache, const Geometry& geometry);
 
   bool Get(Index index, std::string_view key, std::string& value);
-  Cursor Scan(Index index, KeyRange range, size_t snapshot_keys);
+  Cursor Scan(Index index, KeyRange range, size_t consistent_keys);
   // It compares the trees, and takes no account of the root buffers.
   void ForEachDifference(const Reader& other, Index index,
                          const std::function<void(const std::string&)>& visit) const;

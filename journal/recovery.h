@@ -1,6 +1,6 @@
 // Recovery, in the paper's two passes. The first finds where the log ends and reserves the space of
-// the segments that it binds; the second replays it into memory. Neither writes, so a crash in
-// recovery is harmless, and a read-only volume can be recovered too.
+// the segments that it binds; the second replays it into memory. Neither writes, except to heal a
+// bad copy, so a crash in recovery is harmless, and a read-only volume can be recovered too.
 #pragma once
 
 #include "journal/log.h"

@@ -203,8 +203,8 @@ bool Store::Get(Index index, std::string_view key, std::string& value) const {
   return reader().Get(index, key, value);
 }
 
-Cursor Store::Scan(Index index, KeyRange range, size_t snapshot_keys) const {
-  return reader().Scan(index, std::move(range), snapshot_keys);
+Cursor Store::Scan(Index index, KeyRange range, size_t consistent_keys) const {
+  return reader().Scan(index, std::move(range), consistent_keys);
 }
 
 void Store::Apply(const Batch& batch, Urgency urgency) { Live().writer_.Apply(batch, urgency); }
@@ -358,7 +358,6 @@ StoreStats Store::stats() const {
           .bound_to_nothing = counts.bound_to_nothing,
           .devoured_messages = counts.devoured_messages + trees.devoured_messages,
           .pruned_segments = trees.pruned_segments,
-          .buffer_flushes = trees.buffer_flushes,
           .leaf_bytes = trees.leaf_bytes,
           .node_splits = trees.node_splits,
           .node_merges = trees.node_merges,

@@ -78,8 +78,7 @@ struct StoreStats {
   uint64_t bound_to_nothing = 0;   // Unbound segments deleted before they were written.
   uint64_t devoured_messages = 0;  // Eaten by Pac-Man, in the root buffer or further down.
   uint64_t pruned_segments = 0;    // Dropped unread under a rangecast.
-  uint64_t buffer_flushes = 0;
-  uint64_t leaf_bytes = 0;  // Of messages that were flushed into a leaf.
+  uint64_t leaf_bytes = 0;         // Of messages that were flushed into a leaf.
   uint64_t node_splits = 0;
   uint64_t node_merges = 0;
   uint64_t cache_hits = 0;
@@ -139,7 +138,7 @@ class Store {
   static bool Repair(Device& device, const Environment& environment, RepairScope scope,
                      Findings& findings);
 
-  // Recovers the store. Throws, with nothing written, if the device holds no volume, a newer
+  // Recovers the store. Throws, with nothing changed, if the device holds no volume, a newer
   // format, less than the whole volume or a damaged log. The device must outlive the store.
   Store(Device& device, const Environment& environment, const StoreOptions& options);
   // Writes nothing: without Close, this is a crash.
@@ -153,10 +152,10 @@ class Store {
   // key does.
   bool Get(Index index, std::string_view key, std::string& value) const;
 
-  // Does no I/O itself. If the range has room for no more than `snapshot_keys` keys, the cursor
+  // Does no I/O itself. If the range has room for no more than `consistent_keys` keys, the cursor
   // sees it as it is now, whatever follows. Otherwise it may see later batches too. The call costs
-  // time in proportion to `snapshot_keys`, at most.
-  Cursor Scan(Index index, KeyRange range, size_t snapshot_keys = 64) const;
+  // time in proportion to `consistent_keys`, at most.
+  Cursor Scan(Index index, KeyRange range, size_t consistent_keys = 64) const;
 
   // Applies the batch, or throws and changes nothing: ENOSPC if it does not fit even after pending
   // deletes have been flushed, E2BIG above max_batch_bytes, EROFS if the store is read-only or has

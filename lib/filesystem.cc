@@ -52,8 +52,10 @@ uint64_t Filesystem::Trim() const {
 }
 
 Usage Filesystem::usage() const {
-  const VolumeSpace space =
-      Session::Call(session_.get(), [](const Location& root) { return root.volume().space(); });
+  const VolumeSpace space = Session::Call(session_.get(), [](const Location& root) {
+    root.volume().store().Reclaim();
+    return root.volume().space();
+  });
   return {space.total_bytes, space.available_bytes, space.used_inodes};
 }
 

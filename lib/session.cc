@@ -23,13 +23,13 @@ VolumeOptions VolumeOptionsFor(const OpenOptions& options) {
 }  // namespace
 
 struct Session::Parts {
-  Parts(const std::string& path, const OpenOptions& options,
+  Parts(const std::string& path, const OpenOptions& options, const VolumeOptions& volume_options,
         const std::function<void(std::string_view)>& log)
       : device(options.take_over
                    ? TakeOverVolumeDevice(path)
                    : OpenVolumeDevice(path, options.read_only ? FileDevice::Access::kRead
                                                               : FileDevice::Access::kWrite)),
-        volume(OpenVolume(*device, {clock, pool, log}, VolumeOptionsFor(options))) {}
+        volume(OpenVolume(*device, {clock, pool, log}, volume_options)) {}
 
   const std::unique_ptr<LockedDevice> device;
   SystemClock clock;
@@ -42,7 +42,8 @@ Session::Session(const std::string& path, const OpenOptions& options)
               .gid = getegid(),
               .in_group_or_privileged = [](uint32_t) { return true; }},
       log_(options.log ? options.log : [](std::string_view) {}),
-      parts_(std::make_unique<Parts>(path, options, log_)),
+      // Bad options are refused before a takeover fences anybody.
+      parts_(std::make_unique<Parts>(path, options, VolumeOptionsFor(options), log_)),
       volume_(&parts_->volume) {}
 
 Session::Session(Session& live, std::string_view snapshot)

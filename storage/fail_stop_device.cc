@@ -19,7 +19,11 @@ void FailStopDevice::Attempt(const Request& request) {
 }
 
 void FailStopDevice::Read(uint64_t offset, std::span<char> out) {
-  device_.Read(offset, out);
+  try {
+    device_.Read(offset, out);
+  } catch (const Error& error) {
+    throw Error(EIO, error.what());
+  }
   read_bytes_ += out.size();
 }
 

@@ -16,6 +16,8 @@ class FailStopDevice final : public Device {
 
   std::string name() const override { return device_.name(); }
   uint64_t size_bytes() const override { return device_.size_bytes(); }
+  // Any failure is an EIO. Direct I/O reports a bad sector as ENODATA, EILSEQ or EREMOTEIO, and to
+  // a caller of getxattr(2) the first means that there is no such attribute.
   void Read(uint64_t offset, std::span<char> out) override;
   void Write(uint64_t offset, std::span<const char> bytes) override;
   void Flush() override;

@@ -85,7 +85,7 @@ Superblock DecodeBody(std::string_view body, const std::string& device_name) {
   in.Require(superblock.log_start.offset % kBlockBytes == 0 &&
                  superblock.log_start.offset < uint64_t{1} << 63U,
              "the log starts nowhere");
-  superblock.clean = in.Byte() != 0;
+  superblock.clean = in.Varint(1) != 0;
   superblock.codec = DecodeCodec(in);
   superblock.label = in.Raw(in.Varint(kMaxLabelBytes));
   superblock.manifest = Pointer::Decode(in);
@@ -133,6 +133,21 @@ Margin ReadMargin(Device& device, uint64_t offset,
 void RequireValidLabel(std::string_view label) {
   if (label.size() <= kMaxLabelBytes) return;
   Fail(EINVAL, "the label has {} bytes, and may have {}", label.size(), kMaxLabelBytes);
+}
+
+void EraseSuperblocksAtEnd(Device& device) {
+  const uint64_t margin = SaturatingSub(RoundDown(device.size_bytes(), kBlockBytes), kMarginBytes);
+  const IoBuffer block(kBlockBytes);
+  for (const uint64_t slot : {margin, margin + kSlotSpacingBytes}) {
+    try {
+      device.Read(slot, block.span());
+    } catch (const Error&) {
+      continue;
+    }
+    if (!block.view().starts_with(kMagic)) continue;
+    std::ranges::fill(block.span(), '\0');
+    device.Write(slot, block.span());
+  }
 }
 
 Superblock ReadSuperblock(Device& device) {

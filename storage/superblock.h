@@ -54,6 +54,10 @@ struct Superblock {
 // Throws EINVAL.
 void RequireValidLabel(std::string_view label);
 
+// For a new volume that is smaller than its device. If its start were lost, ReadSuperblock would
+// look at the device's end, and find the volume that was there before. It does not flush.
+void EraseSuperblocksAtEnd(Device& device);
+
 // The newest superblock. Throws if there is none, if its format is not understood, or if the device
 // is smaller than the volume.
 Superblock ReadSuperblock(Device& device);

@@ -4,6 +4,7 @@
 
 #include "base/thread_pool.h"
 #include "fs/fuse/control.h"
+#include "fs/fuse/control_client.h"
 #include "lib/devices.h"
 #include "tools/interruption.h"
 #include "tools/progress.h"

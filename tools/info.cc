@@ -1,3 +1,4 @@
+#include "fs/volume.h"
 #include "tools/commands.h"
 #include "tools/control.h"
 #include "tools/text.h"
@@ -48,7 +49,7 @@ int RunInfo(const Arguments& arguments) {
   SetName(info, "volume", mount ? mount->source : Resolve(arguments.operands[0]));
   if (mount) SetName(info, "mount_point", mount->directory);
   info.update(RunControl(arguments, {"info"}, FileDevice::Access::kRead));
-  if (info.at("zone_bytes").get<uint64_t>() == UINT64_MAX) info["zone_bytes"] = nullptr;
+  if (info.at("zone_bytes").get<uint64_t>() == kUnlimitedZoneBytes) info["zone_bytes"] = nullptr;
   double raw_bytes = 0;
   double stored_bytes = 0;
   for (const Json& tree : info.at("trees")) {

@@ -25,7 +25,8 @@ CreateOptions CreateOptionsFrom(const Arguments& arguments) {
   CheckLabel(options.label);
   if (const auto codec = arguments.Last("compress")) options.compression = ParseCompression(*codec);
   if (const auto size = arguments.Last("zone-size")) {
-    options.zone_bytes = *size == "unlimited" ? UINT64_MAX : ParseSize("--zone-size", *size);
+    options.zone_bytes =
+        *size == "unlimited" ? kUnlimitedZoneBytes : ParseSize("--zone-size", *size);
   }
   if (const auto size = arguments.Last("size")) {
     options.size_bytes = ParseSize("--size", *size);

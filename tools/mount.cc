@@ -45,7 +45,6 @@ void Serve(const Arguments& arguments, const std::string& directory, MountOption
                                                    ? lib::TakeOverVolumeDevice(path)
                                                    : OpenVolumeDeviceAsAllowed(path, read_only);
   if (wanted_to_write && read_only) options.MakeReadOnly();
-  if (!options.volume.replay && !read_only) FailUsage("norecovery needs ro as well");
   SystemClock clock;
   ThreadPool pool;
   const Environment environment{clock, pool, [&](std::string_view line) { daemon.Log(line); }};
@@ -69,6 +68,7 @@ int RunMount(const Arguments& arguments) {
     Remount(directory, options);
     return 0;
   }
+  if (!options.volume.replay && !options.volume.read_only) FailUsage("norecovery needs ro as well");
   fuse::CheckCanMount(directory);
 
   Daemon daemon(arguments.program, options.session.source);

@@ -45,8 +45,9 @@ constexpr auto kIgnored = std::to_array<std::string_view>({"defaults",
                                                            "nostrictatime",
                                                            "default_permissions"});
 
+// Not allow_root: libfuse enforces that by refusing OPEN and LOOKUP, which seldom reach us.
 constexpr auto kForLibfuse =
-    std::to_array<std::string_view>({"allow_other", "allow_root", "auto_unmount", "debug",
+    std::to_array<std::string_view>({"allow_other", "auto_unmount", "debug",
                                      "context=", "fscontext=", "defcontext=", "rootcontext="});
 
 // Flags that the kernel enforces, each with its opposite.

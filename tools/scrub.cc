@@ -1,5 +1,5 @@
 #include "base/thread_pool.h"
-#include "fs/fuse/control.h"
+#include "fs/fuse/control_client.h"
 #include "fs/volume.h"
 #include "tools/commands.h"
 #include "tools/interruption.h"

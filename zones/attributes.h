@@ -10,7 +10,7 @@
 
 namespace epsfs {
 
-// Never reused, and kept through renames and remounts.
+// Kept through renames and remounts. Reused only if a crash or a rollback undid its file.
 enum class InodeNumber : uint64_t {};
 
 inline constexpr InodeNumber kNoInode{0};

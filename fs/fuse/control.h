@@ -1,7 +1,6 @@
-// The commands of the control channel: what the daemon runs for each, and how a program calls it.
+// The commands of the control channel: what the daemon runs for each.
 #pragma once
 
-#include "base/findings.h"
 #include "fs/fuse/control_server.h"
 
 namespace epsfs {
@@ -21,12 +20,5 @@ struct SnapshotHooks {
 // Most answer with facts, a record for each: "number", "text" or "uuid", a key, and its value. The
 // keys are those of --json, where a slash nests them, so they can be added to but never changed.
 std::vector<ControlCommand> ControlCommands(Volume& volume, const SnapshotHooks& hooks = {});
-
-// Has the daemon of the mount on `directory` run a command, and throws what that throws. Progress
-// comes several times a second. If `output` throws, the command is cancelled.
-void RunOnMount(const std::string& directory, const Words& words, ControlOutput& output);
-
-// Volume::Scrub, from outside the daemon.
-void ScrubMount(const std::string& directory, Findings& findings);
 
 }  // namespace epsfs::fuse

@@ -250,7 +250,7 @@ void Write(Adapter& adapter, fuse_req_t request, NodeId node, const char* bytes,
   const InodeNumber inode = InodeOf(node);
   const WriteOptions options{
       .clear_setid = file->fh == kHandleOfUnprivilegedWrite,
-      .write_back = file->writepage != 0 && adapter.explicit_times().IsRecent(inode)};
+      .keep_attributes = file->writepage != 0 && adapter.explicit_times().IsRecent(inode)};
   const Caller caller = CallerOf(request);
   std::string_view rest(bytes, size);
   // The kernel takes any reply to a write-back for the whole of it, so that must not be short.
@@ -258,7 +258,7 @@ void Write(Adapter& adapter, fuse_req_t request, NodeId node, const char* bytes,
     rest.remove_prefix(
         adapter.volume().Write(caller, inode, offset + (size - rest.size()), rest, options));
   } while (file->writepage != 0 && !rest.empty());
-  if (!options.write_back) adapter.explicit_times().Forget(inode);
+  if (!options.keep_attributes) adapter.explicit_times().Forget(inode);
   fuse_reply_write(request, size - rest.size());
 }
 
@@ -364,6 +364,9 @@ void Negotiate(void* /*adapter*/, fuse_conn_info* connection) {
       connection->capable & (FUSE_CAP_ASYNC_READ | FUSE_CAP_CACHE_SYMLINKS | FUSE_CAP_DONT_MASK |
                              FUSE_CAP_EXPORT_SUPPORT | FUSE_CAP_IOCTL_DIR |
                              FUSE_CAP_PARALLEL_DIROPS | FUSE_CAP_POSIX_ACL | FUSE_CAP_READDIRPLUS);
+#ifdef FUSE_CAP_HANDLE_KILLPRIV_V2
+  connection->want |= connection->capable & FUSE_CAP_HANDLE_KILLPRIV_V2;
+#endif
   connection->max_write = kMaxTransferBytes;
   connection->max_background = 64;
 }

@@ -116,9 +116,8 @@ class Connection {
                                 },
                             .read = [](int device, void* buffer, size_t size,
                                        void* /*adapter*/) { return read(device, buffer, size); }};
-    if (const int result = fuse_session_custom_io(session_.get(), &io, device()); result != 0) {
-      Fail(-result, "libfuse refuses custom I/O");
-    }
+    // From 3.18.3 libfuse refuses this by default, and sets those flags of INIT itself.
+    fuse_session_custom_io(session_.get(), &io, device());
   }
 
   Adapter& adapter_;

@@ -16,7 +16,7 @@ struct CreateOptions {
   std::optional<uint64_t> size_bytes{};
   std::string label{};  // Up to 255 bytes.
   Compression compression = Compression::kLz4;
-  uint64_t zone_bytes = uint64_t{512} << 10U;  // The most that a rename moves.
+  uint64_t zone_bytes = uint64_t{512} << 10U;  // The most that a rename moves, or UINT64_MAX.
   bool overwrite = false;   // Otherwise a filesystem or a partition table there gives EEXIST.
   std::string data_pool{};  // On Ceph, keeps the data there rather than in the image's own pool.
   Reserved reserved{};

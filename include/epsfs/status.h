@@ -19,7 +19,7 @@ struct FileTime {
 
 // As in stat(2).
 struct FileStatus {
-  uint64_t inode = 0;  // Never reused.
+  uint64_t inode = 0;  // Reused only if a crash or a rollback undid its file.
   uint32_t mode = 0;   // The type and the permissions, for S_ISDIR and its like.
   uint32_t links = 0;
   uint32_t uid = 0;

@@ -152,7 +152,7 @@ TEST_F(Files, KeepAnyTimeThroughALateWriteAndARemount) {
   EXPECT_EQ(set.accessed, early);
   EXPECT_EQ(set.modified, late);
   volume.clock().Tick();
-  volume->Write({}, file, 0, "MAPPED", {.write_back = true});
+  volume->Write({}, file, 0, "MAPPED", {.keep_attributes = true});
   WarmAndCold([&] { EXPECT_EQ(Stat(file), set); });
   const NewTime invalid{.time = {.nanoseconds = 1'000'000'000}};
   EXPECT_ERRNO(EINVAL, volume->SetAttributes({}, file, {.uid = 7, .modified = invalid}));
@@ -196,7 +196,7 @@ TEST_F(Files, LosePrivilegesWhenChanged) {
   EXPECT_EQ(after(06666, user.gid, user_writes), "2666 none");
   EXPECT_EQ(after(06666, 5, user_writes), "666 none");
   EXPECT_EQ(after(06777, 5, [&] { volume->Write({}, file, 0, "x"); }), "6777 none");
-  EXPECT_EQ(after(06777, 5, [&] { volume->Write({}, file, 0, "x", {.write_back = true}); }),
+  EXPECT_EQ(after(06777, 5, [&] { volume->Write({}, file, 0, "x", {.keep_attributes = true}); }),
             "6777 caps");
   EXPECT_EQ(after(06777, 5, [&] { volume->SetAttributes({}, file, {.uid = 1}); }), "777 none");
   EXPECT_EQ(after(06777, 5, [&] { volume->SetAttributes({}, file, {.size_bytes = 0}); }),
@@ -294,6 +294,14 @@ TEST_F(Files, InheritADefaultAclInsteadOfTheUmask) {
     EXPECT_EQ(Permissions(symlink), 0777);
     EXPECT_EQ(volume->ListXattrs(symlink), "");
   });
+}
+
+TEST_F(Files, MadeWholeWithAModeHaveItInTheirInheritedAclToo) {
+  volume->SetXattr({}, kRootInode, kDefaultAclName, ExtendedAcl(7, 5, 0));
+  ASSERT_TRUE(volume->CreateWhole({}, kRootInode, "whole", "bytes", {.mode = 0664}));
+  const InodeNumber whole = volume->Lookup(kRootInode, "whole")->number;
+  EXPECT_EQ(Permissions(whole), 0664);
+  EXPECT_EQ(volume->GetXattr(whole, kAccessAclName), ExtendedAcl(6, 6, 4));
 }
 
 TEST_F(Files, RefuseAnInvalidAcl) {

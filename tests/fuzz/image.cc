@@ -6,6 +6,7 @@
 #include "tests/fuzz/sparse_image.h"
 #include "tests/fuzz/targets.h"
 #include "tests/support/problems.h"
+#include "zones/names.h"
 
 namespace epsfs {
 namespace {
@@ -84,7 +85,7 @@ class Visit {
         volume_.Forget(again->number);
       }
     });
-    Try([&] { volume_.PathOf(inode); });
+    Try([&] { PathOf(volume_.store(), inode); });
     Try([&] {
       const std::string names = volume_.ListXattrs(inode);
       if (!names.empty()) volume_.GetXattr(inode, names.substr(0, names.find('\0')));

@@ -47,6 +47,15 @@ TEST_F(Library, KeepsContentsHolesAndAttributes) {
   EXPECT_EQ(ErrnoFrom([&] { again.PunchHole(0, 1); }), EROFS);
 }
 
+TEST_F(Library, CountsALargeDeletionAsFreeAtOnce) {
+  constexpr size_t kBytes = 8 << 20;
+  Root().WriteFile("f", Incompressible(kBytes));
+  Reopen();
+  const uint64_t before = volume->usage().available_bytes;
+  Root().Remove("f");
+  EXPECT_GT(volume->usage().available_bytes, before + (kBytes * 9 / 10));
+}
+
 TEST_F(Library, GivesANewFileTheStatusAskedForWhateverItsDirectorySays) {
   const Directory shared = Root().MakeDirectory("shared", {.permissions = 02775, .gid = 50});
   const StatusChanges wanted{.permissions = 06750, .uid = 1, .gid = 2, .modified = FileTime{3, 4}};

@@ -4,3 +4,7 @@ epsfs_test(mount_test
                    snapshots_test.cc
            LIBRARIES epsfs_fuse epsfs_test_workspace)
 target_compile_definitions(mount_test PRIVATE EPSFS_SOURCE_DIR="${PROJECT_SOURCE_DIR}")
+
+add_library(no_custom_io MODULE no_custom_io.cc)
+add_dependencies(mount_test no_custom_io)
+target_compile_definitions(mount_test PRIVATE EPSFS_NO_CUSTOM_IO="$<TARGET_FILE:no_custom_io>")

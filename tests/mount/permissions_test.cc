@@ -61,6 +61,16 @@ TEST_F(SecondUser, ClearsSetidAndCapabilitiesByChangingAFile) {
   }
 }
 
+TEST_F(SecondUser, ClearsSetidWhereLibfuseRefusesCustomIo) {
+  Shell("echo text > mnt/f; chmod 6777 mnt/f");
+  setenv("LD_PRELOAD", EPSFS_NO_CUSTOM_IO, /*overwrite=*/1);
+  Remount();
+  unsetenv("LD_PRELOAD");
+  Shell(fmt::format("grep -q no_custom_io /proc/{}/maps", daemon()));
+  Shell(Running("echo more >> f"));
+  ExpectWarmAndCold("stat -c %a mnt/f; cat mnt/f", "777\ntext\nmore");
+}
+
 TEST_F(SecondUser, CannotClearSetuidWithAnEmptyChownButRootMayWriteAndKeepIt) {
   Shell("echo text > mnt/f; chmod 4755 mnt/f; echo more >> mnt/f; fallocate -l 8192 mnt/f");
   Try(Running("chown : f"));

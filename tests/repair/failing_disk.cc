@@ -15,7 +15,9 @@ void FailingDisk::Read(uint64_t offset, std::span<char> out) {
   ++reads;
   std::ranges::fill(out, '\0');
   for (size_t at = 0; at < out.size(); at += kBlockBytes) {
-    if (unreadable_.contains(offset + at)) Fail(EIO, "the block at {} is unreadable", offset + at);
+    // As Linux reports a medium error to direct I/O.
+    if (unreadable_.contains(offset + at))
+      Fail(ENODATA, "the block at {} is unreadable", offset + at);
     if (Block(offset + at).copy(&out[at], kBlockBytes) != 0) read_.insert(offset + at);
   }
 }

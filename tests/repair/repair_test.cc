@@ -1,6 +1,7 @@
 // One kind of damage at a time, aimed by searching the disk for bytes that are stored as they are.
 #include <gtest/gtest.h>
 
+#include "journal/manifest.h"
 #include "storage/superblock.h"
 #include "tests/fs/action.h"
 #include "tests/fs/fixture.h"
@@ -125,6 +126,32 @@ TEST_F(DamagedDisk, ZeroingEitherEndLosesNoFileEvenWithALogToReplay) {
     EXPECT_EQ(Dump(*volume), dump);
     EXPECT_TRUE(disk.Block(0).starts_with("epsfs"));
   }
+}
+
+TEST_F(DamagedDisk, ASmallerVolumeThatLosesItsStartIsNotTakenForTheOneBefore) {
+  volume->Close();
+  volume.reset();
+  Volume::Format(disk, environment, {.store = {.geometry = Geometry::For(32 * kMiB)}});
+  disk.Zero({0, kMiB});
+  EXPECT_ERRNO(EMEDIUMTYPE, Open());
+}
+
+TEST_F(DamagedDisk, ABadSectorGivesEioWhateverTheDeviceCallsIt) {
+  const std::string bytes = random.Bytes(5000);
+  const InodeNumber file = Make("file", bytes);
+  Reopen();
+  disk.MakeUnreadable(Copies(bytes).front());
+  EXPECT_ERRNO(EIO, Read(file));
+}
+
+TEST_F(DamagedDisk, LookingAtAManifestWhoseSpaceWasReusedOverwritesNothing) {
+  volume->Close();
+  const Superblock superblock = ReadSuperblock(disk);
+  disk.Zero(superblock.manifest.primary.front().Outer());
+  FailStopDevice device(disk, environment, /*read_only=*/false);
+  SegmentReader reader(device, environment, geometry);
+  EXPECT_TRUE(Manifest::ReadRoots(superblock, reader));
+  EXPECT_EQ(device.written_bytes(), 0);
 }
 
 TEST_F(DamagedDisk, ANewestSuperblockThatOneEndLacksIsTakenFromTheOther) {

@@ -67,7 +67,7 @@ TEST_F(Interface, QuietCommandsPrintNothing) {
 
 TEST_F(Interface, MountOptionsStayKnown) {
   EXPECT_NO_THROW(tools::ParseMountOptions(
-      {"cache=1G,commit=5,discard,nodiscard,ro,rw,allow_other,allow_root,remount,nofuseblk,subtype="
+      {"cache=1G,commit=5,discard,nodiscard,ro,rw,allow_other,remount,nofuseblk,subtype="
        "x",
        "atime,noatime,relatime,strictatime,diratime,nodiratime,suid,nosuid,dev,nodev,exec,noexec",
        "sync,async,dirsync,auto_unmount,debug,context=x,nolatebinding,norangecast,defaults,nofail",
