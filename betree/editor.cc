@@ -106,12 +106,27 @@ bool Editor::Attempt(const Step& step) {
   }
 }
 
-Merged Editor::MergeRuns(std::span<const Run* const> inputs,
-                         std::span<const std::string_view> pivots, bool into_leaf) {
-  return Merge(inputs, {.pivots = pivots,
-                        .into_leaf = into_leaf,
-                        .segment_bytes = geometry_.segment_bytes,
-                        .load = [this](auto refs) { return revision_.Load(refs); }});
+Merged Editor::MergeRuns(std::span<const Run* const> inputs, MergeOptions options) {
+  options.segment_bytes = geometry_.segment_bytes;
+  options.load = [this](auto refs) { return revision_.Load(refs); };
+  return Merge(inputs, options);
+}
+
+// Padding, shared blocks and lost compression can make a flush cost space for good. So the second
+// half of the reserve is for deletes on their way down, and the last of it for the flushes that
+// clearly free space.
+bool Editor::MergeIntoLeaf(std::span<const Run* const> inputs, bool for_space, Merged& merged) {
+  const uint64_t half_bytes = StepReserveBytes(geometry_) / 2;
+  if (for_space) {
+    merged = MergeRuns(inputs, {.into_leaf = true, .pack = true});
+    const bool copies_snapshot = std::ranges::any_of(
+        merged.dropped, [&](const Pointer& pointer) { return revision_.IsKept(pointer); });
+    if (!copies_snapshot && Afford(inputs, merged, half_bytes)) return true;
+  }
+  merged = MergeRuns(inputs, {.into_leaf = true});
+  if (for_space && CopiesMoreThanItFrees(merged)) return false;
+  const uint64_t spare_bytes = RemovesMoreThanItCopies(inputs, merged) ? 0 : half_bytes;
+  return Afford(inputs, merged, std::max(spare_bytes, SpareForCopying(merged)));
 }
 
 // What replaces a part of a snapshot costs space for good, which the second half of the reserve is
@@ -184,6 +199,18 @@ bool Editor::Open(Node& parent, size_t child) {
       [&] { return revision_.Open(parent, child, SpareFor(parent.children[child].pointer, 0)); });
 }
 
+void Editor::GatherHeaders(Node& parent) {
+  const auto wanted = [&](size_t child) {
+    const Pointer& pointer = parent.children[child].pointer;
+    return pointer && TotalBytes(pointer.primary) < kBlockBytes && !revision_.IsKept(pointer);
+  };
+  revision_.PrefetchChildren(parent, wanted);
+  for (size_t child = 0; child < parent.children.size(); ++child) {
+    if (!wanted(child)) continue;
+    Attempt([&] { return revision_.Open(parent, child, StepReserveBytes(geometry_) / 2); });
+  }
+}
+
 bool Editor::Flush(Node& parent, size_t child, bool for_space) {
   Child& target = parent.children[child];
   const bool deletes = HasDeletes(target.buffer);
@@ -202,19 +229,13 @@ bool Editor::Flush(Node& parent, size_t child, bool for_space) {
                             SpareFor(target.pointer, deletes ? 0 : reserve_bytes / 2)))
           return false;
         const Node& node = *target.draft;
+        if (node.is_leaf()) {
+          inputs.insert(inputs.begin(), &node.leaf);
+          return MergeIntoLeaf(inputs, for_space, merged);
+        }
         std::vector<std::string_view> pivots;
         for (size_t i = 1; i < node.children.size(); ++i) pivots.push_back(node.children[i].pivot);
-        if (node.is_leaf()) inputs.insert(inputs.begin(), &node.leaf);
-        merged = MergeRuns(inputs, pivots, node.is_leaf());
-        // Padding, shared blocks and lost compression can make a flush cost space for good. So the
-        // second half of the reserve is for deletes on their way down, and the last of it for the
-        // flushes that clearly free space.
-        if (node.is_leaf()) {
-          if (for_space && CopiesMoreThanItFrees(merged)) return false;
-          const uint64_t spare_bytes =
-              RemovesMoreThanItCopies(inputs, merged) ? 0 : reserve_bytes / 2;
-          return Afford(inputs, merged, std::max(spare_bytes, SpareForCopying(merged)));
-        }
+        merged = MergeRuns(inputs, {.pivots = pivots});
         return Afford(
             inputs, merged,
             deletes ? reserve_bytes / 8 : std::max(reserve_bytes / 2, SpareForCopying(merged)));
@@ -276,7 +297,7 @@ bool Editor::Split(Node& parent, size_t child, size_t pieces) {
   std::vector<Merged> divided;  // Each run of its buffer.
   if (cuts.empty() || !Attempt([&] {
         for (const Run* run : AddressesOf(first.buffer)) {
-          divided.push_back(MergeRuns({&run, 1}, pivots));
+          divided.push_back(MergeRuns({&run, 1}, {.pivots = pivots}));
           if (!Afford({&run, 1}, divided.back(), 0)) return false;
         }
         return revision_.Afford(cuts.size() * 3 * kPaddingBytes, 0);

@@ -32,6 +32,9 @@ class Editor {
   void Append(Buffer& buffer, Run run);
 
   bool Open(Node& parent, size_t child);
+  // Opens the children whose headers are smaller than a block, so that they are written side by
+  // side again. One that outlives its neighbours keeps a whole block for each copy.
+  void GatherHeaders(Node& parent);
   // Moves the oldest part of the child's buffer, about a node's worth, into the child.
   // `for_space` is as in Drain.
   bool Flush(Node& parent, size_t child, bool for_space);
@@ -52,8 +55,8 @@ class Editor {
  private:
   template <typename Step>
   bool Attempt(const Step& step);
-  Merged MergeRuns(std::span<const Run* const> inputs, std::span<const std::string_view> pivots,
-                   bool into_leaf = false);
+  Merged MergeRuns(std::span<const Run* const> inputs, MergeOptions options);
+  bool MergeIntoLeaf(std::span<const Run* const> inputs, bool for_space, Merged& merged);
   uint64_t SpareFor(const Pointer& replaced, uint64_t spare_bytes) const;
   uint64_t SpareForCopying(const Merged& merged) const;
   bool CopiesMoreThanItFrees(const Merged& merged) const;

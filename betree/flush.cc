@@ -78,6 +78,7 @@ void Flusher::Relieve(Node& node, std::string_view end) {
     return WantsFlush(node, child, end) || Drains(node.children[child].summary, drain());
   });
   for (size_t child = 0; child < node.children.size(); ++child) RelieveChild(node, child, end);
+  if (drain_.for_space) editor_.GatherHeaders(node);
   JoinSmallChildren(node);
   // Only now, so that what went on down was not written here first.
   revision_.WriteSegments(node, copies_);

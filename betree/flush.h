@@ -11,7 +11,8 @@ struct Drain {
   bool deletes = false;
   // Flushes every buffer heavier than this, to give back the space of what it overwrites.
   uint64_t buffer_weight = UINT64_MAX;
-  // Leaves alone a leaf of a snapshot if flushing into it would take more space than it frees.
+  // Packs each leaf that it flushes into, and leaves alone a leaf of a snapshot if flushing into it
+  // would take more space than it frees.
   bool for_space = false;
 };
 

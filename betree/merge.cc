@@ -114,7 +114,8 @@ class Merger {
     });
   }
 
-  // The stretches at either end are spared, as they may go on in the next leaf or the next flush.
+  // The stretches at either end may go on in the next leaf or the next flush, so they are spared
+  // unless space is short.
   void MarkShortStretches() {
     for (auto first = parts_.begin(); first != parts_.end();) {
       uint64_t weight = first->ref->weight;
@@ -124,8 +125,10 @@ class Merger {
            ++last) {
         weight += last->ref->weight;
       }
-      if (weight < kMinStretchSegments * options_.segment_bytes && first != parts_.begin() &&
-          last != parts_.end()) {
+      const bool starts = first == parts_.begin();
+      const bool ends = last == parts_.end();
+      const bool spared = options_.pack ? starts && ends : starts || ends;
+      if (weight < kMinStretchSegments * options_.segment_bytes && !spared) {
         std::for_each(first, last, [](Part& part) { part.rewrite = true; });
       }
       first = last;

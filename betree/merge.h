@@ -17,6 +17,9 @@ struct MergeOptions {
   std::span<const std::string_view> pivots;
   // Nothing older exists, so deletes and rangecasts end here, and patches become inserts.
   bool into_leaf = false;
+  // Copies the short stretches at a leaf's ends too. Each stretch strands about a block of free
+  // space, in the blocks that it shares with what is gone.
+  bool pack = false;
   uint64_t segment_bytes = 0;
   // Returns the segments, in the order asked for.
   std::function<std::vector<std::shared_ptr<const Segment>>(std::span<const SegmentRef* const>)>

@@ -91,6 +91,27 @@ TEST_F(FullVolume, HoldsThreeQuartersOfItsSizeAndAsMuchAfterEachEmptying) {
   }
 }
 
+// A small volume has small nodes, so the blocks that they share with what is gone add up.
+TEST_F(FullVolume, LosesLittleRoomToScatteredOverwrites) {
+  constexpr uint64_t kFileBytes = 40'000;
+  const auto drained_bytes = [&] {
+    EXPECT_ERRNO(ENOSPC, volume->Allocate({}, File(0), 0, 8 * kMiB));
+    return Available();
+  };
+  Fill(kFileBytes);
+  for (size_t kept = sizes.size() / 100 * 95; sizes.size() > kept; sizes.pop_back()) {
+    volume->Unlink(kRootInode, std::to_string(sizes.size() - 1));
+  }
+  const uint64_t before = drained_bytes();
+  for (int i = 0; i < 1500; ++i) {
+    const size_t number = random.Below(sizes.size());
+    volume->Write({}, File(number), 0, BytesOf(number, kFileBytes));
+    if (i % 20 == 0) drained_bytes();
+  }
+  EXPECT_LT(SaturatingSub(before, drained_bytes()), 128 * kKiB);
+  ExpectAllKept();
+}
+
 TEST_F(FullVolume, AllocatesTheSpaceOfAFileThatWasJustDeleted) {
   const InodeNumber file = volume->CreateTemporary({}, kRootInode, 0600).number;
   Fill(8 * kMiB);
