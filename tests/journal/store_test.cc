@@ -70,6 +70,30 @@ class StoreTest : public testing::Test {
   std::optional<Store> store;
 };
 
+TEST_F(StoreTest, ARepairTakesBackASnapshotThatWasHalfBuilt) {
+  Put(1);
+  RamDevice crashed(device.size_bytes());
+  store->BuildSnapshot({.name = "half"}, [&] {
+    PutRun(1);
+    store->Checkpoint();
+    Put(2);
+    store->Sync();
+    const IoBuffer bytes(kMiB);
+    for (uint64_t offset = 0; offset < device.size_bytes(); offset += kMiB) {
+      device.Read(offset, bytes.span());
+      crashed.Write(offset, bytes.span());
+    }
+  });
+  Problems repairs;
+  ASSERT_TRUE(Store::Repair(crashed, executor.environment(), RepairScope::kLossless, repairs));
+  const Store repaired(crashed, executor.environment(), {.memory_bytes = 32 * kMiB});
+  EXPECT_EQ(DumpStore(repaired)[Index::kData].size(), 1);
+  EXPECT_TRUE(repaired.snapshots().empty());
+  Problems problems;
+  repaired.Check(problems);
+  EXPECT_EQ(problems.text(), "");
+}
+
 TEST_F(StoreTest, ASyncIsOneWriteAndOneFlushAndASecondIsFree) {
   Put(1);
   Put(2);

@@ -26,6 +26,15 @@ TEST_F(MountedSnapshots, ShowOldFilesAsOtherInodesAndStayOutOfListings) {
   EXPECT_EQ(Shell("cp mnt/.snapshots/a/d/f mnt/d/f; cat mnt/d/f"), "old");
 }
 
+TEST_F(MountedSnapshots, ListTheirOwnEntriesWithTheNumbersThatStatGives) {
+  Shell(R"(mkdir mnt/d; touch mnt/d/{1..500}; epsfs snapshot create mnt a
+    rm mnt/d/1??; touch mnt/new)");
+  ExpectWarmAndCold(R"(cd mnt/.snapshots/a; ls -A; ls d | wc -l
+    cmp <(find d -printf '%i\n') <(find d -print0 | xargs -0 stat -c %i)
+    find d ../../d -printf '%i\n' | sort -u | wc -l)",
+                    "d\n500\n902");
+}
+
 TEST_F(MountedSnapshots, ThatAreDeletedVanishFromTheKernelsCaches) {
   EXPECT_EQ(Shell(R"(echo 1 > mnt/f; epsfs snapshot create mnt kept; epsfs snapshot create mnt a
     ls mnt/.snapshots; cat mnt/.snapshots/a/f; epsfs snapshot delete mnt a
