@@ -36,6 +36,10 @@ void Remount(const std::string& directory, const MountOptions& options) {
   if (root && fsync(root.get()) != 0) FailErrno("cannot commit {}", directory);
 }
 
+void RequireReplayUnlessReadOnly(const MountOptions& options) {
+  if (!options.volume.replay && !options.volume.read_only) FailUsage("norecovery needs ro as well");
+}
+
 void Serve(const Arguments& arguments, const std::string& directory, MountOptions options,
            Daemon& daemon) {
   const std::string& path = arguments.operands[0];
@@ -45,6 +49,7 @@ void Serve(const Arguments& arguments, const std::string& directory, MountOption
                                                    ? lib::TakeOverVolumeDevice(path)
                                                    : OpenVolumeDeviceAsAllowed(path, read_only);
   if (wanted_to_write && read_only) options.MakeReadOnly();
+  RequireReplayUnlessReadOnly(options);
   SystemClock clock;
   ThreadPool pool;
   const Environment environment{clock, pool, [&](std::string_view line) { daemon.Log(line); }};
@@ -68,7 +73,8 @@ int RunMount(const Arguments& arguments) {
     Remount(directory, options);
     return 0;
   }
-  if (!options.volume.replay && !options.volume.read_only) FailUsage("norecovery needs ro as well");
+  // Before anybody is fenced. Otherwise the device may yet turn out to be write-protected.
+  if (options.take_over) RequireReplayUnlessReadOnly(options);
   fuse::CheckCanMount(directory);
 
   Daemon daemon(arguments.program, options.session.source);

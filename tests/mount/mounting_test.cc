@@ -161,6 +161,7 @@ TEST_F(Mounting, ReadOnlyReplaysTheLogWithoutWriting) {
 
 TEST_F(Mounting, WorksForAnOrdinaryUserAndGivesNoPrivilege) {
   SKIP_UNLESS_ROOT();
+  if (access("/etc/mtab", R_OK) != 0) GTEST_SKIP() << "fusermount3 -u needs /etc/mtab";
   UsePrivateDevices("666");
   Shell(
       "mount.epsfs v.img mnt; cp /usr/bin/id mnt; chmod 4755 mnt/id; mknod mnt/zero c 1 5;"
@@ -175,6 +176,8 @@ TEST_F(Mounting, WorksForAnOrdinaryUserAndGivesNoPrivilege) {
   ExpectRefusal(kAsNobody + "./epsfs mount v.img .", 32, "no write access to the mount point");
   ExpectRefusal(kAsNobody + "./epsfs mount v.img mnt", 0, "write-protected, mounted read-only");
   EXPECT_EQ(Shell(kAsNobody + "cat mnt/all/file"), "mine");
+  Shell(kAsNobody + "./epsfs umount mnt");
+  ExpectRefusal(kAsNobody + "./epsfs mount v.img mnt -o norecovery", 0, "mounted read-only");
 }
 
 TEST_F(Mounting, SaysSoWithoutAccessToTheFuseDevice) {
