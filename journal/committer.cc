@@ -52,6 +52,8 @@ void Committer::Sync() {
 
 Committer::Cut Committer::Freeze() {
   const Lock lock(mutex_);
+  // A commit that failed while this waited has taken its groups, and left their segments unbound.
+  device_.RequireWritable(EIO);
   Contents::Groups groups;
   std::shared_ptr<const Generation> generation = contents_.Freeze(groups);
   Write(groups);

@@ -1,3 +1,3 @@
 epsfs_test(journal_test
-  SOURCES losses_test.cc store_model.cc store_model_test.cc store_test.cc
+  SOURCES failed_commit_test.cc losses_test.cc store_model.cc store_model_test.cc store_test.cc
   LIBRARIES epsfs_journal)

@@ -55,11 +55,11 @@ TEST_F(Commands, NameMistakesOnTheCommandLine) {
   ExpectRefusal("mount.epsfs v.img . -o bogus", 1, "unknown mount option 'bogus'");
   ExpectRefusal("mount.epsfs v.img . -o allow_root", 1, "unknown mount option 'allow_root'");
   ExpectRefusal("mount.epsfs v.img . -o takeover,norecovery", 1, "norecovery needs ro");
-  ExpectRefusal("mkfs.epsfs -q --size 32M n.img; mount.epsfs n.img . -o norecovery", 32,
-                "norecovery needs ro");
   ExpectRefusal("fsck.epsfs -n -y v.img", 16, "cannot be combined");
   ExpectRefusal("epsfs umount .", 1, "not an epsfs mount point");
   EXPECT_EQ(Shell("ls"), "");
+  Shell("mkfs.epsfs --size 32M v.img");
+  ExpectRefusal("mount.epsfs v.img . -o norecovery", 32, "norecovery needs ro");
 }
 
 TEST_F(Commands, MkfsMakesVolumesThatPassFsck) {
