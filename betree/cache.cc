@@ -9,6 +9,11 @@ constexpr uint64_t kEntryOverheadBytes = 320;
 constexpr size_t kMaxQueuedFetches = 1024;
 constexpr size_t kMaxTrials = 32;
 constexpr uint64_t kNeighbourBytes = 64 * kKiB;
+constexpr uint64_t kStretchBytes = 256 * kKiB;
+// Stretches overlap by this much, so that every segment of up to this size lies whole in one.
+constexpr uint64_t kSmallBytes = 16 * kKiB;
+// A stretch costs a slow drive about as much as this many small reads, so a bad bet loses little.
+constexpr int kMissesBeforeStretch = 2;
 
 // A decoded node is a few strings and a reference for each stretch of its encoding.
 uint64_t BytesOf(const Node& node) { return kEntryOverheadBytes + (3 * node.encoded_bytes()); }
@@ -85,7 +90,8 @@ std::shared_ptr<const void> Cache::Load(Kind kind, const Pointer& pointer, Stay 
     }
     arrival->Join();
   }
-  const Decoded decoded = Decode(kind, reader_.Read(pointer));
+  std::optional<std::string> raw = FindInStretch(pointer, /*missed=*/true);
+  const Decoded decoded = Decode(kind, raw ? std::move(*raw) : reader_.Read(pointer));
   std::list<Entry> evicted;
   const Lock lock(mutex_);
   if (stay == Stay::kOnTrial) {
@@ -94,6 +100,46 @@ std::shared_ptr<const void> Cache::Load(Kind kind, const Pointer& pointer, Stay 
     Put({.key = key, .decoded = decoded}, evicted);
   }
   return decoded.object;
+}
+
+std::optional<std::string> Cache::FindInStretch(const Pointer& pointer, bool missed) {
+  if (pointer.primary.size() != 1 || pointer.primary.front().bytes > kSmallBytes) return {};
+  const uint64_t offset = RoundDown(pointer.address(), kStretchBytes);
+  const std::shared_ptr<const Stretch> stretch = LoadStretch(offset, missed);
+  if (!stretch) return {};
+  std::optional<std::string> raw = stretch->Find(pointer);
+  if (!raw) {
+    std::list<Entry> evicted;
+    const Lock lock(mutex_);
+    Remove({offset, 0, Kind::kStretch}, evicted);
+  }
+  return raw;
+}
+
+std::shared_ptr<const Stretch> Cache::LoadStretch(uint64_t offset, bool missed) {
+  const Key key{offset, 0, Kind::kStretch};
+  {
+    const Lock lock(mutex_);
+    if (const auto found = index_.find(key); found != index_.end()) {
+      entries_.splice(entries_.begin(), entries_, found->second);
+      return std::static_pointer_cast<const Stretch>(found->second->decoded.object);
+    }
+    // Misses that are spread over more stretches than the cache could keep never add up.
+    if (stretch_misses_.size() >= capacity_bytes_ / kStretchBytes) stretch_misses_.clear();
+    if (!missed || ++stretch_misses_[offset] <= kMissesBeforeStretch) return nullptr;
+    stretch_misses_.erase(offset);
+  }
+  std::shared_ptr<const Stretch> stretch;
+  try {
+    stretch = std::make_shared<Stretch>(
+        reader_.ReadStretch({.offset = offset, .bytes = kStretchBytes + kSmallBytes}));
+  } catch (const Error&) {
+    return nullptr;  // The bad sector may be no part of what is wanted.
+  }
+  std::list<Entry> evicted;
+  const Lock lock(mutex_);
+  Put({.key = key, .decoded = {.object = stretch, .bytes = stretch->bytes.size()}}, evicted);
+  return stretch;
 }
 
 // Siblings are often small and written together, so that one request can bring them all.
@@ -176,12 +222,22 @@ void Cache::FetchQueued() {
 }
 
 void Cache::Fetch(Kind kind, std::span<const Pointer> group) {
-  reader_.ReadGroup(group, [&](const Pointer& pointer, std::string raw) {
+  const auto deliver = [&](const Pointer& pointer, std::string raw) {
     Entry entry{.key = KeyOf(kind, pointer), .decoded = Decode(kind, std::move(raw))};
     std::list<Entry> evicted;
     const Lock lock(mutex_);
     if (index_.contains(entry.key)) Put(std::move(entry), evicted);
-  });
+  };
+  std::vector<Pointer> rest;
+  for (const Pointer& pointer : group) {
+    // Read-ahead makes its own large requests.
+    if (auto raw = FindInStretch(pointer, /*missed=*/kind == Kind::kNode && rest.empty())) {
+      deliver(pointer, std::move(*raw));
+    } else {
+      rest.push_back(pointer);
+    }
+  }
+  if (!rest.empty()) reader_.ReadGroup(rest, deliver);
 }
 
 bool Cache::Holds(Kind kind, const Pointer& pointer) const {

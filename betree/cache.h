@@ -1,5 +1,9 @@
 // The one cache of decoded nodes and segments, bounded in bytes, least recently used out first.
 // What it holds never changes, so a reader keeps using what it got after that is evicted.
+//
+// Nodes, and segments that compress well, are small and lie in clusters. Where several of them have
+// been read one by one, the cache takes that whole stretch of the volume, undecoded. Nothing tells
+// it when a stretch goes stale: what is taken from one must match its checksum like any other read.
 #pragma once
 
 #include <absl/container/flat_hash_map.h>
@@ -19,7 +23,7 @@ namespace epsfs {
 // Thread-safe. No lock is held during I/O.
 class Cache {
  public:
-  enum class Kind : uint8_t { kNode, kSegment };
+  enum class Kind : uint8_t { kNode, kSegment, kStretch };
   // What is loaded on trial goes again soon, unless it is used again or has been on trial before.
   // So scattered reads neither push out everything else nor take ever new memory.
   enum class Stay : uint8_t { kUsual, kOnTrial };
@@ -67,6 +71,10 @@ class Cache {
   static Decoded Decode(Kind kind, std::string raw);
 
   std::shared_ptr<const void> Load(Kind kind, const Pointer& pointer, Stay stay = Stay::kUsual);
+  // The raw bytes, if the cache has the stretch that holds them. `missed` counts towards reading
+  // it.
+  std::optional<std::string> FindInStretch(const Pointer& pointer, bool missed);
+  std::shared_ptr<const Stretch> LoadStretch(uint64_t offset, bool missed);
   void LoadNeighbours(const Node& parent, const Pointer& wanted);
   // Makes entries for those that are absent, and returns the requests that will fill them.
   std::vector<Task> Expect(Kind kind, std::span<const Pointer* const> pointers);
@@ -85,6 +93,7 @@ class Cache {
   uint64_t used_bytes_ GUARDED_BY(mutex_) = 0;
   std::deque<Key> trials_ GUARDED_BY(mutex_);  // The oldest first.
   absl::flat_hash_set<Key> dismissed_ GUARDED_BY(mutex_);
+  absl::flat_hash_map<uint64_t, int> stretch_misses_ GUARDED_BY(mutex_);
   std::deque<Task> queued_ GUARDED_BY(mutex_);
   Stats stats_ GUARDED_BY(mutex_);
   // Enough requests in flight to keep a device busy, and few enough to reach a disk in order.

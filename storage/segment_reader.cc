@@ -30,6 +30,17 @@ std::string Expand(const Pointer& pointer, std::string&& stored) {
 
 }  // namespace
 
+std::optional<std::string> Stretch::Find(const Pointer& pointer) const {
+  const Extent extent = pointer.primary.front();
+  if (pointer.primary.size() != 1 || extent.offset < offset ||
+      extent.end() > offset + bytes.size()) {
+    return std::nullopt;
+  }
+  const std::string_view stored = bytes.view().substr(extent.offset - offset, extent.bytes);
+  if (!HasChecksum(stored, pointer.checksum)) return std::nullopt;
+  return Expand(pointer, stored);
+}
+
 SegmentReader::SegmentReader(FailStopDevice& device, const Environment& environment,
                              const Geometry& geometry)
     : device_(device),
@@ -127,13 +138,18 @@ void SegmentReader::ReadGroup(std::span<const Pointer> group,
                               const std::function<void(const Pointer&, std::string)>& deliver) {
   uint64_t end = 0;
   for (const Pointer& pointer : group) end = std::max(end, pointer.primary.front().end());
-  const Extent blocks = Extent::Between(group.front().address(), end).Outer();
-  const IoBuffer buffer = ReadBlocks(blocks);
+  const Stretch stretch = ReadStretch(Extent::Between(group.front().address(), end));
   for (const Pointer& pointer : group) {
-    const std::string_view stored =
-        buffer.view().substr(pointer.address() - blocks.offset, pointer.primary.front().bytes);
-    if (HasChecksum(stored, pointer.checksum)) deliver(pointer, Expand(pointer, stored));
+    if (std::optional<std::string> raw = stretch.Find(pointer)) deliver(pointer, std::move(*raw));
   }
+}
+
+Stretch SegmentReader::ReadStretch(Extent extent) {
+  const Extent blocks = Extent::Between(std::max(extent.offset, segments_begin_),
+                                        std::min(extent.end(), segments_end_.load()))
+                            .Outer();
+  if (blocks.bytes == 0) return {};
+  return {.offset = blocks.offset, .bytes = ReadBlocks(blocks)};
 }
 
 void SegmentReader::Inspection::Report(std::string_view where, Findings& findings) const {

@@ -17,6 +17,15 @@
 
 namespace epsfs {
 
+// A part of the volume as it was when it was read, whatever it held.
+struct Stretch {
+  // The segment's raw bytes, if its primary lies here in one piece and is good.
+  std::optional<std::string> Find(const Pointer& pointer) const;
+
+  uint64_t offset = 0;
+  IoBuffer bytes;
+};
+
 // Thread-safe.
 class SegmentReader {
  public:
@@ -43,6 +52,8 @@ class SegmentReader {
   // is safe on space that may have been reused.
   void ReadGroup(std::span<const Pointer> group,
                  const std::function<void(const Pointer&, std::string raw)>& deliver);
+  // Reads the blocks that hold the extent, as far as they are the segments'. That is as safe.
+  Stretch ReadStretch(Extent extent);
 
   // Reads every copy. Healing asks the same of the caller as Read does, and does not flush.
   Inspection Inspect(const Pointer& pointer, Healing healing = Healing::kLeave);

@@ -178,6 +178,28 @@ TEST_F(StoreTest, AScanReadsAheadInFewRequestsAndNothingTwice) {
   EXPECT_LT(traffic.read_bytes, 34 * kMiB);
 }
 
+TEST_F(StoreTest, SmallSegmentsAreReadByTheStretchAndNeverStale) {
+  constexpr uint64_t kKeys = 100'000;
+  // Each round writes over the space that the cache has read in the one before.
+  for (const std::string value : {"first", "again", "third"}) {
+    DeleteAll();
+    executor.Advance(std::chrono::seconds(10));
+    for (uint64_t first = 0; first < kKeys; first += 1000) {
+      Batch batch;
+      for (uint64_t i = first; i < first + 1000; ++i) batch.Insert(Index::kData, Key(i), value);
+      store->Apply(batch, Urgency::kGrow);
+    }
+    store->Checkpoint();
+    device.TakeTraffic();
+    std::string found;
+    for (uint64_t i = 0; i < 500; ++i) {
+      ASSERT_TRUE(store->Get(Index::kData, Key(i * 38'197 % kKeys), found));
+      ASSERT_EQ(found, value);
+    }
+    EXPECT_LT(device.TakeTraffic().reads, 20) << "for over 100 segments";
+  }
+}
+
 TEST_F(StoreTest, AReadOnlyStoreReplaysWithoutWriting) {
   PutRun(0);
   store->Sync();

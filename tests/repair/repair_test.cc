@@ -139,8 +139,9 @@ TEST_F(DamagedDisk, ASmallerVolumeThatLosesItsStartIsNotTakenForTheOneBefore) {
 TEST_F(DamagedDisk, ABadSectorGivesEioWhateverTheDeviceCallsIt) {
   const std::string bytes = random.Bytes(5000);
   const InodeNumber file = Make("file", bytes);
-  Reopen();
+  volume->Close();
   disk.MakeUnreadable(Copies(bytes).front());
+  Open();
   EXPECT_ERRNO(EIO, Read(file));
 }
 
