@@ -14,8 +14,14 @@ constexpr Duration kIdle = milliseconds(1000);
 // Less than this is not worth rewriting leaves for.
 constexpr uint64_t kNotableGarbageBytes = 256 * kKiB;
 constexpr size_t kMaxFullGroups = 3;
-// A writer's delay for each batch grows to this as its generation nears its limit.
-constexpr Duration kLongestPause = milliseconds(1);
+
+// A writer's delay while a checkpoint runs. It grows as the next generation nears its limit, which
+// is an `excess` of 1, and with the `step` towards that since the last pause.
+Duration PauseFor(double excess, double step) {
+  constexpr std::chrono::duration<double> kPerTarget(100);
+  const auto pause = std::max<std::chrono::duration<double>>(kPerTarget * step, milliseconds(1));
+  return std::min<Duration>(duration_cast<Duration>(pause * excess * excess), milliseconds(25));
+}
 
 }  // namespace
 
@@ -128,7 +134,9 @@ void Background::SuspectGarbage() {
 }
 
 void Background::Pace() {
-  const double excess = (2 * parts_.contents.fullness()) - 3;  // From 0 to 1 in the last quarter.
+  const double fullness = parts_.contents.fullness();
+  const double step = fullness - paced_fullness_.exchange(fullness, std::memory_order_relaxed);
+  const double excess = (2 * fullness) - 3;  // From 0 to 1 in the last quarter.
   const bool log_is_behind = parts_.contents.full_groups() >= kMaxFullGroups;
   if ((excess <= 0 && !log_is_behind && !parts_.binder.behind()) || !parts_.device.writable())
     return;
@@ -139,7 +147,7 @@ void Background::Pace() {
     if (excess >= 1) {
       parts_.checkpointer.Checkpoint({.wanted = [&] { return parts_.contents.fullness() >= 2; }});
     } else if (excess > 0 && parts_.contents.checkpointing()) {
-      parts_.environment.clock.Sleep(duration_cast<Duration>(kLongestPause * excess * excess));
+      parts_.environment.clock.Sleep(PauseFor(excess, step));
     }
   } catch (const std::exception& error) {
     parts_.device.Stop(error.what());  // The writer's batch will be refused with this.

@@ -76,6 +76,7 @@ class Background {
   // When the oldest batch that no commit has taken can have been applied.
   std::atomic<Duration> dirty_since_;
   std::atomic<uint64_t> batches_at_tick_ = 0;
+  std::atomic<double> paced_fullness_ = 0;
   std::atomic<uint64_t> stalls_ = 0;
   std::atomic<Duration::rep> stalled_nanoseconds_ = 0;
   Job ticker_;
