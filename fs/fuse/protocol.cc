@@ -23,12 +23,12 @@ Cost CostOf(std::span<const char> request) {
     case FUSE_FSYNC:
     case FUSE_FSYNCDIR:
     case FUSE_SYNCFS:
-      return Cost::kFlush;
+      return Cost::kLong;
     case FUSE_READ:
     case FUSE_COPY_FILE_RANGE:
-      return Cost::kTransfer;
+      return Cost::kRead;
     case FUSE_WRITE:
-      return request.size() >= kLargeWriteBytes ? Cost::kTransfer : Cost::kSmall;
+      return request.size() >= kLargeWriteBytes ? Cost::kLong : Cost::kSmall;
     default:
       return Cost::kSmall;
   }

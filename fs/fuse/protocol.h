@@ -28,8 +28,8 @@ static_assert(sizeof(StatxReply) == 288);
 // How long a request is likely to take.
 enum class Cost : uint8_t {
   kSmall,
-  kTransfer,  // It moves much data, or may have to read the device.
-  kFlush,     // It waits for the device for certain.
+  kRead,  // It may have to wait for the device.
+  kLong,  // It waits for the device for certain, or writes so much that it often does.
 };
 
 // `request` is at the start of a buffer of at least a page, and aligned.

@@ -87,7 +87,7 @@ bool RequestLoop::WouldHoldOthersUp(std::span<const char> request) {
     requests_alone_ = same ? std::min(requests_alone_ + 1, kRequestsToBeAlone) : 0;
   }
   const Cost cost = CostOf(request);
-  if (cost == Cost::kFlush && requests_alone_ < kRequestsToBeAlone) return true;
+  if (cost == Cost::kLong && requests_alone_ < kRequestsToBeAlone) return true;
   return cost != Cost::kSmall && Readable(0);
 }
 
