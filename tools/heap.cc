@@ -2,6 +2,6 @@
 // than filling it, above all in a virtual machine, and the cache touches a great many.
 #include <jemalloc/jemalloc.h>
 
-// What is freed stays for reuse: by other threads, as there are few arenas, and for any size.
+// What is freed stays for reuse: by any thread, as there is one arena, and for any size.
 const char* malloc_conf =
-    "thp:always,narenas:2,dirty_decay_ms:-1,oversize_threshold:0,lg_extent_max_active_fit:64";
+    "thp:always,narenas:1,dirty_decay_ms:-1,oversize_threshold:0,lg_extent_max_active_fit:64";
