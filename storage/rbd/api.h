@@ -36,6 +36,9 @@ struct Api {
   EPSFS_LOADED(rbd_open_read_only);
   EPSFS_LOADED(rbd_close);
   EPSFS_LOADED(rbd_get_data_pool_id);
+  EPSFS_LOADED(rbd_config_image_list);
+  EPSFS_LOADED(rbd_config_image_list_cleanup);
+  EPSFS_LOADED(rbd_get_id);
   EPSFS_LOADED(rbd_get_size);
   EPSFS_LOADED(rbd_resize2);
   EPSFS_LOADED(rbd_metadata_get);

@@ -16,10 +16,14 @@ namespace {
 class ImageDevice final : public LockedDevice {
  public:
   ImageDevice(const std::string& name, const Options& options)
-      : image_(Image::Open(name, options)),
-        writable_(options.mode == Mode::kWrite || options.mode == Mode::kTakeOver) {
+      : image_(Image::Open(name, options)), writable_(!OnlyReads(options.mode)) {
     if (options.mode != Mode::kPeek) Enter(*image_, options.mode);
     MeasureSize();
+  }
+  ImageDevice(const ImageDevice&) = delete;
+  ImageDevice& operator=(const ImageDevice&) = delete;
+  ~ImageDevice() override {
+    if (writable_) MarkClosed(*image_);
   }
 
   std::string name() const override { return image_->name(); }
@@ -33,8 +37,7 @@ class ImageDevice final : public LockedDevice {
     RequireWithin("write", offset, bytes.size());
     Request("write", Ceph().rbd_aio_write, offset, bytes.size(), bytes.data());
   }
-  // Without a cache, a write is durable once it returns. But an image's own settings outrank ours,
-  // and can give it one.
+  // This has nothing to wait for as long as librbd, with its caches off, holds no write back.
   void Flush() override { Request("flush", Ceph().rbd_aio_flush); }
   void Discard(uint64_t offset, uint64_t bytes) override {
     Request("give back the free space of", Ceph().rbd_aio_discard, offset, bytes);

@@ -1,5 +1,7 @@
 #include "storage/rbd/image.h"
 
+#include <absl/cleanup/cleanup.h>
+
 #include <algorithm>
 #include <array>
 #include <atomic>
@@ -9,6 +11,7 @@
 #include <sstream>
 #include <thread>
 #include <utility>
+#include <vector>
 
 #include "base/error.h"
 
@@ -16,6 +19,16 @@ namespace epsfs::rbd {
 namespace {
 
 constexpr long kCephsMountTimeout = 300;  // Seconds. It is too long to be used unasked.
+
+// What a writer depends on. The settings of a pool or an image outrank these.
+constexpr std::array<std::pair<const char*, const char*>, 6> kSettings{{
+    {"rbd_cache", "false"},  // Its flush can miss the failure of a write that it had acknowledged.
+    {"rbd_persistent_cache_mode", "disabled"},    // It keeps what is flushed on this machine.
+    {"rbd_read_from_replica_policy", "default"},  // A fence counts on reading from primaries.
+    {"rados_osd_op_timeout", "0"},                // A write that timed out could still land.
+    {"rbd_blocklist_expire_seconds", "0"},        // With any other, librbd 16 cannot break a lock.
+    {"rbd_disable_zero_copy_writes", "true"},     // Or a fenced client's write never returns.
+}};
 
 std::atomic<bool> abandoned_call = false;
 
@@ -121,13 +134,7 @@ void Image::Configure() {
   const long timeout = std::strtol(Setting("client_mount_timeout").c_str(), nullptr, 10);
   if (timeout > 0 && timeout != kCephsMountTimeout) patience_ = std::chrono::seconds(timeout);
 
-  for (const auto& [option, value] : {
-           std::pair{"rbd_cache", "false"},  // The store caches, and gathers its own writes.
-           {"rados_osd_op_timeout", "0"},    // A write that timed out could still land.
-           {"rbd_blocklist_on_break_lock", "true"},
-           {"rbd_blocklist_expire_seconds", "0"},  // With any other, librbd 16 cannot break a lock.
-           {"rbd_disable_zero_copy_writes", "true"},  // Or a fenced client's write never returns.
-       }) {
+  for (const auto& [option, value] : kSettings) {
     Check("configure librbd for", Ceph().rados_conf_set(cluster_, option, value));
   }
 }
@@ -183,16 +190,36 @@ void Image::OpenImage(const Options& options) {
   if (!options.data_pool.empty()) data_pool = FindPool(options.data_pool);
   if (options.create_bytes) Create(*options.create_bytes, options.data_pool);
   Reopen(options.mode);
+  if (!OnlyReads(options.mode)) RequireOurSettings();
   if (data_pool && Ceph().rbd_get_data_pool_id(image_) != *data_pool) {
     Fail(EINVAL, "{} exists, and its data is not in the pool '{}'", name_, options.data_pool);
   }
 }
 
+void Image::RequireOurSettings() const {
+  std::vector<rbd_config_option_t> options;
+  int count = 0;
+  int result = -ERANGE;
+  while (result == -ERANGE) {
+    options.resize(count);
+    result = Ceph().rbd_config_image_list(image_, options.data(), &count);
+  }
+  Check("read the settings of", result);
+  const absl::Cleanup free = [&] { Ceph().rbd_config_image_list_cleanup(options.data(), count); };
+  for (const rbd_config_option_t& option : std::span(options).first(count)) {
+    if (option.source == RBD_CONFIG_SOURCE_CONFIG) continue;
+    for (const auto& [name, value] : kSettings) {
+      if (std::strcmp(name, option.name) != 0 || std::strcmp(value, option.value) == 0) continue;
+      Fail(EINVAL, "{} has {}={}, which is not safe; run 'rbd config image set {} {} {}'", name_,
+           name, option.value, name_.substr(kPrefix.size()), name, value);
+    }
+  }
+}
+
 void Image::Reopen(Mode mode) {
   if (image_ != nullptr) Ceph().rbd_close(std::exchange(image_, nullptr));
-  const bool reads = mode == Mode::kPeek || mode == Mode::kRead;
   rbd_image_t image = nullptr;
-  const int result = (reads ? Ceph().rbd_open_read_only : Ceph().rbd_open)(
+  const int result = (OnlyReads(mode) ? Ceph().rbd_open_read_only : Ceph().rbd_open)(
       pool_, image_name_.c_str(), &image, nullptr);
   if (result == -ENOENT) {
     Fail(ENOENT, "cannot open {}: the pool has no image '{}'; mkfs.epsfs --size makes one", name_,

@@ -11,6 +11,8 @@
 
 namespace epsfs::rbd {
 
+constexpr bool OnlyReads(Mode mode) { return mode == Mode::kPeek || mode == Mode::kRead; }
+
 class Image : public std::enable_shared_from_this<Image> {
  public:
   // It takes no lock.
@@ -43,6 +45,7 @@ class Image : public std::enable_shared_from_this<Image> {
   int64_t FindPool(const std::string& pool) const;
   void Create(uint64_t size_bytes, const std::string& data_pool) const;
   void OpenImage(const Options& options);
+  void RequireOurSettings() const;
 
   const std::string name_;
   std::string pool_name_;

@@ -1,8 +1,10 @@
 // Ceph knows a holder only by its address, so the holder describes itself in the image's metadata:
 //
-//   epsfs.holder   address, "open" or "closing", process id, where that id counts, host name
+//   epsfs.holder   address, "open", "closing" or "closed", process id, where that id counts,
+//                  image id, host name
 //
-// The note is left behind on closing. It counts only while its address has the lock.
+// The note outlasts the lock, and so tells the next writer whether the last one may yet come back.
+// A copy or a clone of the image inherits the note, but has another id.
 #include "storage/rbd/lock.h"
 
 #include <sys/stat.h>
@@ -83,6 +85,25 @@ int FindListedOwner(Image& image, std::string& address) {
   return count == 0 ? -ENOENT : static_cast<int>(count);
 }
 
+std::string IdOf(const Image& image) {
+  std::array<char, 256> id{};
+  image.Check("identify", Ceph().rbd_get_id(image.handle(), id.data(), id.size()));
+  return id.data();
+}
+
+// The last epsfs to have had this image's lock. Its address is empty if there was none.
+Holder ReadNote(const Image& image) {
+  std::array<char, 512> note{};
+  size_t size = note.size() - 1;
+  const int result = Ceph().rbd_metadata_get(image.handle(), kNoteKey, note.data(), &size);
+  if (result != -ENOENT) image.Check("find who last held", result);
+  Holder holder;
+  std::string id;
+  std::istringstream(note.data()) >> holder.address >> holder.state >> holder.pid >> holder.space >>
+      id >> holder.host;
+  return id == IdOf(image) ? holder : Holder{};
+}
+
 std::optional<Holder> FindHolder(Image& image, Mode mode) {
   std::string address;
   const int result =
@@ -94,29 +115,32 @@ std::optional<Holder> FindHolder(Image& image, Mode mode) {
   }
   if (result == -EBUSY) Fail(EBUSY, "{} is in use: 'rbd lock ls' shows by whom", image.name());
   image.Check("find who holds", result);
-
-  std::array<char, 512> note{};
-  size_t size = note.size() - 1;
-  Ceph().rbd_metadata_get(image.handle(), kNoteKey, note.data(), &size);
-  Holder holder;
-  std::istringstream(note.data()) >> holder.address >> holder.state >> holder.pid >> holder.space >>
-      holder.host;
+  const Holder holder = ReadNote(image);
   return holder.address == address ? holder : Holder{.address = address};
 }
 
-int WriteNote(const Image& image, std::string_view state) {
+void WriteNote(const Image& image, std::string_view state) {
   std::string address;
   int is_owner = 0;
-  if (const int result = FindOwner(image, address); result < 0) return result;
+  image.Check("lock", FindOwner(image, address));
   // Or the note would be about somebody else.
   Ceph().rbd_is_exclusive_lock_owner(image.handle(), &is_owner);
-  if (is_owner == 0) return -EBUSY;
+  if (is_owner == 0) image.Check("lock", -EBUSY);
   utsname system{};
   uname(&system);
   const std::string space = ProcessIdSpace();
-  const std::string note = fmt::format("{} {} {} {} {}", address, state, getpid(),
-                                       space.empty() ? "-" : space, &system.nodename[0]);
-  return Ceph().rbd_metadata_set(image.handle(), kNoteKey, note.c_str());
+  const std::string note =
+      fmt::format("{} {} {} {} {} {}", address, state, getpid(), space.empty() ? "-" : space,
+                  IdOf(image), &system.nodename[0]);
+  image.Check("lock", Ceph().rbd_metadata_set(image.handle(), kNoteKey, note.c_str()));
+}
+
+void TryToWriteNote(const Image& image, std::string_view state) {
+  try {
+    WriteNote(image, state);
+  } catch (const Error&) {
+    // The next writer then waits less, or fences a client that is gone.
+  }
 }
 
 // Our requests then carry the number of a map that has the holder on its blocklist, and an OSD
@@ -127,7 +151,7 @@ void Blocklist(const Image& image, std::string address) {
   image.Check("fence the holder of", Ceph().rados_wait_for_latest_osdmap(image.cluster()));
 }
 
-// Breaking the lock blocklists too, but an image's own settings can turn that off. And where it
+// Breaking the lock blocklists too, but Ceph's settings can turn that off. And where it
 // does, it cuts the time down to Ceph's hour.
 void Fence(const Image& image, const std::string& address) {
   Blocklist(image, address);
@@ -140,7 +164,8 @@ void Fence(const Image& image, const std::string& address) {
 
 // Returns whoever is in the way.
 std::optional<Holder> TryToEnter(Image& image, Mode mode) {
-  if (std::optional<Holder> holder = FindHolder(image, mode)) {
+  const std::optional<Holder> holder = FindHolder(image, mode);
+  if (holder) {
     if (mode != Mode::kTakeOver && !holder->IsDead()) return holder;
     if (mode != Mode::kRead) Fence(image, holder->address);
   }
@@ -150,7 +175,12 @@ std::optional<Holder> TryToEnter(Image& image, Mode mode) {
     return FindHolder(image, mode).value_or(Holder{.address = "an unknown address"});
   }
   image.Check("lock", result);
-  image.Check("lock", WriteNote(image, "open"));
+  // Somebody else may have broken the last writer's lock, and librbd takes a lost lock again
+  // unasked.
+  const Holder last = ReadNote(image);
+  const bool fenced = holder && holder->address == last.address;
+  if (!last.address.empty() && last.state != "closed" && !fenced) Blocklist(image, last.address);
+  WriteNote(image, "open");
   return std::nullopt;
 }
 
@@ -162,7 +192,7 @@ void Enter(Image& image, Mode mode) {
   while (true) {
     image.InTime([&image, mode, holder] { *holder = TryToEnter(image, mode); });
     if (!*holder) return;
-    const bool closing = (*holder)->state == "closing";
+    const bool closing = (*holder)->state == "closing" || (*holder)->state == "closed";
     if (std::chrono::steady_clock::now() - start > (closing ? kTimeToClose : kTimeToAnnounce)) {
       Fail(EBUSY, "{} is in use by {}; if that has failed, mount with -o takeover", image.name(),
            (*holder)->Describe());
@@ -171,6 +201,8 @@ void Enter(Image& image, Mode mode) {
   }
 }
 
-void MarkClosing(const Image& image) { WriteNote(image, "closing"); }
+void MarkClosing(const Image& image) { TryToWriteNote(image, "closing"); }
+
+void MarkClosed(const Image& image) { TryToWriteNote(image, "closed"); }
 
 }  // namespace epsfs::rbd

@@ -49,10 +49,56 @@ TEST_F(OnCluster, RunningDaemonIsFencedEvenIfTheImageSaysOtherwise) {
   Run(R"sh(
     mkfs.epsfs -q --size 256M $volume
     rbd config image set $image rbd_blocklist_on_break_lock false
-    rbd config image set $image rbd_cache true
     serve mnt; load mnt; progress 10
     serve second takeover; await_end; verify second; echo new > second/file; sync second/file
     grep 'this client is fenced' mnt.log; umount mnt; epsfs umount second; fsck.epsfs $volume)sh");
+}
+
+TEST_F(OnCluster, WriterWhoseLockSomebodyElseBrokeIsFenced) {
+  Run(R"sh(
+    mkfs.epsfs -q --size 64M $volume; mount.epsfs $volume mnt
+    rbd image-meta get $image epsfs.holder | cut -d ' ' -f 3 > mnt.pid; kill -STOP $(< mnt.pid)
+    lock() { rbd lock ls --format json $image | jq -r ".[0].$1"; }
+    lock address > address
+    rbd lock rm --rbd_blocklist_on_break_lock=false $image "$(lock id)" "$(lock locker)")sh");
+  const Filesystem second = Filesystem::Open(volume());
+  second.Root().MakeDirectory("new");
+  second.Close();
+  EXPECT_EQ(Run(R"sh(
+    kill -CONT $(< mnt.pid)
+    if { echo late > mnt/late && sync mnt/late; } 2> log; then echo 'it synced a file'; false; fi
+    ceph osd blocklist ls &> fences; grep -qFf address fences
+    umount mnt; fsck.epsfs $volume > log; epsfs ls $volume)sh"),
+            "new");
+}
+
+TEST_F(OnCluster, NeitherAWriterThatClosedNorThatOfAnOriginalIsFenced) {
+  Run(R"sh(
+    fences() { ceph osd blocklist ls 2> log | sort; }
+    before=$(fences)
+    mkfs.epsfs -q --size 64M $volume; serve mnt; epsfs umount mnt; serve mnt
+    rbd cp --no-progress $image $image-copy; rbd image-meta get $image-copy epsfs.holder | grep open
+    epsfs label $volume-copy copy; rbd rm --no-progress $image-copy
+    [[ -z $(comm -13 <(echo "$before") <(fences)) ]]
+    echo mine > mnt/file; sync mnt/file; epsfs umount mnt)sh");
+}
+
+TEST_F(OnCluster, UnsafeSettingOfAnImageIsRefusedBeforeAnyoneIsFenced) {
+  Run("mkfs.epsfs -q --size 64M $volume; serve mnt; mkdir second");
+  for (const auto& [name, value] : {std::pair{"rbd_cache", "true"},
+                                    {"rbd_persistent_cache_mode", "ssd"},
+                                    {"rbd_read_from_replica_policy", "balance"},
+                                    {"rbd_blocklist_expire_seconds", "7200"}}) {
+    Run(fmt::format("rbd config image set $image {} {}", name, value));
+    ExpectRefused("mount.epsfs $volume second -o takeover", 32, fmt::format("{}={}", name, value));
+    Run(fmt::format("rbd config image remove $image {}", name));
+  }
+  Run(R"sh(
+    echo mine > mnt/file; sync mnt/file; epsfs umount mnt
+    trap 'rbd config pool remove replicated rbd_cache' EXIT
+    rbd config pool set replicated rbd_cache true
+    if epsfs label $volume new 2> log; then false; fi
+    $(grep -o "rbd config image set [^']*" log); epsfs label $volume new)sh");
 }
 
 TEST_F(OnCluster, FenceLastsForYears) {
