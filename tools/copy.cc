@@ -12,9 +12,11 @@ Copy::Copy(const Arguments& arguments, std::string verb)
 
 Shortfall Copy::shortfall() {
   return [this](std::string_view path, std::string_view reason) {
-    // The library starts its messages with the name that it was given.
-    const std::string name = fmt::format("{}: ", path.substr(path.rfind('/') + 1));
-    if (reason.starts_with(name)) reason.remove_prefix(name.size());
+    // The libraries start their messages with the path or the name that they were given.
+    for (const std::string_view subject : {path, path.substr(path.rfind('/') + 1)}) {
+      const std::string prefix = fmt::format("{}: ", subject);
+      if (reason.starts_with(prefix)) reason.remove_prefix(prefix.size());
+    }
     ++shortfalls_;
     progress_.Clear();
     Complain(arguments_.program, fmt::format("{}: {}", path, reason));

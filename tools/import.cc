@@ -22,6 +22,7 @@ Directory MakeDirectories(const Filesystem& volume, const std::filesystem::path&
 
 int RunImport(const Arguments& arguments) {
   const std::string& volume = arguments.operands[0];
+  if (arguments.Last("to") == "") FailUsage("--to needs a path");
   RequireUnmounted(volume, FileDevice::Access::kWrite);
   OpenVolumeDevice(volume, FileDevice::Access::kWrite);  // Of two mistakes, this is the first.
   const std::unique_ptr<Source> source = OpenSource(arguments, arguments.operands[1]);

@@ -31,8 +31,8 @@ CreateOptions CreateOptionsFrom(const Arguments& arguments) {
   if (const auto size = arguments.Last("size")) {
     options.size_bytes = ParseSize("--size", *size);
     if (*options.size_bytes < kMinVolumeBytes) {
-      Fail(EINVAL, "{}: {} is too small for a volume, which needs at least {}", path,
-           FormatSize(*options.size_bytes), FormatSize(kMinVolumeBytes));
+      FailUsage("{}: {} is too small for a volume, which needs at least {}", path,
+                FormatSize(*options.size_bytes), FormatSize(kMinVolumeBytes));
     }
   } else if (!rbd::IsName(path) && access(path.c_str(), F_OK) != 0 && errno == ENOENT) {
     Fail(ENOENT, "{} does not exist; to create an image there, give --size", path);

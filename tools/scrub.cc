@@ -1,6 +1,9 @@
+#include <algorithm>
+
 #include "base/thread_pool.h"
 #include "fs/fuse/control_client.h"
 #include "fs/volume.h"
+#include "storage/superblock.h"
 #include "tools/commands.h"
 #include "tools/interruption.h"
 #include "tools/report.h"
@@ -18,7 +21,13 @@ void ScrubVolume(const std::string& path, const Environment& environment, Findin
   if (options.read_only) environment.log(path + " is write-protected, so nothing can be healed");
   std::optional<Volume> volume;
   try {
+    // Opening a volume for writing already mends its superblocks.
+    const auto inspect = [&] { return InspectSuperblocks(*device, ReadSuperblock(*device)); };
+    const std::vector<std::string> faults = inspect();
     volume.emplace(*device, environment, options);
+    for (const std::string& fault : faults) {
+      if (std::ranges::count(inspect(), fault) == 0) findings.Corrected(fault + "; written anew");
+    }
   } catch (const Error& error) {
     if (error.code() != EIO) throw;
     findings.Problem(error.what());
@@ -42,8 +51,9 @@ int RunScrub(const Arguments& arguments) {
   }
   if (report.problems() > 0) {
     report.Conclude("damaged",
-                    fmt::format("{}: damaged: {} left, {} healed, {}; see fsck.epsfs -y", path,
-                                Count(report.problems(), "problem"), report.corrections(),
+                    fmt::format("{}: damaged: {} left, {} healed, {}; see fsck.epsfs -y, and "
+                                "delete any snapshot that is named",
+                                path, Count(report.problems(), "problem"), report.corrections(),
                                 Count(report.damaged_files(), "damaged file")));
     return kDamageRemains;
   }

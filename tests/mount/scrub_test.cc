@@ -67,6 +67,14 @@ TEST_F(DamagedMount, PreeningLeavesALogAloneAndRestoresTheFirstMebibyte) {
   EXPECT_EQ(Shell("cat mnt/f"), "kept");
 }
 
+TEST_F(DamagedMount, ScrubTellsOfSuperblocksThatOpeningHasMended) {
+  Unmount();
+  Shell("dd if=/dev/zero of=v.img bs=1M count=1 conv=notrunc status=none");
+  EXPECT_EQ(Shell("epsfs scrub --json v.img | jq -r '.status, .healed[]'"),
+            "healed\nthe superblocks at the start of the volume are damaged; written anew");
+  Mount();
+}
+
 TEST_F(DamagedMount, ScrubRefusesOtherUsersAndOtherDirectories) {
   ExpectRefusal("epsfs scrub .", 1, "not an epsfs mount point");
   SKIP_UNLESS_ROOT();

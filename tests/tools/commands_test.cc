@@ -75,7 +75,7 @@ TEST_F(Commands, MkfsMakesVolumesThatPassFsck) {
 TEST_F(Commands, MkfsLeavesNoImageBehindWhenItFails) {
   ExpectRefusal("mkfs.epsfs v.img", 1,
                 "v.img does not exist; to create an image there, give --size");
-  ExpectRefusal("mkfs.epsfs --size 1M v.img", 1, "1 MiB is too small");
+  ExpectRefusal("mkfs.epsfs --size 1M v.img", 2, "1 MiB is too small");
   ExpectRefusal("mkfs.epsfs --size 1G missing/v.img", 1, "cannot create missing/v.img");
   ExpectRefusal("ulimit -f 1000; mkfs.epsfs --size 1G v.img", 1, "File too large");
   EXPECT_EQ(Shell("ls"), "");

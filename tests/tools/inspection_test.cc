@@ -62,6 +62,7 @@ TEST_F(UnmountedTools, NameMistakes) {
   ExpectRefusal("epsfs resize v.img 20", 1, "a size without a unit is in bytes");
   ExpectRefusal("epsfs resize v.img +1K", 1, "grows by at least 1 MiB");
   ExpectRefusal("epsfs import s v.img", 2, "the volume, an image or a device, comes first");
+  ExpectRefusal("epsfs import v.img s --to=", 2, "--to needs a path");
   ExpectRefusal("epsfs export v.img a.7z", 2, "cannot write '.7z' files");
   ExpectRefusal("epsfs grow v.img 1G", 2, "did you mean 'resize'?");
   ExpectRefusal("epsfs --json info v.img", 2, "the command comes before '--json'");

@@ -65,13 +65,29 @@ TEST_F(Interface, QuietCommandsPrintNothing) {
             "");
 }
 
+TEST_F(Interface, JsonValuesKeepTheirForm) {
+  EXPECT_EQ(Shell(R"sh(
+    umask 022; mkdir -p s/sub/d; touch s/sub/f; ln -s f s/sub/l; mkfifo s/sub/p
+    mkfs.epsfs -q --json --size 32M --zone-size unlimited --from s w.img | jq .copied_files
+    epsfs info --json w.img | jq -c '[.zone_bytes, has("mount_point")]'
+    epsfs ls --json w.img /sub | jq -r '.files[] | [.path, .type, .permissions] | join(" ")'
+    epsfs export --json w.img a.zip 2> log > out || jq -r '.incomplete_files[].path' out
+    jq -r '.incomplete_files[].reason | contains("sub/p")' out
+    epsfs ls --json w.img absent 2> log || test -s log)sh"),
+            "6\n[null,false]\nd directory 0755\nf file 0644\nl symlink 0777\np fifo 0644\n"
+            "sub/p\nfalse");
+}
+
 TEST_F(Interface, MountOptionsStayKnown) {
   EXPECT_NO_THROW(tools::ParseMountOptions(
       {"cache=1G,commit=5,discard,nodiscard,ro,rw,allow_other,remount,nofuseblk,subtype="
        "x",
        "atime,noatime,relatime,strictatime,diratime,nodiratime,suid,nosuid,dev,nodev,exec,noexec",
        "sync,async,dirsync,auto_unmount,debug,context=x,nolatebinding,norangecast,defaults,nofail",
-       "ro,norecovery,takeover"},
+       "fscontext=x,defcontext=x,rootcontext=x,auto,noauto,_netdev,user,user=x,nouser,users,owner",
+       "group,comment=x,loop,loop=x,helper=x,uhelper=x,lazytime,nolazytime,iversion,noiversion",
+       "silent,loud,acl,user_xattr,user_id=0,group_id=0,blksize=4096,seclabel,norelatime",
+       "nostrictatime,default_permissions,x-systemd.automount", "ro,norecovery,takeover"},
       /*sloppy=*/false));
 }
 
