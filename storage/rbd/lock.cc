@@ -164,7 +164,7 @@ void Fence(const Image& image, const std::string& address) {
 
 // Returns whoever is in the way.
 std::optional<Holder> TryToEnter(Image& image, Mode mode) {
-  const std::optional<Holder> holder = FindHolder(image, mode);
+  std::optional<Holder> holder = FindHolder(image, mode);
   if (holder) {
     if (mode != Mode::kTakeOver && !holder->IsDead()) return holder;
     if (mode != Mode::kRead) Fence(image, holder->address);
@@ -175,8 +175,7 @@ std::optional<Holder> TryToEnter(Image& image, Mode mode) {
     return FindHolder(image, mode).value_or(Holder{.address = "an unknown address"});
   }
   image.Check("lock", result);
-  // Somebody else may have broken the last writer's lock, and librbd takes a lost lock again
-  // unasked.
+  // Another may have broken the last writer's lock, and librbd takes a lost lock again unasked.
   const Holder last = ReadNote(image);
   const bool fenced = holder && holder->address == last.address;
   if (!last.address.empty() && last.state != "closed" && !fenced) Blocklist(image, last.address);
