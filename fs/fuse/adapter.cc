@@ -16,7 +16,7 @@ Adapter::Adapter(Volume& volume, const Environment& environment, AdapterOptions 
       explicit_times_(environment.clock),
       control_(
           ControlCommands(volume,
-                          {.taking = [this] { write_backs_.Await(); },
+                          {.taking = [this] { backlog_.AwaitWriteBacks(); },
                            .changed = [this](std::string_view name) { NoteSnapshotChange(name); }}),
           getuid()),
       close_([this] {

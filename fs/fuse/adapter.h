@@ -5,11 +5,11 @@
 
 #include "base/executor.h"
 #include "fs/fuse/adapter_options.h"
+#include "fs/fuse/backlog.h"
 #include "fs/fuse/control_server.h"
 #include "fs/fuse/explicit_times.h"
 #include "fs/fuse/protocol.h"
 #include "fs/fuse/trees.h"
-#include "fs/fuse/write_backs.h"
 #include "fs/volume.h"
 
 struct fuse_session;
@@ -27,7 +27,7 @@ class Adapter {
   Protocol& protocol() { return protocol_; }
   ControlServer& control() { return control_; }
   ExplicitTimes& explicit_times() { return explicit_times_; }
-  WriteBacks& write_backs() { return write_backs_; }
+  Backlog& backlog() { return backlog_; }
 
   // Through which the kernel is told of snapshots that come and go.
   void SetSession(fuse_session* session) { session_ = session; }
@@ -52,7 +52,7 @@ class Adapter {
   Trees trees_;
   fuse_session* session_ = nullptr;
   ExplicitTimes explicit_times_;
-  WriteBacks write_backs_;
+  Backlog backlog_;
   ControlServer control_;
   Task close_;
 };

@@ -21,6 +21,20 @@ namespace {
 // A request cannot be interrupted, so a long copy is cut short and left to its caller to resume.
 constexpr uint64_t kMaxCopyBytes = 256 * kMiB;
 
+// The caller may have just removed a file, which keeps its space until its FORGET is served.
+template <typename Work>
+void RetryIfSpaceWasFreed(Backlog& backlog, const Work& work) {
+  const uint64_t forgets = backlog.forgets_served();
+  try {
+    work();
+  } catch (const Error& error) {
+    if (error.code() != ENOSPC) throw;
+    backlog.AwaitForgets();
+    if (backlog.forgets_served() == forgets) throw;
+    work();
+  }
+}
+
 // Makes a libfuse callback of an operation, which replies last or throws.
 template <auto kOperation>
 struct Callback;
@@ -29,7 +43,7 @@ struct Callback<kOperation> {
   static void Call(fuse_req_t request, Arguments... arguments) {
     Adapter& adapter = *static_cast<Adapter*>(fuse_req_userdata(request));
     try {
-      kOperation(adapter, request, arguments...);
+      RetryIfSpaceWasFreed(adapter.backlog(), [&] { kOperation(adapter, request, arguments...); });
     } catch (const std::exception& failure) {
       fuse_reply_err(request, adapter.Explain(failure));
     }
@@ -313,6 +327,7 @@ void Sync(Adapter& adapter, fuse_req_t request, NodeId /*node*/, int /*data_only
 }
 
 void ReportSpace(Adapter& adapter, fuse_req_t request, NodeId /*node*/) {
+  adapter.backlog().AwaitForgets();
   adapter.volume().store().Reclaim();
   const VolumeSpace space = adapter.volume().space();
   struct statvfs report{};

@@ -38,9 +38,12 @@ uint32_t ThreadOf(std::span<const char> request) {
   return reinterpret_cast<const fuse_in_header*>(request.data())->pid;
 }
 
-bool IsWriteBack(std::span<char> request) {
-  return reinterpret_cast<const fuse_in_header*>(request.data())->opcode == FUSE_WRITE &&
-         (ArgumentsOf<fuse_write_in>(request).write_flags & FUSE_WRITE_CACHE) != 0;
+Unawaited UnawaitedKindOf(std::span<char> request) {
+  const uint32_t opcode = reinterpret_cast<const fuse_in_header*>(request.data())->opcode;
+  if (opcode == FUSE_FORGET || opcode == FUSE_BATCH_FORGET) return Unawaited::kForget;
+  const bool write_back = opcode == FUSE_WRITE &&
+                          (ArgumentsOf<fuse_write_in>(request).write_flags & FUSE_WRITE_CACHE) != 0;
+  return write_back ? Unawaited::kWriteBack : Unawaited::kNone;
 }
 
 void Protocol::Translate(std::span<char> request) {

@@ -32,11 +32,13 @@ enum class Cost : uint8_t {
   kLong,  // It waits for the device for certain, or writes so much that it often does.
 };
 
+// The requests that no caller waits for.
+enum class Unawaited : uint8_t { kNone, kWriteBack, kForget };
+
 // `request` is at the start of a buffer of at least a page, and aligned.
 Cost CostOf(std::span<const char> request);
 uint32_t ThreadOf(std::span<const char> request);
-// Whether it brings pages that were dirtied through a mapping.
-bool IsWriteBack(std::span<char> request);
+Unawaited UnawaitedKindOf(std::span<char> request);
 
 // Thread-safe once INIT has been answered.
 class Protocol {

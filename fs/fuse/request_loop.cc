@@ -36,9 +36,9 @@ bool HasSeveralCpus() {
 
 }  // namespace
 
-RequestLoop::RequestLoop(int device, WriteBacks& write_backs, Handler handler)
+RequestLoop::RequestLoop(int device, Backlog& backlog, Handler handler)
     : device_(device),
-      write_backs_(write_backs),
+      backlog_(backlog),
       handler_(std::move(handler)),
       may_spin_(HasSeveralCpus()),
       stopped_event_(eventfd(0, EFD_CLOEXEC)) {
@@ -73,9 +73,9 @@ void RequestLoop::Lead(std::span<char> buffer) {
     const bool in_the_way = WouldHoldOthersUp(request);
     uint64_t turn = ++turn_;
     if (standby_parked_ || in_the_way) Alert();
-    const bool write_back = IsWriteBack(request);
+    const Unawaited kind = UnawaitedKindOf(request);
     handler_(request);
-    if (write_back) write_backs_.NoteServed();
+    backlog_.NoteServed(kind);
     if (!turn_.compare_exchange_strong(turn, turn + 1)) return;
   }
 }
@@ -137,7 +137,7 @@ std::span<char> RequestLoop::Receive(std::span<char> buffer) {
   const auto spin_until = steady_clock::now() + kSpinTime;
   bool slept = false;
   while (!stopped_) {
-    const ssize_t size = write_backs_.Read(device_, buffer);
+    const ssize_t size = backlog_.Read(device_, buffer);
     if (size > 0) {
       if (spin) BackOffIf(slept);
       return buffer.first(size);

@@ -15,7 +15,7 @@
 #include "base/file_descriptor.h"
 #include "base/mutex.h"
 #include "base/units.h"
-#include "fs/fuse/write_backs.h"
+#include "fs/fuse/backlog.h"
 
 namespace epsfs::fuse {
 
@@ -28,7 +28,7 @@ class RequestLoop {
   using Handler = std::function<void(std::span<char> request)>;
 
   // Serves the first request, which is INIT, and then starts the threads. `device` is borrowed.
-  RequestLoop(int device, WriteBacks& write_backs, Handler handler);
+  RequestLoop(int device, Backlog& backlog, Handler handler);
   // Waits for the requests that are being served.
   ~RequestLoop();
 
@@ -56,7 +56,7 @@ class RequestLoop {
   void Stop();
 
   const int device_;
-  WriteBacks& write_backs_;
+  Backlog& backlog_;
   const Handler handler_;
   const bool may_spin_;
   const FileDescriptor stopped_event_;

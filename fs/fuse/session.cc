@@ -102,7 +102,7 @@ class Connection {
     // Pages that were dirtied through a mapping are still with the kernel.
     if (const FileDescriptor root(open(directory_.c_str(), O_RDONLY | O_CLOEXEC)); root) {
       syncfs(root.get());
-      adapter_.write_backs().Await();
+      adapter_.backlog().AwaitWriteBacks();
     }
     Unmount(directory_, Unmounting::kLazily);
   }
@@ -144,7 +144,7 @@ std::unique_ptr<Connection> Connect(Adapter& adapter, LockedDevice& device,
 
 void ServeUntilStopped(Adapter& adapter, Connection& connection, const FileDescriptor& signals,
                        const Environment& environment, const std::function<void()>& mounted) {
-  const RequestLoop loop(connection.device(), adapter.write_backs(),
+  const RequestLoop loop(connection.device(), adapter.backlog(),
                          [&](std::span<char> request) { connection.Process(request); });
   connection.RaiseReadAhead();
   mounted();

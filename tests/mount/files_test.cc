@@ -5,8 +5,12 @@
 #include <linux/fs.h>
 #include <sys/ioctl.h>
 #include <sys/mman.h>
+#include <sys/statvfs.h>
 #include <sys/syscall.h>
+#include <sys/wait.h>
 #include <sys/xattr.h>
+#include <csignal>
+#include <future>
 
 #include <array>
 #include <thread>
@@ -223,6 +227,34 @@ TEST_F(Files, ThatFillTheVolumeGetEnospcAndTheirSpaceComesBackAtOnce) {
   const uint64_t empty = std::stoull(Shell("stat -f -c %a mnt"));
   ExpectRefusal("head -c 64M /dev/urandom > mnt/f", 1, "No space left on device");
   EXPECT_GT(std::stoull(Shell("rm mnt/f; stat -f -c %a mnt")), empty * 98 / 100);
+}
+
+TEST_F(Files, GiveTheirSpaceToARequestThatOvertakesTheirForget) {
+  Unmount();
+  Shell("mkfs.epsfs -f --size 64M v.img");
+  Remount();
+  const FileDescriptor other(open(Path("mnt/other").c_str(), O_WRONLY | O_CREAT, 0644));
+  const std::string bytes = Random(1).Bytes(kMiB);
+  ASSERT_EQ(write(other.get(), "x", 1), 1);
+  const std::vector<std::function<bool()>> callers{
+      [&] {
+        struct statvfs space{};
+        return fstatvfs(other.get(), &space) == 0 && space.f_bavail > space.f_blocks / 2;
+      },
+      [&] { return std::cmp_equal(pwrite(other.get(), bytes.data(), kMiB, 0), kMiB); }};
+  for (const std::function<bool()>& caller : callers) {
+    ExpectRefusal("head -c 64M /dev/urandom > mnt/f", 1, "No space left on device");
+    std::optional<FileDescriptor> held(open(Path("mnt/f").c_str(), O_PATH));
+    Shell("rm mnt/f");
+    // With both in its queue, the kernel hands over the later request first.
+    kill(daemon(), SIGSTOP);
+    waitpid(daemon(), nullptr, WUNTRACED);
+    held.reset();
+    std::future<bool> found_room = std::async(std::launch::async, caller);
+    found_room.wait_for(std::chrono::milliseconds(100));
+    kill(daemon(), SIGCONT);
+    EXPECT_TRUE(found_room.get());
+  }
 }
 
 TEST_F(Files, AreServedToManyCallersThatAllWaitForTheDevice) {
