@@ -139,6 +139,9 @@ TEST_F(Mounting, WithSyncEveryChangeIsDurableAtOnce) {
 }
 
 TEST_F(Mounting, AnIdleDaemonNeverWakes) {
+  if (!Shell("grep -l __tsan_init $(command -v epsfs) || true").empty()) {
+    GTEST_SKIP() << "ThreadSanitizer adds a thread that wakes by itself";
+  }
   Mount("commit=0.2");
   // It may have work left at first, but must come to rest.
   Shell(fmt::format(R"(
