@@ -2,7 +2,7 @@
 // is absent, are return values instead.
 #pragma once
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include <cerrno>
 #include <stdexcept>
@@ -26,21 +26,31 @@ class Error : public std::runtime_error {
 [[noreturn]] void ThrowErrno(int code, fmt::string_view format, fmt::format_args args);
 [[noreturn]] void AbortOnBug(const char* condition, const char* file, int line);
 
+// The text of a checked format string. fmt 9 has only the conversion, which fmt 12 deprecates.
+template <typename FormatString>
+fmt::string_view FormatText(const FormatString& format) {
+#if FMT_VERSION >= 100000
+  return format.get();
+#else
+  return format;
+#endif
+}
+
 template <typename... Args>
 [[noreturn]] void Fail(int code, fmt::format_string<Args...> format, Args&&... args) {
-  ThrowError(code, format, fmt::make_format_args(args...));
+  ThrowError(code, FormatText(format), fmt::make_format_args(args...));
 }
 
 // For a failed system call: takes errno, and appends its description to the message.
 template <typename... Args>
 [[noreturn]] void FailErrno(fmt::format_string<Args...> format, Args&&... args) {
-  ThrowErrno(errno, format, fmt::make_format_args(args...));
+  ThrowErrno(errno, FormatText(format), fmt::make_format_args(args...));
 }
 
 // For bytes from a volume that cannot be right.
 template <typename... Args>
 [[noreturn]] void FailDamaged(fmt::format_string<Args...> format, Args&&... args) {
-  ThrowError(EIO, format, fmt::make_format_args(args...));
+  ThrowError(EIO, FormatText(format), fmt::make_format_args(args...));
 }
 
 }  // namespace epsfs

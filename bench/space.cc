@@ -2,7 +2,7 @@
 // many extents a volume's map has, and what each costs in a map of millions.
 //
 //   bench-space VOLUME
-#include <fmt/core.h>
+#include <fmt/format.h>
 #include <malloc.h>
 
 #include "base/manual_executor.h"

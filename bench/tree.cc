@@ -1,7 +1,7 @@
 // Google Benchmark cases for the store alone, on a device in memory. Its memory is a fraction of
 // its contents, so that they include flushes and cache misses.
 #include <benchmark/benchmark.h>
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include <random>
 

@@ -1,5 +1,7 @@
 #include "journal/checkpoint.h"
 
+#include "base/error.h"
+
 namespace epsfs {
 namespace {
 

@@ -1,6 +1,8 @@
 // The calls of Filesystem that concern snapshots.
 #include <epsfs/filesystem.h>
 
+#include <algorithm>
+
 #include "base/thread_pool.h"
 #include "lib/devices.h"
 #include "lib/session.h"

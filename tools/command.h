@@ -2,11 +2,12 @@
 // table in commands.cc.
 #pragma once
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include <optional>
 #include <string>
 #include <string_view>
+#include <utility>
 #include <vector>
 
 #include "base/error.h"
@@ -21,7 +22,7 @@ class UsageError : public Error {
 
 template <typename... Args>
 [[noreturn]] void FailUsage(fmt::format_string<Args...> format, Args&&... args) {
-  throw UsageError(fmt::vformat(format, fmt::make_format_args(args...)));
+  throw UsageError(fmt::format(format, std::forward<Args>(args)...));
 }
 
 struct Option {

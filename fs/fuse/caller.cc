@@ -1,6 +1,6 @@
 #include "fs/fuse/caller.h"
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 #include <linux/capability.h>
 
 #include <algorithm>

@@ -1,5 +1,5 @@
 // What can be tested without a cluster.
-#include <fmt/core.h>
+#include <fmt/format.h>
 #include <netinet/in.h>
 #include <sys/mman.h>
 #include <sys/socket.h>

@@ -1,6 +1,6 @@
 // One writer at a time, and taking its place.
 #include <epsfs/filesystem.h>
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include "tests/ceph/fixture.h"
 #include "tests/support/seeds.h"

@@ -1,5 +1,5 @@
 // A cluster that refuses, stalls, fills or loses a disk.
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include "tests/ceph/fixture.h"
 

@@ -1,6 +1,6 @@
 #include "tests/ceph/fixture.h"
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include <filesystem>
 #include <fstream>

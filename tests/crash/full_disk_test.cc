@@ -1,5 +1,5 @@
 // A volume that fills up.
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include "tests/fs/fixture.h"
 

@@ -1,6 +1,6 @@
 // Times recovery from the fullest log: one generation whose checkpoint never ends, and the next
 // nearly at its own limit. It runs only if EPSFS_RECOVERY_GIB gives the size of the volume.
-#include <fmt/core.h>
+#include <fmt/format.h>
 #include <gtest/gtest.h>
 
 #include <atomic>

@@ -1,5 +1,5 @@
 // A commit that fails while others wait for it.
-#include <fmt/core.h>
+#include <fmt/format.h>
 #include <gtest/gtest.h>
 
 #include <thread>

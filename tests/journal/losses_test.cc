@@ -1,6 +1,6 @@
 #include "journal/losses.h"
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 #include <gtest/gtest.h>
 
 namespace epsfs {

@@ -1,6 +1,6 @@
 #include "tests/journal/store_model.h"
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include "base/codec.h"
 

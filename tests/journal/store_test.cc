@@ -1,6 +1,6 @@
 #include "journal/store.h"
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 #include <gtest/gtest.h>
 
 #include <thread>

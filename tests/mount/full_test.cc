@@ -1,7 +1,7 @@
 // Volumes that fill up, and hosts that do. EPSFS_FULL_MIB sets the size of the volume,
 // EPSFS_FULL_ROUNDS how often it is filled, and EPSFS_FULL_SECONDS how long it is used while full.
 #include <fcntl.h>
-#include <fmt/core.h>
+#include <fmt/format.h>
 #include <sys/statvfs.h>
 
 #include <chrono>

@@ -1,6 +1,6 @@
 // Mounting and unmounting, in the ways that people do it.
 #include <fcntl.h>
-#include <fmt/core.h>
+#include <fmt/format.h>
 #include <sys/socket.h>
 #include <sys/un.h>
 

@@ -1,6 +1,6 @@
 // The programs, as far as they go without a mount.
 #include <fcntl.h>
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include "base/file_descriptor.h"
 #include "base/units.h"

@@ -1,6 +1,6 @@
 // What the commands rely on in the kernel, libfuse, libblkid and libarchive.
 #include <fcntl.h>
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include <csignal>
 #include <thread>

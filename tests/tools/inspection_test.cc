@@ -1,5 +1,5 @@
 // info, stats, ls, cat, label, resize, trim and probe, mounted and not.
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include "tests/mount/fixture.h"
 

@@ -1,7 +1,7 @@
 // The interfaces that can only grow. The files in frozen/ may gain lines, and never lose or change
 // one.
 #include <epsfs/epsfs.h>
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include "tests/mount/fixture.h"
 #include "tools/commands.h"

@@ -1,5 +1,5 @@
 // import, export and mkfs --from, against the archivers that people use.
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include "tests/mount/fixture.h"
 

@@ -1,7 +1,7 @@
 // What reading and writing the host's directories have in common.
 #pragma once
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 #include <sys/resource.h>
 
 #include "tools/transfer/member.h"
