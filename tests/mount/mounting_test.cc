@@ -6,6 +6,7 @@
 
 #include <array>
 #include <csignal>
+#include <cstring>
 #include <thread>
 
 #include "tests/mount/dirty_mapping.h"

@@ -1,4 +1,6 @@
 // A second user on root's mount.
+#include <fmt/format.h>
+
 #include "tests/mount/fixture.h"
 
 namespace epsfs {
