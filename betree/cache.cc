@@ -1,6 +1,7 @@
 #include "betree/cache.h"
 
 #include "base/error.h"
+#include "betree/unreadable_segment.h"
 
 namespace epsfs {
 namespace {
@@ -166,7 +167,12 @@ std::shared_ptr<const Node> Cache::LoadChild(const Node& parent, size_t child) {
 
 std::shared_ptr<const Segment> Cache::Load(const SegmentRef& ref, Stay stay) {
   if (ref.resident) return ref.resident;
-  auto segment = std::static_pointer_cast<const Segment>(Load(Kind::kSegment, ref.pointer, stay));
+  std::shared_ptr<const Segment> segment;
+  try {
+    segment = std::static_pointer_cast<const Segment>(Load(Kind::kSegment, ref.pointer, stay));
+  } catch (const Error& error) {
+    throw UnreadableSegment(error, ref.first_key, ref.last_key);
+  }
   if (segment->messages.front().key != ref.first_key ||
       segment->messages.back().key != ref.last_key) {
     FailDamaged("the segment at {} holds the wrong keys", ref.pointer.address());

@@ -38,7 +38,7 @@ class Comparison {
     Expand({std::shared_ptr<void>(), &crown}, KeyRange::All(), {});
   }
 
-  std::set<std::string> Finish() {
+  std::set<std::string> Finish(const KeySpanTest& unwanted) {
     while (!nodes_by_height_.empty()) {
       Places level = std::move(nodes_by_height_.extract(nodes_by_height_.begin()).mapped());
       StrikeOutPairs(level);
@@ -54,6 +54,7 @@ class Comparison {
     for (const auto& [address, place] : segments_) {
       const SegmentRef& ref = *place.segment;
       if (!InRange(place.keys) || place.hidden.Covers(ref.first_key, ref.last_key)) continue;
+      if (unwanted && unwanted(ref.first_key, ref.last_key)) continue;
       refs.push_back(&ref);
       pointers.push_back(&ref.pointer);
     }
@@ -119,11 +120,11 @@ class Comparison {
 }  // namespace
 
 std::set<std::string> KeysThatMayDiffer(Cache& cache, const Node& one, const Node& other,
-                                        KeyRange& range) {
+                                        KeyRange& range, const KeySpanTest& unwanted) {
   Comparison comparison(cache, range);
   comparison.AddCrown(one);
   comparison.AddCrown(other);
-  return comparison.Finish();
+  return comparison.Finish(unwanted);
 }
 
 }  // namespace epsfs

@@ -12,7 +12,8 @@
 namespace epsfs {
 
 // Returns those of the range, and brings its end forward to keep them few. Throws EIO on damage.
+// A segment whose keys are all `unwanted` is not read.
 std::set<std::string> KeysThatMayDiffer(Cache& cache, const Node& one, const Node& other,
-                                        KeyRange& range);
+                                        KeyRange& range, const KeySpanTest& unwanted = {});
 
 }  // namespace epsfs

@@ -1,6 +1,7 @@
 // Keys are byte strings, in memcmp order.
 #pragma once
 
+#include <functional>
 #include <string>
 #include <string_view>
 
@@ -35,5 +36,8 @@ struct KeyRange {
 
 // The first key that sorts after `key`.
 inline std::string KeyAfter(std::string_view key) { return std::string(key) + '\0'; }
+
+// Says something of all the keys from `first` to `last`, both included.
+using KeySpanTest = std::function<bool(std::string_view first, std::string_view last)>;
 
 }  // namespace epsfs

@@ -42,6 +42,8 @@ void Volume::Scrub(Findings& findings) {
 
 bool Volume::Repair(Device& device, const Environment& environment, const RepairOptions& options,
                     Findings& findings) {
+  const SnapshotBar bar =
+      device.BarSnapshot(kEverySnapshot, fmt::format("a snapshot of {}", device.name()));
   if (!Store::Repair(device, environment, options.scope, findings)) return false;
   Store store(device, environment,
               {.memory_bytes = options.cache_bytes / 4 * 3, .repairing = true});

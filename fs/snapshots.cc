@@ -57,8 +57,17 @@ void Volume::Compare(std::string_view older, std::string_view newer,
                 *store().OpenSnapshot(RequireSnapshotName(newer)), visit);
 }
 
-void Volume::Send(std::string_view name, std::string_view since, ByteSink stream) const {
-  SendSnapshot(store(), RequireSnapshotName(name), since, std::move(stream));
+void Volume::Send(std::string_view name, std::string_view since, ByteSink stream,
+                  std::string_view sender) const {
+  const auto sent =
+      store().UseSnapshot(RequireSnapshotName(name), fmt::format("being sent, by {}", sender));
+  const auto base =
+      since.empty() ? nullptr
+                    : store().UseSnapshot(
+                          since, fmt::format("the base of a send of '{}', by {}", name, sender));
+  SendSnapshot(store(), name, since, std::move(stream));
 }
+
+const std::string& Volume::lone_snapshot() const { return core_->options().snapshot; }
 
 }  // namespace epsfs

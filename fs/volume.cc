@@ -4,6 +4,7 @@
 #include <utility>
 
 #include "fs/operation.h"
+#include "journal/lone_snapshot.h"
 #include "zones/check.h"
 #include "zones/names.h"
 #include "zones/reserved.h"
@@ -20,7 +21,14 @@ StoreOptions StoreOptionsFor(const VolumeOptions& options) {
           .read_only = options.read_only,
           .replay = options.replay,
           .discard = options.discard,
-          .logged = options.logged};
+          .logged = options.logged,
+          .snapshot = options.snapshot};
+}
+
+std::unique_ptr<Store> OpenStore(Device& device, const Environment& environment,
+                                 const StoreOptions& options) {
+  return options.snapshot.empty() ? std::make_unique<Store>(device, environment, options)
+                                  : OpenLoneSnapshot(device, environment, options);
 }
 
 }  // namespace
@@ -44,8 +52,7 @@ void Volume::Format(Device& device, const Environment& environment,
 }
 
 Volume::Volume(Device& device, const Environment& environment, const VolumeOptions& options)
-    : Volume(std::make_unique<Store>(device, environment, StoreOptionsFor(options)), environment,
-             options) {}
+    : Volume(OpenStore(device, environment, StoreOptionsFor(options)), environment, options) {}
 
 Volume::Volume(std::unique_ptr<Store> store, const Environment& environment,
                const VolumeOptions& options)
@@ -57,6 +64,10 @@ void Volume::Close() { core_->Close(); }
 void Volume::Sync() { core_->Sync(); }
 
 void Volume::Atomically(const std::function<void()>& work) { core_->Atomically(work); }
+
+bool Volume::IsPinned(InodeNumber inode) const {
+  return Operation(*core_, Intent::kInspect).inodes().pinned(inode);
+}
 
 void Volume::Check(Findings& findings) {
   const Operation operation(*core_, Intent::kInspect);

@@ -43,6 +43,8 @@ struct VolumeOptions {
   bool replay = true;    // As in StoreOptions.
   bool discard = false;  // Gives freed space back to the device.
   bool logged = true;    // As in StoreOptions.
+  // Shows that snapshot by itself, read-only, and holds it. Another program may write meanwhile.
+  std::string snapshot;
   AtimePolicy atime = AtimePolicy::kRelative;
   bool directory_atime = true;  // False is nodiratime.
   // Benchmarks turn these off to show what each buys.
@@ -105,6 +107,7 @@ class Volume {
   std::optional<Attributes> Lookup(InodeNumber directory, std::string_view name);
   // Never throws.
   void Forget(InodeNumber inode, uint64_t pins = 1);
+  bool IsPinned(InodeNumber inode) const;
   // A regular file, a device node, a FIFO or a socket. A mode with no type means a regular file.
   Attributes Create(const Caller& caller, InodeNumber directory, std::string_view name,
                     uint32_t mode, uint64_t device = 0);
@@ -164,6 +167,7 @@ class Volume {
 
   // It holds every operation that has finished, and is durable. Throws EEXIST, EMLINK or ENOSPC.
   void CreateSnapshot(std::string_view name);
+  // Throws EBUSY while the snapshot is being sent, or is held by another program.
   void DeleteSnapshot(std::string_view name);
   // Oldest first.
   std::vector<Snapshot> snapshots() const;
@@ -172,8 +176,12 @@ class Volume {
   std::unique_ptr<Volume> OpenSnapshot(std::string_view name) const;
   void Compare(std::string_view older, std::string_view newer,
                const std::function<void(const PathChange&)>& visit) const;
-  // The whole snapshot or, given an older one, their difference.
-  void Send(std::string_view name, std::string_view since, ByteSink stream) const;
+  // The whole snapshot or, given an older one, their difference. Neither can be deleted meanwhile,
+  // and that refusal names the `sender`.
+  void Send(std::string_view name, std::string_view since, ByteSink stream,
+            std::string_view sender = "this program") const;
+  // The snapshot of VolumeOptions, which this volume shows by itself. Usually there is none.
+  const std::string& lone_snapshot() const;
 
   // The whole volume.
 

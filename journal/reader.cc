@@ -102,7 +102,8 @@ Cursor Reader::Scan(Index index, KeyRange range, size_t consistent_keys) {
 }
 
 void Reader::ForEachDifference(const Reader& other, Index index,
-                               const std::function<void(const std::string&)>& visit) const {
+                               const std::function<void(const std::string&)>& visit,
+                               const KeySpanTest& unwanted) const {
   for (KeyRange window = KeyRange::All(); !window.empty();
        window = {.begin = window.end, .end = std::string(kEndOfKeys)}) {
     std::set<std::string> keys;
@@ -110,7 +111,7 @@ void Reader::ForEachDifference(const Reader& other, Index index,
       const std::array versions{contents_.version(), other.contents_.version()};
       if (!versions[0] || !versions[1]) FailDeleted();
       keys = KeysThatMayDiffer(cache_, *versions[0]->crowns[index], *versions[1]->crowns[index],
-                               window);
+                               window, unwanted);
     }
     std::ranges::for_each(keys, visit);
   }

@@ -17,7 +17,8 @@ class Reader {
   Cursor Scan(Index index, KeyRange range, size_t consistent_keys);
   // It compares the trees, and takes no account of the root buffers.
   void ForEachDifference(const Reader& other, Index index,
-                         const std::function<void(const std::string&)>& visit) const;
+                         const std::function<void(const std::string&)>& visit,
+                         const KeySpanTest& unwanted) const;
 
  private:
   friend class Cursor::Impl;

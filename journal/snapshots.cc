@@ -121,15 +121,39 @@ void Snapshots::Restore(Edit& edit, size_t position) const {
   for (; entries.size() > position + 1; entries.pop_back()) discard(entries.back().crowns);
 }
 
+std::shared_ptr<const void> Snapshots::Use(std::string_view name, std::string use) {
+  const Lock lock(mutex_);
+  const std::shared_ptr<const Catalog> catalog = parts_.checkpointer.catalog();
+  std::erase_if(uses_, [](const auto& entry) { return entry.second.expired(); });
+  const auto token = std::make_shared<const std::string>(std::move(use));
+  uses_.emplace(catalog->entries[catalog->Find(name)].id, token);
+  return token;
+}
+
+SnapshotBar Snapshots::BarUsers(const Snapshot& snapshot) {
+  const std::string subject = fmt::format("the snapshot '{}'", snapshot.name);
+  for (auto [entry, end] = uses_.equal_range(snapshot.id); entry != end; ++entry) {
+    if (const auto use = entry->second.lock()) Fail(EBUSY, "{} is {}", subject, *use);
+  }
+  return parts_.device.BarSnapshot(static_cast<uint32_t>(snapshot.id), subject);
+}
+
 void Snapshots::Delete(std::string_view name) {
   const Lock lock(mutex_);
-  const size_t position = parts_.checkpointer.catalog()->Find(name);
+  const std::shared_ptr<const Catalog> catalog = parts_.checkpointer.catalog();
+  const size_t position = catalog->Find(name);
+  const SnapshotBar bar = BarUsers(catalog->entries[position]);
   Change([&](Edit& edit) { Remove(edit, position); });
 }
 
 void Snapshots::RollBack(std::string_view name) {
   const Lock lock(mutex_);
-  const size_t position = parts_.checkpointer.catalog()->Find(name);
+  const std::shared_ptr<const Catalog> catalog = parts_.checkpointer.catalog();
+  const size_t position = catalog->Find(name);
+  std::vector<SnapshotBar> bars;
+  for (const Snapshot& later : std::span(catalog->entries).subspan(position + 1)) {
+    bars.push_back(BarUsers(later));
+  }
   Change([&](Edit& edit) { Restore(edit, position); });
 }
 

@@ -24,6 +24,7 @@ struct SnapshotView {
 class Snapshots {
  public:
   struct Parts {
+    Device& device;
     const Environment& environment;
     SegmentReader& reader;
     Allocator& allocator;
@@ -42,6 +43,7 @@ class Snapshots {
   void Delete(std::string_view name);
   void RollBack(std::string_view name);
   std::shared_ptr<SnapshotView> Open(std::string_view name);
+  std::shared_ptr<const void> Use(std::string_view name, std::string use);
   uint64_t UniqueBytes(std::string_view name);
   // What the snapshot shares with the next newer trees, as far as it takes to skip all of that.
   ExtentSet SharedWithNext(std::string_view name);
@@ -59,6 +61,8 @@ class Snapshots {
   };
 
   Held Hold();
+  // Throws EBUSY if the snapshot is in use, in this program or another.
+  SnapshotBar BarUsers(const Snapshot& snapshot) REQUIRES(mutex_);
   void Change(const std::function<void(Edit&)>& edit) REQUIRES(mutex_);
   ExtentSet SharedWithNext(const Catalog& catalog, size_t position,
                            const PerIndex<Pointer>& live) const;
@@ -71,6 +75,7 @@ class Snapshots {
   const Parts parts_;
   Mutex mutex_;  // Held while the catalog changes, and while a view is opened.
   std::map<SnapshotId, std::weak_ptr<SnapshotView>> views_ GUARDED_BY(mutex_);
+  std::multimap<SnapshotId, std::weak_ptr<const std::string>> uses_ GUARDED_BY(mutex_);
 };
 
 }  // namespace epsfs

@@ -5,6 +5,7 @@
 #include "journal/admission.h"
 #include "journal/background.h"
 #include "journal/check.h"
+#include "journal/lone_snapshot.h"
 #include "journal/recovery.h"
 #include "journal/scrub.h"
 #include "journal/snapshots.h"
@@ -37,7 +38,8 @@ class Store::Impl {
                 .codec = opened_.codec},
         cache_(segments_, environment, limits_.cache_bytes),
         binder_(medium_, limits_.bind_request_bytes),
-        manifest_(Manifest::Read(opened_.manifest, opened_.geometry, segments_)),
+        manifest_(NarrowToSnapshot(Manifest::Read(opened_.manifest, opened_.geometry, segments_),
+                                   options.snapshot)),
         contents_(OpenCheckpoint(opened_, manifest_, segments_, allocator_), allocator_, binder_,
                   opened_.geometry, limits_),
         reader_(contents_, cache_, opened_.geometry),
@@ -53,7 +55,8 @@ class Store::Impl {
                        .committer = committer_,
                        .retirement = retirement_},
                       InNextEpoch(opened_), std::move(manifest_)),
-        snapshots_({.environment = environment_,
+        snapshots_({.device = device_,
+                    .environment = environment_,
                     .reader = segments_,
                     .allocator = allocator_,
                     .binder = binder_,
@@ -290,10 +293,15 @@ std::unique_ptr<Store> Store::OpenSnapshot(std::string_view name) const {
   return std::unique_ptr<Store>(new Store(*impl_, impl_->snapshots_.Open(name)));
 }
 
+std::shared_ptr<const void> Store::UseSnapshot(std::string_view name, std::string use) const {
+  return impl_->snapshots_.Use(name, std::move(use));
+}
+
 void Store::ForEachDifference(const Store& other, Index index,
-                              const std::function<void(const std::string&)>& visit) const {
+                              const std::function<void(const std::string&)>& visit,
+                              const KeySpanTest& unwanted) const {
   EPSFS_ASSERT(other.impl_ == impl_);
-  reader().ForEachDifference(other.reader(), index, visit);
+  reader().ForEachDifference(other.reader(), index, visit, unwanted);
 }
 
 void Store::RollBack(std::string_view snapshot) {

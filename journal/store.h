@@ -44,6 +44,8 @@ struct StoreOptions {
   bool logged = true;
   // After Store::Repair. What the log has lost is given up rather than refused, and joins losses().
   bool repairing = false;
+  // For OpenLoneSnapshot: the snapshot to show in place of the live trees.
+  std::string snapshot;
 };
 
 enum class RepairScope : uint8_t {
@@ -199,7 +201,7 @@ class Store {
 
   // It holds every applied batch. Throws EEXIST, EMLINK or ENOSPC.
   void CreateSnapshot(std::string_view name);
-  // It works on a full volume.
+  // It works on a full volume. Throws EBUSY if the snapshot is in use, here or in another program.
   void DeleteSnapshot(std::string_view name);
   // Oldest first.
   std::vector<Snapshot> snapshots() const;
@@ -207,10 +209,15 @@ class Store {
   uint64_t UniqueBytesOf(std::string_view snapshot) const;
   // A read-only store, which must not outlive this one. Queries throw ESTALE once it is deleted.
   std::unique_ptr<Store> OpenSnapshot(std::string_view name) const;
+  // Keeps the snapshot from being removed for as long as the result exists. `use` completes the
+  // refusal "the snapshot 'NAME' is".
+  std::shared_ptr<const void> UseSnapshot(std::string_view name, std::string use) const;
   // Visits in order each key at which the two differ, and some at which they do not. Both must be
-  // snapshots of one store, or that store straight after a checkpoint.
+  // snapshots of one store, or that store straight after a checkpoint. It may leave out the keys
+  // that `unwanted` accepts.
   void ForEachDifference(const Store& other, Index index,
-                         const std::function<void(const std::string& key)>& visit) const;
+                         const std::function<void(const std::string& key)>& visit,
+                         const KeySpanTest& unwanted = {}) const;
   // No other thread may use the store during these two.
   // Discards all that is newer than the snapshot, later snapshots too.
   void RollBack(std::string_view snapshot);

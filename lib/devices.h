@@ -14,7 +14,7 @@ namespace epsfs::lib {
 inline constexpr uint64_t kMinCacheBytes = uint64_t{1} << 20U;
 
 // Throws unless it holds the whole of an epsfs volume of a known format. To be written, it must not
-// have been formatted as something else since.
+// have been formatted as something else since. Ceph has no holds, so there kReadSnapshot is kRead.
 std::unique_ptr<LockedDevice> OpenVolumeDevice(const std::string& path,
                                                LockedDevice::Access access);
 // The same for writing, once whoever holds the volume is fenced. Only Ceph can do that.

@@ -34,6 +34,10 @@ class IoBuffer {
   std::unique_ptr<char, Free> data_;
 };
 
+// While one exists, no other program can begin to hold the snapshots that it bars.
+using SnapshotBar = std::shared_ptr<const void>;
+inline constexpr uint32_t kEverySnapshot = 0;
+
 // A request is done in full or throws. Thread-safe: callers keep several requests in flight by
 // calling from several threads.
 class Device {
@@ -55,6 +59,14 @@ class Device {
   virtual void Grow(uint64_t size_bytes);
   // Gives the space of those blocks back to whatever lies beneath. They may then read as anything.
   virtual void Discard(uint64_t offset, uint64_t bytes);
+
+  // These two let another program read a snapshot beside the volume's writer. They do nothing on a
+  // device that has no locks for that.
+  // Keeps the snapshot with that id from being removed, until this device is closed.
+  virtual void HoldSnapshot(uint32_t id);
+  // To be kept while removing the snapshot with that id or, for kEverySnapshot, any of them. Throws
+  // EBUSY if another program holds one: the message starts with `subject`, and names the program.
+  virtual SnapshotBar BarSnapshot(uint32_t id, std::string_view subject);
 };
 
 }  // namespace epsfs

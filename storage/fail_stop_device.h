@@ -24,6 +24,9 @@ class FailStopDevice final : public Device {
   // A failure of these two harms nothing, and stops nothing.
   void Grow(uint64_t size_bytes) override;
   void Discard(uint64_t offset, uint64_t bytes) override;
+  SnapshotBar BarSnapshot(uint32_t id, std::string_view subject) override {
+    return device_.BarSnapshot(id, subject);
+  }
 
   // Allows no more writes, and logs the first cause that it is given.
   void Stop(std::string_view cause);

@@ -17,6 +17,7 @@
 
 #include "base/error.h"
 #include "base/units.h"
+#include "storage/holds.h"
 
 namespace epsfs {
 namespace {
@@ -26,6 +27,7 @@ constexpr off_t kStayingByte = 1;
 
 // umount(2) returns before the daemon has heard of it, and kill(2) before its victim is gone.
 constexpr auto kTimeToAnnounce = std::chrono::seconds(3);
+constexpr auto kTimeToRemove = std::chrono::seconds(10);
 constexpr auto kRetryInterval = std::chrono::milliseconds(2);
 
 // Without O_NONBLOCK, opening a FIFO by mistake would hang. With it, open(2) does not wait for a
@@ -136,15 +138,48 @@ FileDevice::FileDevice(std::string path, Access access)
   if (access == Access::kWrite) {
     is_block_device_ ? RequireFitForWriting(file_, path_) : SyncName(file_, path_);
   }
+  if (access != Access::kReadSnapshot) LockVolume(access);
+  MeasureSize();
+  TryDirectIo();
+}
 
+void FileDevice::LockVolume(Access access) {
   const short type = access == Access::kWrite ? F_WRLCK : F_RDLCK;
   const bool locked = OutwaitHolder(file_, [&] {
     return TryLock(file_, path_, kOpenByte, type) && TryLock(file_, path_, kStayingByte, type);
   });
-  if (!locked) Fail(EBUSY, "{} is in use: it is mounted, or another program has it open", path_);
+  if (!locked) {
+    if (const auto holder = FindHolder(file_, HoldSlots::Only(kVolumeSlot))) {
+      Fail(EBUSY, "{} is in use by {}", path_, *holder);
+    }
+    Fail(EBUSY, "{} is in use: it is mounted, or another program has it open", path_);
+  }
+  TryHold(file_, kVolumeSlot);
   Claim();
-  MeasureSize();
-  TryDirectIo();
+}
+
+// A bar lasts for one removal, or one repair.
+void FileDevice::HoldSnapshot(uint32_t id) {
+  const auto deadline = std::chrono::steady_clock::now() + kTimeToRemove;
+  while (!TryHold(file_, id)) {
+    if (std::chrono::steady_clock::now() > deadline) {
+      Fail(EBUSY, "{} is busy: the snapshot is being deleted, or the volume repaired", path_);
+    }
+    std::this_thread::sleep_for(kRetryInterval);
+  }
+}
+
+SnapshotBar FileDevice::BarSnapshot(uint32_t id, std::string_view subject) {
+  const HoldSlots slots = id == kEverySnapshot ? kSnapshotSlots : HoldSlots::Only(id);
+  const auto deadline = std::chrono::steady_clock::now() + kTimeToAnnounce;
+  while (!TryBar(file_, slots)) {
+    if (std::chrono::steady_clock::now() > deadline) {
+      Fail(EBUSY, "{} is mounted, by {}; unmount it first", subject,
+           FindHolder(file_, slots).value_or("another program"));
+    }
+    std::this_thread::sleep_for(kRetryInterval);
+  }
+  return {this, [this, slots](const void*) { ReleaseSlots(file_, slots); }};
 }
 
 void FileDevice::Read(uint64_t offset, std::span<char> out) {
@@ -209,7 +244,10 @@ void FileDevice::Claim() {
   }
 }
 
-void FileDevice::AnnounceClosing() { TryLock(file_, path_, kStayingByte, F_UNLCK); }
+void FileDevice::AnnounceClosing() {
+  TryLock(file_, path_, kStayingByte, F_UNLCK);
+  ReleaseSlots(file_, kSnapshotSlots);
+}
 
 void FileDevice::MeasureSize() {
   const off_t end = lseek(file_.get(), 0, SEEK_END);

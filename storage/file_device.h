@@ -2,7 +2,8 @@
 //
 // While it is open it is locked against other FileDevices, in any process: there may be one writer
 // or any number of readers. A holder that has announced that it is closing is waited for. Any
-// other is a reason to refuse, after a moment in which it may yet make that announcement.
+// other is a reason to refuse, after a moment in which it may yet make that announcement. A
+// reader of one snapshot takes no part in that lock, and uses storage/holds.h instead.
 #pragma once
 
 #include <atomic>
@@ -36,6 +37,8 @@ class FileDevice final : public LockedDevice {
   void Flush() override;
   void Grow(uint64_t size_bytes) override;
   void Discard(uint64_t offset, uint64_t bytes) override;
+  void HoldSnapshot(uint32_t id) override;
+  SnapshotBar BarSnapshot(uint32_t id, std::string_view subject) override;
 
   bool is_block_device() const { return is_block_device_; }
 
@@ -51,6 +54,7 @@ class FileDevice final : public LockedDevice {
   void AnnounceClosing() override;
 
  private:
+  void LockVolume(Access access);
   void MeasureSize();
   void TryDirectIo();
 

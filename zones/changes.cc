@@ -51,6 +51,14 @@ class Side {
     return all;
   }
 
+  // Without the zeros at its end, so that a hole equals a block of zeros.
+  std::string ReadBlock(const Inode& file, uint64_t block) const {
+    std::string bytes;
+    if (!store_.Get(Index::kData, PrefixOf(file).Block(block), bytes)) return "";
+    bytes.resize(bytes.find_last_not_of('\0') + 1);
+    return bytes;
+  }
+
   std::string Path(const Link& link) const { return PathOf(store_, link.first, link.second); }
 
  private:
@@ -85,6 +93,34 @@ bool HasChanged(Attributes before, const Attributes& after, bool names_changed) 
   return before != after;
 }
 
+// The files whose bytes differ, among those whose attributes may not show it. A page that was
+// dirtied through a mapping can arrive without moving any time, and times can be put back.
+absl::btree_set<InodeNumber> QuietlyRewrittenFiles(const Store& older, const Store& newer) {
+  Side before(older);
+  Side after(newer);
+  absl::btree_set<InodeNumber> files;
+  const auto in_doubt = [&](InodeNumber file) {
+    const Inode* was = before.Find(file);
+    const Inode* is = after.Find(file);
+    return was != nullptr && is != nullptr && !files.contains(file) &&
+           !HasChanged(was->attributes(), is->attributes(), /*names_changed=*/true);
+  };
+  // A block's key follows its file's name, so blocks are compared by number and not by key.
+  const auto compare = [&](const std::string& key) {
+    const ParsedKey parsed = ParseKey(Index::kData, key);
+    if (in_doubt(parsed.owner) && before.ReadBlock(*before.Find(parsed.owner), parsed.block) !=
+                                      after.ReadBlock(*after.Find(parsed.owner), parsed.block)) {
+      files.insert(parsed.owner);
+    }
+  };
+  const auto within_settled_file = [&](std::string_view first, std::string_view last) {
+    const ParsedKey parsed = ParseKey(Index::kData, first);
+    return parsed.prefix == ParseKey(Index::kData, last).prefix && !in_doubt(parsed.owner);
+  };
+  newer.ForEachDifference(older, Index::kData, compare, within_settled_file);
+  return files;
+}
+
 std::vector<Link> Without(const std::set<Link>& links, const std::set<Link>& others) {
   std::vector<Link> rest;
   std::ranges::set_difference(links, others, std::back_inserter(rest));
@@ -98,7 +134,10 @@ void ForEachChange(const Store& older, const Store& newer,
   using enum PathChange::Kind;
   Side before(older);
   Side after(newer);
-  for (const InodeNumber number : InodesThatMayDiffer(older, newer)) {
+  const absl::btree_set<InodeNumber> rewritten = QuietlyRewrittenFiles(older, newer);
+  absl::btree_set<InodeNumber> candidates = InodesThatMayDiffer(older, newer);
+  candidates.insert(rewritten.begin(), rewritten.end());
+  for (const InodeNumber number : candidates) {
     const Inode* was = before.Find(number);
     const Inode* is = after.Find(number);
     const std::set<Link> old_links = before.LinksOf(was);
@@ -112,7 +151,8 @@ void ForEachChange(const Store& older, const Store& newer,
       for (const Link& link : gained) visit({.kind = kAdded, .path = after.Path(link)});
     }
     if (was != nullptr && is != nullptr &&
-        (HasChanged(was->attributes(), is->attributes(), links != old_links) ||
+        (rewritten.contains(number) ||
+         HasChanged(was->attributes(), is->attributes(), links != old_links) ||
          before.XattrsOf(*was) != after.XattrsOf(*is))) {
       for (const Link& link : links) visit({.kind = kChanged, .path = after.Path(link)});
     }

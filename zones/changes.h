@@ -1,5 +1,5 @@
-// What changed between two states of a filesystem, by path. It goes by the keys of the metadata
-// index that differ, so its cost follows the change.
+// What changed between two states of a filesystem, by path. It goes by the keys that
+// differ, so its cost follows the change.
 #pragma once
 
 #include <functional>

@@ -4,10 +4,12 @@
 
 #include "base/error.h"
 #include "betree/message.h"
+#include "betree/unreadable_segment.h"
 #include "zones/changes.h"
 #include "zones/check.h"
 #include "zones/holes.h"
 #include "zones/inode_table.h"
+#include "zones/names.h"
 
 namespace epsfs {
 namespace {
@@ -183,23 +185,51 @@ const Inode& RequireRoot(const Store& store, InodeTable& inodes) {
   return *root;
 }
 
+// A stream names only its own base, so the receiver cannot know what else the sender has.
+std::string AdviceFor(const std::vector<Snapshot>& snapshots) {
+  constexpr std::string_view kStartAnew =
+      "the two volumes have no snapshot in common: send a whole snapshot to an empty volume";
+  if (snapshots.empty()) return std::string(kStartAnew);
+  return fmt::format("if the sender has this volume's '{}', send with --since that; otherwise {}",
+                     snapshots.back().name, kStartAnew);
+}
+
 void RequireEmpty(const Store& store) {
   InodeTable inodes(store, 0);
   if (RequireRoot(store, inodes).record.entries != 0 || !store.snapshots().empty()) {
-    Fail(ENOTEMPTY,
-         "the stream holds a whole snapshot, which only an empty volume can receive; send it with "
-         "--since");
+    Fail(ENOTEMPTY, "the stream holds a whole snapshot, which only an empty volume can receive; {}",
+         AdviceFor(store.snapshots()));
   }
+}
+
+[[noreturn]] void FailWithoutBase(std::vector<Snapshot> snapshots, const Snapshot& base) {
+  const bool namesake =
+      std::erase_if(snapshots, [&](const Snapshot& own) { return own.name == base.name; }) != 0;
+  Fail(ENOENT, "the stream builds on the snapshot '{}', which this volume has not received{}; {}",
+       base.name, namesake ? " (its own of that name is a different one)" : "",
+       AdviceFor(snapshots));
+}
+
+// The path of the file that the key belongs to. Empty if the key is of no file in this store.
+std::string PathOfKey(const Store& store, Index index, std::string_view key) {
+  const ParsedKey parsed = ParseKey(index, key);
+  if (parsed.owner == kNoInode) return "";
+  return PathOf(store, parsed.owner, parsed.kind == KeyKind::kEntry ? parsed.name : "");
+}
+
+// A segment can hold the end of one file, the start of another, and small ones in between.
+std::string FilesIn(const UnreadableSegment& segment, const Store& store, Index index) {
+  const std::string first = PathOfKey(store, index, segment.first_key());
+  const std::string last = PathOfKey(store, index, segment.last_key());
+  if (first.empty() || last.empty()) return "the volume's own records";
+  return first == last ? first : fmt::format("the files from {} to {}", first, last);
 }
 
 // Mounting a replica leaves traces, such as access times, that are no changes.
 void ReturnToBase(Store& store, const Snapshot& base) {
   const std::vector<Snapshot> snapshots = store.snapshots();
   const auto found = std::ranges::find(snapshots, base.uuid, &Snapshot::uuid);
-  if (found == snapshots.end()) {
-    Fail(ENOENT, "the stream builds on the snapshot '{}', which this volume has not received",
-         base.name);
-  }
+  if (found == snapshots.end()) FailWithoutBase(snapshots, base);
   if (found + 1 != snapshots.end()) {
     Fail(ENOTEMPTY, "the stream builds on the snapshot '{}', and this volume has '{}' after it",
          found->name, found[1].name);
@@ -233,7 +263,12 @@ void SendSnapshot(const Store& store, std::string_view name, std::string_view si
   stream.Write(header);
   for (const Index index : kIndexes) {
     Sender sender(stream, *source, index);
-    base ? sender.SendDifference(*base) : sender.SendAll();
+    try {
+      base ? sender.SendDifference(*base) : sender.SendAll();
+    } catch (const UnreadableSegment& segment) {
+      Fail(EIO, "cannot send '{}': cannot read {}: {}; epsfs scrub names every damaged file", name,
+           FilesIn(segment, *source, index), segment.what());
+    }
   }
   stream.Write("");
 }

@@ -280,17 +280,80 @@ TEST_F(ScatteredOverSnapshot, NoFlushSpendsWhatWasAllocated) {
 }
 
 TEST_F(Snapshotted, ASendThatWaitsForItsReaderHoldsNoSpace) {
-  volume.MakeFile(kRootInode, "held", random.Bytes(30 * kMiB));
+  volume.MakeFile(kRootInode, "sent", random.Bytes(6 * kMiB));
   volume->CreateSnapshot("a");
+  volume.MakeFile(kRootInode, "held", random.Bytes(20 * kMiB));
+  volume->CreateSnapshot("b");
   volume->Unlink(kRootInode, "held");
   const uint64_t before = Available();
   uint64_t sent_bytes = 0;
-  EXPECT_ERRNO(ESTALE, volume->Send("a", "", [&](std::string_view bytes) {
+  volume->Send("a", "", [&](std::string_view bytes) {
     sent_bytes += bytes.size();
-    if (sent_bytes < 4 * kMiB || volume->snapshots().empty()) return;
-    volume->DeleteSnapshot("a");
-    EXPECT_GT(Available(), before + (29 * kMiB));
-  }));
+    if (sent_bytes < 4 * kMiB || volume->snapshots().size() == 1) return;
+    volume->DeleteSnapshot("b");
+    EXPECT_GT(Available(), before + (19 * kMiB));
+  });
+  EXPECT_EQ(volume->snapshots().size(), 1U);
+}
+
+TEST_F(Snapshotted, NeitherEndOfASendCanBeDeletedUntilItEnds) {
+  volume->CreateSnapshot("a");
+  volume->CreateSnapshot("b");
+  const auto try_to_delete = [&](std::string_view) {
+    EXPECT_ERRNO(EBUSY, volume->DeleteSnapshot("a"));
+    EXPECT_EQ(MessageOf([&] { volume->DeleteSnapshot("b"); }),
+              "the snapshot 'b' is being sent, by the test");
+    Fail(EPIPE, "the reader has gone");
+  };
+  EXPECT_ERRNO(EPIPE, volume->Send("b", "a", try_to_delete, "the test"));
+  volume->DeleteSnapshot("a");
+  volume->DeleteSnapshot("b");
+}
+
+TEST_F(Snapshotted, ADifferenceHasFilesWhoseBytesChangedUnderEqualAttributes) {
+  const InodeNumber small = volume.MakeFile(kRootInode, "small", "bytes");
+  const InodeNumber large = volume.MakeFile(kRootInode, "large", random.Bytes(3 * kMiB));
+  const InodeNumber moved = volume.MakeFile(kRootInode, "moved", "bytes");
+  const InodeNumber same = volume.MakeFile(kRootInode, "same", "bytes");
+  volume.MakeFile(kRootInode, "renamed", "bytes");
+  volume->CreateSnapshot("a");
+  for (const InodeNumber file : {small, moved}) {
+    volume->Write({}, file, 1, "X", {.keep_attributes = true});
+  }
+  volume->Write({}, large, 2 * kMiB, "other bytes", {.keep_attributes = true});
+  volume->Write({}, same, 0, "bytes", {.keep_attributes = true});
+  volume->Rename({}, kRootInode, "moved", kRootInode, "m");
+  volume->Rename({}, kRootInode, "renamed", kRootInode, "r");
+  volume->CreateSnapshot("b");
+  EXPECT_EQ(Changes("a", "b"), "M/small M/large R/moved/m M/m R/renamed/r ");
+}
+
+TEST_F(Snapshotted, ADifferenceDoesNotReadALargeFileThatItKnowsToBeNew) {
+  volume->CreateSnapshot("a");
+  volume.MakeFile(kRootInode, "new", random.Bytes(20 * kMiB));
+  volume->CreateSnapshot("b");
+  volume.Remount();
+  volume.device().TakeTraffic();
+  EXPECT_EQ(Changes("a", "b"), "+/new ");
+  EXPECT_LT(volume.device().TakeTraffic().read_bytes, kMiB);
+}
+
+TEST_F(Snapshotted, AReplicaSaysWhenItHasNoSnapshotInCommonWithTheSender) {
+  volume->CreateSnapshot("a");
+  volume->CreateSnapshot("b");
+  TestVolume stranger(Options());
+  const auto expect_advice = [&](std::string_view since, std::string_view advice) {
+    const std::string message = MessageOf([&] { stranger.Receive(StreamOf(*volume, "b", since)); });
+    EXPECT_NE(message.find(advice), std::string::npos) << message;
+  };
+  expect_advice("a", "received; the two volumes have no snapshot in common");
+  stranger.MakeFile(kRootInode, "own");
+  expect_advice("", "receive; the two volumes have no snapshot in common");
+  stranger.clock().Tick();
+  stranger->CreateSnapshot("a");
+  expect_advice("a", "is a different one); the two volumes have no snapshot in common");
+  stranger->CreateSnapshot("own");
+  expect_advice("a", "if the sender has this volume's 'own', send with --since that; otherwise");
 }
 
 }  // namespace
