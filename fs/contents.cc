@@ -4,6 +4,7 @@
 #include <algorithm>
 #include <string>
 
+#include "base/cancellation.h"
 #include "base/error.h"
 #include "fs/operation.h"
 #include "fs/privileges.h"
@@ -18,7 +19,10 @@ PendingRead StartRead(VolumeCore& volume, FilePosition from, std::span<char> out
   const Operation operation(volume, Intent::kInspect);
   Inode& file = operation.GetFile(from.file);
   const bool first_try = method == PendingRead::Method::kCheapest;
-  if (first_try && !out.empty()) operation.NoteAccess(file);
+  if (first_try && !out.empty()) {
+    const Cancellation::Scope upkeep(nullptr);  // The read can still be cancelled after this.
+    operation.NoteAccess(file);
+  }
   PendingRead read(operation.zones(), file, from.offset, out, method);
   if (first_try) {
     ++operation.stats().reads;
@@ -184,6 +188,7 @@ uint64_t Volume::Copy(const Caller& caller, FilePosition from, FilePosition to,
 
   std::string buffer;
   return InPieces(length_bytes, [&](uint64_t done) -> uint64_t {
+    if (done > 0) Cancellation::NoteProgress(done);
     const uint64_t source = from.offset + done;
     const uint64_t end = from.offset + length_bytes;
     const uint64_t data = std::min(Seek(from.file, source, SeekTarget::kData).value_or(end), end);

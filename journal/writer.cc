@@ -1,11 +1,12 @@
 #include "journal/writer.h"
 
+#include "base/cancellation.h"
 #include "base/error.h"
 #include "journal/move.h"
 
 namespace epsfs {
 
-void Writer::FailFull() const { Fail(ENOSPC, "{} is full", parts_.device.name()); }
+void Writer::FailFull() const { Fail(ENOSPC, "the volume {} is full", parts_.device.name()); }
 
 void Writer::RequireOpen() const {
   parts_.device.RequireWritable(EROFS);
@@ -43,8 +44,10 @@ void Writer::Admit(const Batch& batch, std::span<Moved> moved, Urgency urgency) 
   for (bool last_resort = false;;) {
     const uint64_t keep_bytes =
         last_resort ? admission.LastResortKeepBytes(urgency) : admission.KeepBytes(urgency);
+    const Cancellation::Change change;
     const Contents::Outcome outcome = contents.Apply(batch, moved, keep_bytes);
     if (outcome == Contents::Outcome::kApplied) break;
+    change.Withdraw();
     const Background::Stall stall(parts_.background);
     if (outcome == Contents::Outcome::kNeedsCheckpoint) {
       parts_.checkpointer.Checkpoint({.wanted = [&] { return !contents.empty(); }});
@@ -63,9 +66,10 @@ void Writer::AdmitWithLargeMove(const Batch& batch, Urgency urgency) const {
     {
       MoveCopies copies(parts_.medium, parts_.geometry, parts_.reader);
       const uint64_t keep_bytes = parts_.admission.KeepBytes(urgency);
-      if (copies.Copy(batch, keep_bytes) &&
-          parts_.contents.ApplyUnlogged(batch, copies.moved(), keep_bytes) ==
-              Contents::Outcome::kApplied) {
+      const bool copied = copies.Copy(batch, keep_bytes);
+      const Cancellation::Change change;
+      if (copied && parts_.contents.ApplyUnlogged(batch, copies.moved(), keep_bytes) ==
+                        Contents::Outcome::kApplied) {
         copies.Keep();
         try {
           parts_.checkpointer.Checkpoint({});
@@ -75,6 +79,7 @@ void Writer::AdmitWithLargeMove(const Batch& batch, Urgency urgency) const {
         parts_.background.Applied(batch.garbage_bytes() + copies.weight());
         return;
       }
+      change.Withdraw();
     }
     if (drained) FailFull();
     parts_.admission.MakeRoom(parts_.medium.allocator.total_bytes());
@@ -129,7 +134,7 @@ void Writer::RequireRoom(uint64_t bytes) {
     // What must be kept shrinks with the trees, so a drain that fell short may have been enough.
     if (bytes <= admission.Report().available_bytes) return;
   }
-  Fail(ENOSPC, "{} has no room for {} more bytes", parts_.device.name(), bytes);
+  Fail(ENOSPC, "the volume {} has no room for {} more bytes", parts_.device.name(), bytes);
 }
 
 void Writer::Close() {

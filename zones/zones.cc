@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <utility>
 
+#include "base/cancellation.h"
 #include "base/error.h"
 #include "zones/contents.h"
 #include "zones/reserved.h"
@@ -68,6 +69,7 @@ void Zones::SetAsideFor(const Census& census) {
 
 template <typename Work>
 int Zones::Attempt(const char* what, InodeNumber number, const Work& work) {
+  const Cancellation::Scope upkeep(nullptr);  // It is no part of the operation that prompted it.
   try {
     work();
     return 0;

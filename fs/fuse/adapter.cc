@@ -3,10 +3,22 @@
 #include <fuse_lowlevel.h>
 #include <unistd.h>
 
+#include <system_error>
+
 #include "base/error.h"
 #include "fs/fuse/control.h"
 
 namespace epsfs::fuse {
+namespace {
+
+bool IsLackOfMemory(const std::exception& failure) {
+  // That is how a thread fails to start when there is no room for its stack.
+  const auto* system = dynamic_cast<const std::system_error*>(&failure);
+  return dynamic_cast<const std::bad_alloc*>(&failure) != nullptr ||
+         (system != nullptr && system->code() == std::errc::resource_unavailable_try_again);
+}
+
+}  // namespace
 
 Adapter::Adapter(Volume& volume, const Environment& environment, AdapterOptions options)
     : volume_(volume),
@@ -41,7 +53,7 @@ void Adapter::SyncIfRequired() {
 }
 
 int Adapter::Explain(const std::exception& failure) const {
-  int code = dynamic_cast<const std::bad_alloc*>(&failure) != nullptr ? ENOMEM : EIO;
+  int code = IsLackOfMemory(failure) ? ENOMEM : EIO;
   if (const auto* error = dynamic_cast<const Error*>(&failure)) code = error->code();
   // The kernel would take ENOSYS to mean that it need never ask again, not even for an fsync.
   if (code == ENOSYS) code = EIO;

@@ -1,20 +1,50 @@
 #include "fs/fuse/caller.h"
 
+#include <fcntl.h>
 #include <fmt/format.h>
 #include <linux/capability.h>
+#include <unistd.h>
 
 #include <algorithm>
-#include <fstream>
-#include <string>
+#include <array>
+#include <charconv>
+#include <csignal>
+#include <new>
+#include <optional>
+#include <string_view>
 #include <vector>
+
+#include "base/file_descriptor.h"
 
 namespace epsfs::fuse {
 namespace {
 
+// A set of bits from the thread's status in /proc. It works when no memory is left.
+std::optional<uint64_t> StatusBitsOf(uint32_t thread, std::string_view field) {
+  std::array<char, 32> path{};
+  fmt::format_to_n(path.data(), path.size() - 1, "/proc/{}/status", thread);
+  const FileDescriptor file(open(path.data(), O_RDONLY | O_CLOEXEC));
+  std::array<char, 65536> buffer;  // The list of groups comes first, and may be long.
+  const std::string_view text(buffer.data(),
+                              std::max<ssize_t>(0, read(file.get(), buffer.data(), buffer.size())));
+  const size_t start = text.find(field);
+  if (start == std::string_view::npos) return std::nullopt;
+  uint64_t bits = 0;
+  std::from_chars(buffer.data() + start + field.size(), buffer.data() + text.size(), bits, 16);
+  return bits;
+}
+
+// How many groups the caller has, which may be more than fit.
+int ReadGroups(fuse_req_t request, std::vector<gid_t>& groups) {
+  const int count = fuse_req_getgroups(request, static_cast<int>(groups.size()), groups.data());
+  if (count == -ENOMEM) throw std::bad_alloc();
+  return std::max(0, count);
+}
+
 bool InSupplementaryGroup(fuse_req_t request, gid_t group) {
-  std::vector<gid_t> groups(std::max(0, fuse_req_getgroups(request, 0, nullptr)));
-  const int room = static_cast<int>(groups.size());
-  groups.resize(std::clamp(fuse_req_getgroups(request, room, groups.data()), 0, room));
+  std::vector<gid_t> groups;
+  groups.resize(ReadGroups(request, groups));
+  groups.resize(std::min<size_t>(ReadGroups(request, groups), groups.size()));
   return std::ranges::find(groups, group) != groups.end();
 }
 
@@ -34,14 +64,14 @@ bool HasFsetid(fuse_req_t request) {
   const fuse_ctx& context = *fuse_req_ctx(request);
   // Anyone can have every capability in a user namespace of their own, so only root's count.
   if (context.uid != 0) return false;
-  constexpr std::string_view kField = "CapEff:";
-  std::ifstream status(fmt::format("/proc/{}/status", context.pid));
-  for (std::string line; std::getline(status, line);) {
-    if (line.starts_with(kField)) {
-      return ((std::stoull(line.substr(kField.size()), nullptr, 16) >> CAP_FSETID) & 1U) != 0;
-    }
-  }
-  return true;  // Root in another PID namespace.
+  const std::optional<uint64_t> capabilities = StatusBitsOf(context.pid, "\nCapEff:\t");
+  // With none, the caller is root in another PID namespace.
+  return !capabilities || ((*capabilities >> CAP_FSETID) & 1U) != 0;
+}
+
+// The kernel turns a signal that will kill a process into a SIGKILL for each of its threads.
+bool IsBeingKilled(uint32_t thread) {
+  return ((StatusBitsOf(thread, "\nSigPnd:\t").value_or(0) >> (SIGKILL - 1)) & 1U) != 0;
 }
 
 }  // namespace epsfs::fuse

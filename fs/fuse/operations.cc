@@ -8,6 +8,7 @@
 #include <cstdio>
 #include <cstring>
 
+#include "base/cancellation.h"
 #include "base/error.h"
 #include "fs/fuse/adapter.h"
 #include "fs/fuse/caller.h"
@@ -18,7 +19,8 @@
 namespace epsfs::fuse {
 namespace {
 
-// A request cannot be interrupted, so a long copy is cut short and left to its caller to resume.
+// A long copy is cut short and left to its caller to resume, since it holds the kernel's lock on
+// its file.
 constexpr uint64_t kMaxCopyBytes = 256 * kMiB;
 
 // The caller may have just removed a file, which keeps its space until its FORGET is served.
@@ -150,7 +152,11 @@ void AcknowledgeName(Adapter& adapter, fuse_req_t request, const Attributes& att
 }
 
 void Lookup(Adapter& adapter, fuse_req_t request, NodeId directory, const char* name) {
-  ReplyEntry(request, adapter.trees().Lookup(directory, name).value_or(Attributes{}));
+  const std::optional<Attributes> found = adapter.trees().Lookup(directory, name);
+  // The kernel will never unpin an inode whose entry it did not take.
+  if (!ReplyEntry(request, found.value_or(Attributes{})) && found) {
+    adapter.trees().Forget(NodeOf(found->number), 1);
+  }
 }
 
 void Forget(Adapter& adapter, fuse_req_t request, NodeId node, uint64_t count) {
@@ -229,9 +235,11 @@ void ReadDirectory(Adapter& adapter, fuse_req_t request, NodeId directory, size_
                    off_t cookie, fuse_file_info* /*file*/) {
   DirectoryReply reply(request, size);
   try {
-    adapter.trees().ReadDirectory(
-        directory, cookie, [&reply](const DirectoryEntry& entry) { return reply.Add(entry); });
-  } catch (const Error&) {
+    adapter.trees().ReadDirectory(directory, cookie, [&reply](const DirectoryEntry& entry) {
+      if (reply.empty()) const Cancellation::Change pinning;
+      return reply.Add(entry);
+    });
+  } catch (const std::exception&) {
     // The entries so far are pinned, so they must be delivered. The next request meets the error.
     if (reply.empty()) throw;
   }

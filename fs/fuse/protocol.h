@@ -1,6 +1,6 @@
 // What the kernel offers and libfuse 3.14 does not know of: TMPFILE, SYNCFS, STATX,
-// HANDLE_KILLPRIV_V2 and PARALLEL_DIROPS. Requests are rewritten into ones that libfuse does know,
-// and its reply to INIT is amended on the way out.
+// HANDLE_KILLPRIV_V2, HAS_SYNCFS and PARALLEL_DIROPS. Requests are rewritten into ones that libfuse
+// does know, and its reply to INIT is amended on the way out.
 #pragma once
 
 #include <sys/stat.h>
@@ -8,6 +8,7 @@
 
 #include <array>
 #include <cstdint>
+#include <optional>
 #include <span>
 
 namespace epsfs::fuse {
@@ -35,10 +36,22 @@ enum class Cost : uint8_t {
 // The requests that no caller waits for.
 enum class Unawaited : uint8_t { kNone, kWriteBack, kForget };
 
+struct RequestSummary {
+  uint64_t number = 0;  // The kernel never uses one twice.
+  uint32_t thread = 0;  // The caller. 0 if there is none, or if it is in an outer PID namespace.
+  bool interruptible = false;  // Whether it may be answered before it has been served.
+};
+
 // `request` is at the start of a buffer of at least a page, and aligned.
 Cost CostOf(std::span<const char> request);
 uint32_t ThreadOf(std::span<const char> request);
 Unawaited UnawaitedKindOf(std::span<char> request);
+RequestSummary SummaryOf(std::span<char> request);
+// For an INTERRUPT, the number of the request that it is about.
+std::optional<uint64_t> InterruptedBy(std::span<char> request);
+
+// Answers a request with EINTR or, for a copy that has done some bytes, with their count.
+void AnswerInterrupted(int device, uint64_t request_number, uint64_t done_bytes);
 
 // Thread-safe once INIT has been answered.
 class Protocol {
@@ -50,7 +63,7 @@ class Protocol {
   ssize_t Send(int device, iovec* parts, int count);
 
  private:
-  uint32_t flags_to_add_ = 0;  // Set between INIT and its reply.
+  uint64_t flags_to_add_ = 0;  // Set between INIT and its reply.
 };
 
 }  // namespace epsfs::fuse

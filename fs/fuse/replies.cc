@@ -100,9 +100,9 @@ void ReplyStatx(fuse_req_t request, const Attributes& attributes) {
   fuse_reply_buf(request, reinterpret_cast<const char*>(&reply), sizeof reply);
 }
 
-void ReplyEntry(fuse_req_t request, const Attributes& attributes) {
+bool ReplyEntry(fuse_req_t request, const Attributes& attributes) {
   const fuse_entry_param entry = ToEntry(request, attributes);
-  fuse_reply_entry(request, &entry);
+  return fuse_reply_entry(request, &entry) != -ENOENT;
 }
 
 void ReplyOpenedEntry(fuse_req_t request, const Attributes& attributes) {

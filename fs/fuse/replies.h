@@ -16,8 +16,9 @@ std::span<char> ReplyBuffer(size_t size);
 
 void ReplyAttributes(fuse_req_t request, const Attributes& attributes);
 void ReplyStatx(fuse_req_t request, const Attributes& attributes);
-// Attributes with no inode number say that the name is absent.
-void ReplyEntry(fuse_req_t request, const Attributes& attributes);
+// Attributes with no inode number say that the name is absent. False if the request has been
+// answered already, because its caller was killed.
+bool ReplyEntry(fuse_req_t request, const Attributes& attributes);
 void ReplyOpenedEntry(fuse_req_t request, const Attributes& attributes);
 // With no room given, the caller is asking for the size.
 void ReplyXattr(fuse_req_t request, std::string_view bytes, size_t room);

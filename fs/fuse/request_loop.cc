@@ -7,10 +7,13 @@
 
 #include <array>
 #include <chrono>
+#include <future>
+#include <optional>
 #include <utility>
 
 #include "base/error.h"
 #include "fs/fuse/protocol.h"
+#include "fs/fuse/replies.h"
 #include "storage/device.h"
 
 namespace epsfs::fuse {
@@ -18,7 +21,7 @@ namespace {
 
 using std::chrono::steady_clock;
 
-constexpr int kThreads = 16;  // The most requests that can wait for the device at once.
+constexpr size_t kThreads = 16;  // The most requests that can wait for the device at once.
 constexpr size_t kBufferBytes = kMaxTransferBytes + (4 * kKiB);
 constexpr auto kSpinTime = std::chrono::microseconds(300);
 constexpr int kMaxVainSpins = 7;
@@ -41,7 +44,8 @@ RequestLoop::RequestLoop(int device, Backlog& backlog, Handler handler)
       backlog_(backlog),
       handler_(std::move(handler)),
       may_spin_(HasSeveralCpus()),
-      stopped_event_(eventfd(0, EFD_CLOEXEC)) {
+      stopped_event_(eventfd(0, EFD_CLOEXEC)),
+      interrupts_(device, kThreads) {
   if (!stopped_event_ || fcntl(device_, F_SETFL, O_NONBLOCK) != 0) {
     FailErrno("cannot start serving requests");
   }
@@ -50,7 +54,7 @@ RequestLoop::RequestLoop(int device, Backlog& backlog, Handler handler)
   if (init.empty()) Fail(ENODEV, "the kernel ended the connection before it began");
   handler_(init);
   try {
-    for (int i = 0; i < kThreads; ++i) threads_.emplace_back([this, i] { Work(i == 0); });
+    for (size_t thread = 0; thread < kThreads; ++thread) StartThread(thread);
   } catch (...) {
     Stop();
     throw;
@@ -59,17 +63,39 @@ RequestLoop::RequestLoop(int device, Backlog& backlog, Handler handler)
 
 RequestLoop::~RequestLoop() { Stop(); }
 
-void RequestLoop::Work(bool leading) {
-  const IoBuffer buffer(kBufferBytes);
-  if (!leading) StandBy();
+void RequestLoop::StartThread(size_t thread) {
+  std::promise<void> started;
+  std::future<void> outcome = started.get_future();
+  threads_.emplace_back([this, thread, started = std::move(started)]() mutable {
+    IoBuffer buffer;
+    try {
+      buffer = IoBuffer(kBufferBytes);
+      ReplyBuffer(0);  // glibc aborts if it lacks the memory to register a thread-local object.
+    } catch (const std::bad_alloc&) {
+      started.set_exception(std::current_exception());
+      return;
+    }
+    started.set_value();
+    Work(thread, buffer.span());
+  });
+  outcome.get();
+}
+
+void RequestLoop::Work(size_t thread, std::span<char> buffer) {
+  if (thread != 0) StandBy();
   while (!stopped_) {
-    Lead(buffer.span());
+    Lead(thread, buffer);
     StandBy();
   }
 }
 
-void RequestLoop::Lead(std::span<char> buffer) {
+void RequestLoop::Lead(size_t thread, std::span<char> buffer) {
   for (std::span<char> request; !(request = Receive(buffer)).empty();) {
+    if (const std::optional<uint64_t> interrupted = InterruptedBy(request)) {
+      interrupts_.Note(*interrupted);
+      continue;
+    }
+    const Interrupts::Service service(interrupts_, thread, request);
     const bool in_the_way = WouldHoldOthersUp(request);
     uint64_t turn = ++turn_;
     if (standby_parked_ || in_the_way) Alert();

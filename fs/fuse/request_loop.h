@@ -16,6 +16,7 @@
 #include "base/mutex.h"
 #include "base/units.h"
 #include "fs/fuse/backlog.h"
+#include "fs/fuse/interrupts.h"
 
 namespace epsfs::fuse {
 
@@ -28,6 +29,7 @@ class RequestLoop {
   using Handler = std::function<void(std::span<char> request)>;
 
   // Serves the first request, which is INIT, and then starts the threads. `device` is borrowed.
+  // Once this returns, the loop itself needs no more memory and no more threads.
   RequestLoop(int device, Backlog& backlog, Handler handler);
   // Waits for the requests that are being served.
   ~RequestLoop();
@@ -36,9 +38,11 @@ class RequestLoop {
   int stopped_event() const { return stopped_event_.get(); }
 
  private:
-  void Work(bool leading);
+  // Throws unless the thread has started, and has its buffers.
+  void StartThread(size_t thread);
+  void Work(size_t thread, std::span<char> buffer);
   // Serves requests until the lead is lost or the loop stops.
-  void Lead(std::span<char> buffer);
+  void Lead(size_t thread, std::span<char> buffer);
   // Whether the standby should be woken at once, rather than left to notice.
   bool WouldHoldOthersUp(std::span<const char> request);
   // Returns with the lead, or when the loop stops.
@@ -73,6 +77,7 @@ class RequestLoop {
   Mutex alert_mutex_;
   std::condition_variable alert_changed_;
   bool alerted_ GUARDED_BY(alert_mutex_) = false;
+  Interrupts interrupts_;
   std::vector<std::jthread> threads_;
 };
 

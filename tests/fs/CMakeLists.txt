@@ -5,6 +5,7 @@ target_link_libraries(epsfs_fs_testing PUBLIC epsfs_fs epsfs_test_support)
 epsfs_test(threads_test SOURCES threads_test.cc LIBRARIES epsfs_fs)
 
 epsfs_test(fs_test
-  SOURCES check_test.cc contents_test.cc mechanisms_test.cc model_test.cc names_test.cc
+  SOURCES cancellation_test.cc
+          check_test.cc contents_test.cc mechanisms_test.cc model_test.cc names_test.cc
           snapshots_test.cc upkeep_test.cc
   LIBRARIES epsfs_fs_testing)
