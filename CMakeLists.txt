@@ -31,6 +31,8 @@ add_compile_options(-Wall -Wextra -Wpedantic -Wshadow -Wconversion -Wno-sign-con
                     $<$<CXX_COMPILER_ID:Clang>:-Wthread-safety> $<$<BOOL:${EPSFS_WERROR}>:-Werror>)
 # GCC takes the unused storage of an inlined vector for an uninitialised read.
 add_compile_options($<$<CXX_COMPILER_ID:GNU>:-Wno-maybe-uninitialized>)
+# GCC 12 sees an overlap in std::string's own copying, where there is none.
+add_compile_options($<$<CXX_COMPILER_ID:GNU>:-Wno-restrict>)
 # Clang warns of libstdc++ 12's own std::stable_sort.
 add_compile_options($<$<CXX_COMPILER_ID:Clang>:-Wno-deprecated-declarations>)
 if(CMAKE_UNITY_BUILD)  # GCC takes an included source for a header, which must not hide its types.
