@@ -2,7 +2,7 @@ pkg_check_modules(BLKID REQUIRED IMPORTED_TARGET blkid)
 
 # The commands link these objects directly, so that the program needs no library path.
 add_library(epsfs_lib OBJECT batch.cc create.cc devices.cc directory.cc failure.cc filesystem.cc
-            handle.cc location.cc session.cc signatures.cc snapshots.cc)
+            footholds.cc handle.cc location.cc runtime.cc session.cc signatures.cc snapshots.cc)
 target_include_directories(epsfs_lib PUBLIC ${PROJECT_SOURCE_DIR}/include)
 target_link_libraries(epsfs_lib PUBLIC epsfs_fs epsfs_rbd PRIVATE PkgConfig::BLKID)
 

@@ -1,7 +1,7 @@
 #include "lib/session.h"
 
-#include "base/thread_pool.h"
 #include "lib/devices.h"
+#include "lib/runtime.h"
 
 namespace epsfs::lib {
 namespace {
@@ -24,26 +24,27 @@ VolumeOptions VolumeOptionsFor(const OpenOptions& options) {
 
 struct Session::Parts {
   Parts(const std::string& path, const OpenOptions& options, const VolumeOptions& volume_options,
-        const std::function<void(std::string_view)>& log)
+        const std::function<void(std::string_view)>& log, std::optional<Timestamp> fixed_time)
       : device(options.take_over
                    ? TakeOverVolumeDevice(path)
                    : OpenVolumeDevice(path, options.read_only ? FileDevice::Access::kRead
                                                               : FileDevice::Access::kWrite)),
-        volume(OpenVolume(*device, {clock, pool, log}, volume_options)) {}
+        runtime(fixed_time),
+        volume(OpenVolume(*device, {runtime.clock(), runtime.executor(), log}, volume_options)) {}
 
   const std::unique_ptr<LockedDevice> device;
-  SystemClock clock;
-  ThreadPool pool;
+  const Runtime runtime;
   Volume volume;
 };
 
-Session::Session(const std::string& path, const OpenOptions& options)
+Session::Session(const std::string& path, const OpenOptions& options,
+                 std::optional<Timestamp> fixed_time)
     : caller_{.uid = geteuid(),
               .gid = getegid(),
               .in_group_or_privileged = [](uint32_t) { return true; }},
       log_(options.log ? options.log : [](std::string_view) {}),
       // Bad options are refused before a takeover fences anybody.
-      parts_(std::make_unique<Parts>(path, options, VolumeOptionsFor(options), log_)),
+      parts_(std::make_unique<Parts>(path, options, VolumeOptionsFor(options), log_, fixed_time)),
       volume_(&parts_->volume) {}
 
 Session::Session(Session& live, std::string_view snapshot)

@@ -5,6 +5,7 @@
 
 #include <atomic>
 #include <mutex>
+#include <optional>
 #include <shared_mutex>
 
 #include "lib/failure.h"
@@ -15,11 +16,18 @@ namespace epsfs::lib {
 // Thread-safe. Close waits for the calls under way.
 class Session {
  public:
-  Session(const std::string& path, const OpenOptions& options);
+  // `fixed_time` is as for a Runtime.
+  Session(const std::string& path, const OpenOptions& options,
+          std::optional<Timestamp> fixed_time = std::nullopt);
   // On a snapshot. Closing the other session closes this one too.
   Session(Session& live, std::string_view snapshot);
   ~Session();
 
+  // Filesystem::Open, for a reproducible image.
+  static Filesystem OpenAtFixedTime(const std::string& path, const OpenOptions& options,
+                                    Timestamp time) {
+    return Filesystem(std::make_shared<Session>(path, options, time));
+  }
   static std::shared_ptr<Session> OpenSnapshot(Session* live, std::string_view name);
 
   void Close();

@@ -15,6 +15,8 @@ foreach(helper mkfs.epsfs mount.epsfs fsck.epsfs)
   file(CREATE_LINK ${sbin_to_program} ${here}/sbin/${helper} SYMBOLIC)
   file(CREATE_LINK epsfs ${here}/completions/${helper} SYMBOLIC)
 endforeach()
+# fsck(8) looks for this name if fstab gives the type fuse.epsfs.
+file(CREATE_LINK ${sbin_to_program} ${here}/sbin/fsck.fuse.epsfs SYMBOLIC)
 install(DIRECTORY ${here}/sbin/ TYPE SBIN)
 install(DIRECTORY ${here}/completions/ DESTINATION ${completions})
 

@@ -53,9 +53,12 @@ void RejectAbbreviation(std::string_view word, const Option& option) {
 }
 
 void CountOperands(const Command& command, const std::vector<std::string>& operands) {
-  if (operands.size() > command.operands.size()) {
-    FailUsage("unexpected argument '{}'", operands[command.operands.size()]);
+  size_t most = command.operands.size();
+  if (command.takes_trailing_size && operands.size() > most &&
+      operands[most].find_first_of("0123456789") == 0) {
+    ++most;
   }
+  if (operands.size() > most) FailUsage("unexpected argument '{}'", operands[most]);
   for (size_t i = 0; i < command.operands.size(); ++i) {
     const bool missing =
         (i >= operands.size() || operands[i].empty()) && !command.operands[i].starts_with('[');
@@ -105,7 +108,9 @@ Arguments Parse(const Command& command, std::string program, std::vector<std::st
     } else {
       const size_t row = std::ranges::find(table.rows, code, &option::val) - table.rows.begin();
       if (std::string_view(line[at]).starts_with("--")) RejectAbbreviation(line[at], options[row]);
-      arguments.options.emplace_back(options[row].name, optarg != nullptr ? optarg : "");
+      const Option& given = options[row];
+      arguments.options.emplace_back(given.same_as.empty() ? given.name : given.same_as,
+                                     optarg != nullptr ? optarg : "");
     }
   }
   arguments.operands.insert(arguments.operands.end(), line.begin() + optind, line.end());

@@ -30,6 +30,7 @@ struct Option {
   std::string_view name;   // Without the dashes.
   std::string_view value;  // What the help calls its value. None, if it takes none.
   std::string_view help;
+  std::string_view same_as{};  // The option that this one is another name for, if any.
 };
 
 inline constexpr Option kQuietOption{'q', "quiet", "", "print no progress and no summary"};
@@ -58,6 +59,8 @@ struct Command {
   int (*run)(const Arguments&) = nullptr;
   int usage_exit_code = 2;
   int failure_exit_code = 1;
+  // Takes one more operand if it starts with a digit, as mkfs(8) has a size after the device.
+  bool takes_trailing_size = false;
 };
 
 // With --help and --version.

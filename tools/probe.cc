@@ -71,7 +71,7 @@ Command ProbeCommand() {
           .operands = {"VOLUME"},
           .details =
               R"(blkid does not know epsfs, so a udev rule runs this to make the links in
-/dev/disk/by-uuid and by-label, through which UUID= and LABEL= work in fstab.
+/dev/disk/by-uuid and by-label, by which a line of fstab can name the volume.
 It reads only the superblocks, and works while the volume is in use.
 
 Example:

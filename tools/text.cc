@@ -93,12 +93,29 @@ uint64_t ParseSize(std::string_view what, std::string_view text) {
     FailUsage("{0}: '{1}' is ambiguous; write {2}{3} or {2}{3}iB for powers of 1024, or give bytes",
               what, text, digits, unit[0]);
   }
-  if (!number || !(in_bytes ? *number == std::floor(*number) : tail.empty() || tail == "IB")) {
+  const bool is_binary_unit = tail.empty() || tail == "I" || tail == "IB";
+  if (!number || !(in_bytes ? *number == std::floor(*number) : is_binary_unit)) {
     FailUsage("{}: '{}' is not a size such as 512K, 16G or 1.5T", what, text);
   }
   const long double bytes = std::ldexp(*number, in_bytes ? 0 : 10 * static_cast<int>(letter + 1));
   if (bytes >= std::ldexp(1.0L, 63)) FailUsage("{}: '{}' is too large", what, text);
   return static_cast<uint64_t>(bytes);
+}
+
+Uuid ParseUuid(std::string_view what, std::string_view text) {
+  std::string digits(text);
+  for (const size_t dash : {23, 18, 13, 8}) {
+    if (text.size() == 36 && text[dash] == '-') digits.erase(dash, 1);
+  }
+  Uuid uuid{};
+  if (digits.size() != 2 * uuid.size() ||
+      digits.find_first_not_of("0123456789abcdefABCDEF") != std::string::npos) {
+    FailUsage("{}: '{}' is not a UUID such as 6f1c0a52-9d3e-4b78-a1c4-02e5d7b8f390", what, text);
+  }
+  for (size_t i = 0; i < uuid.size(); ++i) {
+    uuid[i] = static_cast<uint8_t>(std::stoul(digits.substr(2 * i, 2), nullptr, 16));
+  }
+  return uuid;
 }
 
 Duration ParseSeconds(std::string_view what, std::string_view text) {

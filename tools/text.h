@@ -7,12 +7,15 @@
 #include <vector>
 
 #include "base/environment.h"
+#include "storage/uuid.h"
 
 namespace epsfs::tools {
 
-// Takes "4096", "512K", "16g", "16GiB" and "1.5T"; the units are powers of 1024. Throws a
+// Takes "4096", "512K", "16g", "64Mi", "16GiB" and "1.5T"; the units are powers of 1024. Throws a
 // UsageError that begins with `what`, also for "16GB", which some mean as a power of 1000.
 uint64_t ParseSize(std::string_view what, std::string_view text);
+// Takes 32 hexadecimal digits, with the usual dashes or none. Throws likewise.
+Uuid ParseUuid(std::string_view what, std::string_view text);
 // Takes "5" and "0.25", up to a day. Throws likewise.
 Duration ParseSeconds(std::string_view what, std::string_view text);
 

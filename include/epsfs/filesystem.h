@@ -65,7 +65,7 @@ struct Difference {
 class EPSFS_EXPORT Filesystem {
  public:
   // `volume` is the path of an image or a block device, or rbd:POOL/IMAGE for an image on Ceph. The
-  // root belongs to the effective user.
+  // root belongs to the effective user. What was there is discarded, where the device can do that.
   static void Create(const std::string& volume, const CreateOptions& options = {});
   // A volume has one writer or any number of readers, mounts included. Others get EBUSY.
   static Filesystem Open(const std::string& volume, const OpenOptions& options = {});
@@ -120,6 +120,8 @@ class EPSFS_EXPORT Filesystem {
   uint64_t max_batch_bytes() const;
 
  private:
+  friend class lib::Session;
+
   EPSFS_HIDDEN explicit Filesystem(std::shared_ptr<lib::Session> session);
 
   std::shared_ptr<lib::Session> session_;

@@ -48,7 +48,7 @@ TEST_F(Commands, NameMistakesOnTheCommandLine) {
   ExpectRefusal("mkfs.epsfs --force=yes v.img", 2, "'--force' takes no value");
   ExpectRefusal("mkfs.epsfs v.img --size", 2, "'--size' needs a value");
   ExpectRefusal("mkfs.epsfs --size 1G", 2, "VOLUME is missing");
-  ExpectRefusal("mkfs.epsfs v.img 1G", 2, "unexpected argument '1G'");
+  ExpectRefusal("mkfs.epsfs v.img big", 2, "unexpected argument 'big'");
   ExpectRefusal("mkfs.epsfs --size 1G --compress gzip v.img", 2, "not lz4, zstd or none");
   ExpectRefusal("mkfs.epsfs --size 1G -L $(printf %0256d) v.img", 2, "at most 255 bytes");
   ExpectRefusal("mount.epsfs v.img", 1, "DIR is missing");

@@ -1,0 +1,28 @@
+// The clock and the executor on which the library runs a volume.
+#pragma once
+
+#include <memory>
+#include <optional>
+
+#include "base/environment.h"
+
+namespace epsfs::lib {
+
+class Runtime {
+ public:
+  // Without `fixed_time`, it has the system's clock and a pool of threads.
+  //
+  // With it, what the volume writes depends only on the calls that one thread makes. The wall clock
+  // stands at that time, and nothing runs in the background: work is done when a caller needs it.
+  // The commit interval then has no effect, so only Sync and Close are sure to commit.
+  explicit Runtime(std::optional<Timestamp> fixed_time);
+
+  Clock& clock() const { return *clock_; }
+  Executor& executor() const { return *executor_; }
+
+ private:
+  std::unique_ptr<Clock> clock_;
+  std::unique_ptr<Executor> executor_;
+};
+
+}  // namespace epsfs::lib
