@@ -17,6 +17,8 @@ foreach(helper mkfs.epsfs mount.epsfs fsck.epsfs)
 endforeach()
 # fsck(8) looks for this name if fstab gives the type fuse.epsfs.
 file(CREATE_LINK ${sbin_to_program} ${here}/sbin/fsck.fuse.epsfs SYMBOLIC)
+# umount(8) looks for this name, as the mount table gives that type.
+file(CREATE_LINK ${sbin_to_program} ${here}/sbin/umount.fuse.epsfs SYMBOLIC)
 install(DIRECTORY ${here}/sbin/ TYPE SBIN)
 install(DIRECTORY ${here}/completions/ DESTINATION ${completions})
 

@@ -93,6 +93,15 @@ bool OutwaitHolder(const FileDescriptor& file, const Attempt& succeeds) {
   return true;
 }
 
+// An image takes its space from its host as it is written, so the host can fill up first.
+void FailIfHostIsFull(const char* verb, const std::string& path) {
+  if (errno != ENOSPC && errno != EDQUOT) return;
+  FailErrno(
+      "cannot {} {}, since the storage that holds the volume is full, and not the volume "
+      "itself; make room there, and open the volume again",
+      verb, path);
+}
+
 // Repeats pread(2) or pwrite(2) until the request is done.
 template <typename Byte, typename Call>
 void Transfer(const Call& call, const char* verb, const FileDescriptor& file,
@@ -100,6 +109,7 @@ void Transfer(const Call& call, const char* verb, const FileDescriptor& file,
   while (!memory.empty()) {
     const ssize_t done = call(file.get(), memory.data(), memory.size(), static_cast<off_t>(offset));
     if (done < 0 && errno == EINTR) continue;
+    if (done < 0) FailIfHostIsFull(verb, path);
     if (done < 0) FailErrno("cannot {} {} at byte {}", verb, path, offset);
     if (done == 0) Fail(EIO, "cannot {} {} at byte {}: it ends before that", verb, path, offset);
     offset += done;
@@ -194,7 +204,9 @@ void FileDevice::Write(uint64_t offset, std::span<const char> bytes) {
 }
 
 void FileDevice::Flush() {
-  if (fdatasync(file_.get()) != 0) FailErrno("cannot flush {}", path_);
+  if (fdatasync(file_.get()) == 0) return;
+  FailIfHostIsFull("flush", path_);
+  FailErrno("cannot flush {}", path_);
 }
 
 void FileDevice::Grow(uint64_t size_bytes) {

@@ -143,11 +143,14 @@ int Run(std::vector<std::string> words) {
 
   const std::string path = take_first();
   const std::string program = path.substr(path.rfind('/') + 1);
+  if (program == "umount.fuse.epsfs") return RunCommand(UmountHelperCommand(), program, words);
   if (program.ends_with(".epsfs")) {
     return RunNamed(program.substr(0, program.find('.')), program, words);
   }
-  // For the type fuse.epsfs, mount(8) runs "epsfs VOLUME DIR -o OPTIONS".
-  if (words.size() == 4 && words[0].find('/') != std::string::npos && words[2] == "-o") {
+  // For the type fuse.epsfs, mount(8) runs "epsfs VOLUME DIR -o OPTIONS". To remount, it passes
+  // the mount's fsname in place of the volume.
+  if (words.size() == 4 && words[2] == "-o" &&
+      (words[0].find('/') != std::string::npos || words[3].find("remount") != std::string::npos)) {
     return RunNamed("mount", "epsfs mount", words);
   }
 

@@ -26,6 +26,7 @@ std::vector<Command> SnapshotCommands();  // Their names have two words.
 Command StatsCommand();
 Command TrimCommand();
 Command UmountCommand();
+Command UmountHelperCommand();  // For the name umount.fuse.epsfs alone.
 
 // In the order in which the help lists them.
 std::vector<Command> Commands();

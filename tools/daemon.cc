@@ -4,18 +4,25 @@
 #include <sys/wait.h>
 #include <syslog.h>
 
+#include <algorithm>
 #include <array>
 #include <csignal>
+#include <cstdio>
 #include <cstring>
+#include <new>
 
 #include "base/error.h"
+#include "tools/survival.h"
 #include "tools/text.h"
 
 namespace epsfs::tools {
 
 Daemon::Daemon(std::string program, std::string volume)
     : program_(std::move(program)), volume_(std::move(volume)) {
+  last_line_.reserve(1024);       // So that repeats are still noticed when no memory is left.
   std::signal(SIGPIPE, SIG_IGN);  // Losing the log's reader is no reason to drop a mount.
+  SurviveMemoryPressure();
+  SurviveLeavingTheInitrd();
 }
 
 std::optional<int> Daemon::Fork() {
@@ -42,6 +49,11 @@ void Daemon::Detach() {
   if (chdir("/") != 0) Log("cannot leave the working directory");
   if (!to_parent_) return;
   setsid();
+  try {
+    LeaveCallersUnit(volume_);
+  } catch (const Error& error) {
+    Log(fmt::format("the mount will end with this login or service, since {}", error.what()));
+  }
   openlog("epsfs", LOG_PID, LOG_DAEMON);
   {
     const Lock lock(mutex_);
@@ -54,14 +66,31 @@ void Daemon::Detach() {
   to_parent_ = {};
 }
 
-void Daemon::Log(std::string_view line) {
+void Daemon::Log(std::string_view line) noexcept {
   const Lock lock(mutex_);
   if (line == last_line_) return;
-  last_line_ = line;
+  try {
+    last_line_ = line;
+    if (detached_) {
+      syslog(LOG_ERR, "%s", Printable(fmt::format("{}: {}", volume_, line)).c_str());
+    } else {
+      Complain(program_, line);
+    }
+  } catch (const std::bad_alloc&) {
+    LogWithoutMemory(line);
+  }
+}
+
+void Daemon::LogWithoutMemory(std::string_view line) {
+  std::array<char, 900> text{};  // glibc's syslog allocates for more than about that.
+  char* const end =
+      fmt::format_to_n(text.data(), text.size() - 1, "{}: {}", detached_ ? volume_ : program_, line)
+          .out;
+  std::replace_if(text.data(), end, [](char c) { return c < ' ' || c > '~'; }, '?');
   if (detached_) {
-    syslog(LOG_ERR, "%s", Printable(fmt::format("{}: {}", volume_, line)).c_str());
+    syslog(LOG_ERR, "%s", text.data());
   } else {
-    Complain(program_, line);
+    std::fprintf(stderr, "%s\n", text.data());  // NOLINT(modernize-use-std-print)
   }
 }
 

@@ -3,6 +3,10 @@
 #include <fuse_lowlevel.h>
 #include <unistd.h>
 
+#include <algorithm>
+#include <chrono>
+#include <iterator>
+#include <new>
 #include <system_error>
 
 #include "base/error.h"
@@ -10,6 +14,10 @@
 
 namespace epsfs::fuse {
 namespace {
+
+constexpr auto kTimeBetweenFullLines = std::chrono::minutes(1);
+// With more than this available, an ENOSPC is about one request: a large fallocate, or a limit.
+constexpr uint64_t kNearlyNoBytes = 4 * kMiB;
 
 bool IsLackOfMemory(const std::exception& failure) {
   // That is how a thread fails to start when there is no room for its stack.
@@ -20,21 +28,26 @@ bool IsLackOfMemory(const std::exception& failure) {
 
 }  // namespace
 
-Adapter::Adapter(Volume& volume, const Environment& environment, AdapterOptions options)
+Adapter::Adapter(Volume& volume, const Environment& environment, AdapterOptions options,
+                 const MountIdentity& identity)
     : volume_(volume),
       environment_(environment),
       options_(options),
       trees_(volume),
       explicit_times_(environment.clock),
-      control_(
-          ControlCommands(volume,
-                          {.taking = [this] { backlog_.AwaitWriteBacks(); },
-                           .changed = [this](std::string_view name) { NoteSnapshotChange(name); }}),
-          getuid()),
+      control_(Commands(identity), getuid()),
       close_([this] {
         control_.Stop();
         volume_.Close();
       }) {}
+
+std::vector<ControlCommand> Adapter::Commands(const MountIdentity& identity) {
+  std::vector<ControlCommand> commands = ControlCommands(
+      volume_, {.taking = [this] { backlog_.AwaitWriteBacks(); },
+                .changed = [this](std::string_view name) { NoteSnapshotChange(name); }});
+  std::ranges::move(MountCommands(*this, identity), std::back_inserter(commands));
+  return commands;
+}
 
 void Adapter::NoteSnapshotChange(std::string_view name) {
   const auto drop_entry = [&](NodeId directory, const std::string& entry) {
@@ -49,16 +62,29 @@ void Adapter::NoteSnapshotChange(std::string_view name) {
 }
 
 void Adapter::SyncIfRequired() {
-  if (options_.sync_changes) volume_.Sync();
+  if (options().sync_changes) volume_.Sync();
 }
 
-int Adapter::Explain(const std::exception& failure) const {
+int Adapter::Explain(const std::exception& failure) const noexcept {
   int code = IsLackOfMemory(failure) ? ENOMEM : EIO;
   if (const auto* error = dynamic_cast<const Error*>(&failure)) code = error->code();
   // The kernel would take ENOSYS to mean that it need never ask again, not even for an fsync.
   if (code == ENOSYS) code = EIO;
-  if (code == EIO || code == ENOMEM) environment_.log(failure.what());
+  if (code == EIO) environment_.log(failure.what());
+  if (code == ENOMEM) environment_.log("the daemon is out of memory, so requests fail with ENOMEM");
+  if (code == ENOSPC) LogIfFull();
   return code;
+}
+
+// If the volume's host is what is full, the store has stopped, and has logged that.
+void Adapter::LogIfFull() const {
+  const Duration now = environment_.clock.Now();
+  if (now < full_logged_at_.load() + kTimeBetweenFullLines || volume_.store().read_only() ||
+      volume_.store().space().available_bytes > kNearlyNoBytes) {
+    return;
+  }
+  full_logged_at_ = now;
+  environment_.log("the volume is full: delete files or snapshots, or use 'epsfs resize'");
 }
 
 void Adapter::Close() { close_.Wait(); }

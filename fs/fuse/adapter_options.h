@@ -3,7 +3,8 @@
 
 namespace epsfs::fuse {
 
-struct AdapterOptions {
+// Aligned so that it can be atomic without a lock.
+struct alignas(2) AdapterOptions {
   // For sync and dirsync: names and attributes are durable before they are acknowledged. The kernel
   // sees to the data.
   bool sync_changes = false;

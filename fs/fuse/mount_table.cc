@@ -1,8 +1,11 @@
 #include "fs/fuse/mount_table.h"
 
+#include <fcntl.h>
 #include <mntent.h>
 #include <spawn.h>
 #include <sys/mount.h>
+#include <sys/stat.h>
+#include <sys/sysmacros.h>
 #include <sys/wait.h>
 #include <unistd.h>
 
@@ -16,6 +19,40 @@
 
 namespace epsfs::fuse {
 namespace {
+
+struct KernelFlag {
+  const char* name;
+  unsigned long bit;
+  uint64_t late_attribute = 0;  // For mount_setattr(2), if libfuse does not know the flag.
+  bool late = false;
+  bool enforced = true;  // Access times are up to the daemon, and the mount table only shows them.
+};
+
+constexpr auto kFlagBits = std::to_array<KernelFlag>({
+    {"ro", MS_RDONLY},
+    {"nosuid", MS_NOSUID},
+    {"nodev", MS_NODEV},
+    {"noexec", MS_NOEXEC},
+    {"sync", MS_SYNCHRONOUS},
+    {"nosymfollow", MS_NOSYMFOLLOW, MOUNT_ATTR_NOSYMFOLLOW, true},
+    {"noatime", MS_NOATIME, 0, false, false},
+    {"relatime", MS_RELATIME, MOUNT_ATTR_RELATIME, true, false},
+    {"strictatime", MS_STRICTATIME, MOUNT_ATTR_STRICTATIME, true, false},
+    {"nodiratime", MS_NODIRATIME, MOUNT_ATTR_NODIRATIME, true, false},
+});
+
+bool Lists(const std::vector<std::string>& flags, std::string_view name) {
+  return std::ranges::find(flags, name) != flags.end();
+}
+
+std::vector<std::string> EnforcedFlagsOf(const mntent& entry) {
+  std::vector<std::string> flags;
+  if (hasmntopt(&entry, "rw") != nullptr) flags.emplace_back("rw");
+  for (const KernelFlag& flag : kFlagBits) {
+    if (flag.enforced && hasmntopt(&entry, flag.name) != nullptr) flags.emplace_back(flag.name);
+  }
+  return flags;
+}
 
 void UnmountAsUser(const std::string& directory, Unmounting how) {
   const std::array<const char*, 5> command = {
@@ -42,9 +79,16 @@ std::vector<MountEntry> ListMounts() {
     const std::string_view type = full_type.substr(0, full_type.find('.'));
     if (type != "fuse" && type != "fuseblk") continue;
     const std::string_view subtype = full_type.substr(std::min(full_type.size(), type.size() + 1));
-    mounts.push_back({entry.mnt_fsname, entry.mnt_dir, std::string(subtype)});
+    mounts.push_back(
+        {entry.mnt_fsname, entry.mnt_dir, std::string(subtype), EnforcedFlagsOf(entry)});
   }
   return mounts;
+}
+
+std::optional<dev_t> DeviceAt(const std::string& directory) {
+  struct statx status{};
+  if (statx(AT_FDCWD, directory.c_str(), AT_STATX_DONT_SYNC, 0, &status) != 0) return std::nullopt;
+  return makedev(status.stx_dev_major, status.stx_dev_minor);
 }
 
 void Unmount(const std::string& directory, Unmounting how) {
@@ -58,20 +102,36 @@ void Unmount(const std::string& directory, Unmounting how) {
 }
 
 void Remount(const std::string& directory, const std::vector<std::string>& flags) {
-  constexpr std::array<std::pair<std::string_view, unsigned long>, 6> kBits = {{
-      {"ro", MS_RDONLY},
-      {"nosuid", MS_NOSUID},
-      {"nodev", MS_NODEV},
-      {"noexec", MS_NOEXEC},
-      {"noatime", MS_NOATIME},
-      {"sync", MS_SYNCHRONOUS},
-  }};
   unsigned long bits = MS_REMOUNT;
-  for (const auto& [name, bit] : kBits) {
-    if (std::ranges::find(flags, name) != flags.end()) bits |= bit;
+  for (const KernelFlag& flag : kFlagBits) {
+    if (Lists(flags, flag.name)) bits |= flag.bit;
   }
   if (mount(nullptr, directory.c_str(), nullptr, bits, nullptr) != 0) {
     FailErrno("cannot remount {}", directory);
+  }
+}
+
+bool WouldChange(const MountEntry& mount, const std::vector<std::string>& flags) {
+  return std::ranges::any_of(kFlagBits, [&](const KernelFlag& flag) {
+    return flag.enforced && Lists(flags, flag.name) != Lists(mount.flags, flag.name);
+  });
+}
+
+bool IsLateFlag(std::string_view flag) {
+  return std::ranges::any_of(kFlagBits,
+                             [&](const KernelFlag& one) { return one.late && one.name == flag; });
+}
+
+void SetLateFlags(const std::string& directory, const std::vector<std::string>& flags) {
+  for (const KernelFlag& flag : kFlagBits) {
+    if (!flag.late || !Lists(flags, flag.name)) continue;
+    mount_attr change{.attr_set = flag.late_attribute};
+    if ((flag.late_attribute & MOUNT_ATTR__ATIME) != 0) change.attr_clr = MOUNT_ATTR__ATIME;
+    if (mount_setattr(AT_FDCWD, directory.c_str(), 0, &change, sizeof change) != 0 &&
+        flag.enforced) {
+      FailErrno("cannot mount on {} with {}, which takes root and Linux 5.12", directory,
+                flag.name);
+    }
   }
 }
 

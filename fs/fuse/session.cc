@@ -33,13 +33,6 @@ FileDescriptor WatchStopSignals() {
   return watch;
 }
 
-// The st_dev of whatever is mounted there, found without a request to its daemon.
-std::optional<dev_t> DeviceAt(const std::string& directory) {
-  struct statx status{};
-  if (statx(AT_FDCWD, directory.c_str(), AT_STATX_DONT_SYNC, 0, &status) != 0) return std::nullopt;
-  return makedev(status.stx_dev_major, status.stx_dev_minor);
-}
-
 std::string EscapeOption(std::string_view value) {
   std::string escaped;
   for (const char c : value) {
@@ -54,10 +47,13 @@ class Connection {
  public:
   Connection(Adapter& adapter, std::string directory, const SessionOptions& options, bool fuseblk)
       : adapter_(adapter), directory_(std::move(directory)), fuseblk_(fuseblk) {
-    std::string list = "-odefault_permissions,fsname=" + EscapeOption(options.source);
+    std::string list = "-odefault_permissions,fsname=" +
+                       EscapeOption(options.fsname.empty() ? options.source : options.fsname);
     if (!options.subtype.empty()) list += ",subtype=" + EscapeOption(options.subtype);
     if (fuseblk) list += fmt::format(",blkdev,blksize={}", kFileBlockBytes);
-    for (const std::string& option : options.libfuse_options) list += "," + EscapeOption(option);
+    for (const std::string& option : options.libfuse_options) {
+      if (!IsLateFlag(option)) list += "," + EscapeOption(option);
+    }
     std::string program = "epsfs";
     std::array<char*, 2> words = {program.data(), list.data()};
     fuse_args arguments = FUSE_ARGS_INIT(words.size(), words.data());
@@ -96,6 +92,11 @@ class Connection {
         << kReadAheadBytes / kKiB;
   }
 
+  // For a mount that nothing will serve. Whoever has begun to wait for it gets an error.
+  void Abandon() const {
+    if (DeviceAt(directory_) == mount_device_) fuse_session_unmount(session_.get());
+  }
+
   // Requests must still be served meanwhile.
   void Detach() const {
     if (DeviceAt(directory_) != mount_device_) return;  // It is gone already, or covered.
@@ -130,8 +131,9 @@ class Connection {
 std::unique_ptr<Connection> Connect(Adapter& adapter, LockedDevice& device,
                                     const std::string& directory, const SessionOptions& options) {
   auto* const file = dynamic_cast<FileDevice*>(&device);
-  if (options.use_fuseblk && file != nullptr && file->is_block_device() && geteuid() == 0 &&
-      file->DropClaim()) {
+  // The source of a fuseblk mount can only be its device.
+  if (options.use_fuseblk && options.fsname.empty() && file != nullptr && file->is_block_device() &&
+      geteuid() == 0 && file->DropClaim()) {
     try {
       return std::make_unique<Connection>(adapter, directory, options, /*fuseblk=*/true);
     } catch (const Error&) {
@@ -153,8 +155,8 @@ void ServeUntilStopped(Adapter& adapter, Connection& connection, const FileDescr
   }
   try {
     if (events[0].revents == 0) connection.Detach();
-  } catch (const Error& error) {
-    environment.log(error.what());
+  } catch (const std::exception& failure) {
+    environment.log(failure.what());
   }
   adapter.control().Stop();  // A command may be waiting for a request to be served.
 }
@@ -187,9 +189,15 @@ void Serve(Volume& volume, LockedDevice& device, const Environment& environment,
            const std::string& directory, const SessionOptions& options,
            const std::function<void()>& mounted) {
   const FileDescriptor signals = WatchStopSignals();
-  Adapter adapter(volume, environment, options.adapter);
+  Adapter adapter(volume, environment, options.adapter, {options.source, options.fixed_options});
   const std::unique_ptr<Connection> connection = Connect(adapter, device, directory, options);
-  ServeUntilStopped(adapter, *connection, signals, environment, mounted);
+  try {
+    SetLateFlags(directory, options.libfuse_options);  // No path leads into the mount before INIT.
+    ServeUntilStopped(adapter, *connection, signals, environment, mounted);
+  } catch (...) {
+    connection->Abandon();
+    throw;
+  }
   device.AnnounceClosing();
   adapter.Close();
 }

@@ -14,9 +14,11 @@
 namespace epsfs::fuse {
 
 struct SessionOptions {
-  std::string source;                        // What df and findmnt call the volume.
+  std::string source;                        // The volume's absolute path, or its name on Ceph.
+  std::string fsname;                        // What df and findmnt call it, if not that.
   std::string subtype{kSubtype};             // The type is fuse.SUBTYPE or, with none, fuse.
   std::vector<std::string> libfuse_options;  // Such as "ro" and "allow_other".
+  std::vector<std::string> fixed_options;    // As in MountIdentity.
   // Lets root mount a block device as fuseblk, where umount(2) and sync(2) wait for the daemon.
   bool use_fuseblk = true;
   AdapterOptions adapter;

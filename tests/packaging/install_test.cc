@@ -76,6 +76,7 @@ TEST_F(DebianPackage, HasTheHelpersAndNamesWhatItNeeds) {
     [[ $(dpkg-deb --ctrl-tarfile epsfs_*.deb | tar t) != *postrm* ]]
     dpkg-deb --extract epsfs_*.deb root; root/usr/sbin/mkfs.epsfs --size 32M v.img
     root/usr/sbin/fsck.fuse.epsfs v.img
+    root/usr/sbin/umount.fuse.epsfs --help | grep -q 'for umount(8)'
     grep -q 'The epsfs authors' root/usr/share/doc/epsfs/copyright
     grep -F "'/usr/bin/epsfs' probe" root/usr/lib/udev/rules.d/69-epsfs.rules)sh");
 }

@@ -1,0 +1,25 @@
+// The commands of the control channel that are about the mount rather than the volume.
+#pragma once
+
+#include <string>
+#include <vector>
+
+#include "fs/fuse/control_server.h"
+
+namespace epsfs::fuse {
+
+class Adapter;
+
+// What stays the same for as long as a mount lasts.
+struct MountIdentity {
+  std::string volume;                      // Its absolute path, or its name on Ceph.
+  std::vector<std::string> fixed_options;  // As they were given. A remount cannot change them.
+};
+
+// "mount" answers with facts, as the commands of control.h do: volume, pid and pid_namespace.
+std::vector<ControlCommand> MountCommands(Adapter& adapter, const MountIdentity& identity);
+
+// A number that two processes share if their process ids mean the same. 0 without /proc.
+uint64_t PidNamespace();
+
+}  // namespace epsfs::fuse
