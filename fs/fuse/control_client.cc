@@ -47,12 +47,14 @@ void RunOnMount(const std::string& directory, const Words& words, ControlOutput&
   std::string unread;
   ControlReply reply = ask({.words = words});
   // `output` may wait long for a pipe or a pager.
-  const std::jthread renewer([&, job = reply.job](const std::stop_token& stop) {
+  const ControlPacket renewal =
+      ControlRequest{.verb = ControlVerb::kRenew, .job = reply.job}.Encode();
+  const std::jthread renewer([&](const std::stop_token& stop) {
     std::mutex mutex;
     std::unique_lock lock(mutex);
     for (std::condition_variable_any never;
          !never.wait_for(lock, stop, kRenewalInterval, [&] { return stop.stop_requested(); });) {
-      ControlPacket packet = ControlRequest{.verb = ControlVerb::kRenew, .job = job}.Encode();
+      ControlPacket packet = renewal;
       ioctl(root.get(), kControlIoctl, packet.data());
     }
   });

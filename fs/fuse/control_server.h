@@ -1,6 +1,9 @@
 // The daemon's end of the control channel.
 #pragma once
 
+#include <sys/types.h>
+#include <unistd.h>
+
 #include <functional>
 #include <map>
 #include <memory>
@@ -10,8 +13,8 @@
 
 namespace epsfs::fuse {
 
-// How a running command reaches its caller. Once the caller has cancelled it or stopped polling,
-// both calls throw something that is no Error, which the command must let pass.
+// How a running command reaches its caller. Once the caller has cancelled it, ended or stopped
+// polling, Emit and Progress throw something that is no Error, which the command must let pass.
 class ControlOutput {
  public:
   virtual ~ControlOutput() = default;
@@ -19,6 +22,8 @@ class ControlOutput {
   // Waits while the caller is behind.
   virtual void Emit(const Words& record) = 0;
   virtual void Progress(std::string_view phase, uint64_t done, uint64_t total) = 0;
+  // The process that asked for the command, or 0 if it is in another PID namespace.
+  virtual pid_t caller_pid() const { return getpid(); }
 };
 
 struct ControlCommand {
@@ -39,15 +44,16 @@ class ControlServer {
   ControlServer(std::vector<ControlCommand> commands, uint32_t owner_uid);
   ~ControlServer();
 
-  // Answers within a fraction of a second. A refusal is in the reply.
-  ControlPacket Serve(uint32_t caller_uid, std::string_view packet);
+  // Answers within a fraction of a second. A refusal is in the reply, and it throws only if it
+  // lacks the memory even for that. A job ends with the process `caller_pid`, if that is given.
+  ControlPacket Serve(uint32_t caller_uid, std::string_view packet, pid_t caller_pid = 0);
   // Cancels every job, waits for them, and starts no more.
   void Stop();
 
  private:
   class Job;
 
-  uint64_t Start(uint32_t caller_uid, const Words& words);
+  uint64_t Start(uint32_t caller_uid, pid_t caller_pid, const Words& words);
   std::shared_ptr<Job> Find(uint32_t caller_uid, uint64_t number);
 
   const std::vector<ControlCommand> commands_;

@@ -373,8 +373,9 @@ void Control(Adapter& adapter, fuse_req_t request, NodeId /*node*/, unsigned num
     fuse_reply_err(request, ENOTTY);
     return;
   }
+  const fuse_ctx& caller = *fuse_req_ctx(request);
   const ControlPacket reply =
-      adapter.control().Serve(fuse_req_ctx(request)->uid, {static_cast<const char*>(packet), size});
+      adapter.control().Serve(caller.uid, {static_cast<const char*>(packet), size}, caller.pid);
   fuse_reply_ioctl(request, 0, reply.data(), reply.size());
 }
 
