@@ -95,6 +95,8 @@ class Formatter {
 
   void FormatFile(const std::string& path) const {
     FileDevice device(path, FileDevice::Access::kWrite);
+    const SnapshotBar bar =
+        device.BarSnapshot(kEverySnapshot, fmt::format("a snapshot of {}", path));
     if (!options_.overwrite) RefuseIfOccupied(device);
     const Geometry geometry = Geometry::For(options_.size_bytes.value_or(device.size_bytes()));
     const bool reproducible = mkfs_.uuid && mkfs_.fixed_time;

@@ -40,14 +40,28 @@ void RequireReplayUnlessReadOnly(const MountOptions& options) {
   if (!options.volume.replay && !options.volume.read_only) FailUsage("norecovery needs ro as well");
 }
 
+std::unique_ptr<LockedDevice> OpenToMount(const std::string& path, const MountOptions& options,
+                                          bool& read_only) {
+  if (options.take_over) return lib::TakeOverVolumeDevice(path);
+  if (options.volume.snapshot.empty()) return OpenVolumeDeviceAsAllowed(path, read_only);
+  return lib::OpenVolumeDevice(path, FileDevice::Access::kReadSnapshot);
+}
+
+// A snapshot's mount has the source VOLUME@NAME, so that nothing takes it for the volume's own. As
+// that is not what fstab says, `mount -a` asks for it again every time.
+bool IsSnapshotMountedAlready(const std::string& source, const std::string& directory) {
+  const std::optional<fuse::MountEntry> mount = FindMount(directory);
+  if (!mount || mount->source != source) return false;
+  if (!CalledByMount()) Fail(EBUSY, "{} is already mounted on {}", source, directory);
+  return true;
+}
+
 void Serve(const Arguments& arguments, const std::string& directory, MountOptions options,
            Daemon& daemon) {
   const std::string& path = arguments.operands[0];
   const bool wanted_to_write = !options.volume.read_only;
   bool read_only = options.volume.read_only;
-  const std::unique_ptr<LockedDevice> device = options.take_over
-                                                   ? lib::TakeOverVolumeDevice(path)
-                                                   : OpenVolumeDeviceAsAllowed(path, read_only);
+  const std::unique_ptr<LockedDevice> device = OpenToMount(path, options, read_only);
   if (wanted_to_write && read_only) options.MakeReadOnly();
   RequireReplayUnlessReadOnly(options);
   SystemClock clock;
@@ -76,6 +90,10 @@ int RunMount(const Arguments& arguments) {
   // Before anybody is fenced. Otherwise the device may yet turn out to be write-protected.
   if (options.take_over) RequireReplayUnlessReadOnly(options);
   fuse::CheckCanMount(directory);
+  if (!options.volume.snapshot.empty()) {
+    options.session.source += "@" + options.volume.snapshot;
+    if (IsSnapshotMountedAlready(options.session.source, directory)) return 0;
+  }
 
   Daemon daemon(arguments.program, options.session.source);
   if (!arguments.Has("foreground")) {
@@ -108,6 +126,7 @@ Command MountCommand() {
   commit=SECONDS   the most recent work that a crash can lose (1)
   discard          give freed space back to the SSD or the image's host
   ro               never write to the volume
+  snapshot=NAME    that snapshot by itself, read-only, also beside the volume
   takeover         on Ceph, fence whoever holds the volume, and take its place
   allow_other      let other users in, as far as the files' permissions go
 

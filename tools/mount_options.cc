@@ -5,6 +5,7 @@
 
 #include "lib/devices.h"
 #include "tools/command.h"
+#include "tools/snapshot_name.h"
 #include "tools/text.h"
 
 namespace epsfs::tools {
@@ -90,6 +91,15 @@ constexpr auto kSettings = std::to_array<Setting>({
     {"norangecast", [](MountOptions& o, std::string_view) { o.volume.rangecast = false; }},
     {"nofuseblk", [](MountOptions& o, std::string_view) { o.session.use_fuseblk = false; }},
     {"subtype=", [](MountOptions& o, std::string_view name) { o.session.subtype = name; }},
+    {"snapshot=",
+     [](MountOptions& options, std::string_view name) {
+       if (name.empty()) FailUsage("snapshot: the name of a snapshot is missing");
+       // Quotes let a name have commas.
+       if (name.size() > 2 && name.starts_with('"') && name.ends_with('"')) {
+         name = name.substr(1, name.size() - 2);
+       }
+       options.volume.snapshot = SnapshotName(name);
+     }},
     {"takeover", [](MountOptions& o, std::string_view) { o.take_over = true; }},
     {"remount", [](MountOptions& o, std::string_view) { o.remount = true; }},
 });
@@ -164,6 +174,11 @@ MountOptions ParseMountOptions(const std::vector<std::string>& lists, bool slopp
     }
   }
 
+  if (!options.volume.snapshot.empty()) {
+    if (options.take_over) FailUsage("a snapshot is only read, so it cannot be taken over");
+    // mount(8) passes rw along unless it is told ro.
+    if (!options.remount) SetKernelFlag(flags, "ro");
+  }
   if (geteuid() != 0) {
     SetKernelFlag(flags, "nosuid");
     SetKernelFlag(flags, "nodev");

@@ -6,6 +6,7 @@
 #include "tools/control.h"
 #include "tools/interruption.h"
 #include "tools/progress.h"
+#include "tools/snapshot_name.h"
 #include "tools/text.h"
 #include "tools/volume_path.h"
 
@@ -19,7 +20,9 @@ int RunSend(const Arguments& arguments) {
   const SystemClock clock;
   Progress progress(clock);
   uint64_t sent_bytes = 0;
-  RunControl(arguments, {"send", arguments.operands[1], arguments.Last("since").value_or("")},
+  RunControl(arguments,
+             {"send", SnapshotName(arguments.operands[1]),
+              SnapshotName(arguments.Last("since").value_or(""))},
              FileDevice::Access::kRead, [&](const fuse::Words& record) {
                const std::string& bytes = record.at(1);
                if (std::fwrite(bytes.data(), 1, bytes.size(), stdout) != bytes.size())

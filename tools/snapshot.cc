@@ -1,13 +1,16 @@
 // epsfs snapshot create, delete, list, diff and rollback.
 #include <fcntl.h>
+#include <sys/stat.h>
 
 #include <iostream>
 
 #include "base/file_descriptor.h"
 #include "tools/commands.h"
 #include "tools/control.h"
+#include "tools/snapshot_name.h"
 #include "tools/text.h"
 #include "tools/volume_path.h"
+#include "zones/attributes.h"
 
 namespace epsfs::tools {
 namespace {
@@ -24,18 +27,33 @@ class JsonList {
   std::string lead_;
 };
 
+// A bind mount can put any directory at a mount point, so this goes by the inode.
+bool IsBelowVolumeRoot(const std::string& path) {
+  struct stat status{};
+  return stat(path.c_str(), &status) == 0 && S_ISDIR(status.st_mode) &&
+         status.st_ino != Raw(kRootInode);
+}
+
 int RunSnapshotCreate(const Arguments& arguments) {
+  const std::string& path = arguments.operands[0];
+  const std::string name = SnapshotName(arguments.operands[1]);
   // Pages that were dirtied through a mapping are still with the kernel.
-  if (const std::optional<fuse::MountEntry> mount = MountMeantBy(arguments.operands[0])) {
+  if (const std::optional<fuse::MountEntry> mount = MountMeantBy(path)) {
     const FileDescriptor root(open(mount->directory.c_str(), O_RDONLY | O_DIRECTORY | O_CLOEXEC));
     if (root) syncfs(root.get());
   }
-  RunControl(arguments, {"create-snapshot", arguments.operands[1]}, FileDevice::Access::kWrite);
+  RunControl(arguments, {"create-snapshot", name}, FileDevice::Access::kWrite);
+  if (IsBelowVolumeRoot(path)) {
+    Complain(
+        arguments.program,
+        fmt::format("note: '{}' is a snapshot of the whole volume, not only of {}", name, path));
+  }
   return 0;
 }
 
 int RunSnapshotDelete(const Arguments& arguments) {
-  RunControl(arguments, {"delete-snapshot", arguments.operands[1]}, FileDevice::Access::kWrite);
+  RunControl(arguments, {"delete-snapshot", SnapshotName(arguments.operands[1])},
+             FileDevice::Access::kWrite);
   return 0;
 }
 
@@ -66,7 +84,8 @@ int RunSnapshotList(const Arguments& arguments) {
 
 int RunSnapshotDiff(const Arguments& arguments) {
   JsonList list("changes");
-  RunControl(arguments, {"compare", arguments.operands[1], arguments.operands[2]},
+  RunControl(arguments,
+             {"compare", SnapshotName(arguments.operands[1]), SnapshotName(arguments.operands[2])},
              FileDevice::Access::kRead, [&](const fuse::Words& record) {
                const std::string& old_path = record.at(2);
                if (!arguments.Has("json")) {
@@ -86,7 +105,7 @@ int RunSnapshotDiff(const Arguments& arguments) {
 
 // Throws unless the person agrees to what going back discards.
 void ConfirmRollback(const Arguments& arguments) {
-  const std::string& name = arguments.operands[1];
+  const std::string name = SnapshotName(arguments.operands[1]);
   const Filesystem volume = OpenFilesystem(arguments, FileDevice::Access::kRead);
   volume.OpenSnapshot(name);
   std::string loss = fmt::format("every change to {} since '{}'", arguments.operands[0], name);
@@ -106,7 +125,7 @@ void ConfirmRollback(const Arguments& arguments) {
 int RunSnapshotRollback(const Arguments& arguments) {
   RequireUnmountedFor("a rollback", arguments.operands[0]);
   if (!arguments.Has("yes")) ConfirmRollback(arguments);
-  Filesystem::RollBack(arguments.operands[0], arguments.operands[1]);
+  Filesystem::RollBack(arguments.operands[0], SnapshotName(arguments.operands[1]));
   return 0;
 }
 
@@ -117,10 +136,11 @@ std::vector<Command> SnapshotCommands() {
       {.name = "snapshot create",
        .summary = "Keep the volume as it is now, under a name",
        .operands = {"VOLUME|DIR", "NAME"},
-       .details = R"(The snapshot holds every write that has returned, and is durable at once. It
-takes space only as the volume changes. A mount shows it, read-only, as
-DIR/.snapshots/NAME. On a mounted volume, only root and whoever mounted it may
-do this.
+       .details = R"(The snapshot is of the whole volume, whichever directory is given. It holds
+every write that has returned, is durable at once, and takes space only as the
+volume changes. A mount shows it, read-only, as DIR/.snapshots/NAME, and
+'mount.epsfs -o snapshot=NAME' mounts it by itself. On a mounted volume, only
+root and whoever mounted it may do this.
 
 Example:
   epsfs snapshot create /mnt monday
@@ -130,7 +150,7 @@ Example:
        .summary = "Delete a snapshot, and free what only it holds",
        .operands = {"VOLUME|DIR", "NAME"},
        .details = R"(It works on a full volume. On a mounted one, only root and whoever mounted it
-may do this.
+may do this. A snapshot that is mounted or is being sent cannot be deleted.
 
 Example:
   epsfs snapshot delete /mnt monday

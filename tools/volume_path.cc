@@ -4,6 +4,7 @@
 
 #include "base/error.h"
 #include "lib/devices.h"
+#include "tools/snapshot_name.h"
 #include "tools/text.h"
 
 namespace epsfs::tools {
@@ -116,7 +117,7 @@ Filesystem OpenFilesystem(const Arguments& arguments, FileDevice::Access access)
 
 Directory RootFor(const Arguments& arguments, const Filesystem& volume) {
   const std::optional<std::string> snapshot = arguments.Last(kSnapshotOption.name);
-  return snapshot ? volume.OpenSnapshot(*snapshot) : volume.Root();
+  return snapshot ? volume.OpenSnapshot(SnapshotName(*snapshot)) : volume.Root();
 }
 
 Handle FindInVolume(const Directory& root, const std::string& path) {

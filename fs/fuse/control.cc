@@ -94,6 +94,13 @@ void EmitStats(const Volume& volume, ControlOutput& output) {
                {"stalled_microseconds", store.stalled_time / std::chrono::microseconds(1)}});
 }
 
+// The daemon of a mounted snapshot holds only that one. The rest of the volume may have changed.
+void RequireWholeVolume(const Volume& volume) {
+  if (volume.lone_snapshot().empty()) return;
+  Fail(EINVAL, "only the snapshot '{}' is mounted there; run this on the volume itself",
+       volume.lone_snapshot());
+}
+
 const std::string& OnlyArgument(std::span<const std::string> arguments) {
   if (arguments.size() != 1) Fail(EINVAL, "the command takes one argument");
   return arguments[0];
@@ -135,10 +142,17 @@ std::vector<ControlCommand> ControlCommands(Volume& volume, const SnapshotHooks&
          EmitNumbers(output, "", {{"trimmed_bytes", volume.store().Trim(progress)}});
        }},
       {"scrub", kOwner, [&volume](Arguments, ControlOutput& output) {
+         RequireWholeVolume(volume);
          FindingsSender findings(output);
          volume.Scrub(findings);
        }}};
-  std::ranges::move(SnapshotCommands(volume, hooks), std::back_inserter(commands));
+  for (ControlCommand& command : SnapshotCommands(volume, hooks)) {
+    command.run = [&volume, run = command.run](Arguments arguments, ControlOutput& output) {
+      RequireWholeVolume(volume);
+      run(arguments, output);
+    };
+    commands.push_back(std::move(command));
+  }
   return commands;
 }
 

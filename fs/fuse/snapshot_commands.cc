@@ -1,6 +1,7 @@
 #include "fs/fuse/snapshot_commands.h"
 
 #include "base/error.h"
+#include "storage/holds.h"
 
 namespace epsfs::fuse {
 namespace {
@@ -37,11 +38,12 @@ void EmitChanges(const Volume& volume, Names names, ControlOutput& output) {
 }
 
 void EmitStream(const Volume& volume, Names names, ControlOutput& output) {
-  volume.Send(names[0], names[1], [&](std::string_view bytes) {
+  const auto emit = [&](std::string_view bytes) {
     for (size_t at = 0; at < bytes.size(); at += kStreamRecordBytes) {
       output.Emit({"bytes", std::string(bytes.substr(at, kStreamRecordBytes))});
     }
-  });
+  };
+  volume.Send(names[0], names[1], emit, DescribeProcess(output.caller_pid()));
 }
 
 }  // namespace
