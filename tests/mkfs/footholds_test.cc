@@ -31,7 +31,7 @@ const std::array kPredecessors = {
     Predecessor{"Ext2With1KBlocks", "300M", "mkfs.ext2 -q -b 1024 -N 999 $disk", kE2fsckRevives},
     Predecessor{"Ext3With2KBlocks", "300M", "mkfs.ext3 -q -b 2048 -N 999 $disk", kE2fsckRevives},
     Predecessor{"Ext4", "1G", "mkfs.ext4 -q -b 4096 -N 999 $disk", kE2fsckRevives},
-    Predecessor{"Ext4With8KBlocks", "2G", "mkfs.ext4 -qF -b 8192 -N 999 $disk 2>&1",
+    Predecessor{"Ext4With8KBlocks", "2G", "mkfs.ext4 -qF -b 8192 -O ^has_journal $disk 2>&1",
                 "dumpe2fs -h -o superblock=65528 -o blocksize=8192 $disk"},
     Predecessor{"Ext4With64KBlocks", "9G", "mkfs.ext4 -qF -b 65536 -O ^has_journal $disk 2>&1",
                 "dumpe2fs -h -o superblock=65528 -o blocksize=65536 $disk"},
