@@ -1,5 +1,7 @@
-#include <fcntl.h>
+#include <sys/stat.h>
+#include <unistd.h>
 
+#include <algorithm>
 #include <fstream>
 
 #include "base/thread_pool.h"
@@ -7,6 +9,7 @@
 #include "tools/commands.h"
 #include "tools/daemon.h"
 #include "tools/mount_options.h"
+#include "tools/remount.h"
 #include "tools/text.h"
 #include "tools/volume_path.h"
 
@@ -24,16 +27,21 @@ bool CalledByMount() {
   return name == "mount";
 }
 
-void Remount(const std::string& directory, const MountOptions& options) {
-  const std::optional<fuse::MountEntry> mount = FindMount(directory);
-  if (!mount) Fail(EINVAL, "{} is not an epsfs mount point", directory);
-  if (!options.volume.read_only && lib::IsMountedForReading(mount->source)) {
-    Fail(EROFS, "{} was mounted read-only; to write, unmount it and mount it again", directory);
+// Whoever can read the volume can read every file in it, whatever the files' modes say.
+void WarnIfOthersCanRead(const std::string& path, const MountOptions& options, Daemon& daemon) {
+  const std::vector<std::string>& flags = options.session.libfuse_options;
+  struct stat status{};
+  if (std::ranges::find(flags, "allow_other") == flags.end() || stat(path.c_str(), &status) != 0) {
+    return;
   }
-  fuse::Remount(directory, options.session.libfuse_options);
-  // Whoever remounts read-only is usually about to cut the power.
-  const FileDescriptor root(open(directory.c_str(), O_RDONLY | O_CLOEXEC));
-  if (root && fsync(root.get()) != 0) FailErrno("cannot commit {}", directory);
+  // A device's group is for administrators, and so is an image's if it is the mounting user's own.
+  const bool by_group =
+      (status.st_mode & S_IRGRP) != 0 && S_ISREG(status.st_mode) && status.st_gid != getegid();
+  if ((status.st_mode & S_IROTH) == 0 && !by_group) return;
+  daemon.Log(
+      fmt::format("other users can read {}, and so every file in it, whatever its "
+                  "permissions: use 'chmod go-rwx' on the volume",
+                  path));
 }
 
 void RequireReplayUnlessReadOnly(const MountOptions& options) {
@@ -48,8 +56,8 @@ std::unique_ptr<LockedDevice> OpenToMount(const std::string& path, const MountOp
 }
 
 // A snapshot's mount has the source VOLUME@NAME, so that nothing takes it for the volume's own. As
-// that is not what fstab says, `mount -a` asks for it again every time.
-bool IsSnapshotMountedAlready(const std::string& source, const std::string& directory) {
+// that is not what fstab says, `mount -a` asks for it again every time. So it does with fsname=.
+bool IsMountedAlready(const std::string& source, const std::string& directory) {
   const std::optional<fuse::MountEntry> mount = FindMount(directory);
   if (!mount || mount->source != source) return false;
   if (!CalledByMount()) Fail(EBUSY, "{} is already mounted on {}", source, directory);
@@ -72,6 +80,7 @@ void Serve(const Arguments& arguments, const std::string& directory, MountOption
     if (wanted_to_write && options.volume.read_only) {
       daemon.Log(fmt::format("{} is write-protected, mounted read-only", path));
     }
+    WarnIfOthersCanRead(path, options, daemon);
     if (arguments.Has("verbose")) daemon.Log(fmt::format("{} is mounted on {}", path, directory));
     daemon.Detach();
   });
@@ -80,19 +89,24 @@ void Serve(const Arguments& arguments, const std::string& directory, MountOption
 int RunMount(const Arguments& arguments) {
   MountOptions options = ParseMountOptions(arguments.All("options"), arguments.Has("sloppy"));
   if (arguments.Has("read-only")) options.MakeReadOnly();
+  for (const std::string& warning : options.warnings) Complain(arguments.program, warning);
   if (arguments.Has("foreground") && CalledByMount()) return 0;
   options.session.source = Resolve(arguments.operands[0]);
   const std::string directory = Resolve(arguments.operands[1]);
   if (options.remount) {
-    Remount(directory, options);
+    for (const std::string& warning : Remount(directory, options)) {
+      Complain(arguments.program, warning);
+    }
     return 0;
   }
   // Before anybody is fenced. Otherwise the device may yet turn out to be write-protected.
   if (options.take_over) RequireReplayUnlessReadOnly(options);
   fuse::CheckCanMount(directory);
-  if (!options.volume.snapshot.empty()) {
-    options.session.source += "@" + options.volume.snapshot;
-    if (IsSnapshotMountedAlready(options.session.source, directory)) return 0;
+  const bool of_snapshot = !options.volume.snapshot.empty();
+  if (of_snapshot) options.session.source += "@" + options.volume.snapshot;
+  if ((of_snapshot || !options.session.fsname.empty()) &&
+      IsMountedAlready(options.session.source, directory)) {
+    return 0;
   }
 
   Daemon daemon(arguments.program, options.session.source);
@@ -129,9 +143,12 @@ Command MountCommand() {
   snapshot=NAME    that snapshot by itself, read-only, also beside the volume
   takeover         on Ceph, fence whoever holds the volume, and take its place
   allow_other      let other users in, as far as the files' permissions go
+  fsname=NAME      what df and findmnt call the volume
+  remount          change the options of the mount on DIR
 
-noatime, relatime, strictatime, nodiratime, nosuid, nodev, noexec, sync,
-dirsync and the others of fstab(5) mean what they do for mount(8).
+noatime, relatime, strictatime, nodiratime, nosuid, nodev, noexec, nosymfollow,
+sync, dirsync, errors=remount-ro and the others of fstab(5) mean what they do for
+mount(8).
 
 It returns once the mount answers. The daemon then logs to syslog, and ends when
 the volume is unmounted. SIGTERM unmounts it. Without allow_other, only the user

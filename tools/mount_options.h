@@ -13,11 +13,24 @@ struct MountOptions {
   // For when the device turns out to be write-protected.
   void MakeReadOnly();
 
+  // Which of the daemon's settings the list has. A remount leaves the others as they are.
+  struct Named {
+    bool cache = false;
+    bool commit = false;
+    bool discard = false;
+    bool atime = false;
+  };
+
   VolumeOptions volume;
   fuse::SessionOptions session;
   bool remount = false;
   bool take_over = false;
+  Named named;
+  std::vector<std::string> warnings;  // About options that are taken, and not obeyed.
 };
+
+// Commas between double quotes, as in an SELinux context, do not separate.
+std::vector<std::string> SplitMountOptions(const std::vector<std::string>& lists);
 
 // Takes lists that are separated by commas. Of two options that disagree, the later counts. Throws
 // a UsageError, unless `sloppy`, for an option that it does not know.

@@ -4,6 +4,7 @@
 
 #include "base/error.h"
 #include "lib/devices.h"
+#include "tools/control.h"
 #include "tools/snapshot_name.h"
 #include "tools/text.h"
 
@@ -19,6 +20,20 @@ bool Excludes(const fuse::MountEntry& mount, FileDevice::Access access) {
   }
   const FileDevice::Holder holder = FileDevice::HolderOf(mount.source);
   return holder == FileDevice::Holder::kWriter || (holder == FileDevice::Holder::kReader && writes);
+}
+
+bool IsVolumeInUse(const std::string& name) {
+  return rbd::IsName(name) || FileDevice::HolderOf(name) != FileDevice::Holder::kNone;
+}
+
+// With -o fsname=, the mount table does not have the volume, and only the daemon knows it.
+void FindRealSource(fuse::MountEntry& mount) {
+  if (mount.subtype != fuse::kSubtype || IsVolumeInUse(mount.source)) return;
+  try {
+    mount.source = AskMount(mount.directory, {"mount"}).at("volume");
+  } catch (const Error&) {
+    // The daemon is gone, older, or another user's.
+  }
 }
 
 }  // namespace
@@ -38,12 +53,18 @@ std::string Resolve(const std::string& path) {
 std::optional<fuse::MountEntry> FindMount(const std::string& path) {
   const std::string resolved = Resolve(path);
   std::optional<fuse::MountEntry> found;
-  for (const fuse::MountEntry& mount : fuse::ListMounts()) {
+  std::vector<fuse::MountEntry> mounts = fuse::ListMounts();
+  for (const fuse::MountEntry& mount : mounts) {
     if (mount.directory != resolved && mount.source != resolved) continue;
     // With -o subtype=, only the lock on its volume tells a mount from another daemon's.
-    if (mount.subtype == fuse::kSubtype || rbd::IsName(mount.source) ||
-        FileDevice::HolderOf(mount.source) != FileDevice::Holder::kNone) {
-      found = mount;
+    if (mount.subtype == fuse::kSubtype || IsVolumeInUse(mount.source)) found = mount;
+  }
+  if (found) {
+    FindRealSource(*found);
+  } else if (IsVolumeInUse(resolved)) {
+    for (fuse::MountEntry& mount : mounts) {
+      FindRealSource(mount);
+      if (mount.source == resolved) found = mount;
     }
   }
   return found;
