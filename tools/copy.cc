@@ -27,6 +27,14 @@ Shortfall Copy::shortfall() {
   };
 }
 
+Warning Copy::warning() {
+  return [this](const std::string& sentence) {
+    if (!warnings_.insert(Printable(sentence)).second) return;
+    progress_.Clear();
+    Complain(arguments_.program, "warning: " + sentence);
+  };
+}
+
 void Copy::Run(Source& source, Sink& sink) {
   const auto show = [&](const std::string& phase, uint64_t done_bytes, uint64_t total_bytes) {
     RequireUninterrupted();
@@ -37,7 +45,7 @@ void Copy::Run(Source& source, Sink& sink) {
   const uint64_t total_bytes = progress_.on_terminal() && !arguments_.Has("quiet")
                                    ? source.Measure([&] { show("counting files", 0, 0); })
                                    : 0;
-  totals_ = Transfer(source, sink, shortfall(),
+  totals_ = Transfer(source, sink, shortfall(), warning(),
                      [&](uint64_t bytes) { show(verb_ + "ing", bytes, total_bytes); });
 }
 
@@ -46,7 +54,8 @@ int Copy::Conclude(const std::string& subject, Json result) {
   if (arguments_.Has("json")) {
     result.update({{"copied_files", totals_.files},
                    {"copied_bytes", totals_.bytes},
-                   {"incomplete_files", incomplete_files_}});
+                   {"incomplete_files", incomplete_files_},
+                   {"warnings", warnings_}});
     fmt::print("{}\n", Dump(result));
   } else if (!arguments_.Has("quiet") && subject != "-") {
     fmt::print("{}: {}ed {}, {}, in {:.1f} s\n", Printable(subject), verb_,

@@ -3,6 +3,9 @@
 
 #include <epsfs/filesystem.h>
 
+#include <set>
+#include <string>
+
 #include "base/thread_pool.h"
 #include "tools/json.h"
 #include "tools/progress.h"
@@ -17,6 +20,8 @@ class Copy {
 
   // It prints each, and counts them.
   Shortfall shortfall();
+  // It prints each sentence once.
+  Warning warning();
 
   void Run(Source& source, Sink& sink);
   // Prints the summary, with `subject` in front, unless that is "-". The JSON is added to `result`.
@@ -31,6 +36,7 @@ class Copy {
   Progress progress_{clock_};
   Totals totals_;
   uint64_t shortfalls_ = 0;
+  std::set<std::string> warnings_;
   Json incomplete_files_ = Json::array();
 };
 

@@ -1,3 +1,5 @@
+#include <absl/strings/ascii.h>
+
 #include <filesystem>
 
 #include "tools/commands.h"
@@ -10,9 +12,11 @@ namespace {
 
 // A directory by such a name would be a surprise.
 void RefuseOtherArchives(const std::filesystem::path& path) {
+  const std::string extension = absl::AsciiStrToLower(path.extension().native());
   for (const char* ending :
-       {".7z", ".bz2", ".gz", ".img", ".iso", ".lz4", ".rar", ".tbz2", ".xz", ".zst"}) {
-    if (path.extension() != ending) continue;
+       {".7z", ".br", ".bz2", ".cab", ".gz", ".img", ".iso", ".lz", ".lz4", ".lzma", ".lzo", ".rar",
+        ".sqfs", ".squashfs", ".tlz", ".xz", ".z", ".zst", ".zstd"}) {
+    if (extension != ending) continue;
     FailUsage("cannot write '{}' files; end DEST in .tar.gz or the like, or in / for a directory",
               ending);
   }
@@ -32,7 +36,7 @@ int RunExport(const Arguments& arguments) {
 
   Copy copy(arguments, "export");
   const Destination destination{path, arguments.Has("force"), arguments.operands[0],
-                                copy.shortfall()};
+                                copy.shortfall(), copy.warning()};
   copy.Run(*source, *(archive ? ArchiveSink(destination) : FolderSink(destination)));
   return copy.Conclude(path);
 }
@@ -50,8 +54,9 @@ Command ExportCommand() {
                       kJsonOption},
           .details =
               R"(DEST is an archive if it ends in .tar or .cpio, either with .gz, .xz, .zst, .bz2
-or .lz4 after it, or in .tgz, .txz, .tzst or .zip; a tar stream on standard
-output if it is -; and otherwise a directory, which is made if need be.
+or .lz4 after it, or in .tgz, .txz, .tzst, .tbz2 or .zip, in small letters or
+capitals; a tar stream on standard output if it is -; and otherwise a
+directory, which is made if need be.
 
 A directory or a tar archive keeps owners, modes, times, hard links, holes,
 special files, extended attributes and ACLs. In a directory, an ordinary user

@@ -34,18 +34,22 @@ int RunImport(const Arguments& arguments) {
 }  // namespace
 
 std::unique_ptr<Source> OpenSource(const Arguments& arguments, const std::string& path) {
+  const std::string charset = arguments.Last("charset").value_or("");
   if (path == "-") {
     if (isatty(STDIN_FILENO) != 0) FailUsage("will not read an archive from a terminal");
-    return ArchiveSource(FileDescriptor(dup(STDIN_FILENO)), "standard input");
+    return ArchiveSource(FileDescriptor(dup(STDIN_FILENO)), "standard input", charset);
   }
   FileDescriptor file(open(path.c_str(), O_RDONLY | O_CLOEXEC | O_NOCTTY));
   struct stat status{};
   if (!file || fstat(file.get(), &status) != 0) FailErrno("cannot open {}", path);
-  if (S_ISDIR(status.st_mode)) return FolderSource(path, arguments.operands[0]);
+  if (S_ISDIR(status.st_mode)) {
+    if (!charset.empty()) Fail(EINVAL, "--charset is for zip archives, and {} is none", path);
+    return FolderSource(path, arguments.operands[0]);
+  }
   if (std::error_code error; std::filesystem::equivalent(path, arguments.operands[0], error)) {
     Fail(EINVAL, "{} is the volume itself", path);
   }
-  return ArchiveSource(std::move(file), path);
+  return ArchiveSource(std::move(file), path, charset);
 }
 
 void Import(const Arguments& arguments, Source& source, const std::string& to, Copy& copy) {
@@ -66,11 +70,14 @@ Command ImportCommand() {
           .summary = "Copy a directory or an archive into a volume that is not mounted",
           .operands = {"VOLUME", "SOURCE"},
           .options = {{'\0', "to", "PATH", "the directory to fill, made if need be (/)"},
+                      {'\0', "charset", "NAME", "the code page of a zip's names, such as CP866"},
                       kQuietOption,
                       kJsonOption},
           .details =
-              R"(SOURCE is a directory, whose contents are copied; a tar, cpio or zip archive,
-also compressed with gzip, xz, zstd, bzip2 or lz4; or - for standard input.
+              R"(SOURCE is a directory, whose contents are copied; a zip archive; a tar or cpio
+archive, also compressed with gzip, xz, zstd, bzip2, lz4, lzma, lzip or
+compress; or - for standard input. Archives that are joined in one file, as in
+an initramfs, are all read.
 
 Owners (by number), modes, times, hard links, holes, special files, extended
 attributes and ACLs are kept, whoever runs this. A file of the same name is

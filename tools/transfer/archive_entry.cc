@@ -9,8 +9,8 @@
 
 #include <algorithm>
 #include <array>
-#include <charconv>
-#include <set>
+#include <tuple>
+#include <utility>
 
 #include "base/codec.h"
 #include "base/error.h"
@@ -77,73 +77,11 @@ void DecodeAcl(std::string_view encoded, int kind, archive_entry* entry) {
   }
 }
 
-// A pax header cannot have "=" in an attribute's name, so writers turn some bytes into "%3D" and
-// the like. libarchive does not turn them back.
-std::string DecodeXattrName(std::string_view name) {
-  std::string decoded;
-  while (!name.empty()) {
-    auto byte = static_cast<uint8_t>(name[0]);
-    uint8_t escaped = 0;
-    const bool is_escape =
-        byte == '%' && name.size() >= 3 &&
-        std::from_chars(&name[1], name.data() + 3, escaped, 16).ptr == name.data() + 3;
-    decoded += static_cast<char>(is_escape ? escaped : byte);
-    name.remove_prefix(is_escape ? 3 : 1);
-  }
-  return decoded;
-}
-
-void ReadXattrs(archive_entry* entry, Member& member, const Shortfall& shortfall) {
-  const char* name = nullptr;
-  const void* value = nullptr;
-  size_t size = 0;
-  std::set<std::string, std::less<>> decoded_names;
-  for (archive_entry_xattr_reset(entry);
-       archive_entry_xattr_next(entry, &name, &value, &size) == ARCHIVE_OK;) {
-    member.xattrs.push_back({name, {static_cast<const char*>(value), size}});
-    if (std::string decoded = DecodeXattrName(name); decoded != name)
-      decoded_names.insert(std::move(decoded));
-  }
-  // bsdtar writes each a second time, in a header whose name libarchive does turn back.
-  std::erase_if(member.xattrs,
-                [&](const Xattr& xattr) { return decoded_names.contains(xattr.name); });
-  for (Xattr& xattr : member.xattrs) xattr.name = DecodeXattrName(xattr.name);
-  for (const auto& [kind, acl_name] : kAclKinds) {
-    // One that came as an attribute has numbers, and needs no names looked up.
-    if (archive_entry_acl_reset(entry, kind) == 0 ||
-        std::ranges::count(member.xattrs, acl_name, &Xattr::name) > 0) {
-      continue;
-    }
-    try {
-      member.xattrs.push_back({std::string(acl_name), EncodeAcl(entry, kind)});
-    } catch (const Error& error) {
-      shortfall(member.path, error.what());
-    }
-  }
-}
-
-// pax writes a time as a decimal number, so before 1970 its fraction counts backwards. libarchive
-// passes both parts through as they are.
-constexpr long kPaxSecond = 1'000'000'000;
-
-std::pair<time_t, long> PaxParts(FileTime time) {
-  if (time.seconds >= 0 || time.nanoseconds == 0) return {time.seconds, time.nanoseconds};
-  if (time.seconds == -1) return {-1, 0};  // It cannot write "-0.5".
-  return {time.seconds + 1, kPaxSecond - time.nanoseconds};
-}
-
-FileTime TimeOf(time_t seconds, long nanoseconds) {
-  if (seconds < 0 && seconds > INT64_MIN && nanoseconds > 0) {
-    return {seconds - 1, static_cast<uint32_t>(kPaxSecond - nanoseconds)};
-  }
-  return {seconds, static_cast<uint32_t>(nanoseconds)};
-}
-
 std::string TextOf(const char* text) { return text != nullptr ? text : ""; }
 
 }  // namespace
 
-Member MemberOf(archive_entry* entry, const Shortfall& shortfall) {
+Member MemberOf(archive_entry* entry) {
   if (archive_entry_pathname(entry) == nullptr) Fail(EILSEQ, "its name cannot be read");
   const int64_t uid = archive_entry_uid(entry);
   const int64_t gid = archive_entry_gid(entry);
@@ -159,13 +97,27 @@ Member MemberOf(archive_entry* entry, const Shortfall& shortfall) {
   if (member.type == 0) member.type = S_IFREG;
   if (S_ISREG(member.type)) member.size_bytes = archive_entry_size(entry);
   if (archive_entry_atime_is_set(entry) != 0) {
-    member.status.accessed = TimeOf(archive_entry_atime(entry), archive_entry_atime_nsec(entry));
+    member.status.accessed = FileTime{archive_entry_atime(entry), 0};
   }
   if (archive_entry_mtime_is_set(entry) != 0) {
-    member.status.modified = TimeOf(archive_entry_mtime(entry), archive_entry_mtime_nsec(entry));
+    member.status.modified = FileTime{archive_entry_mtime(entry), 0};
   }
-  ReadXattrs(entry, member, shortfall);
   return member;
+}
+
+void AddAcls(archive_entry* entry, Member& member, const Shortfall& shortfall) {
+  for (const auto& [kind, acl_name] : kAclKinds) {
+    // One that came as an attribute has numbers, and needs no names looked up.
+    if (archive_entry_acl_reset(entry, kind) == 0 ||
+        std::ranges::count(member.xattrs, acl_name, &Xattr::name) > 0) {
+      continue;
+    }
+    try {
+      member.xattrs.push_back({std::string(acl_name), EncodeAcl(entry, kind)});
+    } catch (const Error& error) {
+      shortfall(member.path, error.what());
+    }
+  }
 }
 
 void FillEntry(const Member& member, archive_entry* entry) {
@@ -174,10 +126,8 @@ void FillEntry(const Member& member, archive_entry* entry) {
   archive_entry_set_mode(entry, member.type | *status.permissions);
   archive_entry_set_uid(entry, *status.uid);
   archive_entry_set_gid(entry, *status.gid);
-  const std::pair<time_t, long> accessed = PaxParts(*status.accessed);
-  const std::pair<time_t, long> modified = PaxParts(*status.modified);
-  archive_entry_set_atime(entry, accessed.first, accessed.second);
-  archive_entry_set_mtime(entry, modified.first, modified.second);
+  archive_entry_set_atime(entry, status.accessed->seconds, status.accessed->nanoseconds);
+  archive_entry_set_mtime(entry, status.modified->seconds, status.modified->nanoseconds);
   archive_entry_set_size(entry, static_cast<int64_t>(member.size_bytes));
   if (S_ISCHR(member.type) || S_ISBLK(member.type)) archive_entry_set_rdev(entry, member.device);
   if (!member.target.empty()) archive_entry_copy_symlink(entry, member.target.c_str());
@@ -187,11 +137,7 @@ void FillEntry(const Member& member, archive_entry* entry) {
 void FillTarExtensions(const Member& member, archive_entry* entry) {
   for (const auto& [name, value] : member.xattrs) {
     const auto* acl = std::ranges::find(kAclKinds, name, &std::pair<int, std::string_view>::second);
-    if (acl != kAclKinds.end()) {
-      DecodeAcl(value, acl->first, entry);
-    } else {
-      archive_entry_xattr_add_entry(entry, name.c_str(), value.data(), value.size());
-    }
+    if (acl != kAclKinds.end()) DecodeAcl(value, acl->first, entry);
   }
   // libarchive forgets a map that covers the whole file, and takes no map for no holes.
   for (const auto& [offset, length] : member.data) {

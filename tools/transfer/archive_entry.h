@@ -10,12 +10,15 @@ struct archive_entry;
 
 namespace epsfs::tools {
 
-// Throws if the entry cannot be a file on Linux. An ACL that cannot be kept is told to `shortfall`.
-Member MemberOf(archive_entry* entry, const Shortfall& shortfall);
+// With times in whole seconds, and without extended attributes: only pax has more, and PaxReader
+// adds that. Throws if the entry cannot be a file on Linux.
+Member MemberOf(archive_entry* entry);
+// Adds the entry's ACLs to the member's attributes. One that cannot be kept is told to `shortfall`.
+void AddAcls(archive_entry* entry, Member& member, const Shortfall& shortfall);
 
-// All but the extended attributes and the holes, which only tar can keep,
+// Sets what every format keeps.
 void FillEntry(const Member& member, archive_entry* entry);
-// and those.
+// Sets the ACLs and the holes. The other extended attributes are left to CompleteTarHeaders.
 void FillTarExtensions(const Member& member, archive_entry* entry);
 
 // While it lives, libarchive takes this thread's names for UTF-8. Otherwise it takes them for

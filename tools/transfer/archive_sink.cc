@@ -1,3 +1,4 @@
+#include <absl/strings/ascii.h>
 #include <archive.h>
 #include <archive_entry.h>
 #include <fcntl.h>
@@ -13,6 +14,7 @@
 #include "tools/transfer/archive_entry.h"
 #include "tools/transfer/ends.h"
 #include "tools/transfer/host.h"
+#include "tools/transfer/pax.h"
 
 namespace epsfs::tools {
 namespace {
@@ -25,12 +27,15 @@ struct ArchiveKind {
   int filter = ARCHIVE_FILTER_NONE;
 };
 
-std::optional<ArchiveKind> KindOf(std::string_view path) {
+std::optional<ArchiveKind> KindOf(std::string_view typed_path) {
+  const std::string path = absl::AsciiStrToLower(std::string(typed_path));
   if (path == "-") return ArchiveKind{};
   if (path.ends_with(".zip")) return ArchiveKind{ARCHIVE_FORMAT_ZIP};
   if (path.ends_with(".tgz")) return ArchiveKind{kTar, ARCHIVE_FILTER_GZIP};
   if (path.ends_with(".txz")) return ArchiveKind{kTar, ARCHIVE_FILTER_XZ};
   if (path.ends_with(".tzst")) return ArchiveKind{kTar, ARCHIVE_FILTER_ZSTD};
+  if (path.ends_with(".tbz2") || path.ends_with(".tbz"))
+    return ArchiveKind{kTar, ARCHIVE_FILTER_BZIP2};
   for (const auto& [ending, filter] : {std::pair{"", ARCHIVE_FILTER_NONE},
                                        {".gz", ARCHIVE_FILTER_GZIP},
                                        {".xz", ARCHIVE_FILTER_XZ},
@@ -90,24 +95,28 @@ class ArchiveFile {
   FileDescriptor file_;
 };
 
+using ArchiveWriter = std::unique_ptr<archive, int (*)(archive*)>;
+
+// Two of libarchive's writers work in a row. The first makes the format, and the second compresses
+// that and writes it to the file. Between the two, a tar's headers are completed.
 class ArchivePacker final : public Sink {
  public:
   explicit ArchivePacker(const Destination& destination)
       : format_(KindOf(destination.path)->format),
         shortfall_(destination.shortfall),
+        warning_(destination.warning),
         file_(destination) {
-    if (!writer_ || !entry_) throw std::bad_alloc();
+    if (!output_ || !writer_ || !entry_) throw std::bad_alloc();
+    OpenOutput(KindOf(destination.path)->filter);
     Require(archive_write_set_format(writer(), format_));
-    Require(archive_write_add_filter(writer(), KindOf(destination.path)->filter));
-    // GNU tar warns of the other kind.
-    if (format_ == kTar) Require(archive_write_set_options(writer(), "xattrheader=SCHILY"));
-    Require(archive_write_set_bytes_per_block(writer(), static_cast<int>(zeros_.size())));
-    Require(archive_write_set_bytes_in_last_block(writer(), 1));
-    Require(archive_write_open_fd(writer(), file_.get()));
+    Require(archive_write_set_bytes_per_block(writer(), 0));
+    Require(archive_write_open(writer(), this, nullptr, PassOn, nullptr));
   }
   // Without its end marker, nobody takes a stream that broke off for a whole one.
   ~ArchivePacker() override {
-    if (!finished_) archive_write_fail(writer());
+    if (finished_) return;
+    archive_write_fail(writer());
+    archive_write_fail(output_.get());
   }
 
   void Begin(const Member& member) override {
@@ -118,25 +127,29 @@ class ArchivePacker final : public Sink {
     FillEntry(member, entry);
     if (format_ == kTar) {
       FillTarExtensions(member, entry);
-    } else if (!member.xattrs.empty()) {
-      shortfall_(member.path, "only a tar archive keeps its extended attributes and ACLs");
-    }
-    // libarchive would clamp it, or wrap it around, without a word.
-    if (format_ != kTar && !std::in_range<uint32_t>(member.status.modified->seconds)) {
-      shortfall_(member.path, "only a tar archive keeps a time before 1970 or after 2105");
+    } else {
+      ReportWhatOnlyTarKeeps(member);
     }
     if (format_ == kCpio) {
       archive_entry_set_ino64(entry, static_cast<int64_t>(member.inode));
       archive_entry_set_nlink(entry, member.links);
+      // A member of this name would be the end of the archive.
+      if (member.path == "TRAILER!!!") archive_entry_copy_pathname(entry, "./TRAILER!!!");
     }
 
     if (format_ == ARCHIVE_FORMAT_ZIP) names_.OnlyIfTrueOf(member.path);  // It would be marked so.
+    if (format_ == kTar) headers_.emplace();
     const int result = archive_write_header(writer(), entry);
-    if (result == ARCHIVE_FAILED) Fail(EINVAL, "{}", Reason());
+    const std::optional<std::string> headers = std::exchange(headers_, std::nullopt);
+    if (result == ARCHIVE_FAILED) Fail(EINVAL, "{}", Reason(writer()));
     if (result != ARCHIVE_WARN) {
       Require(result);
-    } else if (!IsAboutCharset(Reason())) {
-      shortfall_(member.path, Reason());
+    } else if (!IsAboutCharset(Reason(writer()))) {
+      shortfall_(member.path, Reason(writer()));
+    }
+    if (headers) {
+      const std::string complete = CompleteTarHeaders(*headers, member);
+      Require(archive_write_data(output_.get(), complete.data(), complete.size()));
     }
     member_ = &member;
   }
@@ -147,7 +160,9 @@ class ArchivePacker final : public Sink {
   }
 
   void End() override {
-    if (member_ != nullptr) PassHole(member_->size_bytes);
+    if (member_ == nullptr) return;
+    PassHole(member_->size_bytes);
+    Require(archive_write_finish_entry(writer()));
     member_ = nullptr;
   }
 
@@ -159,6 +174,7 @@ class ArchivePacker final : public Sink {
 
   void Finish() override {
     Require(archive_write_close(writer()));
+    Require(archive_write_close(output_.get()));
     finished_ = true;
     file_.Commit();
   }
@@ -169,15 +185,57 @@ class ArchivePacker final : public Sink {
  private:
   archive* writer() const { return writer_.get(); }
 
-  std::string Reason() const {
-    const char* reason = archive_error_string(writer());
+  void OpenOutput(int filter) {
+    archive* output = output_.get();
+    Require(archive_write_set_format_raw(output));
+    Require(archive_write_add_filter(output, filter));
+    Require(archive_write_set_bytes_per_block(output, static_cast<int>(zeros_.size())));
+    Require(archive_write_set_bytes_in_last_block(output, 1));
+    Require(archive_write_open_fd(output, file_.get()));
+    archive_entry_set_filetype(entry_.get(), AE_IFREG);
+    Require(archive_write_header(output, entry_.get()));
+  }
+
+  // Takes what the first writer has made. An exception must not pass through libarchive.
+  static la_ssize_t PassOn(archive* /*writer*/, void* self, const void* bytes, size_t size) {
+    auto& packer = *static_cast<ArchivePacker*>(self);
+    if (!packer.headers_) return archive_write_data(packer.output_.get(), bytes, size);
+    try {
+      packer.headers_->append(static_cast<const char*>(bytes), size);
+      return static_cast<la_ssize_t>(size);
+    } catch (const std::bad_alloc&) {
+      archive_set_error(packer.writer(), ENOMEM, "out of memory");
+      return ARCHIVE_FATAL;
+    }
+  }
+
+  void ReportWhatOnlyTarKeeps(const Member& member) const {
+    if (!member.xattrs.empty()) {
+      shortfall_(member.path, "only a tar archive keeps its extended attributes and ACLs");
+    }
+    // libarchive would clamp it, or wrap it around, without a word.
+    if (!std::in_range<uint32_t>(member.status.modified->seconds)) {
+      shortfall_(member.path, "only a tar archive keeps a time before 1970 or after 2105");
+    }
+    if (member.status.modified->nanoseconds != 0) {
+      warning_("times are cut to whole seconds; only a tar archive keeps the fractions");
+    }
+    if (format_ == ARCHIVE_FORMAT_ZIP && member.links > 1 && !S_ISDIR(member.type)) {
+      warning_("a zip archive has no hard links, so each name of a file becomes a copy");
+    }
+  }
+
+  static std::string Reason(archive* failed) {
+    const char* reason = archive_error_string(failed);
     return reason != nullptr ? reason : "libarchive gives no reason";
   }
 
+  // Takes a result of either writer. If the second has failed, that is why the first did.
   void Require(la_ssize_t result) const {
     if (result >= ARCHIVE_OK) return;
-    const int code = archive_errno(writer());
-    Fail(EIO, "cannot write {}: {}", file_.name(), code > 0 ? std::strerror(code) : Reason());
+    archive* failed = archive_error_string(output_.get()) != nullptr ? output_.get() : writer();
+    const int code = archive_errno(failed);
+    Fail(EIO, "cannot write {}: {}", file_.name(), code > 0 ? std::strerror(code) : Reason(failed));
   }
 
   void Append(std::string_view bytes) {
@@ -196,11 +254,13 @@ class ArchivePacker final : public Sink {
 
   const int format_;
   const Shortfall shortfall_;
+  const Warning warning_;
   const Utf8Names names_;
   const std::string zeros_ = std::string(kMiB, '\0');
   ArchiveFile file_;
-  const std::unique_ptr<archive, int (*)(archive*)> writer_{archive_write_new(),
-                                                            archive_write_free};
+  std::optional<std::string> headers_;  // While the first writer makes those of a tar's member.
+  const ArchiveWriter output_{archive_write_new(), archive_write_free};
+  const ArchiveWriter writer_{archive_write_new(), archive_write_free};
   const std::unique_ptr<archive_entry, void (*)(archive_entry*)> entry_{archive_entry_new(),
                                                                         archive_entry_free};
   bool finished_ = false;

@@ -14,8 +14,10 @@ namespace epsfs::tools {
 std::unique_ptr<Source> VolumeSource(Handle top, std::string name);
 // It leaves out the image at `volume`, should that be in the tree.
 std::unique_ptr<Source> FolderSource(const std::string& path, const std::string& volume);
-// tar, cpio or zip, compressed or not. `name` is for messages.
-std::unique_ptr<Source> ArchiveSource(FileDescriptor file, std::string name);
+// tar, cpio or zip, compressed or not. `name` is for messages. `charset`, unless it is empty, is
+// iconv's name for the character set of the names that a zip does not mark as UTF-8.
+std::unique_ptr<Source> ArchiveSource(FileDescriptor file, const std::string& name,
+                                      const std::string& charset);
 
 // It takes members in any order, with any paths, and keeps them all below `top`.
 std::unique_ptr<Sink> VolumeSink(Directory top, Shortfall shortfall);
@@ -27,10 +29,11 @@ struct Destination {
   bool overwrite = false;
   std::string volume;
   Shortfall shortfall;
+  Warning warning;
 };
 std::unique_ptr<Sink> FolderSink(const Destination& destination);
-// The path's ending gives the format, and "-" is a tar stream on standard output. An archive
-// appears only once it is whole.
+// The path's ending, in either case, gives the format, and "-" is a tar stream on standard output.
+// An archive appears only once it is whole.
 std::unique_ptr<Sink> ArchiveSink(const Destination& destination);
 bool IsArchiveName(std::string_view path);
 

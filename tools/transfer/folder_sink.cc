@@ -6,8 +6,10 @@
 #include <array>
 #include <cstring>
 #include <filesystem>
+#include <utility>
 
 #include "base/error.h"
+#include "fs/acl.h"
 #include "tools/transfer/ends.h"
 #include "tools/transfer/host.h"
 
@@ -34,6 +36,8 @@ class FolderWriter final : public Sink {
     if (!was_empty_ && !destination.overwrite) {
       Fail(EEXIST, "{} is not empty; -f adds to it, and replaces files of the same name", path);
     }
+    may_inherit_acls_ =
+        !was_empty_ || fgetxattr(top.get(), std::string(kDefaultAclName).c_str(), nullptr, 0) > 0;
     levels_.push_back({std::move(top)});
   }
 
@@ -152,8 +156,22 @@ class FolderWriter final : public Sink {
                  : fchownat(here(), name, *status.uid, *status.gid, AT_SYMLINK_NOFOLLOW);
         result != 0) {
       // As with tar, an ordinary user gets the files, but no programs that would run as that user.
-      if (geteuid() == 0) note(result, "its owner");
+      if (geteuid() == 0) {
+        note(result, "its owner");
+      } else {
+        destination_.warning(
+            "only root can keep other users' owners and groups, so such files become yours and "
+            "lose any set-ID bits; a tar archive keeps them");
+      }
       if (!S_ISDIR(member.type)) permissions &= ~(S_ISUID | S_ISGID);
+    }
+
+    // Most files have neither ACL, so a failure to remove one is no news.
+    if (may_inherit_acls_ && !S_ISLNK(member.type)) {
+      for (const std::string& key : {std::string(kAccessAclName), std::string(kDefaultAclName)}) {
+        file ? fremovexattr(file.get(), key.c_str())
+             : lremovexattr(PathThrough(here(), name_).c_str(), key.c_str());
+      }
     }
 
     // An ACL can take away the permission to set the others.
@@ -176,11 +194,23 @@ class FolderWriter final : public Sink {
     note(file ? futimens(file.get(), times.data())
               : utimensat(here(), name, times.data(), AT_SYMLINK_NOFOLLOW),
          "its times");
+    // Linux clamps a time to the filesystem's range without an error. All have 1981 to 2038.
+    constexpr int64_t kYear1981 = 347'155'200;
+    if (const int64_t seconds = status.modified->seconds;
+        seconds < kYear1981 || seconds > INT32_MAX) {
+      struct stat kept{};
+      if (fstatat(file ? file.get() : here(), file ? "" : name, &kept,
+                  AT_EMPTY_PATH | AT_SYMLINK_NOFOLLOW) == 0 &&
+          kept.st_mtim.tv_sec != seconds) {
+        destination_.shortfall(member.path, "its time is out of range for the destination");
+      }
+    }
   }
 
   const Destination destination_;
   const HostFile image_;
   bool was_empty_ = false;  // A directory that was in use keeps its own owner and permissions.
+  bool may_inherit_acls_ = false;
   std::vector<Level> levels_;
 
   const Member* member_ = nullptr;

@@ -40,6 +40,10 @@ struct Member {
 // Takes a file that was left out, or that arrived without some attribute, and the reason.
 using Shortfall = std::function<void(std::string_view path, std::string_view reason)>;
 
+// Takes a sentence about a change or a doubt that does not make the copy a failure. The same
+// sentence may come many times.
+using Warning = std::function<void(const std::string& sentence)>;
+
 // Which file of the host something is.
 struct HostFile {
   static HostFile Of(const struct stat& status) { return {status.st_dev, status.st_ino}; }

@@ -1,80 +1,87 @@
-// The bytes of an archive, from its file and through its decompression.
+// The bytes of an archive, on their way from its file.
 #pragma once
 
-#include <exception>
+#include <cstdint>
 #include <functional>
-#include <memory>
 #include <optional>
+#include <span>
 #include <string>
+#include <string_view>
 #include <vector>
 
 #include "base/file_descriptor.h"
-
-struct archive;
 
 namespace epsfs::tools {
 
 class Stream {
  public:
+  Stream() = default;
+  Stream(const Stream&) = delete;
+  Stream& operator=(const Stream&) = delete;
   virtual ~Stream() = default;
 
-  // Valid until the next call, and empty at the end.
-  virtual std::string_view Next() = 0;
+  // Fills the start of `out`, and returns how many bytes that is: 0 only at the end.
+  virtual size_t Read(std::span<char> out) = 0;
 };
 
+// A file or a pipe.
 class FileStream final : public Stream {
  public:
   explicit FileStream(FileDescriptor file);
 
-  std::string_view Next() override;
-  // The start of the file, which Next then gives too.
-  std::string_view Peek();
-  // As lseek(2).
-  int64_t Seek(int64_t offset, int whence);
+  size_t Read(std::span<char> out) override;
+  // Exactly those bytes of a file. The stream's position stays, and the observer is not told.
+  std::string ReadAt(uint64_t offset, size_t size_bytes) const;
   // None for a pipe.
   std::optional<uint64_t> size_bytes() const { return size_bytes_; }
 
-  // It hears of the bytes read, and of none while a pipe is silent. It may throw.
+  // The observer hears of the bytes read, and of 0 bytes while a pipe is silent. It may throw.
   void Observe(std::function<void(uint64_t bytes)> observer) {
     observer_ = std::move(observer);
     observer_(unobserved_bytes_);
   }
 
  private:
-  size_t ReadSome(size_t at);
-
   const FileDescriptor file_;
   std::optional<uint64_t> size_bytes_;
-  std::vector<char> buffer_;
-  size_t peeked_bytes_ = 0;
   uint64_t unobserved_bytes_ = 0;
   std::function<void(uint64_t)> observer_ = [this](uint64_t bytes) { unobserved_bytes_ += bytes; };
 };
 
-// None unless the file is compressed. Whoever reads it to the end has had every checksum verified.
-std::unique_ptr<Stream> Decompressed(FileStream& file);
-
-// One of libarchive's readers, on a stream.
-class ArchiveReader {
+// Lets several readers take turns on one stream, each starting exactly where the last one ended.
+// A view that it returns is valid until the next Peek or Take.
+class BufferedStream {
  public:
-  ArchiveReader();
+  explicit BufferedStream(Stream& source);
 
-  archive* get() const { return reader_.get(); }
-  // Returns libarchive's result. Given `seekable`, that must be the stream.
-  int Open(Stream& stream, FileStream* seekable = nullptr);
-  // Throws what the stream threw, which libarchive only knows as a failure.
-  void RequireSoundStream() const;
-  // The reason for the last failure or warning. It does the above first.
-  std::string Reason() const;
+  // The bytes at the position: at least `wanted_bytes`, unless the stream ends first.
+  std::string_view Peek(size_t wanted_bytes = 1);
+  // Moves past bytes that Peek has shown.
+  void Skip(size_t size_bytes) { next_ += size_bytes; }
+  // Peeks, and moves past all that there is to see.
+  std::string_view Take();
+  // Moves to the next byte that is not zero, or to the end. Returns how far that was.
+  uint64_t SkipZeros();
+  uint64_t position() const { return start_ + next_; }
+
+  // The bytes of the last Take, and a few KiB before them, stay in memory. So does everything from
+  // a position given to Hold, until Release. Rewind and Between reach only such bytes.
+  void Hold(uint64_t position) { held_from_ = position; }
+  void Release() { held_from_ = UINT64_MAX; }
+  void Rewind(uint64_t position) { next_ = IndexOf(position); }
+  std::string_view Between(uint64_t from, uint64_t to) const;
 
  private:
-  template <typename Work>
-  static int64_t Guarded(void* self, const Work& work);
+  size_t IndexOf(uint64_t position) const;
+  void MakeRoom();
 
-  const std::unique_ptr<archive, int (*)(archive*)> reader_;
-  Stream* stream_ = nullptr;
-  FileStream* seekable_ = nullptr;
-  std::exception_ptr failure_;
+  Stream& source_;
+  std::vector<char> buffer_;
+  uint64_t start_ = 0;  // The position of the buffer's first byte.
+  size_t next_ = 0;
+  size_t filled_ = 0;
+  uint64_t held_from_ = UINT64_MAX;
+  bool ended_ = false;
 };
 
 }  // namespace epsfs::tools

@@ -29,7 +29,10 @@ struct Withdrawal {
   std::string path;
   std::string reason;
 };
-using Event = std::variant<Member, Piece, Ending, Withdrawal>;
+struct Remark {
+  std::string sentence;
+};
+using Event = std::variant<Member, Piece, Ending, Withdrawal, Remark>;
 
 // The threads meet once for each of these.
 struct Parcel {
@@ -87,8 +90,13 @@ class Relay final : public Feed {
   }
   void End() override { Add(Ending{}); }
   void Fault(std::string path, std::string reason) override {
+    // A sink stores a file that comes in one piece at once, and could not take it back.
+    if (!parcel_->events.empty() && std::holds_alternative<Piece>(parcel_->events.back())) {
+      parcel_->events.pop_back();
+    }
     Add(Withdrawal{std::move(path), std::move(reason)});
   }
+  void Warn(std::string sentence) override { Add(Remark{std::move(sentence)}); }
   void Advance(uint64_t bytes) override { advanced_bytes_ += bytes; }
   void RequireWanted() const override {
     if (stopped_) throw Unwanted();  // NOLINT(*-exception-baseclass)
@@ -144,9 +152,11 @@ class Relay final : public Feed {
 // Hands events to a sink, and drops the rest of a member that has failed.
 class Delivery {
  public:
-  Delivery(Sink& sink, const Shortfall& shortfall) : sink_(sink), shortfall_(shortfall) {}
+  Delivery(Sink& sink, const Shortfall& shortfall, const Warning& warning)
+      : sink_(sink), shortfall_(shortfall), warning_(warning) {}
 
   void Take(Event& event) {
+    if (const auto* remark = std::get_if<Remark>(&event)) return warning_(remark->sentence);
     if (const auto* withdrawal = std::get_if<Withdrawal>(&event)) {
       shortfall_(withdrawal->path, withdrawal->reason);
       Abandon();
@@ -186,6 +196,7 @@ class Delivery {
 
   Sink& sink_;
   const Shortfall& shortfall_;
+  const Warning& warning_;
   Member member_;
   uint64_t member_bytes_ = 0;
   bool begun_ = false;
@@ -203,9 +214,9 @@ bool IsFatal(const std::exception& failure) {
   return code == EIO || code == ENOSPC || code == EDQUOT || code == EROFS || code == ENOMEM;
 }
 
-Totals Transfer(Source& source, Sink& sink, const Shortfall& shortfall,
+Totals Transfer(Source& source, Sink& sink, const Shortfall& shortfall, const Warning& warning,
                 const std::function<void(uint64_t bytes)>& progress) {
-  Delivery delivery(sink, shortfall);
+  Delivery delivery(sink, shortfall, warning);
   try {
     Relay relay(source, sink.takes_hard_links());
     std::unique_ptr<Parcel> parcel;

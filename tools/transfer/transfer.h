@@ -22,6 +22,8 @@ class Feed {
   virtual void End() = 0;
   // Tells of a shortfall. If a member has begun, it comes in place of End, and withdraws that.
   virtual void Fault(std::string path, std::string reason) = 0;
+  // Tells of something that is no shortfall: see Warning.
+  virtual void Warn(std::string sentence) = 0;
   // Counts towards Source::Measure.
   virtual void Advance(uint64_t bytes) = 0;
   virtual void RequireWanted() const = 0;
@@ -66,7 +68,7 @@ struct Totals {
 
 // `progress` hears how far the source has advanced, several times a second, and may throw to stop
 // the transfer. However it ends, the sink is left with whole members only.
-Totals Transfer(Source& source, Sink& sink, const Shortfall& shortfall,
+Totals Transfer(Source& source, Sink& sink, const Shortfall& shortfall, const Warning& warning,
                 const std::function<void(uint64_t bytes)>& progress);
 
 }  // namespace epsfs::tools

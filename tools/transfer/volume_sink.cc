@@ -1,6 +1,7 @@
 #include <system_error>
 
 #include "base/error.h"
+#include "fs/acl.h"
 #include "tools/transfer/confined_walk.h"
 #include "tools/transfer/ends.h"
 
@@ -17,15 +18,15 @@ class VolumeWriter final : public Sink {
     written_ = false;
     const std::optional<Handle> first = member.first_path.empty() ? std::nullopt : FindFirst();
     place_ = walk_.Locate(member.path, ConfinedWalk::Missing::kCreate);
+    NoticeDefaultAcl();
     if (S_ISDIR(member.type) && !first) return AddDirectory();
     if (place_.name.empty()) Fail(EISDIR, "it has no name, and is no directory");
     if (first) return AddLink(*first);
     if (S_ISREG(member.type)) return;
     MakeWay();
-    SetXattrs(S_ISLNK(member.type)
-                  ? here().MakeSymlink(place_.name, member.target, member.status)
-                  : here().MakeSpecial(place_.name, member.type, member.device, member.status),
-              member);
+    SetAttributes(S_ISLNK(member.type)
+                      ? here().MakeSymlink(place_.name, member.target, member.status)
+                      : here().MakeSpecial(place_.name, member.type, member.device, member.status));
   }
 
   void Write(uint64_t offset, std::string_view bytes) override {
@@ -42,7 +43,7 @@ class VolumeWriter final : public Sink {
     if (!file_) return;
     if (file_->Status().size_bytes != member_->size_bytes) file_->Resize(member_->size_bytes);
     file_->SetStatus(member_->status);
-    SetXattrs(*file_, *member_);
+    SetAttributes(*file_);
     if (!partial_name_.empty() && partial_name_ != place_.name) {
       RemoveIfDirectory();
       here().Rename(partial_name_, place_.name);
@@ -92,6 +93,7 @@ class VolumeWriter final : public Sink {
       if (directory) here().Remove(place_.name);
       const StatusChanges& status = member_->status;
       directory = here().MakeDirectory(place_.name, {status.permissions, status.uid, status.gid});
+      if (inherits_acl_) DropInheritedAcls(*directory);
     }
     directories_.emplace_back(std::move(*directory), *member_);
   }
@@ -116,7 +118,7 @@ class VolumeWriter final : public Sink {
       here().WriteFile(place_.name, contents, member_->status);
     }
     written_ = true;
-    if (!member_->xattrs.empty()) SetXattrs(here().OpenFile(place_.name), *member_);
+    if (inherits_acl_ || !member_->xattrs.empty()) SetAttributes(here().OpenFile(place_.name));
   }
 
   // A file that is there already stays until its successor is whole.
@@ -127,6 +129,31 @@ class VolumeWriter final : public Sink {
     }
     file_ = here().CreateFile(name, {.permissions = S_IRUSR | S_IWUSR});
     partial_name_ = name;
+  }
+
+  // A directory that was there before the import may pass an ACL on to what is made in it.
+  void NoticeDefaultAcl() {
+    const std::string_view path = member_->path;
+    const std::string_view parent =
+        path.substr(0, place_.name.empty() ? 0 : place_.name.data() - path.data());
+    if (examined_parent_ == parent) return;
+    inherits_acl_ = here().GetXattr(kDefaultAclName).has_value();
+    examined_parent_ = parent;
+  }
+
+  static void DropInheritedAcls(const Handle& file) {
+    for (const std::string_view name : {kAccessAclName, kDefaultAclName}) {
+      if (file.GetXattr(name)) file.RemoveXattr(name);
+    }
+  }
+
+  // For the current member, which is no directory.
+  void SetAttributes(const Handle& file) const {
+    if (inherits_acl_ && !S_ISLNK(member_->type)) {
+      DropInheritedAcls(file);
+      file.SetStatus(member_->status);
+    }
+    SetXattrs(file, *member_);
   }
 
   void SetXattrs(const Handle& file, const Member& member) const {
@@ -143,6 +170,8 @@ class VolumeWriter final : public Sink {
   ConfinedWalk walk_;
   const Shortfall shortfall_;
   std::vector<std::pair<Handle, Member>> directories_;
+  std::optional<std::string> examined_parent_;
+  bool inherits_acl_ = false;  // Whether that directory has a default ACL.
 
   const Member* member_ = nullptr;
   ConfinedWalk::Place place_;
