@@ -7,6 +7,7 @@
 #include "base/executor.h"
 #include "fs/fuse/adapter_options.h"
 #include "fs/fuse/backlog.h"
+#include "fs/fuse/cached_holes.h"
 #include "fs/fuse/control_server.h"
 #include "fs/fuse/explicit_times.h"
 #include "fs/fuse/mount_commands.h"
@@ -31,10 +32,12 @@ class Adapter {
   Protocol& protocol() { return protocol_; }
   ControlServer& control() { return control_; }
   ExplicitTimes& explicit_times() { return explicit_times_; }
+  CachedHoles& cached_holes() { return cached_holes_; }
   Backlog& backlog() { return backlog_; }
 
-  // Through which the kernel is told of snapshots that come and go.
+  // Through which the kernel is told what has changed, and asked for its pages.
   void SetSession(fuse_session* session) { session_ = session; }
+  fuse_session* session() const { return session_; }
 
   // Call it between a change that the kernel does not follow with an fsync, and its reply.
   void SyncIfRequired();
@@ -59,6 +62,7 @@ class Adapter {
   Trees trees_;
   fuse_session* session_ = nullptr;
   ExplicitTimes explicit_times_;
+  CachedHoles cached_holes_;
   Backlog backlog_;
   ControlServer control_;
   Task close_;

@@ -15,6 +15,7 @@
 #include "fs/fuse/node_id.h"
 #include "fs/fuse/replies.h"
 #include "fs/fuse/request_loop.h"
+#include "fs/fuse/seek.h"
 
 namespace epsfs::fuse {
 namespace {
@@ -91,6 +92,7 @@ void SetAttributes(Adapter& adapter, fuse_req_t request, NodeId node, struct sta
   }
 
   const Attributes attributes = adapter.volume().SetAttributes(caller, inode, changes);
+  if (changes.size_bytes) adapter.cached_holes().NoteResized(inode, *changes.size_bytes);
   if (changes.modified && !changes.modified->now) {
     adapter.explicit_times().Remember(inode);
   } else if (changes.modified || changes.size_bytes) {
@@ -159,14 +161,21 @@ void Lookup(Adapter& adapter, fuse_req_t request, NodeId directory, const char* 
   }
 }
 
-void Forget(Adapter& adapter, fuse_req_t request, NodeId node, uint64_t count) {
+void Unpin(Adapter& adapter, NodeId node, uint64_t count) {
   adapter.trees().Forget(node, count);
+  if (!IsLive(node)) return;
+  const InodeNumber inode = InodeOf(node);
+  adapter.cached_holes().NoteForgotten(inode, [&] { return adapter.volume().IsPinned(inode); });
+}
+
+void Forget(Adapter& adapter, fuse_req_t request, NodeId node, uint64_t count) {
+  Unpin(adapter, node, count);
   fuse_reply_none(request);
 }
 
 void ForgetMany(Adapter& adapter, fuse_req_t request, size_t count, fuse_forget_data* nodes) {
   for (const fuse_forget_data& node : std::span(nodes, count)) {
-    adapter.trees().Forget(node.ino, node.nlookup);
+    Unpin(adapter, node.ino, node.nlookup);
   }
   fuse_reply_none(request);
 }
@@ -258,12 +267,20 @@ void Open(Adapter& adapter, fuse_req_t request, NodeId /*node*/, fuse_file_info*
 }
 
 void Read(Adapter& adapter, fuse_req_t request, NodeId node, size_t size, off_t offset,
-          fuse_file_info* /*file*/) {
+          fuse_file_info* file) {
   const std::span<char> buffer = ReplyBuffer(size);
   // A short reply would be taken for the end of the file.
   if (buffer.size() < size) Fail(EIO, "the kernel asked for {} bytes in one read", size);
   const auto [volume, inode] = adapter.trees().Locate(node);
-  fuse_reply_buf(request, buffer.data(), volume->Read(inode, offset, buffer));
+  const std::string_view bytes(buffer.data(), volume->Read(inode, offset, buffer));
+  const bool direct = file->lock_owner != 0;  // A read into the cache has no owner.
+  if (!direct && !volume->store().read_only() &&
+      adapter.cached_holes().NoteRead(inode, {static_cast<uint64_t>(offset), size}, bytes) &&
+      volume->GetAttributes(inode).sectors() == 0) {
+    // The kernel's st_blocks may be 0. With no range, this waits for nothing and drops no page.
+    fuse_lowlevel_notify_inval_inode(adapter.session(), node, -1, 0);
+  }
+  fuse_reply_buf(request, bytes.data(), bytes.size());
 }
 
 // The kernel has placed an append already, and its page cache relies on that offset.
@@ -297,22 +314,19 @@ void Allocate(Adapter& adapter, fuse_req_t request, NodeId node, int flags, off_
   } else if (mode != 0) {
     Fail(EOPNOTSUPP, "unknown fallocate mode {:#x}", flags);
   }
+  const bool empties = options.mode != AllocateMode::kAllocate;
+  const Extent range{static_cast<uint64_t>(offset), static_cast<uint64_t>(length)};
+  if (empties) {
+    adapter.cached_holes().NoteEmptying(inode, range,
+                                        adapter.volume().GetAttributes(inode).size_bytes);
+  }
   adapter.volume().Allocate(CallerOf(request), inode, offset, length, options);
+  if (empties) adapter.cached_holes().NoteEmptied(inode, range);
   adapter.explicit_times().Forget(inode);
   AcknowledgeChange(adapter, request);
 }
 
-void Seek(Adapter& adapter, fuse_req_t request, NodeId node, off_t offset, int whence,
-          fuse_file_info* /*file*/) {
-  const SeekTarget target = whence == SEEK_DATA ? SeekTarget::kData : SeekTarget::kHole;
-  const auto [volume, inode] = adapter.trees().Locate(node);
-  if (const auto found = volume->Seek(inode, offset, target)) {
-    fuse_reply_lseek(request, static_cast<off_t>(*found));
-  } else {
-    fuse_reply_err(request, ENXIO);
-  }
-}
-
+// The kernel has written both files' dirty pages back, and then drops those that are overwritten.
 void Copy(Adapter& adapter, fuse_req_t request, NodeId from, off_t from_offset,
           fuse_file_info* /*from_file*/, NodeId to, off_t to_offset, fuse_file_info* /*to_file*/,
           size_t size, int /*flags*/) {
@@ -435,6 +449,7 @@ fuse_lowlevel_ops Operations() {
   operations.write = Callback<Write>::Call;
   operations.fallocate = Callback<Allocate>::Call;
   operations.lseek = Callback<Seek>::Call;
+  operations.retrieve_reply = ResumeSeek;
   operations.copy_file_range = Callback<Copy>::Call;
   operations.fsync = operations.fsyncdir = Callback<Sync>::Call;
   operations.statfs = Callback<ReportSpace>::Call;

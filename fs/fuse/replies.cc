@@ -5,6 +5,7 @@
 #include <algorithm>
 #include <array>
 
+#include "fs/fuse/adapter.h"
 #include "fs/fuse/node_id.h"
 #include "fs/fuse/protocol.h"
 #include "fs/fuse/request_loop.h"
@@ -25,7 +26,11 @@ timespec ToTimespec(Timestamp time) { return {time.seconds, time.nanoseconds}; }
 
 statx_timestamp ToStatxTime(Timestamp time) { return {time.seconds, time.nanoseconds}; }
 
-struct stat ToStat(const Attributes& attributes) {
+uint64_t SectorsOf(fuse_req_t request, const Attributes& attributes) {
+  return static_cast<Adapter*>(fuse_req_userdata(request))->cached_holes().SectorsOf(attributes);
+}
+
+struct stat ToStat(fuse_req_t request, const Attributes& attributes) {
   struct stat status{};
   status.st_ino = NodeOf(attributes.number);
   status.st_mode = attributes.mode;
@@ -35,7 +40,7 @@ struct stat ToStat(const Attributes& attributes) {
   status.st_rdev = attributes.device;
   status.st_size = static_cast<off_t>(attributes.size_bytes);
   status.st_blksize = kFileBlockBytes;
-  status.st_blocks = static_cast<blkcnt_t>(attributes.sectors());
+  status.st_blocks = static_cast<blkcnt_t>(SectorsOf(request, attributes));
   status.st_atim = ToTimespec(attributes.accessed);
   status.st_mtim = ToTimespec(attributes.modified);
   status.st_ctim = ToTimespec(attributes.changed);
@@ -52,7 +57,7 @@ uint32_t GenerationOf(const Attributes& attributes) {
 fuse_entry_param ToEntry(fuse_req_t request, const Attributes& attributes) {
   fuse_entry_param entry{.ino = NodeOf(attributes.number),
                          .generation = GenerationOf(attributes),
-                         .attr = ToStat(attributes),
+                         .attr = ToStat(request, attributes),
                          .attr_timeout = CacheSecondsOf(attributes),
                          .entry_timeout = kCacheSeconds};
   if (IsLive(entry.ino) || !attributes.is_regular()) return entry;
@@ -76,7 +81,7 @@ std::span<char> ReplyBuffer(size_t size) {
 }
 
 void ReplyAttributes(fuse_req_t request, const Attributes& attributes) {
-  const struct stat status = ToStat(attributes);
+  const struct stat status = ToStat(request, attributes);
   fuse_reply_attr(request, &status, CacheSecondsOf(attributes));
 }
 
@@ -90,7 +95,7 @@ void ReplyStatx(fuse_req_t request, const Attributes& attributes) {
                                     .stx_mode = static_cast<uint16_t>(attributes.mode),
                                     .stx_ino = NodeOf(attributes.number),
                                     .stx_size = attributes.size_bytes,
-                                    .stx_blocks = attributes.sectors(),
+                                    .stx_blocks = SectorsOf(request, attributes),
                                     .stx_atime = ToStatxTime(attributes.accessed),
                                     .stx_btime = ToStatxTime(attributes.born),
                                     .stx_ctime = ToStatxTime(attributes.changed),

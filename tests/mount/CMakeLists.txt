@@ -3,6 +3,7 @@ epsfs_test(mount_test
                    interrupts_test.cc protocol_test.cc
                    mounting_test.cc permissions_test.cc programs_test.cc scrub_test.cc
                    snapshots_test.cc snapshot_mounts_test.cc control_test.cc
+                   mapped_writes_test.cc
            LIBRARIES epsfs_fuse epsfs_test_workspace)
 target_compile_definitions(mount_test PRIVATE EPSFS_SOURCE_DIR="${PROJECT_SOURCE_DIR}")
 
