@@ -157,8 +157,8 @@ who mounted the volume gets in.
 Exit codes: 0 mounted, 1 wrong usage, 32 failed.
 
 In /etc/fstab:
-  LABEL=backup     /srv   epsfs  allow_other,noatime,nofail  0 2
-  /var/volume.img  /data  epsfs  allow_other,cache=2G        0 0
+  /dev/disk/by-label/backup  /srv   epsfs  allow_other,noatime,nofail  0 2
+  /var/volume.img            /data  epsfs  allow_other,cache=2G        0 0
 
 Examples:
   mount.epsfs volume.img /mnt
