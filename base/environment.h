@@ -2,10 +2,15 @@
 // one thread, replayable from a seed.
 #pragma once
 
+#include <fmt/format.h>
+
+#include <algorithm>
+#include <array>
 #include <chrono>
 #include <cstdint>
 #include <functional>
 #include <string_view>
+#include <utility>
 
 namespace epsfs {
 
@@ -42,10 +47,26 @@ class Executor {
 
 // The clock and the executor must outlive whatever is given this.
 struct Environment {
+  // Formats a line for `log`, cut to 1 KiB. It allocates nothing and throws nothing, so it can
+  // report any failure.
+  template <typename... Args>
+  void Report(fmt::format_string<Args...> format, Args&&... args) const noexcept {
+    try {
+      std::array<char, 1024> line{};
+      const size_t size =
+          fmt::format_to_n(line.data(), line.size(), format, std::forward<Args>(args)...).size;
+      log({line.data(), std::min(size, line.size())});
+    } catch (...) {
+      // There is nowhere left to say it.
+    }
+  }
+
   Clock& clock;
   Executor& executor;
   // Takes one line about a fault that no caller could be told of. Called from any thread.
   std::function<void(std::string_view)> log = [](std::string_view) {};
+  // Asked before each change, which is refused with ENOMEM if the answer is no. See MemoryReserve.
+  std::function<bool()> has_memory_to_spare = [] { return true; };
 };
 
 }  // namespace epsfs

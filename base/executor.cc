@@ -5,6 +5,7 @@
 #include <optional>
 #include <utility>
 
+#include "base/memory.h"
 #include "base/mutex.h"
 
 namespace epsfs {
@@ -35,8 +36,12 @@ Task::Task(std::function<void()> work) : state_(std::make_shared<State>()) {
   state_->work = std::move(work);
 }
 
-void Task::Start(Executor& executor) const {
-  executor.Post({}, [state = state_] { state->RunUnlessClaimed(); });
+void Task::Start(Executor& executor) const noexcept {
+  try {
+    executor.Post({}, [state = state_] { state->RunUnlessClaimed(); });
+  } catch (const std::exception&) {
+    // Wait and Join run what has not started.
+  }
 }
 
 void Task::Wait() const {
@@ -51,29 +56,53 @@ void Task::Join() const noexcept {
 }
 
 struct Job::State : std::enable_shared_from_this<State> {
-  State(const Environment& environment, std::function<void()> job_work)
-      : clock(environment.clock), executor(environment.executor), work(std::move(job_work)) {}
+  State(Environment job_environment, std::function<void()> job_work)
+      : environment(std::move(job_environment)), work(std::move(job_work)) {}
 
-  void Post(Duration delay) REQUIRES(mutex) {
-    executor.Post(delay, [self = shared_from_this(), mine = ++ticket] { self->Run(mine); });
+  // False if it fails, in which case an earlier posting still stands.
+  bool Post(Duration delay) noexcept REQUIRES(mutex) {
+    try {
+      RetryAllocation([&, mine = ticket + 1] {
+        environment.executor.Post(delay, [self = shared_from_this(), mine] { self->Run(mine); });
+      });
+    } catch (const std::exception&) {
+      return false;
+    }
+    ++ticket;
+    return true;
   }
 
-  void Run(uint64_t mine) {
+  void Run(uint64_t mine) noexcept {
     {
       const Lock lock(mutex);
       if (stopped || running || mine != ticket) return;
-      due.reset();
       running = true;
+      due.reset();
     }
-    work();
-    const Lock lock(mutex);
-    running = false;
-    if (due && !stopped) Post(*due - clock.Now());
-    idle.notify_all();
+    while (const std::optional<Duration> delay = RunOnce()) environment.clock.Sleep(*delay);
   }
 
-  Clock& clock;
-  Executor& executor;
+  // If the next run cannot be posted, this thread has to make it, after the delay that is returned.
+  std::optional<Duration> RunOnce() noexcept {
+    try {
+      work();
+    } catch (const std::exception& failure) {
+      environment.Report("background work failed: {}", failure.what());
+    }
+    const Lock lock(mutex);
+    if (due && !stopped) {
+      const Duration delay = std::max(*due - environment.clock.Now(), Duration::zero());
+      if (!Post(delay)) {
+        due.reset();
+        return delay;
+      }
+    }
+    running = false;
+    idle.notify_all();
+    return std::nullopt;
+  }
+
+  const Environment environment;
   const std::function<void()> work;
   Mutex mutex;
   std::condition_variable idle;
@@ -86,12 +115,13 @@ struct Job::State : std::enable_shared_from_this<State> {
 Job::Job(const Environment& environment, std::function<void()> work)
     : state_(std::make_shared<State>(environment, std::move(work))) {}
 
-void Job::Schedule(Duration delay) {
-  const Duration due = state_->clock.Now() + delay;
+bool Job::Schedule(Duration delay) noexcept {
+  const Duration due = state_->environment.clock.Now() + delay;
   const Lock lock(state_->mutex);
-  if (state_->stopped || (state_->due && *state_->due <= due)) return;
+  if (state_->stopped || (state_->due && *state_->due <= due)) return true;
+  if (!state_->running && !state_->Post(delay)) return false;
   state_->due = due;
-  if (!state_->running) state_->Post(delay);
+  return true;
 }
 
 void Job::Stop() {

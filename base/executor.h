@@ -14,7 +14,8 @@ class Task {
  public:
   explicit Task(std::function<void()> work);
 
-  void Start(Executor& executor) const;
+  // If the executor cannot take the work, the first thread that waits for it does it.
+  void Start(Executor& executor) const noexcept;
   // Returns once the work is done, and throws what it threw.
   void Wait() const;
   // Waits, and ignores what the work threw.
@@ -28,14 +29,15 @@ class Task {
 // Recurring work, never run twice at once. Thread-safe.
 class Job {
  public:
-  // `work` must not throw.
+  // What `work` throws is logged.
   Job(const Environment& environment, std::function<void()> work);
   Job(const Job&) = delete;
   Job& operator=(const Job&) = delete;
   ~Job() { Stop(); }
 
-  // Asks for a run after `delay`, unless one that is due sooner has yet to start.
-  void Schedule(Duration delay = {});
+  // Asks for a run after `delay`, unless one that is due sooner has yet to start. False if
+  // there is no memory for the request: a caller that depends on the work must then do it.
+  bool Schedule(Duration delay = {}) noexcept;
   // Waits for a run in progress, and allows no more. Not to be called from the work.
   void Stop();
 

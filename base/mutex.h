@@ -15,6 +15,8 @@
 #define GUARDED_BY(mutex) EPSFS_LOCK_ATTRIBUTE(guarded_by(mutex))
 #endif
 #define REQUIRES(...) EPSFS_LOCK_ATTRIBUTE(requires_capability(__VA_ARGS__))
+// For a function that runs a callback, under whatever locks its own caller holds.
+#define PASSES_LOCKS_ON EPSFS_LOCK_ATTRIBUTE(no_thread_safety_analysis)
 
 namespace epsfs {
 

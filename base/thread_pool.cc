@@ -4,6 +4,7 @@
 
 #include <csignal>
 #include <ctime>
+#include <exception>
 #include <utility>
 
 namespace epsfs {
@@ -23,15 +24,25 @@ ThreadPool::ThreadPool(unsigned threads) {
   sigset_t before;
   sigfillset(&all);
   pthread_sigmask(SIG_SETMASK, &all, &before);
-  for (unsigned i = 0; i < threads; ++i) {
-    threads_.emplace_back([this] {
-      while (const std::function<void()> work = Take()) work();
-    });
+  std::exception_ptr failure;
+  try {
+    threads_.reserve(threads);
+    while (threads_.size() < threads) {
+      threads_.emplace_back([this] {
+        while (const std::function<void()> work = Take()) work();
+      });
+    }
+  } catch (const std::exception&) {
+    failure = std::current_exception();
   }
   pthread_sigmask(SIG_SETMASK, &before, nullptr);
+  if (failure) {
+    Stop();
+    std::rethrow_exception(failure);
+  }
 }
 
-ThreadPool::~ThreadPool() {
+void ThreadPool::Stop() {
   const Lock lock(mutex_);
   stopping_ = true;
   posted_.notify_all();

@@ -21,14 +21,16 @@ class SystemClock final : public Clock {
 // They take no signals. Work that has not started when the pool is destroyed is dropped.
 class ThreadPool final : public Executor {
  public:
-  explicit ThreadPool(unsigned threads = 8);
-  ~ThreadPool() override;
+  // The default is more than one store keeps busy, so that a commit never waits for a thread.
+  explicit ThreadPool(unsigned threads = 20);
+  ~ThreadPool() override { Stop(); }
 
   void Post(Duration delay, std::function<void()> work) override;
 
  private:
   using TimePoint = std::chrono::steady_clock::time_point;
 
+  void Stop();
   // Waits for work that is due. Returns none once the pool is stopping.
   std::function<void()> Take();
 

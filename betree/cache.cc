@@ -49,10 +49,24 @@ void Cache::Remove(const Key& key, std::list<Entry>& evicted) {
 
 void Cache::Put(Entry entry, std::list<Entry>& evicted) {
   Remove(entry.key, evicted);
-  used_bytes_ += entry.decoded.bytes;
-  entries_.push_front(std::move(entry));
-  index_.emplace(entries_.front().key, entries_.begin());
+  // All that can throw comes before the list changes.
+  std::list<Entry> added;
+  added.push_back(std::move(entry));
+  index_.emplace(added.front().key, added.begin());
+  used_bytes_ += added.front().decoded.bytes;
+  entries_.splice(entries_.begin(), added);
+  EvictExcess(evicted);
+}
+
+void Cache::EvictExcess(std::list<Entry>& evicted) {
   for (; used_bytes_ > capacity_bytes_; ++stats_.evictions) Remove(entries_.back().key, evicted);
+}
+
+void Cache::SetCapacity(uint64_t bytes) {
+  std::list<Entry> evicted;
+  const Lock lock(mutex_);
+  capacity_bytes_ = bytes;
+  EvictExcess(evicted);
 }
 
 void Cache::PutOnTrial(Entry entry, std::list<Entry>& evicted) {

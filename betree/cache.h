@@ -6,13 +6,14 @@
 // it when a stretch goes stale: what is taken from one must match its checksum like any other read.
 #pragma once
 
-#include <absl/container/flat_hash_map.h>
-#include <absl/container/flat_hash_set.h>
-
 #include <array>
+#include <atomic>
 #include <deque>
 #include <list>
 #include <optional>
+#include <tuple>
+#include <unordered_map>
+#include <unordered_set>
 
 #include "base/executor.h"
 #include "betree/node.h"
@@ -48,12 +49,16 @@ class Cache {
   void Insert(const Pointer& pointer, std::shared_ptr<const Node> node);
   void Erase(Kind kind, const Pointer& pointer);
 
+  void SetCapacity(uint64_t bytes);
   uint64_t capacity_bytes() const { return capacity_bytes_; }
   Stats stats() const;
 
  private:
   // With the checksum in it, nothing stale is found after the address has been reused.
   using Key = std::tuple<uint64_t, uint64_t, Kind>;
+  struct KeyHash {  // A checksum is a hash already.
+    size_t operator()(const Key& key) const noexcept { return get<0>(key) ^ get<1>(key); }
+  };
   struct Decoded {
     std::shared_ptr<const void> object;
     uint64_t bytes = 0;
@@ -83,17 +88,18 @@ class Cache {
   // These move what they displace to `evicted`, to be destroyed once the lock is gone.
   void Put(Entry entry, std::list<Entry>& evicted) REQUIRES(mutex_);
   void PutOnTrial(Entry entry, std::list<Entry>& evicted) REQUIRES(mutex_);
+  void EvictExcess(std::list<Entry>& evicted) REQUIRES(mutex_);
   void Remove(const Key& key, std::list<Entry>& evicted) REQUIRES(mutex_);
 
   SegmentReader& reader_;
-  const uint64_t capacity_bytes_;
+  std::atomic<uint64_t> capacity_bytes_;
   mutable Mutex mutex_;
   std::list<Entry> entries_ GUARDED_BY(mutex_);  // The most recently used first.
-  absl::flat_hash_map<Key, std::list<Entry>::iterator> index_ GUARDED_BY(mutex_);
+  std::unordered_map<Key, std::list<Entry>::iterator, KeyHash> index_ GUARDED_BY(mutex_);
   uint64_t used_bytes_ GUARDED_BY(mutex_) = 0;
   std::deque<Key> trials_ GUARDED_BY(mutex_);  // The oldest first.
-  absl::flat_hash_set<Key> dismissed_ GUARDED_BY(mutex_);
-  absl::flat_hash_map<uint64_t, int> stretch_misses_ GUARDED_BY(mutex_);
+  std::unordered_set<Key, KeyHash> dismissed_ GUARDED_BY(mutex_);
+  std::unordered_map<uint64_t, int> stretch_misses_ GUARDED_BY(mutex_);
   std::deque<Task> queued_ GUARDED_BY(mutex_);
   Stats stats_ GUARDED_BY(mutex_);
   // Enough requests in flight to keep a device busy, and few enough to reach a disk in order.

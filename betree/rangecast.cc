@@ -17,16 +17,21 @@ size_t Rangecasts::Add(std::string_view begin, std::string_view end) {
   if (begin >= end) return 0;
   KeyRange whole{.begin = std::string(begin), .end = std::string(end)};
   size_t covered = 0;
-  auto it = begins_.lower_bound(begin);
-  while (it != begins_.end() && it->second <= end) {
-    if (begin <= it->second && it->first <= end) ++covered;
-    if (it->second < whole.begin) whole.begin = it->second;
-    if (it->first > whole.end) whole.end = it->first;
-    encoded_bytes_ -= EncodedBytes(it->second, it->first);
-    it = begins_.erase(it);
+  uint64_t merged_bytes = 0;
+  const auto first = begins_.lower_bound(begin);
+  auto last = first;
+  for (; last != begins_.end() && last->second <= end; ++last) {
+    if (begin <= last->second && last->first <= end) ++covered;
+    if (last->second < whole.begin) whole.begin = last->second;
+    if (last->first > whole.end) whole.end = last->first;
+    merged_bytes += EncodedBytes(last->second, last->first);
   }
-  encoded_bytes_ += EncodedBytes(whole.begin, whole.end);
-  begins_.emplace_hint(it, std::move(whole.end), std::move(whole.begin));
+  const uint64_t whole_bytes = EncodedBytes(whole.begin, whole.end);
+  const bool merges = first != last;
+  // The insertion comes first, since only it can throw.
+  const auto added = begins_.insert_or_assign(last, std::move(whole.end), std::move(whole.begin));
+  if (merges) begins_.erase(begins_.lower_bound(added->second), added);
+  encoded_bytes_ += whole_bytes - merged_bytes;
   return covered;
 }
 

@@ -20,7 +20,7 @@ class Rangecasts {
   static Rangecasts Decode(Decoder& in);
   void Encode(Encoder& out) const;
 
-  // Returns how many earlier ranges it covered.
+  // Returns how many earlier ranges it covered. If it throws, the set is unchanged.
   size_t Add(std::string_view begin, std::string_view end);
   // Adds the parts of `other` that lie from `begin` up to `end`.
   size_t AddClipped(const Rangecasts& other, std::string_view begin = "",

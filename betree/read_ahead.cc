@@ -34,7 +34,7 @@ std::vector<const SegmentRef*> SegmentsOf(const LeafPath& path, std::string_view
 ReadAhead::ReadAhead(Cache& cache, const Geometry& geometry)
     : cache_(cache),
       first_window_bytes_(4 * geometry.segment_bytes),
-      max_window_bytes_(std::min(4 * geometry.node_bytes, cache.capacity_bytes() / 12)) {}
+      max_window_bytes_(4 * geometry.node_bytes) {}
 
 void ReadAhead::Notice(const Node& crown, std::string_view key, const SegmentRef& segment) {
   Stream* stream = nullptr;
@@ -51,8 +51,8 @@ void ReadAhead::Notice(const Node& crown, std::string_view key, const SegmentRef
       stream->last_use = ++uses_;
       if (key < stream->trigger) return;
       stream->trigger = kEndOfKeys;  // Until this thread has moved it on.
-      stream->window_bytes =
-          std::min(std::max(2 * stream->window_bytes, first_window_bytes_), max_window_bytes_);
+      stream->window_bytes = std::min({std::max(2 * stream->window_bytes, first_window_bytes_),
+                                       max_window_bytes_, cache_.capacity_bytes() / 12});
       from = stream->next;
       bytes = stream->window_bytes;
     }

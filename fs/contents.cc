@@ -112,7 +112,7 @@ uint64_t InPieces(uint64_t total_bytes, const Piece& piece) {
     for (uint64_t step = piece(done); step != 0; step = done < total_bytes ? piece(done) : 0) {
       done += step;
     }
-  } catch (const Error&) {
+  } catch (const std::exception&) {
     if (done == 0) throw;
   }
   return done;

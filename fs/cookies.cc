@@ -4,11 +4,13 @@
 
 #include <algorithm>
 
+#include "base/memory.h"
+
 namespace epsfs {
 namespace {
 
 constexpr unsigned kHashBits = 47;
-constexpr uint64_t kSlotBytes = 48;  // In a hash table that is half empty.
+constexpr uint64_t kSlotBytes = 48;  // A node and a bucket of the hash table.
 // Holds all of one reply to the kernel, which may resume from any entry of it.
 constexpr uint64_t kLeastGenerationBytes = 128 * kKiB;
 
@@ -34,17 +36,26 @@ std::optional<std::string> CookieTable::Find(InodeNumber directory, uint64_t coo
   return removed_.Find({directory, cookie});
 }
 
-CookieTable::Recent::Recent(uint64_t memory_bytes)
-    : generation_bytes_(std::max(kLeastGenerationBytes, memory_bytes / 2)) {}
+void CookieTable::Recent::SetBudget(uint64_t memory_bytes) {
+  generation_bytes_ = std::max(kLeastGenerationBytes, memory_bytes / 2);
+}
 
-void CookieTable::Recent::Add(Key key, std::string_view name) {
+void CookieTable::Recent::Add(Key key, std::string_view name) noexcept {
   if (young_.names.size() + (young_.offsets.size() * kSlotBytes) >= generation_bytes_) {
     std::swap(young_, old_);
     young_.offsets.clear();
     young_.names.clear();
   }
-  young_.offsets[key] = young_.names.size();
-  (young_.names += name) += '\0';
+  const size_t offset = young_.names.size();
+  try {
+    RetryAllocation([&] {
+      young_.names.resize(offset + name.size() + 1);
+      young_.offsets[key] = offset;
+    });
+    name.copy(&young_.names[offset], name.size());
+  } catch (const std::bad_alloc&) {
+    young_.names.resize(offset);
+  }
 }
 
 std::optional<std::string> CookieTable::Recent::Find(Key key) const {

@@ -2,11 +2,10 @@
 // cookie is the name's first two bytes and 47 bits of its hash, and a table remembers the rest.
 #pragma once
 
-#include <absl/container/flat_hash_map.h>
-
 #include <optional>
 #include <string>
 #include <string_view>
+#include <unordered_map>
 #include <utility>
 
 #include "zones/attributes.h"
@@ -28,6 +27,10 @@ class CookieTable {
   explicit CookieTable(uint64_t memory_bytes)
       : listed_(memory_bytes / 2), removed_(memory_bytes / 2) {}
 
+  void SetBudget(uint64_t memory_bytes) {
+    listed_.SetBudget(memory_bytes / 2);
+    removed_.SetBudget(memory_bytes / 2);
+  }
   void NoteListed(InodeNumber directory, uint64_t cookie, std::string_view name) {
     listed_.Add({directory, cookie}, name);
   }
@@ -38,22 +41,27 @@ class CookieTable {
 
  private:
   using Key = std::pair<InodeNumber, uint64_t>;
+  struct KeyHash {  // A cookie is a hash already.
+    size_t operator()(const Key& key) const noexcept { return Raw(key.first) ^ key.second; }
+  };
 
   // Two generations: when the young one is full, the old one is dropped whole.
   class Recent {
    public:
-    explicit Recent(uint64_t memory_bytes);
+    explicit Recent(uint64_t memory_bytes) { SetBudget(memory_bytes); }
 
-    void Add(Key key, std::string_view name);
+    void SetBudget(uint64_t memory_bytes);
+    // Without memory for the name, it is forgotten at once.
+    void Add(Key key, std::string_view name) noexcept;
     std::optional<std::string> Find(Key key) const;
 
    private:
     struct Generation {
-      absl::flat_hash_map<Key, size_t> offsets;
+      std::unordered_map<Key, size_t, KeyHash> offsets;
       std::string names;  // Each followed by a NUL.
     };
 
-    uint64_t generation_bytes_;
+    uint64_t generation_bytes_ = 0;
     Generation young_;
     Generation old_;
   };

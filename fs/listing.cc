@@ -1,4 +1,6 @@
 // Reading directories.
+#include <absl/cleanup/cleanup.h>
+
 #include "base/error.h"
 #include "fs/operation.h"
 #include "zones/names.h"
@@ -58,8 +60,13 @@ void Volume::ReadDirectory(InodeNumber directory, uint64_t cookie, Listing listi
     if (listing == Listing::kAttributesAndPins) {
       AddAttributes(operation.inodes(), inode, std::move(stored), entry);
     }
-    if (!sink(entry)) return;
+    // Pinning can fail, so it comes before the sink takes the entry.
     if (entry.pinned) operation.Pin(operation.Get(entry.attributes.number));
+    absl::Cleanup unpin = [&] {
+      if (entry.pinned) operation.zones().Unpin(entry.attributes.number, 1);
+    };
+    if (!sink(entry)) return;
+    std::move(unpin).Cancel();
     operation.cookies().NoteListed(directory, entry.cookie, entry.name);
   }
 }

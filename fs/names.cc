@@ -73,9 +73,10 @@ Attributes BuildAndPin(const Operation& operation, const Caller& caller, Name na
                        const Blueprint& blueprint) {
   Transaction transaction(operation.zones());
   const Inode& inode = Build(transaction, caller, name, blueprint, operation.Now());
+  transaction.Pin(inode);
   transaction.Commit(Urgency::kGrow);
   ++operation.stats().creates;
-  return operation.Pin(inode);
+  return inode.attributes();
 }
 
 // Whether the inode may be removed, or replaced, by a call that is meant for a directory or not.
@@ -130,7 +131,7 @@ std::optional<Attributes> Volume::Lookup(InodeNumber directory, std::string_view
 }
 
 void Volume::Forget(InodeNumber inode, uint64_t pins) {
-  Operation(*core_, Intent::kInspect).zones().Unpin(inode, pins);
+  Operation(*core_, Intent::kRelease).zones().Unpin(inode, pins);
 }
 
 Attributes Volume::Create(const Caller& caller, InodeNumber directory, std::string_view name,
@@ -202,9 +203,10 @@ Attributes Volume::Link(InodeNumber inode, InodeNumber directory, std::string_vi
   AddName(transaction, subject, added);
   MarkChanged(transaction, subject, now);
   MarkModified(transaction, added.directory, now);
+  transaction.Pin(subject);
   transaction.Commit(Urgency::kGrow);
   ++operation.stats().creates;
-  return operation.Pin(subject);
+  return subject.attributes();
 }
 
 void Volume::Unlink(InodeNumber directory, std::string_view name) {

@@ -47,9 +47,26 @@ VolumeCore::VolumeCore(std::unique_ptr<Store> store, const Environment& environm
 
 void VolumeCore::Close() {
   merge_job_.Stop();
-  const Operation operation(*this, Intent::kInspect);
+  const Operation operation(*this, Intent::kRelease);
   operation.zones().Close();
   store_->Close();
+}
+
+VolumeOptions VolumeCore::options() const {
+  const Lock lock(options_mutex_);
+  return options_;
+}
+
+void VolumeCore::Reconfigure(const VolumeOptions& options) {
+  const Operation operation(*this, Intent::kInspect);
+  operation.zones().SetMemoryBytes(InodeBytes(options));
+  operation.cookies().SetBudget(CookieBytes(options));
+  const Lock lock(options_mutex_);
+  options_.cache_bytes = options.cache_bytes;
+  options_.commit_interval = options.commit_interval;
+  options_.discard = options.discard;
+  options_.atime = options.atime;
+  options_.directory_atime = options.directory_atime;
 }
 
 void VolumeCore::Sync() {
@@ -65,8 +82,7 @@ void VolumeCore::MergeIfIdle() {
   if (std::exchange(changes_at_tick_, state_.changes) != state_.changes) return;
   if (operation.zones().merges_pending()) operation.zones().MergeOne();
   if (operation.zones().merges_pending()) {
-    state_.merge_scheduled = true;
-    merge_job_.Schedule();
+    state_.merge_scheduled = merge_job_.Schedule();
   }
 }
 
@@ -84,6 +100,8 @@ Operation::Operation(VolumeCore& volume, Intent intent) : volume_(volume) {
     if (intent == Intent::kChange) volume.store().Pace();
     lock_.emplace(volume.mutex_);
   }
+  if (intent == Intent::kRelease) return;
+  zones().RequireOrphans();
   if (intent == Intent::kInspect) return;
   if (!zones().writable()) Fail(EROFS, "the volume is read-only");
   ++volume_.state_.changes;
@@ -91,8 +109,8 @@ Operation::Operation(VolumeCore& volume, Intent intent) : volume_(volume) {
 
 Operation::~Operation() {
   zones().Tidy();
-  if (zones().merges_pending() && !std::exchange(volume_.state_.merge_scheduled, true)) {
-    volume_.merge_job_.Schedule(kIdleTime);
+  if (zones().merges_pending() && !volume_.state_.merge_scheduled) {
+    volume_.state_.merge_scheduled = volume_.merge_job_.Schedule(kIdleTime);
   }
 }
 
@@ -118,19 +136,19 @@ Inode& Operation::GetLiveDirectory(InodeNumber number) const {
 }
 
 Attributes Operation::Pin(const Inode& inode) const {
-  if (!volume_.options().read_only) inodes().Pin(inode.number());  // There nothing loses its name.
+  if (!volume_.options_.read_only) inodes().Pin(inode.number());  // There nothing loses its name.
   return inode.attributes();
 }
 
 void Operation::NoteAccess(Inode& inode) const {
   const Timestamp now = Now();
-  if (!IsAtimeDue(volume_.options(), inode.attributes(), now) || !zones().writable()) return;
+  if (!IsAtimeDue(volume_.options_, inode.attributes(), now) || !zones().writable()) return;
   if (volume_.store().space().available_bytes == 0) return;  // A full store is slow to refuse.
   try {
     Transaction transaction(zones());
     transaction.Edit(inode).attributes.accessed = now;
     transaction.Commit(Urgency::kRearrange);
-  } catch (const Error&) {
+  } catch (const std::exception&) {
     // A read does not fail for want of an access time.
   }
 }

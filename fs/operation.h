@@ -32,11 +32,13 @@ class VolumeCore {
 
   void Close();
   void Sync();
+  void Reconfigure(const VolumeOptions& options);
   void Atomically(const std::function<void()>& work);
 
   Store& store() const { return *store_; }
   const Environment& environment() const { return environment_; }
-  const VolumeOptions& options() const { return options_; }
+  VolumeOptions options() const;
+  const std::string& lone_snapshot() const { return options_.snapshot; }
   uint64_t atomic_write_bytes() const { return atomic_write_bytes_; }
   uint64_t syncs() const { return syncs_.load(std::memory_order_relaxed); }
 
@@ -46,7 +48,9 @@ class VolumeCore {
   void MergeIfIdle();
 
   const Environment environment_;
-  const VolumeOptions options_;
+  mutable Mutex options_mutex_;
+  // Changed under both locks, so that an Operation can read it without `options_mutex_`.
+  VolumeOptions options_;
   const std::unique_ptr<Store> store_;
   const uint64_t atomic_write_bytes_;
   std::atomic<uint64_t> syncs_ = 0;
@@ -58,6 +62,7 @@ class VolumeCore {
 };
 
 enum class Intent : uint8_t {
+  kRelease,  // Needs no inode that is not in memory, and so never throws.
   kInspect,
   kChange,  // Waits its turn while the store is behind, and throws EROFS unless it is writable.
 };

@@ -39,7 +39,7 @@ void Volume::CreateSnapshot(std::string_view name) {
 
 void Volume::DeleteSnapshot(std::string_view name) {
   store().DeleteSnapshot(RequireSnapshotName(name));
-  Operation(*core_, Intent::kInspect).zones().LoadOrphans();
+  Operation(*core_, Intent::kRelease).zones().LoadOrphans();
 }
 
 std::vector<Snapshot> Volume::snapshots() const { return store().snapshots(); }
@@ -68,6 +68,6 @@ void Volume::Send(std::string_view name, std::string_view since, ByteSink stream
   SendSnapshot(store(), name, since, std::move(stream));
 }
 
-const std::string& Volume::lone_snapshot() const { return core_->options().snapshot; }
+const std::string& Volume::lone_snapshot() const { return core_->lone_snapshot(); }
 
 }  // namespace epsfs

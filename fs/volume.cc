@@ -63,10 +63,17 @@ Volume::~Volume() = default;
 void Volume::Close() { core_->Close(); }
 void Volume::Sync() { core_->Sync(); }
 
+void Volume::Reconfigure(const VolumeOptions& options) {
+  store().Reconfigure(StoreOptionsFor(options));
+  core_->Reconfigure(options);
+}
+
+VolumeOptions Volume::options() const { return core_->options(); }
+
 void Volume::Atomically(const std::function<void()>& work) { core_->Atomically(work); }
 
 bool Volume::IsPinned(InodeNumber inode) const {
-  return Operation(*core_, Intent::kInspect).inodes().pinned(inode);
+  return Operation(*core_, Intent::kRelease).inodes().pinned(inode);
 }
 
 void Volume::Check(Findings& findings) {

@@ -1,7 +1,8 @@
 // A POSIX filesystem on a device, in-process, addressed by inode number as FUSE's low-level API is.
 //
-// An operation takes effect whole, or throws an Error with the usual errno and changes nothing. The
-// volume refuses what is structurally wrong, and leaves permissions to its caller.
+// An operation takes effect whole, or throws and changes nothing: an Error with the usual errno, or
+// std::bad_alloc. The volume refuses what is structurally wrong, and leaves permissions to its
+// caller.
 //
 // Whatever returns the Attributes of a name pins that inode once, and Forget takes pins away. An
 // inode that has lost its last name lives until it has lost its last pin. One that has a name can
@@ -93,6 +94,12 @@ class Volume {
   void Close();
   // Makes every finished operation durable.
   void Sync();
+
+  // Takes `cache_bytes`, `commit_interval`, `discard`, `atime` and `directory_atime` from
+  // `options`, while the volume is in use. The other options cannot change.
+  void Reconfigure(const VolumeOptions& options);
+  // The options in force.
+  VolumeOptions options() const;
 
   // The calls that `work` makes on this thread see each other's effects, and take effect all
   // together or, if anything throws, not at all. Other threads wait. Throws E2BIG if what they

@@ -1,6 +1,7 @@
 #include "journal/background.h"
 
 #include "base/error.h"
+#include "base/memory.h"
 
 namespace epsfs {
 namespace {
@@ -36,32 +37,62 @@ Background::Stall::~Stall() {
 Background::Background(const Parts& parts, const Geometry& geometry, Duration commit_interval)
     : parts_(parts),
       commit_interval_(commit_interval),
-      tick_(std::clamp(commit_interval / 8, Duration(milliseconds(1)), kQuiet)),
       much_garbage_bytes_(geometry.volume_bytes / 128),
       urgent_garbage_bytes_(geometry.volume_bytes / 8),
-      ticker_(parts.environment, Guarded(&Background::Tick)),
-      log_writer_(parts.environment, Guarded(&Background::WriteLog)),
-      checkpointer_(parts.environment, Guarded(&Background::CheckpointIfFull)),
-      drainer_(parts.environment, Guarded(&Background::DrainIfIdle)) {}
+      ticker_(parts.environment, [this] { RunOrStop(&Background::Tick); }),
+      log_writer_(parts.environment, [this] { RunOrStop(&Background::WriteLog); }),
+      checkpointer_(parts.environment, [this] { RunOrStop(&Background::CheckpointIfFull); }),
+      drainer_(parts.environment, [this] { RunOrStop(&Background::DrainIfIdle); }) {}
 
-std::function<void()> Background::Guarded(void (Background::*work)()) {
-  return [this, work] {
-    try {
-      if (parts_.device.writable()) (this->*work)();
-    } catch (const std::exception& error) {
-      parts_.device.Stop(error.what());
-    }
-  };
+void Background::RunOrStop(void (Background::*work)()) noexcept {
+  try {
+    if (parts_.device.writable()) RetryAllocation([&] { (this->*work)(); });
+  } catch (const std::exception& error) {
+    parts_.committer.SyncAndStop(error);
+  }
 }
 
-void Background::Applied(uint64_t garbage_bytes) {
+Duration Background::tick() const {
+  return std::clamp(commit_interval_.load() / 16, Duration(milliseconds(1)), kQuiet);
+}
+
+void Background::SetCommitInterval(Duration commit_interval) { commit_interval_ = commit_interval; }
+
+// Without a log, a commit is a checkpoint, whose time has no such bound.
+bool Background::IsTooMuchToCommit(uint64_t bytes) const {
+  return parts_.committer.logged() && bytes > 2 * parts_.throttle.window_bytes();
+}
+
+// Half of what may be unwritten is, so that any batch of up to a window still fits.
+bool Background::IsCommitBehind() const {
+  return IsTooMuchToCommit(2 * parts_.committer.unwritten_bytes());
+}
+
+void Background::MakeWayFor(uint64_t payload_bytes) {
+  const uint64_t unwritten_bytes = parts_.committer.unwritten_bytes();
+  if (!IsTooMuchToCommit(unwritten_bytes + payload_bytes) || parts_.committer.synced()) return;
+  const Stall stall(*this);
+  RunOrStop(&Background::CommitInAHurry);
+  parts_.device.RequireWritable(EROFS);
+}
+
+void Background::Applied(uint64_t payload_bytes, uint64_t garbage_bytes) noexcept {
   if (garbage_bytes > 0) garbage_bytes_ += garbage_bytes;
+  bool scheduled = true;
   if (!ticking_ && !ticking_.exchange(true)) {
     dirty_since_ = parts_.environment.clock.Now();
-    ticker_.Schedule(tick_);
+    scheduled = ticker_.Schedule(tick());
+    if (!scheduled) ticking_ = false;
   }
+  if (!scheduled || IsTooMuchToCommit(payload_bytes)) RunOrStop(&Background::CommitInAHurry);
   if (parts_.contents.full_groups() > 0) log_writer_.Schedule();
   if (parts_.contents.fullness() >= 1 && !parts_.contents.checkpointing()) checkpointer_.Schedule();
+}
+
+void Background::CommitInAHurry() {
+  std::optional<Throttle::Hurry> hurry;
+  if (parts_.committer.logged()) hurry.emplace(parts_.throttle);
+  Commit();
 }
 
 void Background::Commit() {
@@ -79,10 +110,10 @@ void Background::Tick() {
   const Duration now = parts_.environment.clock.Now();
   const uint64_t batches = parts_.contents.batches();
   const bool quiet = batches_at_tick_.exchange(batches) == batches;
-  // Early enough for the commit to end within the interval.
-  if (quiet || now + tick_ - dirty_since_.load() >= commit_interval_ * 7 / 8) {
+  // The second half of the interval is for the commit itself: see storage/throttle.cc.
+  if (quiet || now + tick() - dirty_since_.load() > commit_interval_.load() / 2) {
+    CommitInAHurry();
     dirty_since_ = now;
-    Commit();
   } else if (parts_.committer.synced()) {
     dirty_since_ = now;
   }
@@ -94,10 +125,10 @@ void Background::Tick() {
     }
   }
   if (parts_.contents.fullness() >= 1) checkpointer_.Schedule();
-  ticker_.Schedule(tick_);
+  ticker_.Schedule(tick());
 }
 
-void Background::WriteLog() { parts_.committer.WriteFullGroups(); }
+void Background::WriteLog() { parts_.committer.WriteGroups(/*all=*/false); }
 
 void Background::CheckpointIfFull() {
   if (parts_.contents.fullness() < 1) return;
@@ -133,24 +164,28 @@ void Background::SuspectGarbage() {
   drainer_.Schedule(kIdle);
 }
 
+void Background::CatchUp() {
+  parts_.binder.Pace();
+  if (parts_.contents.full_groups() >= kMaxFullGroups) WriteLog();
+  // Bound segments first: sealing the open group early would also log a run that is being written.
+  if (IsCommitBehind()) parts_.binder.BindAll();
+  if (IsCommitBehind()) parts_.committer.WriteGroups(/*all=*/true);
+  if (parts_.contents.fullness() >= 2) {
+    parts_.checkpointer.Checkpoint({.wanted = [&] { return parts_.contents.fullness() >= 2; }});
+  }
+}
+
 void Background::Pace() {
   const double fullness = parts_.contents.fullness();
   const double step = fullness - paced_fullness_.exchange(fullness, std::memory_order_relaxed);
   const double excess = (2 * fullness) - 3;  // From 0 to 1 in the last quarter.
-  const bool log_is_behind = parts_.contents.full_groups() >= kMaxFullGroups;
-  if ((excess <= 0 && !log_is_behind && !parts_.binder.behind()) || !parts_.device.writable())
-    return;
+  const bool behind = excess > 0 || parts_.contents.full_groups() >= kMaxFullGroups ||
+                      parts_.binder.behind() || IsCommitBehind();
+  if (!behind || !parts_.device.writable()) return;
   const Stall stall(*this);
-  try {
-    parts_.binder.Pace();
-    if (log_is_behind) WriteLog();
-    if (excess >= 1) {
-      parts_.checkpointer.Checkpoint({.wanted = [&] { return parts_.contents.fullness() >= 2; }});
-    } else if (excess > 0 && parts_.contents.checkpointing()) {
-      parts_.environment.clock.Sleep(PauseFor(excess, step));
-    }
-  } catch (const std::exception& error) {
-    parts_.device.Stop(error.what());  // The writer's batch will be refused with this.
+  RunOrStop(&Background::CatchUp);  // If it fails, the writer's batch is refused with the cause.
+  if (excess > 0 && excess < 1 && parts_.contents.checkpointing()) {
+    parts_.environment.clock.Sleep(PauseFor(excess, step));
   }
 }
 
@@ -159,8 +194,10 @@ void Background::StopJobs() {
 }
 
 void Background::Finish() {
+  // The drain and the last checkpoint can take longer than the commit interval.
+  if (parts_.committer.logged()) RunOrStop(&Background::CommitInAHurry);
   StopJobs();
-  if (parts_.device.writable()) DrainAll();
+  RunOrStop(&Background::DrainAll);
 }
 
 }  // namespace epsfs

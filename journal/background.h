@@ -12,6 +12,7 @@ class Background {
  public:
   struct Parts {
     FailStopDevice& device;
+    Throttle& throttle;
     const Environment& environment;
     Contents& contents;
     Binder& binder;
@@ -36,8 +37,12 @@ class Background {
   // One job schedules another, so all must stop before any is destroyed.
   ~Background() { StopJobs(); }
 
-  // Called after each batch.
-  void Applied(uint64_t garbage_bytes);
+  // Called before each batch, with its payload_bytes(). If the batch would delay the commit of
+  // earlier ones for too long, those are committed first.
+  void MakeWayFor(uint64_t payload_bytes);
+  // Called after each batch. A batch that is too large to be committed in time is committed now.
+  void Applied(uint64_t payload_bytes, uint64_t garbage_bytes) noexcept;
+  void SetCommitInterval(Duration commit_interval);
   // Makes every applied batch durable.
   void Commit();
   // Slows a writer down while the background is behind.
@@ -47,7 +52,7 @@ class Background {
   // Whether the deletes that have not drained would make a report of free space misleading.
   bool has_much_garbage() const { return garbage_bytes_ >= much_garbage_bytes_; }
   // Drains the deletes that are worth it. No batch may be applied meanwhile.
-  void Reclaim() { Guarded (&Background::DrainAll)(); }
+  void Reclaim() { RunOrStop(&Background::DrainAll); }
   // Stops all work, after draining the deletes that are worth it.
   void Finish();
 
@@ -55,8 +60,14 @@ class Background {
   Duration stalled_time() const { return Duration(stalled_nanoseconds_); }
 
  private:
-  // Runs `work` and ignores its errors, each of which has stopped the device and been logged.
-  std::function<void()> Guarded(void (Background::*work)());
+  // Runs work that no caller is waiting for. If it fails, the store stops writing and logs why.
+  void RunOrStop(void (Background::*work)()) noexcept;
+  // Whether committing that much would take more than a commit may.
+  bool IsTooMuchToCommit(uint64_t bytes) const;
+  bool IsCommitBehind() const;
+  void CommitInAHurry();
+  void CatchUp();
+  Duration tick() const;
   void StopJobs();
   void Tick();
   void WriteLog();
@@ -67,8 +78,7 @@ class Background {
   bool DrainDeletes();
 
   const Parts parts_;
-  const Duration commit_interval_;
-  const Duration tick_;
+  std::atomic<Duration> commit_interval_;
   const uint64_t much_garbage_bytes_;
   const uint64_t urgent_garbage_bytes_;
   std::atomic<uint64_t> garbage_bytes_ = 0;

@@ -24,17 +24,22 @@ Batch::Point PointOf(MessageKind kind, std::string_view key, std::string_view va
 
 }  // namespace
 
+void Batch::AddPoint(Index index, Point point) {
+  point_bytes_ += point.cell.key().size() + point.cell.value().size();
+  changes_.push_back({index, std::move(point)});
+}
+
 void Batch::Insert(Index index, std::string_view key, std::string_view value) {
-  changes_.push_back({index, PointOf(MessageKind::kInsert, key, value, value.size())});
+  AddPoint(index, PointOf(MessageKind::kInsert, key, value, value.size()));
 }
 
 void Batch::Delete(Index index, std::string_view key) {
-  changes_.push_back({index, PointOf(MessageKind::kDelete, key, "", 0)});
+  AddPoint(index, PointOf(MessageKind::kDelete, key, "", 0));
 }
 
 void Batch::Patch(Index index, std::string_view key, size_t offset, std::string_view bytes) {
-  changes_.push_back({index, PointOf(MessageKind::kPatch, key, EncodePatch(offset, bytes),
-                                     offset + bytes.size())});
+  AddPoint(index,
+           PointOf(MessageKind::kPatch, key, EncodePatch(offset, bytes), offset + bytes.size()));
 }
 
 void Batch::Rangecast(Index index, KeyRange range) {
@@ -53,17 +58,20 @@ void Batch::BindLate(Index index, KeyRange range, size_t count, size_t value_byt
   if (range.empty() || count == 0) return;
   changes_.push_back(
       {index, Unbind{.range = std::move(range), .count = count, .value_bytes = value_bytes}});
+  bound_bytes_ += count * value_bytes;
 }
 
 void Batch::AppendChanges(const Batch& other) {
   changes_.insert(changes_.end(), other.changes_.begin(), other.changes_.end());
   garbage_bytes_ += other.garbage_bytes_;
+  point_bytes_ += other.point_bytes_;
+  bound_bytes_ += other.bound_bytes_;
 }
 
 void Batch::Clear() {
   changes_.clear();
   moves_.clear();
-  garbage_bytes_ = 0;
+  garbage_bytes_ = point_bytes_ = bound_bytes_ = 0;
 }
 
 }  // namespace epsfs

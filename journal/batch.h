@@ -1,6 +1,7 @@
 // A Batch is a list of changes to both trees that takes effect whole or not at all.
 #pragma once
 
+#include <algorithm>
 #include <array>
 #include <cstdint>
 #include <string>
@@ -86,11 +87,17 @@ class Batch {
   const std::vector<Change>& changes() const { return changes_; }
   const std::vector<Rename>& moves() const { return moves_; }
   uint64_t garbage_bytes() const { return garbage_bytes_; }
+  // About how much committing the batch writes: its keys and values, or the runs that it binds.
+  uint64_t payload_bytes() const { return std::max(point_bytes_, bound_bytes_); }
 
  private:
+  void AddPoint(Index index, Point point);
+
   std::vector<Change> changes_;
   std::vector<Rename> moves_;
   uint64_t garbage_bytes_ = 0;
+  uint64_t point_bytes_ = 0;
+  uint64_t bound_bytes_ = 0;
 };
 
 }  // namespace epsfs

@@ -69,7 +69,7 @@ bool Checkpointer::Checkpoint(const Request& request) {
     flushed = Take(request, refusal);
     parts_.retirement.Release();
   } catch (const std::exception& error) {
-    parts_.device.Stop(error.what());
+    parts_.committer.SyncAndStop(error);
     throw;
   }
   if (refusal) std::rethrow_exception(refusal);
@@ -103,10 +103,8 @@ bool Checkpointer::Take(const Request& request, std::exception_ptr& refusal) {
   ExtentSet freed;
   if (request.edit) {
     revision.writer().Finish();  // The edit may read the new nodes.
-    try {
-      freed = ApplyEdit(request, next.checkpoint, *version);
-    } catch (const Error&) {
-      refusal = std::current_exception();
+    if (std::optional<Edit> edit = PrepareEdit(request, next.checkpoint, *version, refusal)) {
+      freed = ApplyEdit(request, std::move(*edit));
     }
   }
   const auto free_all = [&](const std::vector<Pointer>& pointers) {
@@ -125,9 +123,9 @@ bool Checkpointer::Take(const Request& request, std::exception_ptr& refusal) {
 
   // This also makes sure of the other slot, which a daemon that was killed may have left unflushed.
   if (request.volume_bytes) {
-    CommitGrownSuperblock(parts_.device, superblock_, next);
+    CommitGrownSuperblock(parts_.medium.device, superblock_, next);
   } else {
-    CommitSuperblock(parts_.device, next);
+    CommitSuperblock(parts_.medium.device, next);
   }
 
   parts_.committer.NoteDurable(cut);
@@ -143,13 +141,24 @@ bool Checkpointer::Take(const Request& request, std::exception_ptr& refusal) {
   return trees.buffer_flushes != flushes_before;
 }
 
-ExtentSet Checkpointer::ApplyEdit(const Request& request, CheckpointNumber number,
-                                  Version& version) {
-  Edit edit{.number = number, .crowns = manifest_.crowns, .catalog = *manifest_.catalog};
-  request.edit(edit);
-  RequireUsed(edit.freed, manifest_.space_map);
-  version = *Version::Read(edit.crowns, parts_.reader);
+std::optional<Checkpointer::Edit> Checkpointer::PrepareEdit(const Request& request,
+                                                            CheckpointNumber number,
+                                                            Version& version,
+                                                            std::exception_ptr& refusal) {
+  try {
+    Edit edit{.number = number, .crowns = manifest_.crowns, .catalog = *manifest_.catalog};
+    request.edit(edit);
+    RequireUsed(edit.freed, manifest_.space_map);
+    Version edited = *Version::Read(edit.crowns, parts_.reader);
+    std::swap(version, edited);
+    return edit;
+  } catch (const std::exception&) {
+    refusal = std::current_exception();
+    return std::nullopt;
+  }
+}
 
+ExtentSet Checkpointer::ApplyEdit(const Request& request, Edit edit) {
   if (request.edited) request.edited(edit.catalog);
   RemoveAll(edit.freed, manifest_.space_map);
   if (manifest_.catalog_pointer) edit.freed.AddIfNew(std::exchange(manifest_.catalog_pointer, {}));

@@ -44,7 +44,7 @@ class Checkpointer {
     const Losses* losses = nullptr;  // To replace those in the manifest.
     std::optional<std::string> label;
     std::optional<uint64_t> volume_bytes;  // A larger size, which the device has.
-    // If it throws an Error, the checkpoint is made without it, and the Error is thrown after.
+    // If it throws, the checkpoint is made without it, and the exception is thrown afterwards.
     std::function<void(Edit&)> edit;
     // Called once the edit is sure to be made, and before any of its space is freed.
     std::function<void(const Catalog&)> edited;
@@ -74,9 +74,12 @@ class Checkpointer {
 
  private:
   bool Take(const Request& request, std::exception_ptr& refusal) REQUIRES(mutex_);
-  // Returns the space that it frees. Throws with nothing changed.
-  ExtentSet ApplyEdit(const Request& request, CheckpointNumber number, Version& version)
-      REQUIRES(mutex_);
+  // Runs the request's edit, and gives `version` its trees. If the edit fails, sets `refusal`
+  // instead.
+  std::optional<Edit> PrepareEdit(const Request& request, CheckpointNumber number, Version& version,
+                                  std::exception_ptr& refusal) REQUIRES(mutex_);
+  // Returns the space that it frees.
+  ExtentSet ApplyEdit(const Request& request, Edit edit) REQUIRES(mutex_);
   std::shared_ptr<const Node> Revise(Index index, const Generation& generation, const Node& crown,
                                      Drain drain, Revision& revision, TreeStats& stats)
       REQUIRES(mutex_);

@@ -1,61 +1,80 @@
 #include "journal/committer.h"
 
+#include "base/memory.h"
+
 namespace epsfs {
 
-Committer::Committer(FailStopDevice& device, const Superblock& superblock, LogPosition end,
-                     Contents& contents, Binder& binder, bool logged)
-    : device_(device),
-      contents_(contents),
-      binder_(binder),
+Committer::Committer(const Parts& parts, const Superblock& superblock, LogPosition end, bool logged)
+    : parts_(parts),
       log_bytes_(superblock.geometry.log_bytes),
       logged_(logged),
-      log_(device, superblock),
+      log_(parts.throttle.urgent(), superblock),
       end_(end),
       durable_offset_(end.offset) {}
 
 // A group that is lost here would leave a gap in the log, so nothing may be written after it.
 void Committer::Write(const Contents::Groups& groups) {
   if (groups.sealed.empty()) return;
+  writing_bytes_ = groups.bytes;
   try {
     // The bindings carry checksums, so their segments need no flush of their own before them.
-    binder_.BindAll();
-    if (!logged_) return;
+    parts_.binder.BindAll();
     for (const LogGroup& group : groups.sealed) {
-      raw_.clear();
-      group.Encode(raw_);
-      const LogPosition start = std::exchange(end_, log_.Write(end_, durable_offset_, raw_));
+      if (!logged_) break;
+      const LogPosition start = end_;
+      end_ = RetryAllocation([&]() REQUIRES(mutex_) {
+        raw_.clear();
+        group.Encode(raw_);
+        return log_.Write(start, durable_offset_, raw_);
+      });
       wraps_ += (end_.offset / log_bytes_) - (start.offset / log_bytes_);
       ++groups_;
     }
   } catch (const std::exception& error) {
-    device_.Stop(error.what());
+    parts_.device.Stop(error);
     throw;
   }
+  writing_bytes_ = 0;
 }
 
-void Committer::WriteFullGroups() {
+uint64_t Committer::unwritten_bytes() const {
+  return parts_.contents.waiting_log_bytes() + writing_bytes_ + parts_.binder.unwritten_bytes();
+}
+
+void Committer::WriteGroups(bool all) {
   const Lock lock(mutex_);
-  Write(contents_.TakeGroups(false));
+  parts_.device.RequireWritable(EIO);
+  Write(parts_.contents.TakeGroups(all));
 }
 
 void Committer::Sync() {
-  const uint64_t wanted = contents_.batches();
+  const uint64_t wanted = parts_.contents.batches();
   if (durable_batches_ >= wanted) return;
   const Lock lock(mutex_);
   if (durable_batches_ >= wanted) return;
-  const Contents::Groups groups = contents_.TakeGroups(true);
+  const Contents::Groups groups = parts_.contents.TakeGroups(true);
   Write(groups);
-  device_.Flush();
+  parts_.throttle.urgent().Flush();
   durable_offset_ = end_.offset;
   durable_batches_ = groups.batches;
+  parts_.marker.NoteDurable(durable_offset_);
+}
+
+void Committer::SyncAndStop(const std::exception& cause) noexcept {
+  try {
+    if (logged_ && parts_.device.writable()) Sync();
+  } catch (const std::exception&) {
+    // Every later sync reports that they are lost.
+  }
+  parts_.device.Stop(cause);
 }
 
 Committer::Cut Committer::Freeze() {
   const Lock lock(mutex_);
   // A commit that failed while this waited has taken its groups, and left their segments unbound.
-  device_.RequireWritable(EIO);
+  parts_.device.RequireWritable(EIO);
   Contents::Groups groups;
-  std::shared_ptr<const Generation> generation = contents_.Freeze(groups);
+  std::shared_ptr<const Generation> generation = parts_.contents.Freeze(groups);
   Write(groups);
   return {.generation = std::move(generation), .end = end_, .batches = groups.batches};
 }

@@ -2,15 +2,24 @@
 // callers that queued behind one flush share the next.
 #pragma once
 
+#include "journal/commit_mark.h"
 #include "journal/contents.h"
 #include "journal/log.h"
 #include "storage/fail_stop_device.h"
+#include "storage/throttle.h"
 
 namespace epsfs {
 
-// Thread-safe. Any failure stops the device.
+// Thread-safe. A failure that loses a group stops the device.
 class Committer {
  public:
+  struct Parts {
+    FailStopDevice& device;
+    Throttle& throttle;
+    Contents& contents;
+    Binder& binder;
+    CommitMarker& marker;
+  };
   struct Cut {
     std::shared_ptr<const Generation> generation;
     LogPosition end;       // Of its groups.
@@ -18,13 +27,15 @@ class Committer {
   };
 
   // The log is durable up to `end`, and goes on there in the superblock's epoch.
-  Committer(FailStopDevice& device, const Superblock& superblock, LogPosition end,
-            Contents& contents, Binder& binder, bool logged);
+  Committer(const Parts& parts, const Superblock& superblock, LogPosition end, bool logged);
 
-  // Writes the groups that are full, and does not flush.
-  void WriteFullGroups();
+  // Writes the groups that are full or, for `all`, every one. It does not flush.
+  void WriteGroups(bool all);
   // Makes every applied batch durable. Only for a store that is logged.
   void Sync();
+  // For a failure that the store cannot go on from. If the device still works, the batches that
+  // were accepted are committed before it is stopped.
+  void SyncAndStop(const std::exception& cause) noexcept;
   // Freezes the active generation, and writes its groups and bound segments without a flush.
   Cut Freeze();
   // Says that the checkpoint of that cut is durable.
@@ -33,19 +44,20 @@ class Committer {
   bool logged() const { return logged_; }
 
   // These take no lock.
-  bool synced() const { return durable_batches_ >= contents_.batches(); }
+  bool synced() const { return durable_batches_ >= parts_.contents.batches(); }
+  // How much a commit would have to write now.
+  uint64_t unwritten_bytes() const;
   uint64_t groups() const { return groups_; }
   uint64_t wraps() const { return wraps_; }
 
  private:
   void Write(const Contents::Groups& groups) REQUIRES(mutex_);
 
-  FailStopDevice& device_;
-  Contents& contents_;
-  Binder& binder_;
+  const Parts parts_;
   const uint64_t log_bytes_;
   const bool logged_;  // Otherwise groups are dropped.
   std::atomic<uint64_t> durable_batches_ = 0;
+  std::atomic<uint64_t> writing_bytes_ = 0;
   std::atomic<uint64_t> groups_ = 0;
   std::atomic<uint64_t> wraps_ = 0;
 

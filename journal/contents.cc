@@ -1,6 +1,7 @@
 #include "journal/contents.h"
 
 #include "base/error.h"
+#include "base/memory.h"
 #include "journal/log.h"
 
 namespace epsfs {
@@ -25,7 +26,22 @@ Contents::Contents(std::shared_ptr<const Version> version, Allocator& allocator,
       version_(std::move(version)),
       active_(std::make_shared<Generation>(allocator, geometry)) {}
 
+void Contents::RequireWhole() const {
+  if (torn_) Fail(EIO, "memory ran out in the middle of a change: mount the volume again");
+}
+
+template <typename Change>
+void Contents::TearUnlessFinished(const Change& change) {
+  try {
+    change();
+  } catch (...) {
+    torn_ = true;
+    throw;
+  }
+}
+
 std::array<const RootBuffer*, 3> Contents::BuffersOf(Index index) const {
+  RequireWhole();
   return {draft_ ? &draft_->buffer(index) : nullptr, &active_->buffer(index),
           frozen_ ? &frozen_->buffer(index) : nullptr};
 }
@@ -74,6 +90,8 @@ Generation::Cost Contents::CostOf(const Batch& batch, std::span<const Moved> mov
 
 Contents::Outcome Contents::Apply(const Batch& batch, std::span<Moved> moved, uint64_t keep_bytes) {
   const Lock lock(mutex_);
+  RequireWhole();
+  open_.Reserve(batch.changes().size() + batch.moves().size());
   const Generation::Cost cost = active_->CostOf(batch, moved);
   if (cost.log_bytes > limits_.batch_bytes) {
     Fail(E2BIG, "a change of {} bytes is too large to be atomic", cost.log_bytes);
@@ -83,10 +101,12 @@ Contents::Outcome Contents::Apply(const Batch& batch, std::span<Moved> moved, ui
   if (log_bytes > most_log_bytes || fullness_ >= 2) return Outcome::kNeedsCheckpoint;
   if (!active_->reservation().TryGrow(cost.space_bytes, keep_bytes)) return Outcome::kNoSpace;
 
-  active_->Apply(batch, moved, open_, binder_, most_log_bytes - log_bytes);
+  TearUnlessFinished([&]() REQUIRES(mutex_) {
+    active_->Apply(batch, moved, open_, binder_, most_log_bytes - log_bytes);
+    ++batches_;
+    if (open_.bytes() >= limits_.group_bytes || open_.records() >= Limits::kGroupRecords) Seal();
+  });
   counts_.moves += moved.size();
-  ++batches_;
-  if (open_.bytes() >= limits_.group_bytes || open_.records() >= Limits::kGroupRecords) Seal();
   Measure();
   return Outcome::kApplied;
 }
@@ -99,14 +119,21 @@ Contents::Outcome Contents::ApplyUnlogged(const Batch& batch, std::span<Moved> m
     return Outcome::kNoSpace;
   }
   LogGroup discarded;
-  active_->Apply(batch, moved, discarded, binder_, 0);
+  TearUnlessFinished([&]()
+                         REQUIRES(mutex_) { active_->Apply(batch, moved, discarded, binder_, 0); });
   counts_.moves += moved.size();
   return Outcome::kApplied;
 }
 
-void Contents::Replay(Index index, LogGroup::Action action, Moved moved) {
+void Contents::Replay(Index index, const LogGroup::Action& action, const Moved& moved) {
   const Lock lock(mutex_);
-  active_->Replay(index, std::move(action), std::move(moved));
+  active_->Replay(index, action, moved);
+}
+
+void Contents::SetLimits(const Limits& limits) {
+  const Lock lock(mutex_);
+  limits_ = limits;
+  Measure();
 }
 
 void Contents::AddToDraft(const Batch& batch) {
@@ -124,6 +151,7 @@ void Contents::Measure() {
   const auto share = [](uint64_t part, uint64_t whole) {
     return static_cast<double>(part) / static_cast<double>(whole);
   };
+  waiting_log_bytes_ = sealed_bytes_ + open_.bytes();
   const uint64_t replay_steps = active_->replay_steps() + open_.live_records();
   fullness_ = std::max({share(active_->tally().memory_bytes, limits_.target_memory_bytes),
                         share(active_->log_bytes(), limits_.target_log_bytes),
@@ -133,21 +161,28 @@ void Contents::Measure() {
 }
 
 void Contents::Seal() {
+  if (!open_.empty()) {
+    RetryAllocation([&]() REQUIRES(mutex_) { sealed_.emplace_back(); });
+    active_->NoteSealed(open_);
+    sealed_.back() = open_.Seal();
+    sealed_bytes_ += sealed_.back().bytes();
+    full_groups_ = sealed_.size();
+  }
   sealed_batches_ = batches_;
-  if (open_.empty()) return;
-  active_->NoteSealed(open_);
-  sealed_.push_back(open_.Seal());
-  full_groups_ = sealed_.size();
 }
 
 Contents::Groups Contents::TakeSealed() {
+  Groups groups{.sealed = std::exchange(sealed_, {}),
+                .bytes = std::exchange(sealed_bytes_, 0),
+                .batches = sealed_batches_};
   full_groups_ = 0;
   Measure();
-  return {.sealed = std::exchange(sealed_, {}), .batches = sealed_batches_};
+  return groups;
 }
 
 Contents::Groups Contents::TakeGroups(bool all) {
   const Lock lock(mutex_);
+  RequireWhole();
   if (all) Seal();
   return TakeSealed();
 }
@@ -155,6 +190,7 @@ Contents::Groups Contents::TakeGroups(bool all) {
 std::shared_ptr<const Generation> Contents::Freeze(Groups& groups) {
   auto next = std::make_shared<Generation>(allocator_, geometry_);
   const Lock lock(mutex_);
+  RequireWhole();
   EPSFS_ASSERT(!frozen_);
   Seal();
   frozen_ = std::exchange(active_, std::move(next));

@@ -1,9 +1,13 @@
 // What the store holds at this moment: the last checkpoint's trees, under the generation that is
 // being checkpointed, under the one that takes new batches. Nothing here does I/O, so its one lock
 // is never held for long.
+//
+// If memory runs out for good while a batch is being applied, the contents are *torn*: they hold a
+// part of that batch. Every later query, batch, commit and checkpoint then throws EIO, so the part
+// is neither seen nor written.
 #pragma once
 
-#include <deque>
+#include <list>
 
 #include "betree/node.h"
 #include "journal/draft.h"
@@ -36,7 +40,8 @@ class Contents {
     std::vector<Run> runs;  // Newest first.
   };
   struct Groups {
-    std::deque<LogGroup> sealed;
+    std::list<LogGroup> sealed;
+    uint64_t bytes = 0;
     uint64_t batches = 0;  // How many batches the log holds, with these.
   };
   struct Counts {
@@ -62,7 +67,9 @@ class Contents {
   // The same with nothing logged, so that only a checkpoint makes it durable. The generation must
   // be empty, and take nothing more.
   Outcome ApplyUnlogged(const Batch& batch, std::span<Moved> moved, uint64_t keep_bytes);
-  void Replay(Index index, LogGroup::Action action, Moved moved);
+  void Replay(Index index, const LogGroup::Action& action, const Moved& moved);
+  // Changes the limits that depend on the amount of memory.
+  void SetLimits(const Limits& limits);
 
   // Starts the draft, above everything else, if there is none.
   void AddToDraft(const Batch& batch);
@@ -76,9 +83,12 @@ class Contents {
   // Replaces the frozen generation and the trees beneath it. With none, queries throw ESTALE.
   void Publish(std::shared_ptr<const Version> version);
 
-  // These four take no lock.
+  // These take no lock.
   uint64_t batches() const { return batches_; }
   size_t full_groups() const { return full_groups_; }
+  // The size of the groups that TakeGroups has yet to take, the open one included.
+  uint64_t waiting_log_bytes() const { return waiting_log_bytes_; }
+  bool torn() const { return torn_; }
   // 1 when the generation reaches its first target.
   double fullness() const { return fullness_; }
   bool checkpointing() const { return checkpointing_; }
@@ -89,6 +99,9 @@ class Contents {
  private:
   // Newest first. Any may be null.
   std::array<const RootBuffer*, 3> BuffersOf(Index index) const REQUIRES(mutex_);
+  void RequireWhole() const;
+  template <typename Change>
+  void TearUnlessFinished(const Change& change) REQUIRES(mutex_);
   void Seal() REQUIRES(mutex_);
   Groups TakeSealed() REQUIRES(mutex_);
   void Measure() REQUIRES(mutex_);
@@ -96,19 +109,22 @@ class Contents {
   Allocator& allocator_;
   Binder& binder_;
   const Geometry geometry_;
-  const Limits limits_;
   std::atomic<uint64_t> batches_ = 0;
   std::atomic<size_t> full_groups_ = 0;
   std::atomic<double> fullness_ = 0;
+  std::atomic<uint64_t> waiting_log_bytes_ = 0;
   std::atomic<bool> checkpointing_ = false;
+  std::atomic<bool> torn_ = false;
 
   mutable Mutex mutex_;
+  Limits limits_ GUARDED_BY(mutex_);
   std::shared_ptr<const Version> version_ GUARDED_BY(mutex_);
   std::shared_ptr<const Generation> frozen_ GUARDED_BY(mutex_);
   std::shared_ptr<Generation> active_ GUARDED_BY(mutex_);
   std::unique_ptr<Draft> draft_ GUARDED_BY(mutex_);
   LogGroup open_ GUARDED_BY(mutex_);
-  std::deque<LogGroup> sealed_ GUARDED_BY(mutex_);
+  std::list<LogGroup> sealed_ GUARDED_BY(mutex_);
+  uint64_t sealed_bytes_ GUARDED_BY(mutex_) = 0;
   uint64_t sealed_batches_ GUARDED_BY(mutex_) = 0;
   Counts counts_ GUARDED_BY(mutex_);  // Less the active generation's.
 };

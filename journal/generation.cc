@@ -1,5 +1,6 @@
 #include "journal/generation.h"
 
+#include "base/memory.h"
 #include "base/overloaded.h"
 #include "journal/log.h"
 
@@ -13,6 +14,11 @@ constexpr uint64_t kStepsOfAScan = 12;
 
 uint64_t LogBytes(std::string_view first, std::string_view second) {
   return first.size() + second.size() + kChangeOverheadBytes;
+}
+
+template <typename Action>
+RecordNumber AddRecord(LogGroup& log, Index index, const Action& action) {
+  return RetryAllocation([&] { return log.Add(index, action); });
 }
 
 }  // namespace
@@ -56,20 +62,21 @@ Generation::Cost Generation::CostOf(const Batch& batch, std::span<const Moved> m
 void Generation::Apply(const Batch& batch, std::span<Moved> moved, LogGroup& log, Binder& binder,
                        uint64_t spare_log_bytes) {
   for (size_t i = 0; i < moved.size(); ++i) {
-    const auto& [index, from, to] = batch.moves()[i];
     if (moved[i].cells.empty() && moved[i].segments.empty()) continue;
-    const Move move{.from = from, .to = to};
-    log.Add(index, move);
-    ApplyMove(index, move, moved[i], log);
+    const Batch::Rename& rename = batch.moves()[i];
+    const Move move = RetryAllocation([&] { return Move{.from = rename.from, .to = rename.to}; });
+    AddRecord(log, rename.index, move);
+    ApplyMove(rename.index, move, moved[i], log);
   }
   for (const Batch::Change& change : batch.changes()) {
     const Index index = change.index;
     std::visit(Overloaded{[&](const Batch::Point& point) {
-                            buffers_[index].Put(point.cell, log.Add(index, point.cell), log);
+                            const RecordNumber record = AddRecord(log, index, point.cell);
+                            RetryAllocation([&] { buffers_[index].Put(point.cell, record, log); });
                           },
                           [&](const Batch::Cast& cast) {
-                            log.Add(index, cast.range);
-                            buffers_[index].Rangecast(cast.range, log);
+                            AddRecord(log, index, cast.range);
+                            RetryAllocation([&] { buffers_[index].Rangecast(cast.range, log); });
                           },
                           [&](const Batch::Unbind& unbind) {
                             spare_log_bytes -=
@@ -80,26 +87,31 @@ void Generation::Apply(const Batch& batch, std::span<Moved> moved, LogGroup& log
   ReturnReleasedSpace();
 }
 
-void Generation::ApplyMove(Index index, const Move& move, Moved& moved, LogGroup& log) {
+void Generation::ApplyMove(Index index, const Move& move, const Moved& moved, LogGroup& log) {
   RootBuffer& buffer = buffers_[index];
-  const KeyRange source = KeyRange::WithPrefix(move.from);
   replay_steps_ += kStepsOfAScan + moved.cells.size();
-  buffer.KeepRecords(source);
-  buffer.Rangecast(source, log);
-  for (Cell& cell : moved.cells) {
+  RetryAllocation([&] {
+    const KeyRange source = KeyRange::WithPrefix(move.from);
+    buffer.KeepRecords(source);
+    buffer.Rangecast(source, log);
+  });
+  for (const Cell& cell : moved.cells) {
     indirect_bytes_ += Weight(cell.message());
-    buffer.Put(std::move(cell), RecordNumber::kNone, log);
+    RetryAllocation([&] { buffer.Put(cell, RecordNumber::kNone, log); });
   }
-  if (!moved.segments.empty()) buffer.Rangecast(KeyRange::WithPrefix(move.to), log);
-  for (SegmentRef& segment : moved.segments) {
-    buffer.Bind(std::make_shared<Binding>(index, std::move(segment)), RecordNumber::kNone);
+  if (moved.segments.empty()) return;
+  RetryAllocation([&] { buffer.Rangecast(KeyRange::WithPrefix(move.to), log); });
+  for (const SegmentRef& segment : moved.segments) {
+    RetryAllocation(
+        [&] { buffer.Bind(std::make_shared<Binding>(index, segment), RecordNumber::kNone); });
   }
 }
 
 uint64_t Generation::BindLate(Index index, const Batch::Unbind& unbind, LogGroup& log,
                               Binder& binder, uint64_t spare_log_bytes) {
   RootBuffer& buffer = buffers_[index];
-  std::vector<SegmentRef> segments = CutSegments(buffer.WholeValues(unbind), segment_bytes_);
+  std::vector<SegmentRef> segments =
+      RetryAllocation([&] { return CutSegments(buffer.WholeValues(unbind), segment_bytes_); });
   uint64_t log_bytes = 0;
   for (const SegmentRef& segment : segments) {
     log_bytes += segment.encoded_bytes() + kChangeOverheadBytes;
@@ -108,28 +120,31 @@ uint64_t Generation::BindLate(Index index, const Batch::Unbind& unbind, LogGroup
 
   // The cells leave the buffer, but they are not dead and their space is still needed.
   const uint64_t released_bytes = buffer.tally().released_bytes;
-  log.Add(index, unbind.range);
-  buffer.Rangecast(unbind.range, log);
+  AddRecord(log, index, unbind.range);
+  RetryAllocation([&] { buffer.Rangecast(unbind.range, log); });
   returned_bytes_ += buffer.tally().released_bytes - released_bytes;
   rebound_messages_ += unbind.count;
 
   for (SegmentRef& segment : segments) {
     const uint64_t weight = segment.weight;
-    const auto binding = std::make_shared<Binding>(index, std::move(segment));
-    buffer.Bind(binding, log.Add(index, binding));
+    // make_shared allocates before it moves the segment.
+    const auto binding =
+        RetryAllocation([&] { return std::make_shared<Binding>(index, std::move(segment)); });
+    const RecordNumber record = AddRecord(log, index, binding);
+    RetryAllocation([&] { buffer.Bind(binding, record); });
     binder.Add(binding, weight, reservation_);
     indirect_bytes_ += weight;
   }
   return log_bytes;
 }
 
-void Generation::Replay(Index index, LogGroup::Action action, Moved moved) {
+void Generation::Replay(Index index, const LogGroup::Action& action, const Moved& moved) {
   RootBuffer& buffer = buffers_[index];
   LogGroup no_log;
   std::visit(
-      Overloaded{[&](Cell& cell) {
+      Overloaded{[&](const Cell& cell) {
                    reservation_->Grow(buffer.SpaceFor(cell.message()));
-                   buffer.Put(std::move(cell), RecordNumber::kNone, no_log);
+                   buffer.Put(cell, RecordNumber::kNone, no_log);
                  },
                  [&](const KeyRange& range) {
                    reservation_->Grow(RootBuffer::SpaceFor(range));
@@ -139,9 +154,9 @@ void Generation::Replay(Index index, LogGroup::Action action, Moved moved) {
                    reservation_->Grow(SpaceFor(index, move, moved));
                    ApplyMove(index, move, moved, no_log);
                  },
-                 [&](std::shared_ptr<Binding>& binding) {
+                 [&](const std::shared_ptr<Binding>& binding) {
                    reservation_->Grow(Times(Copies::kTwo, binding->segment().encoded_bytes()));
-                   buffer.Bind(std::move(binding), RecordNumber::kNone);
+                   buffer.Bind(binding, RecordNumber::kNone);
                  }},
       action);
   ReturnReleasedSpace();

@@ -26,11 +26,12 @@ class Generation {
 
   // `moved` goes with the batch's moves.
   Cost CostOf(const Batch& batch, std::span<const Moved> moved) const;
-  // The caller has reserved its cost. Late binding may take `spare_log_bytes` beyond that.
+  // The caller has reserved its cost. Late binding may take `spare_log_bytes` beyond that. It
+  // cannot be taken back: if it throws, the generation and the group hold a part of the batch.
   void Apply(const Batch& batch, std::span<Moved> moved, LogGroup& log, Binder& binder,
              uint64_t spare_log_bytes);
   // Applies a record of the log, and reserves its space whatever is left. `moved` is for a move.
-  void Replay(Index index, LogGroup::Action action, Moved moved);
+  void Replay(Index index, const LogGroup::Action& action, const Moved& moved);
   void NoteSealed(const LogGroup& group);
 
   const RootBuffer& buffer(Index index) const { return buffers_[index]; }
@@ -46,7 +47,7 @@ class Generation {
 
  private:
   uint64_t SpaceFor(Index index, const Move& move, const Moved& moved) const;
-  void ApplyMove(Index index, const Move& move, Moved& moved, LogGroup& log);
+  void ApplyMove(Index index, const Move& move, const Moved& moved, LogGroup& log);
   // Returns how much more of the log that took.
   uint64_t BindLate(Index index, const Batch::Unbind& unbind, LogGroup& log, Binder& binder,
                     uint64_t spare_log_bytes);

@@ -1,5 +1,7 @@
 #include "journal/late_binding.h"
 
+#include "base/memory.h"
+
 namespace epsfs {
 namespace {
 
@@ -38,26 +40,31 @@ Binder::~Binder() {
   for (const Task& flight : flights_) flight.Join();
 }
 
-void Binder::Add(std::shared_ptr<Binding> binding, uint64_t weight,
+void Binder::Add(const std::shared_ptr<Binding>& binding, uint64_t weight,
                  const std::shared_ptr<Reservation>& reservation) {
   const Lock lock(mutex_);
   if (gathering_.reservation != reservation) Launch();
   gathering_.reservation = reservation;
-  gathering_.bindings.push_back(std::move(binding));
+  RetryAllocation([&]() REQUIRES(mutex_) { gathering_.bindings.push_back(binding); });
   gathering_.weight += weight;
+  unwritten_bytes_ += weight;
   ++unbound_segments_;
   if (gathering_.weight >= request_bytes_) Launch();
 }
 
 void Binder::Launch() {
   if (gathering_.bindings.empty()) return;
-  ++unwritten_requests_;
-  flights_.emplace_back([this, request = std::exchange(gathering_, {})] {
-    if (abandoned_) return;
-    for (const Index index : kIndexes) Write(request, index);
-    unbound_segments_ -= request.bindings.size();
-    --unwritten_requests_;
+  RetryAllocation([&]() REQUIRES(mutex_) {
+    flights_.emplace_back([this, request = gathering_] {
+      if (abandoned_) return;
+      for (const Index index : kIndexes) Write(request, index);
+      unbound_segments_ -= request.bindings.size();
+      unwritten_bytes_ -= request.weight;
+      --unwritten_requests_;
+    });
   });
+  ++unwritten_requests_;
+  gathering_ = {};
   flights_.back().Start(medium_.executor);
 }
 

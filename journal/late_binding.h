@@ -54,7 +54,7 @@ class Binder {
   ~Binder();
 
   // Its space comes out of `reservation`.
-  void Add(std::shared_ptr<Binding> binding, uint64_t weight,
+  void Add(const std::shared_ptr<Binding>& binding, uint64_t weight,
            const std::shared_ptr<Reservation>& reservation);
   // Whether too much is unwritten. It takes no lock.
   bool behind() const;
@@ -63,6 +63,9 @@ class Binder {
   // Returns once all that was added is bound, or throws. It does not flush.
   void BindAll();
 
+  void SetRequestBytes(uint64_t bytes) { request_bytes_ = bytes; }
+
+  uint64_t unwritten_bytes() const { return unwritten_bytes_; }
   uint64_t bound_bytes() const { return bound_bytes_; }
   uint64_t unbound_segments() const { return unbound_segments_; }
 
@@ -79,7 +82,8 @@ class Binder {
   void Land(size_t most);
 
   const Medium medium_;
-  const uint64_t request_bytes_;
+  std::atomic<uint64_t> request_bytes_;
+  std::atomic<uint64_t> unwritten_bytes_ = 0;
   std::atomic<uint64_t> bound_bytes_ = 0;
   std::atomic<uint64_t> unbound_segments_ = 0;
   std::atomic<size_t> unwritten_requests_ = 0;

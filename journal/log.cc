@@ -19,9 +19,13 @@ Log::Log(Device& device, const Superblock& superblock)
     : device_(device),
       area_{.offset = superblock.geometry.log_begin(), .bytes = superblock.geometry.log_bytes},
       epoch_(superblock.epoch),
-      seed_(Checksum({reinterpret_cast<const char*>(superblock.uuid.data()), sizeof(Uuid)})),
+      seed_(SeedOf(superblock)),
       // The log is read at most once, so speed matters more than size.
       codec_(superblock.codec == Codec::kNone ? Codec::kNone : Codec::kLz4) {}
+
+uint64_t Log::SeedOf(const Superblock& superblock) {
+  return Checksum({reinterpret_cast<const char*>(superblock.uuid.data()), sizeof(Uuid)});
+}
 
 uint64_t Log::FrameBytes(uint64_t group_bytes) {
   return RoundUp(kHeaderBytes + group_bytes, kBlockBytes);
@@ -95,28 +99,51 @@ std::string_view Log::Fetch(uint64_t offset, uint64_t bytes) {
   return window_.view().substr(offset - window_offset_, bytes);
 }
 
-std::optional<Frame> Log::ReadAt(uint64_t offset) {
+struct Log::Header {
+  uint64_t checksum = 0;
+  uint64_t chain = 0;
+  uint64_t durable_offset = 0;
+  uint32_t stored_bytes = 0;
+  uint32_t raw_bytes = 0;
+  Codec codec = Codec::kNone;
+
+  // Zstandard is not allowed, as a small frame of it could stand for the whole log.
+  bool expands() const {
+    return codec != Codec::kZstd && CanExpand(codec, stored_bytes, raw_bytes);
+  }
+};
+
+std::optional<Log::Header> Log::ReadHeader(uint64_t offset) {
   Decoder in(Fetch(offset, kHeaderBytes), "a frame of the log");
   const auto checksum = in.Fixed<uint64_t>();
   if (in.Fixed<uint64_t>() != epoch_ || in.Fixed<uint64_t>() != offset) return std::nullopt;
-  Frame frame{.position = {.offset = offset, .chain = in.Fixed<uint64_t>()},
-              .durable_offset = in.Fixed<uint64_t>()};
-  const auto stored_bytes = in.Fixed<uint32_t>();
-  const auto raw_bytes = in.Fixed<uint32_t>();
-  const auto codec = static_cast<Codec>(in.Byte());
-  if (stored_bytes > raw_bytes || FrameBytes(raw_bytes) > area_.bytes ||
-      frame.durable_offset > offset) {
+  const Header header{.checksum = checksum,
+                      .chain = in.Fixed<uint64_t>(),
+                      .durable_offset = in.Fixed<uint64_t>(),
+                      .stored_bytes = in.Fixed<uint32_t>(),
+                      .raw_bytes = in.Fixed<uint32_t>(),
+                      .codec = static_cast<Codec>(in.Byte())};
+  if (header.stored_bytes > header.raw_bytes || FrameBytes(header.raw_bytes) > area_.bytes ||
+      header.durable_offset > offset) {
     return std::nullopt;
   }
-  const std::string_view bytes = Fetch(offset, kHeaderBytes + stored_bytes);
-  if (!HasChecksum(bytes.substr(kChecksumBytes), checksum, seed_)) return std::nullopt;
+  return header;
+}
 
-  frame.next = {.offset = offset + FrameBytes(stored_bytes), .chain = checksum};
-  // Zstandard is not allowed, as a small frame of it could stand for the whole log.
-  in.Require(codec != Codec::kZstd && CanExpand(codec, stored_bytes, raw_bytes),
-             "it is too small for what it should hold");
-  frame.group.resize(raw_bytes);
-  Decompress(codec, bytes.substr(kHeaderBytes), frame.group);
+std::optional<Frame> Log::ReadAt(uint64_t offset) {
+  const std::optional<Header> header = ReadHeader(offset);
+  if (!header) return std::nullopt;
+  const std::string_view bytes = Fetch(offset, kHeaderBytes + header->stored_bytes);
+  if (!HasChecksum(bytes.substr(kChecksumBytes), header->checksum, seed_)) return std::nullopt;
+  if (!header->expands()) {
+    FailDamaged("a frame of the log is too small for what it should hold");
+  }
+  Frame frame{
+      .position = {.offset = offset, .chain = header->chain},
+      .next = {.offset = offset + FrameBytes(header->stored_bytes), .chain = header->checksum},
+      .durable_offset = header->durable_offset,
+      .group = std::string(header->raw_bytes, '\0')};
+  Decompress(header->codec, bytes.substr(kHeaderBytes), frame.group);
   return frame;
 }
 
@@ -125,13 +152,34 @@ std::optional<Frame> Log::Read(LogPosition position) {
   return frame && frame->position.chain == position.chain ? frame : std::nullopt;
 }
 
-bool Log::WasDurableBeyond(uint64_t offset, uint64_t end) {
-  for (uint64_t at = offset; at < end;) {
-    const std::optional<Frame> frame = ReadAt(at);
-    if (frame && frame->durable_offset > offset) return true;
-    at = frame ? frame->next.offset : at + kBlockBytes;
+uint64_t Log::DurableOffsetClaimedIn(uint64_t offset, uint64_t end) {
+  uint64_t durable_offset = 0;
+  while (offset < end) {
+    const std::optional<Frame> frame = ReadAt(offset);
+    if (frame) durable_offset = std::max(durable_offset, frame->durable_offset);
+    offset = frame ? frame->next.offset : offset + kBlockBytes;
   }
-  return false;
+  return durable_offset;
+}
+
+void Log::Salvage(uint64_t offset, uint64_t end,
+                  const std::function<void(std::string_view)>& visit) {
+  while (offset < end) {
+    const std::optional<Header> header = ReadHeader(offset);
+    if (!header || !header->expands()) {
+      offset += kBlockBytes;
+      continue;
+    }
+    const std::string_view bytes = Fetch(offset, kHeaderBytes + header->stored_bytes);
+    std::string group(header->raw_bytes, '\0');
+    try {
+      Decompress(header->codec, bytes.substr(kHeaderBytes), group);
+    } catch (const Error&) {
+      // The bytes before the damage have been expanded all the same.
+    }
+    visit(group);
+    offset += FrameBytes(header->stored_bytes);
+  }
 }
 
 }  // namespace epsfs

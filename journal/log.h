@@ -7,6 +7,7 @@
 //   40 fixed32 stored size      44 fixed32 raw size      48 byte codec      49 the group
 #pragma once
 
+#include <functional>
 #include <optional>
 #include <set>
 #include <string>
@@ -27,6 +28,8 @@ class Log {
  public:
   Log(Device& device, const Superblock& superblock);
 
+  // What the checksums of this volume's frames are seeded with.
+  static uint64_t SeedOf(const Superblock& superblock);
   // The most that a group of that size takes.
   static uint64_t FrameBytes(uint64_t group_bytes);
 
@@ -36,10 +39,17 @@ class Log {
   std::optional<Frame> Read(LogPosition position);
   // Whether the last Read wanted a block that the device cannot read.
   bool met_unreadable_block() const { return met_unreadable_block_; }
-  // Whether any frame, from `offset` up to `end`, says that the log was durable beyond `offset`.
-  bool WasDurableBeyond(uint64_t offset, uint64_t end);
+  // How far the log was durable, according to the intact frames from `offset` up to `end`.
+  uint64_t DurableOffsetClaimedIn(uint64_t offset, uint64_t end);
+  // Visits what can be made out of each group in that stretch, damaged or not. Its bytes may be
+  // wrong, and serve only to tell what is lost.
+  void Salvage(uint64_t offset, uint64_t end, const std::function<void(std::string_view)>& visit);
 
  private:
+  struct Header;
+
+  // None unless the block starts as a frame of this epoch at this offset does.
+  std::optional<Header> ReadHeader(uint64_t offset);
   std::optional<Frame> ReadAt(uint64_t offset);
   // Valid until the next call. What the device cannot read comes as zeros.
   std::string_view Fetch(uint64_t offset, uint64_t bytes);

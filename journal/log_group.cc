@@ -33,6 +33,11 @@ uint64_t LogGroup::BytesOf(const Action& action) {
              action);
 }
 
+void LogGroup::Reserve(size_t records) {
+  const size_t needed = records_.size() + records;
+  if (needed > records_.capacity()) records_.reserve(2 * needed);
+}
+
 RecordNumber LogGroup::Add(Index index, Action action) {
   const auto bytes = static_cast<uint32_t>(BytesOf(action));
   records_.push_back({.action = std::move(action), .bytes = bytes, .index = index});

@@ -38,6 +38,8 @@ class LogGroup {
   // No less than what the action takes in the log.
   static uint64_t BytesOf(const Action& action);
 
+  // Makes sure that this many more records can be added with no allocation of the group's own.
+  void Reserve(size_t records);
   RecordNumber Add(Index index, Action action);
   // Says that `later` builds on `earlier`, so that whatever strikes out the one strikes out both.
   void Chain(RecordNumber earlier, RecordNumber later);

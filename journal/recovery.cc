@@ -1,5 +1,10 @@
 #include "journal/recovery.h"
 
+#include <fmt/chrono.h>
+
+#include <ctime>
+#include <set>
+
 #include "base/error.h"
 #include "journal/move.h"
 
@@ -47,6 +52,28 @@ bool GiveUpIfLost(Index index, const SegmentRef& ref, SegmentReader& segments, L
   return true;
 }
 
+// Puts in doubt each metadata key that a damaged group seems to set, so that a repair can name it.
+void NoteKeysOfLostGroup(std::string_view group, Losses& losses) {
+  try {
+    LogGroup::Decode(group, [&](Index index, const LogGroup::Action& action) {
+      const Cell* cell = std::get_if<Cell>(&action);
+      if (cell == nullptr || index != Index::kMetadata || cell->key().empty()) return;
+      LostKeys keys;
+      keys.ranges.Add(cell->key(), KeyAfter(cell->key()));
+      losses.Add(index, keys);
+    });
+  } catch (const Error&) {
+    // The rest of the group cannot be made out.
+  }
+}
+
+std::string DescribeLastSync(const CommitMark& mark) {
+  std::tm time{};
+  const std::time_t seconds = mark.seconds;
+  if (gmtime_r(&seconds, &time) == nullptr) return "";
+  return fmt::format(", up to {:%F %T} UTC", time);
+}
+
 void Claim(const Pointer& pointer, Allocator& allocator) {
   pointer.ForEachExtent([&](Extent extent) { allocator.Claim(extent); });
 }
@@ -66,11 +93,24 @@ std::shared_ptr<const Version> OpenCheckpoint(const Superblock& superblock,
   return Version::Read(restore_point != nullptr ? restore_point->crowns : manifest.crowns, reader);
 }
 
+void Recovery::GiveUpSyncedChanges(std::string_view damage) const {
+  if (losses == nullptr) {
+    FailDamaged("{}: fsck.epsfs -y gives them up, names the files, and keeps the rest", damage);
+  }
+  losses->CutHistory();
+}
+
 LogPosition Recovery::FindEnd() {
+  if (mark.epoch > superblock.epoch) {
+    GiveUpSyncedChanges(fmt::format(
+        "the newest superblock of {} is damaged at both ends, and changes were synced after it{}",
+        device.name(), DescribeLastSync(mark)));
+  }
   LogPosition end = superblock.log_start;
   if (superblock.clean) return end;
   const uint64_t ring_end = end.offset + superblock.geometry.log_bytes;
-  uint64_t durable_offset = end.offset;
+  const bool marked = mark.epoch == superblock.epoch;
+  uint64_t durable_offset = std::max(end.offset, marked ? mark.durable_offset : 0);
   std::vector<BindingFrame> frames;
   Log log(device, superblock);
   while (const std::optional<Frame> frame = end.offset < ring_end ? log.Read(end) : std::nullopt) {
@@ -82,13 +122,15 @@ LogPosition Recovery::FindEnd() {
   }
 
   const bool unreadable = log.met_unreadable_block();
-  if (log.WasDurableBeyond(end.offset, ring_end)) {
-    const std::string damage =
-        fmt::format("the log of {} is damaged {} bytes after its start, and synced changes follow",
-                    device.name(), end.offset - superblock.log_start.offset);
-    if (losses == nullptr)
-      FailDamaged("{}: fsck.epsfs -y gives them up and keeps the rest", damage);
-    losses->CutHistory();
+  durable_offset = std::max(durable_offset, log.DurableOffsetClaimedIn(end.offset, ring_end));
+  if (durable_offset > end.offset) {
+    GiveUpSyncedChanges(fmt::format(
+        "the log of {} is damaged {} bytes after its start, which cuts off {} bytes of synced "
+        "changes{}",
+        device.name(), end.offset - superblock.log_start.offset, durable_offset - end.offset,
+        marked && mark.durable_offset == durable_offset ? DescribeLastSync(mark) : ""));
+    log.Salvage(end.offset, ring_end,
+                [&](std::string_view group) { NoteKeysOfLostGroup(group, *losses); });
   } else if (unreadable) {
     // A power cut can leave a sector so, which is why the volume is not refused.
     environment.log(
@@ -124,7 +166,7 @@ uint64_t Recovery::Replay(LogPosition end, Contents& contents, Reader& reader) c
   for (LogPosition position = superblock.log_start; position.offset < end.offset; ++groups) {
     const std::optional<Frame> frame = log.Read(position);
     if (!frame) FailDamaged("the log of {} reads differently the second time", device.name());
-    LogGroup::Decode(frame->group, [&](Index index, LogGroup::Action action) {
+    LogGroup::Decode(frame->group, [&](Index index, const LogGroup::Action& action) {
       const auto* binding = std::get_if<std::shared_ptr<Binding>>(&action);
       if (lost_bindings > 0 && binding != nullptr &&
           GiveUpIfLost(index, (*binding)->segment(), segments, *losses)) {
@@ -139,7 +181,7 @@ uint64_t Recovery::Replay(LogPosition end, Contents& contents, Reader& reader) c
         if (!moved) FailDamaged("the log of {} holds a move that is too large", device.name());
         movable_bytes -= allowed_bytes - budget_bytes;
       }
-      contents.Replay(index, std::move(action), std::move(*moved));
+      contents.Replay(index, action, *moved);
     });
     position = frame->next;
   }

@@ -3,6 +3,7 @@
 // bad copy, so a crash in recovery is harmless, and a read-only volume can be recovered too.
 #pragma once
 
+#include "journal/commit_mark.h"
 #include "journal/log.h"
 #include "journal/manifest.h"
 #include "journal/reader.h"
@@ -23,11 +24,16 @@ struct Recovery {
   Device& device;
   const Environment& environment;
   const Superblock& superblock;
+  const CommitMark mark;
   SegmentReader& segments;
   Allocator& allocator;
   // Given for a repair, which cuts off a damaged log and leaves out bound segments that are lost.
   Losses* losses = nullptr;
   uint64_t lost_bindings = 0;  // How many of those FindEnd met.
+
+ private:
+  // Refuses the volume or, in a repair, notes that synced changes are given up.
+  void GiveUpSyncedChanges(std::string_view damage) const;
 };
 
 }  // namespace epsfs

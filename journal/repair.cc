@@ -36,7 +36,8 @@ class StoreRepair {
     CheckTrees();
     // The losses of the log are found again when it is replayed.
     Losses in_log;
-    Recovery recovery{device_, environment_, superblock_, reader_, allocator_, &in_log};
+    Recovery recovery{device_, environment_, superblock_, CommitMark::Read(device_, superblock_),
+                      reader_, allocator_,   &in_log};
     recovery.FindEnd();
     const std::vector<Casualty> casualties = SortOutSnapshots();
     if (recovery.lost_bindings > 0) {

@@ -12,6 +12,10 @@ constexpr uint64_t kRangecastMemoryBytes = 128;
 // What a reference to a segment takes in a node, besides its keys.
 constexpr uint64_t kReferenceBytes = 96;
 
+uint64_t MemoryOf(const Rangecasts& casts) {
+  return casts.encoded_bytes() + (casts.size() * kRangecastMemoryBytes);
+}
+
 Run RunOf(std::vector<Cell> cells, uint64_t segment_bytes) {
   return {.segments = CutSegments(std::move(cells), segment_bytes)};
 }
@@ -42,27 +46,28 @@ void RootBuffer::Release(const Cell& cell) {
   tally_.released_bytes += SpaceFor(cell.message());
 }
 
-void RootBuffer::Put(Cell cell, RecordNumber record, LogGroup& log) {
+void RootBuffer::Put(const Cell& cell, RecordNumber record, LogGroup& log) {
   const Key key(cell.key());
   const bool is_last = cells_.empty() || ByKey()(*cells_.rbegin(), key);
   const auto it = is_last ? cells_.end() : cells_.lower_bound(key);
   if (it == cells_.end() || ByKey()(key, *it)) {
+    cells_.insert(it, {.head = key.head, .cell = cell, .record = record});
     tally_.memory_bytes += Weight(cell.message());
-    cells_.insert(it, {.head = key.head, .cell = std::move(cell), .record = record});
     return;
   }
   if (cell.kind() == MessageKind::kPatch) {
+    Cell patched(ApplyPatch(it->cell.message(), cell.message(), patched_));
     const uint64_t apart_bytes = SpaceFor(cell.message()) + SpaceFor(it->cell.message());
-    cell = Cell(ApplyPatch(it->cell.message(), cell.message(), patched_));
     tally_.memory_bytes -= Weight(it->cell.message());
-    tally_.released_bytes += SaturatingSub(apart_bytes, SpaceFor(cell.message()));
+    tally_.released_bytes += SaturatingSub(apart_bytes, SpaceFor(patched.message()));
     log.Chain(it->record, record);
+    it->cell = std::move(patched);
   } else {
     Release(it->cell);
     log.StrikeOut(it->record);
+    it->cell = cell;
   }
-  tally_.memory_bytes += Weight(cell.message());
-  it->cell = std::move(cell);
+  tally_.memory_bytes += Weight(it->cell.message());
   it->record = record;
 }
 
@@ -100,12 +105,12 @@ void RootBuffer::Rangecast(const KeyRange& range, LogGroup& log) {
   for (Layer& layer : layers_) cut_into_top = Devour(layer, range, log);
   if (cut_into_top) layers_.emplace_back();
   Rangecasts& casts = layers_.back().casts;
-  tally_.memory_bytes -= casts.encoded_bytes() + (casts.size() * kRangecastMemoryBytes);
+  const uint64_t before_bytes = MemoryOf(casts);
   tally_.devoured_messages += casts.Add(range.begin, range.end);
-  tally_.memory_bytes += casts.encoded_bytes() + (casts.size() * kRangecastMemoryBytes);
+  tally_.memory_bytes += MemoryOf(casts) - before_bytes;
 }
 
-void RootBuffer::Bind(std::shared_ptr<Binding> binding, RecordNumber record) {
+void RootBuffer::Bind(const std::shared_ptr<Binding>& binding, RecordNumber record) {
   SegmentRef segment = binding->segment();
   if (layers_.empty() || !layers_.back().casts.Covers(segment.first_key, segment.last_key)) {
     FailDamaged("the log binds a segment with no rangecast beneath it");
@@ -115,11 +120,11 @@ void RootBuffer::Bind(std::shared_ptr<Binding> binding, RecordNumber record) {
   if (next != bound.end() && next->second.first_key <= segment.last_key) {
     FailDamaged("the log binds two segments to one key");
   }
-  tally_.memory_bytes += kBoundMemoryBytes + (2 * segment.encoded_bytes());
-  bound.emplace_hint(next, std::move(segment.last_key),
-                     Bound{.first_key = std::move(segment.first_key),
-                           .binding = std::move(binding),
-                           .record = record});
+  const uint64_t memory_bytes = kBoundMemoryBytes + (2 * segment.encoded_bytes());
+  bound.emplace_hint(
+      next, std::move(segment.last_key),
+      Bound{.first_key = std::move(segment.first_key), .binding = binding, .record = record});
+  tally_.memory_bytes += memory_bytes;
 }
 
 void RootBuffer::KeepRecords(const KeyRange& range) {

@@ -33,11 +33,12 @@ class RootBuffer {
   uint64_t SpaceFor(const Message& message) const;
   static uint64_t SpaceFor(const KeyRange& range);
 
-  // These strike out of `log` the records of what they do away with.
-  void Put(Cell cell, RecordNumber record, LogGroup& log);
+  // These strike out of `log` the records of what they do away with. If one of them runs out of
+  // memory, calling it again completes it.
+  void Put(const Cell& cell, RecordNumber record, LogGroup& log);
   void Rangecast(const KeyRange& range, LogGroup& log);
   // Adds a segment above the last rangecast, which must cover it. Throws EIO otherwise.
-  void Bind(std::shared_ptr<Binding> binding, RecordNumber record);
+  void Bind(const std::shared_ptr<Binding>& binding, RecordNumber record);
   // Keeps the records of a range in the log, for a move whose replay will read them.
   void KeepRecords(const KeyRange& range);
 

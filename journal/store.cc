@@ -15,9 +15,19 @@
 namespace epsfs {
 namespace {
 
-Superblock InNextEpoch(Superblock superblock) {
-  ++superblock.epoch;
+// The mark is of a later epoch than the superblock only if the newest superblock is lost.
+Superblock InNextEpoch(Superblock superblock, const CommitMark& mark) {
+  superblock.epoch = std::max(superblock.epoch, mark.epoch) + 1;
   return superblock;
+}
+
+Limits LimitsFor(const Geometry& geometry, const StoreOptions& options) {
+  return {geometry, std::max(options.memory_bytes, 64 * kKiB)};
+}
+
+// A store that makes no commits by the log has none that other I/O could delay.
+Duration ThrottledInterval(Duration commit_interval, bool writes_log) {
+  return writes_log ? commit_interval : Duration::max();
 }
 
 }  // namespace
@@ -28,23 +38,36 @@ class Store::Impl {
   Impl(Device& device, const Environment& environment, const StoreOptions& options)
       : environment_(environment),
         device_(device, environment, options.read_only),
+        writes_log_(options.logged && !options.read_only),
+        throttle_(device_, environment.clock,
+                  ThrottledInterval(options.commit_interval, writes_log_)),
         opened_(ReadSuperblock(device_)),
-        limits_(opened_.geometry, std::max(options.memory_bytes, 64 * kKiB)),
-        segments_(device_, environment, opened_.geometry),
+        mark_(CommitMark::Read(device_, opened_)),
+        limits_(LimitsFor(opened_.geometry, options)),
+        segments_(throttle_.ordinary(), environment, opened_.geometry),
         allocator_(opened_.geometry),
-        medium_{.device = device_,
+        medium_{.device = throttle_.ordinary(),
                 .allocator = allocator_,
                 .executor = environment.executor,
                 .codec = opened_.codec},
         cache_(segments_, environment, limits_.cache_bytes),
-        binder_(medium_, limits_.bind_request_bytes),
+        binder_({.device = throttle_.urgent(),
+                 .allocator = allocator_,
+                 .executor = environment.executor,
+                 .codec = opened_.codec},
+                limits_.bind_request_bytes),
         manifest_(NarrowToSnapshot(Manifest::Read(opened_.manifest, opened_.geometry, segments_),
                                    options.snapshot)),
         contents_(OpenCheckpoint(opened_, manifest_, segments_, allocator_), allocator_, binder_,
                   opened_.geometry, limits_),
         reader_(contents_, cache_, opened_.geometry),
-        committer_(device_, InNextEpoch(opened_), Recover(options), contents_, binder_,
-                   options.logged),
+        marker_(throttle_.urgent(), environment_, InNextEpoch(opened_, mark_)),
+        committer_({.device = device_,
+                    .throttle = throttle_,
+                    .contents = contents_,
+                    .binder = binder_,
+                    .marker = marker_},
+                   InNextEpoch(opened_, mark_), Recover(options), options.logged),
         retirement_(allocator_, [this] { trimmer_.NoteFreed(); }),
         checkpointer_({.device = device_,
                        .environment = environment_,
@@ -54,7 +77,7 @@ class Store::Impl {
                        .contents = contents_,
                        .committer = committer_,
                        .retirement = retirement_},
-                      InNextEpoch(opened_), std::move(manifest_)),
+                      InNextEpoch(opened_, mark_), std::move(manifest_)),
         snapshots_({.device = device_,
                     .environment = environment_,
                     .reader = segments_,
@@ -73,6 +96,7 @@ class Store::Impl {
                   .write_mutex = write_mutex_},
                  options.discard && !options.read_only),
         background_({.device = device_,
+                     .throttle = throttle_,
                      .environment = environment_,
                      .contents = contents_,
                      .binder = binder_,
@@ -80,6 +104,7 @@ class Store::Impl {
                      .checkpointer = checkpointer_},
                     opened_.geometry, options.commit_interval),
         writer_({.device = device_,
+                 .environment = environment_,
                  .medium = medium_,
                  .geometry = opened_.geometry,
                  .limits = limits_,
@@ -114,6 +139,7 @@ class Store::Impl {
     checkpointer_.Checkpoint({.volume_bytes = geometry.volume_bytes});
     // A second, so that no slot leads to the old end, which is about to be reused.
     checkpointer_.Checkpoint({});
+    marker_.MoveFarCopy(geometry);
     segments_.Extend(geometry.segments_end());
     allocator_.Extend(geometry.segments_end());
   }
@@ -147,6 +173,7 @@ class Store::Impl {
     Recovery recovery{.device = device_,
                       .environment = environment_,
                       .superblock = opened_,
+                      .mark = mark_,
                       .segments = segments_,
                       .allocator = allocator_,
                       .losses = options.repairing ? &losses_ : nullptr};
@@ -157,7 +184,10 @@ class Store::Impl {
 
   const Environment environment_;
   FailStopDevice device_;
+  const bool writes_log_;
+  Throttle throttle_;
   const Superblock opened_;
+  const CommitMark mark_;
   const Limits limits_;
   SegmentReader segments_;
   Allocator allocator_;
@@ -169,6 +199,7 @@ class Store::Impl {
   Reader reader_;
   uint64_t replayed_groups_ = 0;
   Losses losses_;
+  CommitMarker marker_;
   Committer committer_;
   Retirement retirement_;
   Checkpointer checkpointer_;
@@ -199,7 +230,20 @@ Store::~Store() = default;
 void Store::Close() {
   if (snapshot_) return;
   impl_->writer_.Close();
+  impl_->marker_.Stop();
   impl_->trimmer_.Finish();
+}
+
+void Store::Reconfigure(const StoreOptions& options) {
+  if (snapshot_) return;
+  const Limits limits = LimitsFor(impl_->opened_.geometry, options);
+  impl_->cache_.SetCapacity(limits.cache_bytes);
+  impl_->binder_.SetRequestBytes(limits.bind_request_bytes);
+  impl_->contents_.SetLimits(limits);
+  impl_->throttle_.SetCommitInterval(
+      ThrottledInterval(options.commit_interval, impl_->writes_log_));
+  impl_->background_.SetCommitInterval(options.commit_interval);
+  impl_->trimmer_.SetAutomatic(options.discard && !read_only());
 }
 
 bool Store::Get(Index index, std::string_view key, std::string& value) const {

@@ -40,7 +40,8 @@ struct StoreOptions {
   bool read_only = false;
   bool replay = true;    // If not, a read-only store shows its last checkpoint.
   bool discard = false;  // Trims soon after space is freed, and on closing.
-  // Without the log, a commit is a checkpoint. That suits a bulk load, which is then written once.
+  // Without the log, a commit is a checkpoint, and may end later than the commit interval. That
+  // suits a bulk load, which is then written once.
   bool logged = true;
   // After Store::Repair. What the log has lost is given up rather than refused, and joins losses().
   bool repairing = false;
@@ -150,6 +151,9 @@ class Store {
   // replay. Only reads may follow.
   void Close();
 
+  // Takes `memory_bytes`, `commit_interval` and `discard` from `options`. The rest cannot change.
+  void Reconfigure(const StoreOptions& options);
+
   // Replaces `value` with the key's. False if the key is absent. It reads less than a scan of one
   // key does.
   bool Get(Index index, std::string_view key, std::string& value) const;
@@ -161,7 +165,8 @@ class Store {
 
   // Applies the batch, or throws and changes nothing: ENOSPC if it does not fit even after pending
   // deletes have been flushed, E2BIG above max_batch_bytes, EROFS if the store is read-only or has
-  // become so through a failed write, EIO if a move meets damage.
+  // become so through a failed write, EIO if a move meets damage, ENOMEM or std::bad_alloc if
+  // memory is short.
   void Apply(const Batch& batch, Urgency urgency);
   // Makes one batch of all that `work` applies, and applies that unless it throws. Queries see
   // each at once. What they move counts towards max_batch_bytes. No other thread may apply any.

@@ -42,12 +42,17 @@ void Trimmer::TrimIfAutomatic() {
     if (automatic_) Trim();
   } catch (const std::exception& error) {
     automatic_ = false;
-    parts_.environment.log(fmt::format("{}; no longer trying to", error.what()));
+    parts_.environment.Report("{}; no longer trying to", error.what());
   }
 }
 
 void Trimmer::NoteFreed() {
   if (automatic_) job_.Schedule(kDiscardDelay);
+}
+
+void Trimmer::SetAutomatic(bool automatic) {
+  automatic_ = automatic;
+  NoteFreed();
 }
 
 void Trimmer::Finish() {

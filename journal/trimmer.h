@@ -27,6 +27,7 @@ class Trimmer {
   uint64_t Trim(Extent window = kEverywhere, Findings* progress = nullptr);
   // Has that done soon. It takes no lock of the store's.
   void NoteFreed();
+  void SetAutomatic(bool automatic);
   // Has it done now, and never again.
   void Finish();
 

@@ -17,6 +17,9 @@ void Writer::Apply(const Batch& batch, Urgency urgency) {
   if (batch.empty()) return;
   const Lock lock(parts_.mutex);
   RequireOpen();
+  if (!parts_.environment.has_memory_to_spare()) {
+    Fail(ENOMEM, "memory is short, so {} takes no changes for now", parts_.device.name());
+  }
   if (draft_) {
     AddToDraft(batch, urgency);
   } else if (std::optional<std::vector<Moved>> moved = ReadMoves(batch)) {
@@ -38,14 +41,26 @@ std::optional<std::vector<Moved>> Writer::ReadMoves(const Batch& batch) const {
   return moved;
 }
 
+template <typename Call>
+Contents::Outcome Writer::StopIfTorn(const Call& call) const {
+  try {
+    return call();
+  } catch (const std::exception& error) {
+    if (parts_.contents.torn()) parts_.device.Stop(error);
+    throw;
+  }
+}
+
 void Writer::Admit(const Batch& batch, std::span<Moved> moved, Urgency urgency) const {
   Admission& admission = parts_.admission;
   Contents& contents = parts_.contents;
   for (bool last_resort = false;;) {
+    parts_.background.MakeWayFor(batch.payload_bytes());
     const uint64_t keep_bytes =
         last_resort ? admission.LastResortKeepBytes(urgency) : admission.KeepBytes(urgency);
     const Cancellation::Change change;
-    const Contents::Outcome outcome = contents.Apply(batch, moved, keep_bytes);
+    const Contents::Outcome outcome =
+        StopIfTorn([&] { return contents.Apply(batch, moved, keep_bytes); });
     if (outcome == Contents::Outcome::kApplied) break;
     change.Withdraw();
     const Background::Stall stall(parts_.background);
@@ -56,7 +71,7 @@ void Writer::Admit(const Batch& batch, std::span<Moved> moved, Urgency urgency) 
       last_resort = !admission.MakeRoom(contents.CostOf(batch, moved).space_bytes + keep_bytes);
     }
   }
-  parts_.background.Applied(batch.garbage_bytes());
+  parts_.background.Applied(batch.payload_bytes(), batch.garbage_bytes());
 }
 
 // The batch goes between two checkpoints, and so needs no log.
@@ -68,15 +83,19 @@ void Writer::AdmitWithLargeMove(const Batch& batch, Urgency urgency) const {
       const uint64_t keep_bytes = parts_.admission.KeepBytes(urgency);
       const bool copied = copies.Copy(batch, keep_bytes);
       const Cancellation::Change change;
-      if (copied && parts_.contents.ApplyUnlogged(batch, copies.moved(), keep_bytes) ==
-                        Contents::Outcome::kApplied) {
+      const auto apply = [&] {
+        return parts_.contents.ApplyUnlogged(batch, copies.moved(), keep_bytes);
+      };
+      if (copied && StopIfTorn(apply) == Contents::Outcome::kApplied) {
         copies.Keep();
         try {
           parts_.checkpointer.Checkpoint({});
-        } catch (const Error&) {
-          // Readers see the batch, so it counts as accepted. The next Sync reports the failure.
+        } catch (const std::exception& error) {
+          // Readers see the batch, so it counts as accepted. No later batch may be logged without
+          // it, and the next Sync reports the failure.
+          parts_.device.Stop(error);
         }
-        parts_.background.Applied(batch.garbage_bytes() + copies.weight());
+        parts_.background.Applied(0, batch.garbage_bytes() + copies.weight());
         return;
       }
       change.Withdraw();
@@ -102,7 +121,9 @@ void Writer::Atomically(const std::function<void()>& work) {
   const DraftState state = *std::exchange(draft_, std::nullopt);
   const std::unique_ptr<const Draft> draft = parts_.contents.TakeDraft();
   if (failure) std::rethrow_exception(failure);
-  RequireFits(state);  // `work` may have let that error pass.
+  // `work` may have let these errors pass.
+  if (state.torn) throw std::bad_alloc();
+  RequireFits(state);
   if (!draft) return;
   RequireOpen();
   Admit(draft->batch(), {}, state.urgency);
@@ -115,7 +136,12 @@ void Writer::AddToDraft(const Batch& batch, Urgency urgency) {
       moved ? parts_.contents.CostOf(spelled, {}).log_bytes : parts_.limits.batch_bytes + 1;
   RequireFits(*draft_);
   draft_->urgency = std::min(draft_->urgency, urgency);
-  parts_.contents.AddToDraft(spelled);
+  try {
+    parts_.contents.AddToDraft(spelled);
+  } catch (const std::bad_alloc&) {
+    draft_->torn = true;
+    throw;
+  }
 }
 
 void Writer::RequireFits(const DraftState& draft) const {

@@ -14,6 +14,7 @@ class Writer {
  public:
   struct Parts {
     FailStopDevice& device;
+    const Environment& environment;
     const Medium& medium;
     const Geometry& geometry;
     const Limits& limits;
@@ -41,11 +42,15 @@ class Writer {
   struct DraftState {
     Urgency urgency = Urgency::kFree;  // The least of its batches'.
     uint64_t bytes = 0;
+    bool torn = false;  // It holds a part of a batch.
   };
 
   // None if they weigh more than a batch may.
   std::optional<std::vector<Moved>> ReadMoves(const Batch& batch) const;
   void Admit(const Batch& batch, std::span<Moved> moved, Urgency urgency) const;
+  // Calls Contents::Apply or ApplyUnlogged, and stops the device if that tears the contents.
+  template <typename Call>
+  Contents::Outcome StopIfTorn(const Call& call) const;
   void AdmitWithLargeMove(const Batch& batch, Urgency urgency) const;
   void AddToDraft(const Batch& batch, Urgency urgency) REQUIRES(parts_.mutex);
   void RequireFits(const DraftState& draft) const;

@@ -1,5 +1,7 @@
 #include "storage/allocator.h"
 
+#include <new>
+
 #include "base/error.h"
 
 namespace epsfs {
@@ -25,17 +27,24 @@ void Allocator::Unlist(Extent hole) {
   large_holes_.erase(blocks);
 }
 
+void Allocator::RequireWhole() const {
+  if (torn_) throw std::bad_alloc();
+}
+
 void Allocator::Take(Extent extent) {
+  RequireWhole();
   const std::optional<Extent> hole = free_.Holding(extent.offset);
   if (!hole || hole->end() < extent.end()) {
     FailDamaged("{} bytes at {} are used twice, or lie outside the volume", extent.bytes,
                 extent.offset);
   }
+  torn_ = true;
   Unlist(*hole);
   free_.Remove(extent);
   discarded_.Remove(extent.Outer());
   List(Extent::Between(hole->offset, extent.offset));
   List(Extent::Between(extent.end(), hole->end()));
+  torn_ = false;
 }
 
 void Allocator::Claim(Extent extent) {
@@ -50,17 +59,24 @@ void Allocator::ClaimWhatIsFree(Extent extent) {
   for (const Extent& part : parts) Take(part);
 }
 
-void Allocator::Free(Extent extent) {
+void Allocator::Free(Extent extent) noexcept {
   const Lock lock(mutex_);
-  Give(extent);
+  try {
+    Give(extent);
+  } catch (const std::bad_alloc&) {
+    // The next Allocate reports it.
+  }
 }
 
 void Allocator::Give(Extent extent) {
   if (extent.bytes == 0) return;
+  RequireWhole();
   EPSFS_ASSERT(!free_.Overlaps(extent));
+  torn_ = true;
   if (const auto before = free_.Holding(extent.offset - 1)) Unlist(*before);
   if (const auto after = free_.Holding(extent.end())) Unlist(*after);
   List(free_.Add(extent));
+  torn_ = false;
 }
 
 // In order of preference: straight after the last write, a large hole, the tightest fit, and a part
@@ -88,6 +104,7 @@ Extent Allocator::Choose(uint64_t bytes, Placement placement) const {
 Extents Allocator::Allocate(uint64_t bytes, Placement placement, Reservation& reservation) {
   bytes = RoundUp(bytes, kBlockBytes);
   const Lock lock(mutex_);
+  RequireWhole();
   if (bytes > free_bytes_) Fail(ENOSPC, "no room for {} bytes: {} are free", bytes, free_bytes_);
   const uint64_t promised_bytes = std::min(bytes, reservation.bytes_);
   reservation.bytes_ -= promised_bytes;

@@ -3,6 +3,9 @@
 //
 // Space is freed by the byte and handed out in whole blocks, so a block that segments share is
 // reused once they are all gone.
+//
+// If memory runs out in the middle of a change, the lists of free space may disagree. The allocator
+// then hands out nothing more, and throws std::bad_alloc instead.
 #pragma once
 
 #include <absl/container/btree_set.h>
@@ -34,7 +37,7 @@ class Allocator {
   // Takes whole blocks, in as few extents as it can, and counts them against `reservation` as far
   // as that goes. Throws ENOSPC only if too few blocks are free, whatever has been promised.
   Extents Allocate(uint64_t bytes, Placement placement, Reservation& reservation);
-  void Free(Extent extent);
+  void Free(Extent extent) noexcept;
 
   // Starts again from the first large hole, so that an image file grows no further than it must.
   void Rewind();
@@ -60,6 +63,7 @@ class Allocator {
   friend class Reservation;
 
   Extent Choose(uint64_t bytes, Placement placement) const REQUIRES(mutex_);
+  void RequireWhole() const REQUIRES(mutex_);
   void Give(Extent extent) REQUIRES(mutex_);
   void Take(Extent extent) REQUIRES(mutex_);
   void List(Extent hole) REQUIRES(mutex_);
@@ -77,6 +81,7 @@ class Allocator {
   uint64_t next_offset_ GUARDED_BY(mutex_) = 0;  // Where the last primary ended.
   uint64_t free_bytes_ GUARDED_BY(mutex_) = 0;
   uint64_t reserved_bytes_ GUARDED_BY(mutex_) = 0;
+  bool torn_ GUARDED_BY(mutex_) = false;  // A change to the lists was begun and not finished.
 };
 
 // A promise of space for writes to come. What is left of it lapses with it. Thread-safe.

@@ -9,9 +9,7 @@ namespace epsfs {
 
 IoBuffer::IoBuffer(size_t size_bytes)
     : size_(RoundUp(size_bytes, kBlockBytes)),
-      data_(static_cast<char*>(std::aligned_alloc(kBlockBytes, size_))) {
-  if (data_ == nullptr && size_ != 0) throw std::bad_alloc();
-}
+      data_(static_cast<char*>(operator new(size_, std::align_val_t{kBlockBytes}))) {}
 
 void Device::Grow(uint64_t /*size_bytes*/) { Fail(EOPNOTSUPP, "{} cannot grow", name()); }
 

@@ -2,8 +2,8 @@
 #pragma once
 
 #include <cstdint>
-#include <cstdlib>
 #include <memory>
+#include <new>
 #include <span>
 #include <string>
 #include <string_view>
@@ -28,7 +28,7 @@ class IoBuffer {
 
  private:
   struct Free {
-    void operator()(char* memory) const { std::free(memory); }  // NOLINT(*-no-malloc)
+    void operator()(char* memory) const { operator delete(memory, std::align_val_t{kBlockBytes}); }
   };
   size_t size_ = 0;
   std::unique_ptr<char, Free> data_;
@@ -47,6 +47,8 @@ class Device {
   // What to call it in a message.
   virtual std::string name() const = 0;
   virtual uint64_t size_bytes() const = 0;
+  // False if it is known that every write would be refused.
+  virtual bool writable() const { return true; }
 
   virtual void Read(uint64_t offset, std::span<char> out) = 0;
   // Until the next Flush, a power cut may keep any of the sectors written, or none.

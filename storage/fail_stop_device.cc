@@ -1,11 +1,13 @@
 #include "storage/fail_stop_device.h"
 
+#include <new>
+
 #include "base/error.h"
 
 namespace epsfs {
 
 FailStopDevice::FailStopDevice(Device& device, const Environment& environment, bool read_only)
-    : device_(device), environment_(environment), writable_(!read_only) {}
+    : device_(device), name_(device.name()), environment_(environment), writable_(!read_only) {}
 
 template <typename Request>
 void FailStopDevice::Attempt(const Request& request) {
@@ -13,7 +15,7 @@ void FailStopDevice::Attempt(const Request& request) {
   try {
     request();
   } catch (const std::exception& error) {
-    Stop(error.what());
+    Stop(error);
     throw;
   }
 }
@@ -22,6 +24,7 @@ void FailStopDevice::Read(uint64_t offset, std::span<char> out) {
   try {
     device_.Read(offset, out);
   } catch (const Error& error) {
+    if (error.code() == ENOMEM) throw std::bad_alloc();
     throw Error(EIO, error.what());
   }
   read_bytes_ += out.size();
@@ -48,20 +51,22 @@ void FailStopDevice::Discard(uint64_t offset, uint64_t bytes) {
   device_.Discard(offset, bytes);
 }
 
-void FailStopDevice::Stop(std::string_view cause) {
+void FailStopDevice::Stop(const std::exception& cause) noexcept {
+  const std::string_view why =
+      dynamic_cast<const std::bad_alloc*>(&cause) != nullptr ? "memory ran out" : cause.what();
   {
     const Lock lock(mutex_);
     if (!writable_.exchange(false)) return;
-    cause_ = cause;
+    why.copy(cause_.data(), cause_.size() - 1);
   }
-  environment_.log(fmt::format("{} is now read-only: {}", name(), cause));
+  environment_.Report("{} is now read-only: {}", name_, why);
 }
 
 void FailStopDevice::RequireWritable(int code) const {
   if (writable_) return;
   const Lock lock(mutex_);
-  if (cause_.empty()) Fail(code, "{} is open read-only", name());
-  Fail(code, "{} has become read-only: {}", name(), cause_);
+  if (cause_.front() == '\0') Fail(code, "{} is open read-only", name());
+  Fail(code, "{} has become read-only: {}", name(), cause_.data());
 }
 
 }  // namespace epsfs

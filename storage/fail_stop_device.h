@@ -2,7 +2,9 @@
 // flush the host may have dropped what it could not write, so a later success would be a lie.
 #pragma once
 
+#include <array>
 #include <atomic>
+#include <exception>
 
 #include "base/environment.h"
 #include "base/mutex.h"
@@ -14,10 +16,11 @@ class FailStopDevice final : public Device {
  public:
   FailStopDevice(Device& device, const Environment& environment, bool read_only);
 
-  std::string name() const override { return device_.name(); }
+  std::string name() const override { return name_; }
   uint64_t size_bytes() const override { return device_.size_bytes(); }
   // Any failure is an EIO. Direct I/O reports a bad sector as ENODATA, EILSEQ or EREMOTEIO, and to
-  // a caller of getxattr(2) the first means that there is no such attribute.
+  // a caller of getxattr(2) the first means that there is no such attribute. Only a host that is
+  // short of memory gives std::bad_alloc instead, so that nobody takes that for damage.
   void Read(uint64_t offset, std::span<char> out) override;
   void Write(uint64_t offset, std::span<const char> bytes) override;
   void Flush() override;
@@ -29,8 +32,8 @@ class FailStopDevice final : public Device {
   }
 
   // Allows no more writes, and logs the first cause that it is given.
-  void Stop(std::string_view cause);
-  bool writable() const { return writable_; }
+  void Stop(const std::exception& cause) noexcept;
+  bool writable() const override { return writable_; }
   // Throws `code`, with the cause, unless the device is writable.
   void RequireWritable(int code) const;
 
@@ -43,6 +46,7 @@ class FailStopDevice final : public Device {
   void Attempt(const Request& request);
 
   Device& device_;
+  const std::string name_;
   const Environment environment_;
   std::atomic<bool> writable_;
   std::atomic<uint64_t> read_bytes_ = 0;
@@ -51,7 +55,8 @@ class FailStopDevice final : public Device {
   // The host reports a lost write to one flush only, so no other may succeed beside it.
   Mutex flush_mutex_;
   mutable Mutex mutex_;
-  std::string cause_ GUARDED_BY(mutex_);
+  // Ends with a NUL. It has a fixed size, since the cause may be that memory has run out.
+  std::array<char, 512> cause_ GUARDED_BY(mutex_){};
 };
 
 }  // namespace epsfs

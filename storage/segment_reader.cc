@@ -41,7 +41,7 @@ std::optional<std::string> Stretch::Find(const Pointer& pointer) const {
   return Expand(pointer, stored);
 }
 
-SegmentReader::SegmentReader(FailStopDevice& device, const Environment& environment,
+SegmentReader::SegmentReader(Device& device, const Environment& environment,
                              const Geometry& geometry)
     : device_(device),
       environment_(environment),
@@ -75,7 +75,7 @@ std::string SegmentReader::Read(const Pointer& pointer) {
   } catch (const Error& error) {
     if (pointer.mirror.empty()) throw;
     stored = ReadCopy(pointer, pointer.mirror);
-    environment_.log(fmt::format("{}: {}; using its mirror", device_.name(), error.what()));
+    environment_.Report("{}: {}; using its mirror", device_.name(), error.what());
     Heal(pointer.primary, stored);
   }
   return Expand(pointer, std::move(stored));

@@ -11,7 +11,7 @@
 #include "base/environment.h"
 #include "base/findings.h"
 #include "base/mutex.h"
-#include "storage/fail_stop_device.h"
+#include "storage/device.h"
 #include "storage/geometry.h"
 #include "storage/pointer.h"
 
@@ -40,7 +40,7 @@ class SegmentReader {
     bool healed = false;             // They all are now.
   };
 
-  SegmentReader(FailStopDevice& device, const Environment& environment, const Geometry& geometry);
+  SegmentReader(Device& device, const Environment& environment, const Geometry& geometry);
 
   // The raw bytes, or EIO. A bad primary is healed from the mirror if the device is writable, so
   // the caller must keep the segment's space from being reused meanwhile.
@@ -73,7 +73,7 @@ class SegmentReader {
   std::string ReadCopy(const Pointer& pointer, const Extents& copy);
   void Heal(const Extents& copy, std::string_view stored);
 
-  FailStopDevice& device_;
+  Device& device_;
   const Environment environment_;
   const uint64_t segments_begin_;
   std::atomic<uint64_t> segments_end_;

@@ -1,5 +1,7 @@
 #include "zones/damage.h"
 
+#include <span>
+
 #include "base/error.h"
 #include "zones/check.h"
 #include "zones/holes.h"
@@ -64,7 +66,38 @@ void NameIfDamaged(const Store& store, const Losses& losses, const ParsedKey& ke
   }
 }
 
+// The entry's directories may be lost too, so the names below the zone's root come from the key.
+std::string PathOfEntry(const Store& store, const ParsedKey& key) {
+  const std::vector<Step> steps = StepsOf(key.prefix);
+  std::string below;
+  for (const Step& step : std::span(steps).subspan(1)) (below += step.name) += '/';
+  return PathOf(store, steps.front().inode, below.append(key.name));
+}
+
+void NameFileOfLostKey(const Store& store, std::string_view key, Findings& findings) {
+  constexpr std::string_view kChanged = "its newest changes are lost with the log";
+  const ParsedKey parsed = ParseKey(Index::kMetadata, key);
+  std::string value;
+  const bool exists = store.Get(Index::kMetadata, key, value);
+  if (parsed.kind == KeyKind::kEntry) {
+    findings.Damaged(PathOfEntry(store, parsed), exists ? kChanged : "it is lost with the log");
+  } else if (parsed.kind == KeyKind::kHome && exists && DecodeHome(value).inode) {
+    findings.Damaged(PathOf(store, parsed.owner), kChanged);
+  }
+}
+
 }  // namespace
+
+void NameFilesOfLostChanges(const Store& store, Findings& findings) {
+  store.losses().ranges(Index::kMetadata).VisitFrom("", [&](auto begin, auto end) {
+    try {
+      if (end == KeyAfter(begin)) NameFileOfLostKey(store, begin, findings);
+    } catch (const Error&) {
+      // The damage has garbled this key.
+    }
+    return true;
+  });
+}
 
 const char* DoubtAboutMetadata(const Losses& losses, const Record& record, const Prefix& prefix) {
   if (record.attributes.is_directory() && losses.Touches(Index::kMetadata, prefix.Entries())) {

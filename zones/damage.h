@@ -16,4 +16,8 @@ const char* DoubtAboutMetadata(const Losses& losses, const Record& record, const
 // a file that is renamed meanwhile may be missed, or come up twice.
 void NameDamagedFiles(const Store& store, const Losses& losses, Findings& findings);
 
+// After a repair has cut off a damaged log: tells `findings` of each file that the lost changes
+// made, changed or removed, as far as the store's losses show them.
+void NameFilesOfLostChanges(const Store& store, Findings& findings);
+
 }  // namespace epsfs

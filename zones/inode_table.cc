@@ -12,8 +12,8 @@ namespace epsfs {
 namespace {
 
 // List links, a hash slot and the allocator's header.
-constexpr uint64_t kInodeOverheadBytes = 64;
-constexpr uint64_t kPinSlotBytes = 17;
+constexpr uint64_t kInodeOverheadBytes = 80;
+constexpr uint64_t kPinSlotBytes = 48;
 
 uint64_t MemoryOf(const Inode& inode) {
   return sizeof inode + kInodeOverheadBytes + inode.name.size() + inode.target.size();
@@ -117,28 +117,33 @@ Inode& InodeTable::Resolve(Inode& directory, std::string_view name, Entry entry)
 }
 
 Inode& InodeTable::Add(StoredInode stored, Inode* parent, std::string_view name) {
-  const auto [slot, added] = by_number_.try_emplace(stored.record.attributes.number);
-  if (!added) FailDamaged("inode number {} is in use twice", Raw(slot->first));
-  slot->second = by_age_.emplace(by_age_.end());
-  Inode& inode = *slot->second;
+  // All that can throw comes before the table changes.
+  const InodeNumber number = stored.record.attributes.number;
+  std::string own_name(name);
+  std::list<Inode> added(1);
+  if (!by_number_.try_emplace(number, added.begin()).second) {
+    FailDamaged("inode number {} is in use twice", Raw(number));
+  }
+  by_age_.splice(by_age_.end(), added);
+  Inode& inode = by_age_.back();
   inode.record = stored.record;
   inode.target = std::move(stored.target);
   inode.saved_subtree_bytes = inode.record.subtree_bytes;
   used_bytes_ += MemoryOf(inode);
   ++added_since_trim_;
-  SetPlace(inode, parent, name);
+  SetPlace(inode, parent, std::move(own_name));
   return inode;
 }
 
-void InodeTable::SetPlace(Inode& inode, Inode* parent, std::string_view name) {
+void InodeTable::SetPlace(Inode& inode, Inode* parent, std::string name) noexcept {
   used_bytes_ = used_bytes_ - inode.name.size() + name.size();
-  inode.name = name;
+  inode.name = std::move(name);
   if (inode.parent != nullptr) --inode.parent->children;
   inode.parent = parent;
   if (parent != nullptr) ++parent->children;
 }
 
-void InodeTable::Drop(Inode& inode) {
+void InodeTable::Drop(Inode& inode) noexcept {
   EPSFS_ASSERT(inode.children == 0);
   SetPlace(inode, nullptr, "");
   used_bytes_ -= MemoryOf(inode);
@@ -149,7 +154,7 @@ void InodeTable::Reset(InodeNumber next_inode) {
   by_age_.clear();
   by_number_.clear();
   used_bytes_ = 0;
-  absl::erase_if(pins_, [&](const auto& pin) { return pin.first >= next_inode; });
+  std::erase_if(pins_, [&](const auto& pin) { return pin.first >= next_inode; });
 }
 
 bool InodeTable::Unpin(InodeNumber number, uint64_t pins) {
@@ -161,9 +166,14 @@ bool InodeTable::Unpin(InodeNumber number, uint64_t pins) {
   return true;
 }
 
+void InodeTable::SetBudget(uint64_t bytes) {
+  budget_bytes_ = bytes;
+  added_since_trim_ = by_age_.size();  // So that the next Trim may evict any number.
+}
+
 bool InodeTable::over_budget() const {
   // Pins cannot be evicted, and must leave some room for inodes.
-  const uint64_t pin_bytes = std::min(pins_.capacity() * kPinSlotBytes, budget_bytes_ / 4 * 3);
+  const uint64_t pin_bytes = std::min(pins_.size() * kPinSlotBytes, budget_bytes_ / 4 * 3);
   return used_bytes_ + pin_bytes > budget_bytes_;
 }
 

@@ -2,11 +2,10 @@
 // evicted, pinned or not, and comes back through the inode index.
 #pragma once
 
-#include <absl/container/flat_hash_map.h>
-
 #include <functional>
 #include <list>
 #include <optional>
+#include <unordered_map>
 
 #include "journal/store.h"
 #include "zones/inode.h"
@@ -34,9 +33,9 @@ class InodeTable {
   Inode& Resolve(Inode& directory, std::string_view name, Entry entry);
 
   Inode& Add(StoredInode stored, Inode* parent, std::string_view name);
-  void SetPlace(Inode& inode, Inode* parent, std::string_view name);
+  void SetPlace(Inode& inode, Inode* parent, std::string name) noexcept;
   // The inode must have no children.
-  void Drop(Inode& inode);
+  void Drop(Inode& inode) noexcept;
   // Drops them all, and the pins of the numbers from `next_inode` on.
   void Reset(InodeNumber next_inode);
 
@@ -46,6 +45,7 @@ class InodeTable {
   void UnpinAll() { pins_.clear(); }
   bool pinned(InodeNumber number) const { return pins_.contains(number); }
 
+  void SetBudget(uint64_t bytes);
   bool over_budget() const;
   // Evicts the least recently used inodes, and shows each to `leaving` first.
   void Trim(const std::function<void(Inode&)>& leaving);
@@ -58,10 +58,10 @@ class InodeTable {
   Inode& LoadBelow(Inode& directory, InodeNumber number, Home home);
 
   const Store& store_;
-  const uint64_t budget_bytes_;
+  uint64_t budget_bytes_;
   std::list<Inode> by_age_;  // The least recently used comes first.
-  absl::flat_hash_map<InodeNumber, std::list<Inode>::iterator> by_number_;
-  absl::flat_hash_map<InodeNumber, uint64_t> pins_;
+  std::unordered_map<InodeNumber, std::list<Inode>::iterator> by_number_;
+  std::unordered_map<InodeNumber, uint64_t> pins_;
   uint64_t used_bytes_ = 0;
   uint64_t added_since_trim_ = 0;
   uint64_t evictions_ = 0;

@@ -27,9 +27,10 @@ Transaction::~Transaction() {
   batch().Clear();
   zones_.SetAsideFor(zones_.census_);
   for (; !former_places_.empty(); former_places_.pop_back()) {
-    const FormerPlace& former = former_places_.back();
-    zones_.inodes().SetPlace(*former.inode, former.parent, former.name);
+    FormerPlace& former = former_places_.back();
+    zones_.inodes().SetPlace(*former.inode, former.parent, std::move(former.name));
   }
+  if (pinned_ != kNoInode) zones_.inodes().Unpin(pinned_, 1);
   for (const Undo& undo : undo_) {
     undo.inode->record = undo.record;
     undo.inode->streak = {};
@@ -56,9 +57,16 @@ Inode& Transaction::Create(const Attributes& attributes, std::string_view target
   StoredInode stored{.record = {.attributes = attributes}, .target = std::string(target)};
   stored.record.attributes.number = InodeNumber{census_.next_inode++};
   ++census_.inodes;
+  undo_.reserve(undo_.size() + 1);  // An inode that is added must be remembered.
   Inode& inode = zones_.inodes().Add(std::move(stored), nullptr, "");
   Remember(inode).created = true;
   return inode;
+}
+
+void Transaction::Pin(const Inode& inode) {
+  EPSFS_ASSERT(pinned_ == kNoInode);
+  zones_.inodes().Pin(inode.number());
+  pinned_ = inode.number();
 }
 
 void Transaction::Destroy(Inode& inode) {
@@ -83,7 +91,7 @@ void Transaction::Relocate(Inode& inode, Inode* parent, std::string_view name, b
 
   Record& record = Edit(inode);
   Leave(inode);
-  zones_.inodes().SetPlace(inode, parent, name);
+  zones_.inodes().SetPlace(inode, parent, std::string(name));
   record.zone_root = zone_root;
   ChargeGrowth(inode, 0);
   ExtendReach(inode);
@@ -141,13 +149,17 @@ void Transaction::Commit(Urgency urgency) {
   if (census_ != zones_.census_) {
     batch().Insert(Index::kMetadata, kCensusKey, EncodeCensus(census_));
   }
+  // Once the batch is applied, nothing may fail.
+  const size_t untidy = zones_.untidy_.size() + former_places_.size() + undo_.size();
+  if (untidy > zones_.untidy_.capacity()) zones_.untidy_.reserve(2 * untidy);
   zones_.SetAsideFor(census_);
   ++zones_.commits_;
   if (!batch().empty()) zones_.store().Apply(batch(), urgency);
   Finish();
 }
 
-void Transaction::Finish() {
+void Transaction::Finish() noexcept {
+  pinned_ = kNoInode;
   zones_.census_ = census_;
   for (const FormerPlace& former : former_places_) {
     if (former.parent != nullptr) zones_.untidy_.push_back(former.parent->number());

@@ -1,6 +1,6 @@
 // Gathers changes into one batch while making them in memory, and takes them back unless the batch
-// is applied. It can hold any number of changes, but the store shows none until the commit: holes,
-// extended attributes and entries are read as they were before.
+// is applied, whatever is thrown. It can hold any number of changes, but the store shows none until
+// the commit: holes, extended attributes and entries are read as they were before.
 #pragma once
 
 #include <absl/container/inlined_vector.h>
@@ -24,6 +24,8 @@ class Transaction {
   Record& Edit(Inode& inode);
   // A new inode with the next number. It must be given a place.
   Inode& Create(const Attributes& attributes, std::string_view target);
+  // Pins one inode, and takes the pin back unless the transaction commits.
+  void Pin(const Inode& inode);
   // Ends an orphan whose contents have been erased.
   void Destroy(Inode& inode);
 
@@ -62,10 +64,11 @@ class Transaction {
   void ExtendReach(const Inode& inode);
   bool HasDrifted(const Inode& inode) const;
   void WriteRecord(const Inode& inode);
-  void Finish();
+  void Finish() noexcept;
 
   Zones& zones_;
   Census census_;
+  InodeNumber pinned_ = kNoInode;
   absl::InlinedVector<Undo, 8> undo_;
   absl::InlinedVector<FormerPlace, 2> former_places_;
 };

@@ -68,32 +68,49 @@ void Zones::SetAsideFor(const Census& census) {
 }
 
 template <typename Work>
-int Zones::Attempt(const char* what, InodeNumber number, const Work& work) {
+int Zones::Attempt(const char* what, InodeNumber number, const Work& work) noexcept {
   const Cancellation::Scope upkeep(nullptr);  // It is no part of the operation that prompted it.
   try {
     work();
     return 0;
   } catch (const Error& error) {
     if (error.code() != ENOSPC) {
-      environment_.log(fmt::format("cannot {} inode {}: {}", what, Raw(number), error.what()));
+      environment_.Report("cannot {} inode {}: {}", what, Raw(number), error.what());
     }
     return error.code();
+  } catch (const std::bad_alloc&) {
+    environment_.Report("cannot {} inode {}: memory ran out", what, Raw(number));
+    return ENOMEM;
   }
 }
 
 // All are loaded before any is reclaimed, so that a directory knows of those below it.
-void Zones::LoadOrphans() {
-  Attempt("list the orphans below", kRootInode, [&] {
+void Zones::LoadOrphans() noexcept {
+  orphans_missing_ = false;
+  const int failure = Attempt("list the orphans below", kRootInode, [&] {
     for (Cursor cursor = store_.Scan(Index::kMetadata, AllOrphans()); cursor.Next();) {
       const InodeNumber number = ParseKey(Index::kMetadata, cursor.key()).owner;
-      Attempt("load orphaned", number, [&] { inodes_.Find(number, InodeTable::Orphans::kLoad); });
+      const auto load = [&] { inodes_.Find(number, InodeTable::Orphans::kLoad); };
+      orphans_missing_ |= Attempt("load orphaned", number, load) == ENOMEM;
       untidy_.push_back(number);
     }
   });
+  orphans_missing_ |= failure == ENOMEM;
+}
+
+void Zones::RequireOrphans() {
+  if (orphans_missing_) LoadOrphans();
+  if (orphans_missing_) Fail(ENOMEM, "there is no memory for the files that are open and deleted");
+}
+
+void Zones::SetMemoryBytes(uint64_t bytes) {
+  options_.memory_bytes = bytes;
+  inodes_.SetBudget(bytes);
 }
 
 void Zones::RecoverOrphans() {
   LoadOrphans();
+  RequireOrphans();
   const uint64_t before = census_.inodes;
   Tidy();
   stats_.recovered_orphans = before - census_.inodes;
@@ -129,26 +146,31 @@ void Zones::Close() {
   closed_ = true;
 }
 
-void Zones::Unpin(InodeNumber number, uint64_t pins) {
+void Zones::Unpin(InodeNumber number, uint64_t pins) noexcept {
   if (!inodes_.Unpin(number, pins)) return;
   const Inode* inode = inodes_.FindInMemory(number);
-  if (inode != nullptr && inode->orphan()) untidy_.push_back(number);
+  if (inode == nullptr || !inode->orphan()) return;
+  Attempt("reclaim", number, [&] { untidy_.push_back(number); });
 }
 
-void Zones::Tidy() {
-  if (drafting_) return;
+void Zones::Tidy() noexcept {
+  if (drafting_ || orphans_missing_) return;
   while (!untidy_.empty()) {
     const InodeNumber number = untidy_.back();
     untidy_.pop_back();
-    Inode* inode = inodes_.FindInMemory(number);
-    if (inode == nullptr) continue;
-    if (inode->orphan() && inode->children == 0 && !inodes_.pinned(number)) {
-      Reclaim(*inode);
-    } else {
-      Rebalance(*inode);
-    }
+    Attempt("tidy", number, [&] { TidyOne(number); });
   }
   if (inodes_.over_budget()) inodes_.Trim([this](Inode& inode) { SaveCounter(inode); });
+}
+
+void Zones::TidyOne(InodeNumber number) {
+  Inode* inode = inodes_.FindInMemory(number);
+  if (inode == nullptr) return;
+  if (inode->orphan() && inode->children == 0 && !inodes_.pinned(number)) {
+    Reclaim(*inode);
+  } else {
+    Rebalance(*inode);
+  }
 }
 
 void Zones::Reclaim(Inode& orphan) {
@@ -220,7 +242,7 @@ void Zones::SetZoneRoot(Inode& inode, bool zone_root) {
     transaction.Commit(Urgency::kRearrange);
     ++(zone_root ? stats_.splits : stats_.merges);
   });
-  inode.unmovable = failure != 0 && failure != ENOSPC;
+  inode.unmovable = failure != 0 && failure != ENOSPC && failure != ENOMEM;
 }
 
 void Zones::SaveCounter(Inode& directory) {

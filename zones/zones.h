@@ -47,9 +47,9 @@ class Zones {
   // every Inode is gone afterwards.
   void Atomically(const std::function<void()>& work);
   // To be called after each operation. Any Inode may be gone afterwards.
-  void Tidy();
+  void Tidy() noexcept;
   // An orphan that loses its last pin is reclaimed by the next Tidy.
-  void Unpin(InodeNumber number, uint64_t pins);
+  void Unpin(InodeNumber number, uint64_t pins) noexcept;
 
   // Gives the file its own zone now if writing these bytes would call for one, so that they are not
   // written only to be moved.
@@ -57,7 +57,10 @@ class Zones {
 
   // Has the next Tidy look at every orphan again, such as those that a full store could not
   // reclaim.
-  void LoadOrphans();
+  void LoadOrphans() noexcept;
+  // Every orphan must be in memory before an inode is used. Throws ENOMEM if they cannot be loaded.
+  void RequireOrphans();
+  void SetMemoryBytes(uint64_t bytes);
 
   // Zones that have shrunk wait for MergeOne, which is meant for when the volume is idle.
   bool merges_pending() const { return !merge_candidates_.empty(); }
@@ -80,9 +83,10 @@ class Zones {
   // Runs work that is free to fail, and logs why it did unless the volume is only full. Returns the
   // errno, or 0.
   template <typename Work>
-  int Attempt(const char* what, InodeNumber number, const Work& work);
+  int Attempt(const char* what, InodeNumber number, const Work& work) noexcept;
 
   void RecoverOrphans();
+  void TidyOne(InodeNumber number);
   void SetAsideFor(const Census& census);
   void Reclaim(Inode& orphan);
   void Rebalance(Inode& inode);
@@ -93,7 +97,7 @@ class Zones {
 
   Store& store_;
   const Environment environment_;
-  const ZoneOptions options_;
+  ZoneOptions options_;
   const uint64_t zone_bytes_;
   Census census_;
   uint64_t set_aside_blocks_ = 0;  // As the store was last told.
@@ -103,7 +107,8 @@ class Zones {
   uint64_t moves_ = 0;
   std::atomic<uint64_t> commits_ = 0;
   bool closed_ = false;
-  bool drafting_ = false;  // Inside Atomically, where nothing optional is done.
+  bool orphans_missing_ = false;  // Memory ran out while they were being loaded.
+  bool drafting_ = false;         // Inside Atomically, where nothing optional is done.
   ZoneStats stats_;
   // The open transaction's, kept here for their memory.
   Batch batch_;

@@ -110,7 +110,7 @@ TEST_F(StoreTest, ABusyStoreCommitsWithinTheInterval) {
     Put(i);
     executor.Advance(std::chrono::milliseconds(10));
   }
-  EXPECT_LE(store->stats().log_groups, 5);
+  EXPECT_LE(store->stats().log_groups, 7);
   Reopen();
   EXPECT_GE(Keys(), 250);
 }

@@ -2,6 +2,7 @@
 
 #include "base/error.h"
 #include "zones/check.h"
+#include "zones/damage.h"
 #include "zones/names.h"
 #include "zones/repair/mender.h"
 
@@ -18,6 +19,7 @@ void NameMarkedFiles(Mender& mender) {
   if (store.losses().history_cut()) {
     mender.findings().Corrected(
         "the newest changes are lost, although some were synced; the volume is as it was before");
+    NameFilesOfLostChanges(store, mender.findings());
   }
   mender.Walk("paths", Index::kMetadata, AllDamage(),
               [&](const ParsedKey& key, std::string_view, std::string_view how) {

@@ -1,0 +1,56 @@
+// What to do when an allocation fails in the middle of work that cannot be taken back.
+#pragma once
+
+#include <array>
+#include <atomic>
+#include <new>
+#include <thread>
+
+#include "base/mutex.h"
+
+namespace epsfs {
+
+// Runs `step` again if it runs out of memory, since another thread may have freed some meanwhile.
+// A step that throws std::bad_alloc must have changed nothing that its next try would repeat. After
+// a few tries the exception is passed on.
+template <typename Step>
+decltype(auto) RetryAllocation(const Step& step) PASSES_LOCKS_ON {
+  for (int tries_left = 3; tries_left > 0; --tries_left) {
+    try {
+      return step();
+    } catch (const std::bad_alloc&) {
+      std::this_thread::yield();
+    }
+  }
+  return step();
+}
+
+// Memory that is allocated ahead and never touched, so it takes address space but no RAM. When
+// `operator new` fails anywhere in the process, the reserve frees a piece and the allocation is
+// tried again. Work that is under way, and the commit of what was accepted, can then finish. New
+// changes are refused until Refill succeeds.
+//
+// It replaces the process's new-handler, so only a program may make one, and only one at a time.
+// Thread-safe.
+class MemoryReserve {
+ public:
+  // Takes as much as it can get, up to 128 MiB.
+  MemoryReserve();
+  MemoryReserve(const MemoryReserve&) = delete;
+  MemoryReserve& operator=(const MemoryReserve&) = delete;
+  ~MemoryReserve();
+
+  // Takes back the pieces that were freed. False if memory is too short for that.
+  bool Refill() noexcept;
+
+ private:
+  static void FreePieceOrThrow();
+
+  Mutex mutex_;
+  std::array<void*, 16> pieces_ GUARDED_BY(mutex_){};
+  size_t wanted_pieces_ GUARDED_BY(mutex_) = pieces_.size();
+  size_t held_pieces_ GUARDED_BY(mutex_) = 0;
+  std::atomic<bool> full_ = false;
+};
+
+}  // namespace epsfs
