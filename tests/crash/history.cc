@@ -10,7 +10,7 @@ namespace epsfs {
 Answer History::Add(const Action& action, Duration now) {
   Answer answer = latest_.Perform(action);
   if (answer.error != 0 || action.verb == Verb::kRead) return answer;
-  pending_.push_back({.action = action, .finished = now});
+  pending_.push_back({.action = action, .number = actions_++, .finished = now});
   if (action.verb == Verb::kCreateTemporary) pending_.back().temporary = answer.attributes->number;
   return answer;
 }
@@ -23,6 +23,12 @@ void History::AddAtomically(std::span<const Action> actions, Duration now) {
 
 void History::MarkDurable(Duration until) {
   for (; !pending_.empty() && pending_.front().finished <= until; pending_.pop_front()) {
+    durable_.Perform(pending_.front().action);
+  }
+}
+
+void History::MarkFirstDurable(uint64_t count) {
+  for (; !pending_.empty() && pending_.front().number < count; pending_.pop_front()) {
     durable_.Perform(pending_.front().action);
   }
 }

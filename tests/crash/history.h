@@ -19,6 +19,11 @@ class History {
   // Every action that was finished by then must survive a crash.
   void MarkDurable(Duration until = Duration::max());
 
+  // How many changes have ever been added.
+  uint64_t actions() const { return actions_; }
+  // The actions that had been added when actions() was `count` must survive a crash.
+  void MarkFirstDurable(uint64_t count);
+
   // With every action durable, says that the volume is about to become that, or stay as it is.
   void ExpectJumpTo(const Model& state) { jump_ = state; }
   void EndJump(bool made);
@@ -32,11 +37,13 @@ class History {
  private:
   struct Pending {
     Action action;
+    uint64_t number = 0;
     Duration finished;
     InodeNumber temporary = kNoInode;  // The nameless file that it made.
     bool tied_to_previous = false;
   };
 
+  uint64_t actions_ = 0;
   Model latest_;
   Model durable_;
   std::optional<Model> jump_;

@@ -1,5 +1,6 @@
 // The crash simulator: the whole stack below FUSE beside a model, under power cuts. One seed picks
-// the sizes, the actions, each switch between threads, each cut and the sectors that survive it.
+// the sizes, the drive's speed, the actions, each switch between threads, each cut and the sectors
+// that survive it.
 #include <gtest/gtest.h>
 
 #include <map>
@@ -7,7 +8,8 @@
 #include "storage/superblock.h"
 #include "tests/crash/history.h"
 #include "tests/crash/interleaver.h"
-#include "tests/crash/slow_device.h"
+#include "tests/crash/syncer.h"
+#include "tests/crash/timed_device.h"
 #include "tests/fs/test_volume.h"
 #include "tests/fs/workload.h"
 #include "tests/support/crash_device.h"
@@ -34,13 +36,24 @@ struct Shape {
     geometry.volume_bytes = RoundUp((4 * kMiB) + geometry.log_bytes + (16 * geometry.node_bytes) +
                                         (streaming ? kMiB : 0) + (tight ? 0 : 32 * kMiB),
                                     kBlockBytes);
+    if (random.OneIn(8)) return;
+    drive = {.latency = std::chrono::microseconds(random.OneIn(2) ? 100 : 8000),
+             .bytes_per_second = uint64_t{2'000'000} << random.Skewed(10),
+             .write_cache = random.OneIn(2)};
   }
 
   bool tight;      // The volume is as small as can be, and so often full.
   bool streaming;  // The log and the memory can hold a run that is long enough to be bound late.
   bool snapshots;  // It makes, deletes and goes back to them.
   Geometry geometry;
+  DriveModel drive;
 };
+
+// The shortest commit interval that docs/durability.md promises on that drive.
+milliseconds LeastInterval(const DriveModel& drive) {
+  return std::max({milliseconds(100), duration_cast<milliseconds>(100 * drive.latency),
+                   milliseconds(1'000'000'000 / drive.bytes_per_second)});
+}
 
 // Whether a full volume must accept the action.
 bool FreesSpace(const Action& action, const Model& model) {
@@ -99,20 +112,22 @@ class Trial {
   }
 
   void Mount(bool read_only = false) {
-    options_ = {.cache_bytes = shape_.streaming ? 16 * kMiB : 96 * kKiB << random_.Below(6),
-                .commit_interval = milliseconds(random_.Between(100, 1000)),
-                .read_only = read_only,
-                .discard = random_.OneIn(4),
-                .logged = !random_.OneIn(8),
-                .atime = AtimePolicy::kNever,
-                .rangecast = !random_.OneIn(8)};
-    volume_.emplace(slow_device_, environment(), options_);
+    options_ = {
+        .cache_bytes = shape_.streaming ? 16 * kMiB : 96 * kKiB << random_.Below(6),
+        .commit_interval = milliseconds(random_.Between(LeastInterval(shape_.drive).count(), 1000)),
+        .read_only = read_only,
+        .discard = random_.OneIn(4),
+        .logged = !random_.OneIn(8),
+        .atime = AtimePolicy::kNever,
+        .rangecast = !random_.OneIn(8)};
+    volume_.emplace(drive_, environment(), options_);
     synced_moves_ = 0;
   }
 
   // Uses the volume until the power is cut.
   void Live() {
     const uint64_t fuse = random_.Skewed(150);
+    if (random_.OneIn(2)) syncer_.emplace(environment(), *volume_, *history_, random_);
     for (uint64_t step = 0; device_.powered() && !testing::Test::HasFailure(); ++step) {
       if (step == fuse) device_.CutPowerAfter(random_.Skewed(24));
       try {
@@ -121,6 +136,9 @@ class Trial {
         ASSERT_FALSE(device_.powered()) << error.what();
       }
     }
+    Count("a cut in another thread's fsync", syncer_ && syncer_->syncing());
+    syncer_.reset();
+    ExpectCommitIntervalKept(drive_.cut_time());
   }
 
   void Step() {
@@ -141,7 +159,8 @@ class Trial {
     } else if (choice < 950) {
       Sync();
     } else if (choice < 980) {
-      Wait(milliseconds(random_.Skewed(3000)));
+      clock_.Sleep(milliseconds(random_.Skewed(3000)));
+      if (device_.powered()) ExpectCommitIntervalKept(clock_.Now());
     } else if (choice < 997) {
       if (shape_.streaming || (shape_.tight && random_.OneIn(4))) Stream();
     } else {
@@ -242,8 +261,7 @@ class Trial {
     std::string stream;
     if (base != newest)
       volume_->Send(newest, base, [&](std::string_view bytes) { stream += bytes; });
-    volume_->Close();
-    history_->MarkDurable();
+    Close();
     Unmount();
     device_.CutPowerAfter(random_.Skewed(120));
     const auto reach = [&](const std::string& name, std::string_view cut, const auto& work) {
@@ -256,11 +274,11 @@ class Trial {
       return true;
     };
     if (!reach(base, "a cut while rolling back",
-               [&] { Volume::RollBack(slow_device_, environment(), base); }))
+               [&] { Volume::RollBack(drive_, environment(), base); }))
       return;
     certain_.resize(position + 1);
     if (!stream.empty() && !reach(newest, "a cut while receiving", [&] {
-          Volume::Receive(slow_device_, environment(), SourceOf(stream));
+          Volume::Receive(drive_, environment(), SourceOf(stream));
         })) {
       return;
     }
@@ -302,7 +320,11 @@ class Trial {
     for (; write.offset < 1100 * kKiB; write.offset += write.bytes.size()) {
       write.bytes = random_.Bytes(compressible ? 100 : 32 * kKiB);
       write.bytes.resize(32 * kKiB, write.bytes.front());
+      // The write that completes the run binds it.
+      const bool cut = write.offset + write.bytes.size() == kMiB && random_.OneIn(3);
+      if (cut) device_.CutPowerAfter(random_.Below(5));
       if (!Act(write)) break;
+      if (cut) Sync();
     }
     if (random_.OneIn(2)) {
       Act({.verb = Verb::kTruncate, .inode = write.inode});
@@ -312,20 +334,20 @@ class Trial {
     }
   }
 
-  // What is older than the commit interval must be durable, if the background has had its turn.
-  void Wait(Duration duration) {
-    for (const Duration end = clock_.Now() + duration; clock_.Now() < end;) {
-      clock_.Sleep(milliseconds(10));
-      const Duration now = clock_.Now();
-      threads_.Settle();
-      if (!device_.powered()) return;
-      history_->MarkDurable(now - options_.commit_interval);
-    }
+  // Without the log, the interval holds only on a drive that takes no time.
+  void ExpectCommitIntervalKept(Duration now) {
+    if (!options_.logged && shape_.drive.latency != Duration()) return;
+    history_->MarkDurable(now - options_.commit_interval);
+  }
+
+  void Close() {
+    syncer_.reset();
+    volume_->Close();
+    history_->MarkDurable();
   }
 
   void Remount() {
-    volume_->Close();
-    history_->MarkDurable();
+    Close();
     const uint64_t available_bytes = volume_->space().available_bytes;
     Unmount();
     Mount();
@@ -339,6 +361,7 @@ class Trial {
   void Unmount() {
     const StoreStats store = volume_->store().stats();
     const VolumeStats volume = volume_->stats();
+    Count("a writer that was held back", store.stalls > 0);
     Count("a replay", store.replayed_groups > 0);
     Count("a wrap of the log", store.log_wraps > 0);
     Count("late binding", store.bound_bytes > 0);
@@ -364,6 +387,7 @@ class Trial {
     }
     if (!unsure_.empty()) Count(unsure_);
     Count("a cut on a volume with snapshots", shape_.snapshots);
+    Count("a cut on a drive of under 10 MB/s", shape_.drive.bytes_per_second < 10'000'000);
     while (!PowerUpAndMount()) Count("a cut during recovery");
     if (testing::Test::HasFailure()) return;
     Count("an action lost", history_->Reconcile(*volume_) > 0);
@@ -426,9 +450,9 @@ class Trial {
   Reached& reached_;
   const Shape shape_;
   Interleaver threads_;
-  SetClock clock_{threads_.clock()};
+  SetClock clock_{threads_};
   CrashDevice device_;
-  SlowDevice slow_device_{device_, threads_};
+  TimedDevice drive_{device_, threads_, shape_.drive};
   Workload workload_;
   std::optional<History> history_;
   VolumeOptions options_;
@@ -441,6 +465,7 @@ class Trial {
   bool refused_ = false;  // Since the last cut.
   bool failed_ = false;   // The device has power again, and the volume has not been remounted.
   std::optional<Volume> volume_;
+  std::optional<Syncer> syncer_;
 };
 
 TEST(Simulator, AfterAnyPowerCutAVolumeIsSoundAndHoldsAPrefixThatCoversWhatWasDurable) {

@@ -148,10 +148,7 @@ class Trial {
     volume->Check(problems);
     ASSERT_EQ(problems.text(), "") << repairs_.text();
     ExpectSnapshotsWholeOrNamed(*volume);
-    if (ExpectSomeState([&](Model& model) { return Unexplained(*volume, model, false); }) &&
-        !Reported("newest changes are lost")) {
-      ++tally_["ends of the log lost unnoticed"];
-    }
+    ExpectSomeState([&](Model& model) { return Unexplained(*volume, model, false); });
   }
 
  private:
@@ -202,18 +199,8 @@ class Trial {
       }
     }
     if (random_.OneIn(2)) return volume->Close();
-    // The group after a synced one is what tells damage to it from a torn write.
     volume->Sync();
-    perform({.verb = Verb::kSetMode, .inode = kRootInode, .mode = 0751});
-    volume->Sync();
-  }
-
-  std::string LogBytes() const {
-    std::string bytes;
-    for (uint64_t at = geometry_.log_begin(); at < geometry_.segments_begin(); at += kBlockBytes) {
-      bytes += disk_.Block(at);
-    }
-    return bytes;
+    executor_.Advance(std::chrono::seconds(1));  // Then the daemon dies.
   }
 
   // It aims at blocks that are in use, and at mirrors more often than their share.
@@ -228,7 +215,6 @@ class Trial {
       return offset > kDiskBytes / 2 && offset < geometry_.segments_end();
     });
 
-    const std::string log = LogBytes();
     const bool both_copies = random_.OneIn(3);
     for (uint64_t count = both_copies ? random_.Between(1, 2) : 0; count > 0; --count) {
       const std::string bytes(disk_.Block(random_.Pick(mirrors)));
@@ -237,7 +223,6 @@ class Trial {
     }
     const uint64_t count = 1 + random_.Skewed(3);
     for (uint64_t i = 0; i < count; ++i) Hit(random_.Pick(random_.OneIn(4) ? mirrors : used), used);
-    hit_log_ |= log != LogBytes();
   }
 
   void Hit(uint64_t offset, const std::vector<uint64_t>& used) {
@@ -252,7 +237,6 @@ class Trial {
       case 3:
         return disk_.MisdirectWrite(offset, random_.Pick(used));
       default:
-        hit_log_ |= offset < geometry_.segments_begin();
         return disk_.MakeUnreadable(offset);
     }
   }
@@ -267,20 +251,19 @@ class Trial {
     return "";
   }
 
-  // `objection` must have none to the last state or, if the log is damaged or a repair has said
-  // that changes are lost, to an earlier one. Returns whether it took an earlier one.
-  bool ExpectSomeState(const std::function<std::string(Model&)>& objection) {
+  // `objection` must have none to the last state or, if a repair has said that changes are lost, to
+  // an earlier one.
+  void ExpectSomeState(const std::function<std::string(Model&)>& objection) {
     const std::string last = objection(*last_state_);
-    if (last.empty()) return false;
-    if (hit_log_ || Reported("newest changes are lost")) {
+    if (last.empty()) return;
+    if (Reported("newest changes are lost")) {
       Model model = *first_state_;
       for (const Action& action : history_) {
-        if (Model copy = model; objection(copy).empty()) return true;
+        if (Model copy = model; objection(copy).empty()) return;
         model.Perform(action);
       }
     }
     ADD_FAILURE() << last << "\n" << repairs_.text();
-    return false;
   }
 
   Random random_;
@@ -295,7 +278,6 @@ class Trial {
   std::vector<Action> history_;
   std::optional<Model> last_state_;
   std::map<std::string, Model> snapshots_;
-  bool hit_log_ = false;
   Problems repairs_;
 };
 

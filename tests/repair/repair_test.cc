@@ -256,6 +256,78 @@ TEST_F(DamagedDisk, ALostBoundSegmentCostsItsFileAndNotTheLogAfterIt) {
   EXPECT_TRUE(Read(large).substr(kMiB) == bytes.substr(kMiB));
 }
 
+TEST_F(DamagedDisk, ALostBoundSegmentOfTheLastCommitCostsOnlyItselfOnceThatIsMarked) {
+  const std::string bytes = random.Bytes(2 * kMiB);
+  const InodeNumber large = Make("large", bytes);
+  const InodeNumber other = Make("other", "kept");
+  volume->Sync();
+  executor.Advance(std::chrono::seconds(1));
+  disk.FlipBit(Copies(bytes).front(), 9000);
+  Open();
+  EXPECT_EQ(Read(other), "kept");
+  std::string rest(2 * kMiB - geometry.segment_bytes - kFileBlockBytes, '?');
+  volume->Read(large, bytes.size() - rest.size(), rest);
+  EXPECT_TRUE(bytes.ends_with(rest));
+  EXPECT_NE(Check(), "");
+  EXPECT_EQ(Scrub().damaged(), Paths({"/large"}));
+}
+
+TEST_F(DamagedDisk, DamageToTheLastCommitIsRefusedAndARepairNamesWhatIsLost) {
+  const InodeNumber changed = Make("changed", "old");
+  Make("untouched", "kept");
+  volume->Sync();
+  const std::string dump = Dump(*volume);
+  volume->Write({}, changed, 0, "a value to look for");
+  Make("new", "", volume->MakeDirectory({}, kRootInode, "folder", 0755).number);
+  volume->Sync();
+  executor.Advance(std::chrono::seconds(1));
+  disk.FlipBit(disk.Find("a value to look for").front(), 0);
+  const std::string refusal = MessageOf([&] { Open(); });
+  EXPECT_TRUE(Says(refusal, "4096 bytes of synced changes, up to 2023-11-14 22:13:20 UTC"))
+      << refusal;
+  Problems lossless;
+  EXPECT_FALSE(Volume::Repair(disk, environment, {.scope = RepairScope::kLossless}, lossless));
+  EXPECT_EQ(Repair().damaged(), Paths({"/", "/changed", "/folder", "/folder/new"}));
+  EXPECT_EQ(Dump(*volume), dump);
+}
+
+TEST_F(DamagedDisk, LosingTheWholeLogAndOneMarkIsStillNoticed) {
+  for (const Extent lost : {Extent::Between(0, geometry.segments_begin()),
+                            Extent::Between(geometry.segments_end(), geometry.volume_bytes)}) {
+    Make("file", "synced");
+    volume->Sync();
+    executor.Advance(std::chrono::seconds(1));
+    disk.Zero({geometry.log_begin(), geometry.log_bytes});
+    disk.Zero(lost);
+    EXPECT_ERRNO(EIO, Open());
+    EXPECT_TRUE(Says(Repair().text(), "newest changes are lost"));
+  }
+}
+
+TEST_F(DamagedDisk, LosingTheNewestSuperblockAtBothEndsIsNoticed) {
+  Reopen();
+  Make("file", "synced");
+  volume->Sync();
+  executor.Advance(std::chrono::seconds(1));
+  const auto number = static_cast<uint64_t>(ReadSuperblock(disk).checkpoint);
+  for (const uint64_t end : {uint64_t{0}, geometry.segments_end()}) {
+    disk.Zero({end + ((number + 1) % 2 * kMarginBytes / 2), kBlockBytes});
+  }
+  EXPECT_TRUE(Says(MessageOf([&] { Open(); }), "newest superblock"));
+  EXPECT_TRUE(Says(Repair().text(), "newest changes are lost"));
+  Open();
+}
+
+TEST_F(DamagedDisk, AStreamOfSyncsWritesAboutOneMarkASecond) {
+  const uint64_t writes = disk.writes;
+  for (int i = 0; i < 200; ++i) {
+    volume->SetAttributes({}, kRootInode, {.mode = 0700U + (i % 2)});
+    volume->Sync();
+    executor.Advance(std::chrono::milliseconds(10));
+  }
+  EXPECT_EQ(disk.writes - writes, 200 + 2);
+}
+
 TEST_F(DamagedDisk, ALostBoundSegmentInTheLastGroupIsTakenForATornWriteAndLogged) {
   Make("earlier", "kept");
   volume->Sync();

@@ -30,18 +30,19 @@ void CrashDevice::Write(uint64_t offset, std::span<const char> bytes) {
   RequirePower();
   const IoBuffer before(bytes.size());
   medium_.Read(offset, before.span());
-  unflushed_.push_back({.offset = offset,
+  unflushed_.push_back({.number = writes_++,
+                        .offset = offset,
                         .before = std::string(before.view()),
                         .after = std::string(bytes.begin(), bytes.end())});
   medium_.Write(offset, bytes);
   CountDown();
 }
 
-void CrashDevice::Flush() {
+void CrashDevice::FlushFirst(uint64_t writes) {
   const Lock lock(mutex_);
   RequirePower();
   CountDown();
-  unflushed_.clear();
+  std::erase_if(unflushed_, [&](const Unflushed& write) { return write.number < writes; });
 }
 
 void CrashDevice::Grow(uint64_t size_bytes) {
@@ -60,11 +61,6 @@ void CrashDevice::Discard(uint64_t offset, uint64_t bytes) {
 void CrashDevice::CutPowerAfter(uint64_t requests) {
   const Lock lock(mutex_);
   requests_left_ = requests;
-}
-
-bool CrashDevice::powered() const {
-  const Lock lock(mutex_);
-  return powered_;
 }
 
 // Of whole sectors, within one block or many.
@@ -86,7 +82,7 @@ void CrashDevice::PowerCycle(Random& random) {
     const uint64_t loss_odds = random.Between(1, 8);
     for (; !unflushed_.empty(); unflushed_.pop_back()) {
       std::swap(random.Pick(unflushed_), unflushed_.back());
-      const auto& [offset, before, after] = unflushed_.back();
+      const auto& [number, offset, before, after] = unflushed_.back();
       if (!random.OneIn(loss_odds)) {
         Put(offset, after);
       } else if (random.OneIn(2)) {

@@ -1,6 +1,7 @@
 // A Device in memory with a volatile write cache, whose power can be cut at any request.
 #pragma once
 
+#include <atomic>
 #include <optional>
 #include <string>
 #include <vector>
@@ -19,13 +20,18 @@ class CrashDevice final : public Device {
   uint64_t size_bytes() const override { return medium_.size_bytes(); }
   void Read(uint64_t offset, std::span<char> out) override;
   void Write(uint64_t offset, std::span<const char> bytes) override;
-  void Flush() override;
+  void Flush() override { FlushFirst(UINT64_MAX); }
   void Grow(uint64_t size_bytes) override;
   void Discard(uint64_t offset, uint64_t bytes) override;
 
+  // How many writes it has taken.
+  uint64_t writes() const { return writes_; }
+  // A flush that began when it had taken that many.
+  void FlushFirst(uint64_t writes);
+
   // The power goes during the write or flush after that many more, and every request then fails.
   void CutPowerAfter(uint64_t requests);
-  bool powered() const;
+  bool powered() const { return powered_; }
   // Cuts the power if it is on, keeps a random part of what was unflushed, and powers up.
   void PowerCycle(Random& random);
   // Powers up with the cache intact, as after the death of a process.
@@ -33,6 +39,7 @@ class CrashDevice final : public Device {
 
  private:
   struct Unflushed {
+    uint64_t number = 0;
     uint64_t offset = 0;
     std::string before;
     std::string after;
@@ -46,7 +53,8 @@ class CrashDevice final : public Device {
   mutable Mutex mutex_;
   std::vector<Unflushed> unflushed_ GUARDED_BY(mutex_);
   std::optional<uint64_t> requests_left_ GUARDED_BY(mutex_);
-  bool powered_ GUARDED_BY(mutex_) = true;
+  std::atomic<uint64_t> writes_ = 0;
+  std::atomic<bool> powered_ = true;
 };
 
 }  // namespace epsfs
