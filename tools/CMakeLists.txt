@@ -7,7 +7,7 @@ add_library(epsfs_tools STATIC
   cat.cc command.cc commands.cc control.cc copy.cc daemon.cc export.cc fsck.cc import.cc info.cc
   interruption.cc json.cc label.cc ls.cc mkfs.cc mount.cc mount_end.cc mount_options.cc probe.cc
   process.cc progress.cc remount.cc replicate.cc report.cc reproducible.cc resize.cc scrub.cc
-  snapshot.cc stats.cc survival.cc text.cc trim.cc umount.cc volume_path.cc)
+  snapshot.cc stats.cc survival.cc text.cc trim.cc umount.cc utab.cc volume_path.cc)
 target_compile_definitions(epsfs_tools PRIVATE EPSFS_VERSION="${PROJECT_VERSION}")
 target_link_libraries(epsfs_tools PUBLIC epsfs_fuse epsfs_transfer
                                   PRIVATE absl::strings nlohmann_json PkgConfig::BLKID)

@@ -11,6 +11,7 @@
 #include "tools/mount_options.h"
 #include "tools/remount.h"
 #include "tools/text.h"
+#include "tools/utab.h"
 #include "tools/volume_path.h"
 
 namespace epsfs::tools {
@@ -42,6 +43,14 @@ void WarnIfOthersCanRead(const std::string& path, const MountOptions& options, D
       fmt::format("other users can read {}, and so every file in it, whatever its "
                   "permissions: use 'chmod go-rwx' on the volume",
                   path));
+}
+
+void MakeUmountWait(const std::string& directory, Daemon& daemon) {
+  try {
+    AddToUtab(directory);
+  } catch (const Error& error) {
+    daemon.Log(fmt::format("a plain umount may not wait for the last commit: {}", error.what()));
+  }
 }
 
 void RequireReplayUnlessReadOnly(const MountOptions& options) {
@@ -81,6 +90,7 @@ void Serve(const Arguments& arguments, const std::string& directory, MountOption
       daemon.Log(fmt::format("{} is write-protected, mounted read-only", path));
     }
     WarnIfOthersCanRead(path, options, daemon);
+    if (!arguments.Has("no-mtab")) MakeUmountWait(directory, daemon);
     if (arguments.Has("verbose")) daemon.Log(fmt::format("{} is mounted on {}", path, directory));
     daemon.Detach();
   });
@@ -133,7 +143,7 @@ Command MountCommand() {
                       {'r', "read-only", "", "the same as -o ro"},
                       {'s', "sloppy", "", "ignore unknown mount options"},
                       {'v', "verbose", "", "say when it is mounted"},
-                      {'n', "no-mtab", "", "ignored, for mount(8)"},
+                      {'n', "no-mtab", "", "write nothing in /run/mount, as for mount(8)"},
                       {'t', "type", "TYPE", "ignored, for mount(8)"}},
           .details = R"(Mount options:
   cache=SIZE       memory for caches and buffers (512M)

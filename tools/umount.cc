@@ -5,6 +5,7 @@
 #include "tools/commands.h"
 #include "tools/mount_end.h"
 #include "tools/process.h"
+#include "tools/utab.h"
 #include "tools/volume_path.h"
 
 namespace epsfs::tools {
@@ -20,6 +21,7 @@ int RunUmount(const Arguments& arguments) {
   const MountEnd end(*mount);
   const bool lazy = arguments.Has("lazy");
   fuse::Unmount(mount->directory, lazy ? fuse::Unmounting::kLazily : fuse::Unmounting::kIfIdle);
+  RemoveFromUtab(mount->directory);
   const std::optional<std::string> holder = lazy ? std::nullopt : end.Await();
   end.RequireCommitted();
   if (holder) {

@@ -20,7 +20,7 @@ class Unmounting : public MountableVolume {
     return Shell(R"sh(
       mkdir helpers; ln -s "$(command -v epsfs)" helpers/umount.fuse.epsfs
       mount -t overlay -o "lowerdir=$PWD/helpers:/sbin" overlay /sbin
-      trap 'umount --lazy /sbin' EXIT
+      mount -t tmpfs tmpfs /run; trap 'umount --lazy /sbin /run' EXIT
       )sh" + script);
   }
 };
@@ -56,12 +56,14 @@ TEST_F(Unmounting, WaitsForTheDaemonOfAnImageThatWasRenamed) {
             "zombie");
 }
 
-TEST_F(Unmounting, WithThePlainCommandWaitsForTheLastCommitThroughTheHelper) {
-  Mount("commit=1000");
-  EXPECT_EQ(WithHelper(fmt::format(R"(
-    head -c 32M /dev/urandom > mnt/file; umount mnt; grep -o zombie /proc/{}/status)",
-                                   daemon())),
-            "zombie");
+TEST_F(Unmounting, WithThePlainCommandWaitsForTheLastCommitHoweverTheMountIsNamed) {
+  EXPECT_EQ(WithHelper(R"sh(
+    for name in mnt "$PWD/mnt" "$PWD/v.img"; do
+      mount.epsfs v.img mnt -o commit=1000; head -c 32M /dev/urandom > mnt/file; umount "$name"
+      grep -c ":$(stat -c %i v.img) " /proc/locks || true
+    done
+    mount.epsfs v.img mnt; epsfs umount mnt; cat /run/mount/utab)sh"),
+            "0\n0\n0");
 }
 
 TEST_F(Unmounting, ThroughTheHelperKeepsTheMeaningOfThePlainCommand) {
