@@ -164,6 +164,17 @@ for name in ['a b', 'a%20b', 'x=%3D', '\u00e9' * 125, 'n' * 250, '%' * 250]:
   EXPECT_EQ(UserXattrs("out/f"), UserXattrs("s/f"));
 }
 
+TEST_F(Archives, LongAttributeNamesSurviveWhereverABufferEnds) {
+  if (!TakesXattrs()) GTEST_SKIP() << "this folder takes no attributes";
+  Python(R"(
+with tarfile.open('t', 'w') as tar:
+    for n in range(400):
+        add_to_tar(tar, str(n), {'LIBARCHIVE.xattr.user.' + '%2A' * 250: 'MQ'}, bytes(n * 7))
+)");
+  Import("<(dd if=t bs=1536 status=none)");
+  EXPECT_EQ(Shell("getfattr -R -d out | grep -c '^user.\\*\\{250\\}=\"1\"'"), "400");
+}
+
 TEST_F(Archives, AnAclLeavesTheRestOfTheModeAlone) {
   if (!TakesXattrs()) GTEST_SKIP() << "this folder takes no ACLs";
   Shell(

@@ -112,9 +112,9 @@ class OneArchive {
     } catch (const Error& error) {
       return fault(last_path_, error.what());
     }
-    // libarchive gives no reason when it drops an attribute with a long name, which we have kept.
-    const bool is_mended = header.usable && header.complaint == "" && pax_.saw_long_xattr_name();
-    if (header.complaint && !is_mended) fault(last_path_, header.Explanation());
+    if (header.complaint && !(header.usable && pax_.HasMended(*header.complaint))) {
+      fault(last_path_, header.Explanation());
+    }
     if (!header.usable) return;
     // libarchive takes a directory that a cpio archive lists twice for a hard link.
     if (!tar_ && S_ISDIR(member.type)) member.first_path.clear();

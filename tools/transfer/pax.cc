@@ -170,6 +170,18 @@ std::vector<Xattr> XattrsIn(const PaxRecords& records, bool by_libarchive) {
   return xattrs;
 }
 
+// Longer than libarchive takes, from 3.7.5 on.
+bool IsLongXattrKey(std::string_view key) {
+  constexpr size_t kLongestNameBytes = 128;
+  return (key.starts_with(kXattrKey) || key.starts_with(kBase64XattrKey)) &&
+         key.size() > kXattrKey.size() + kLongestNameBytes;
+}
+
+bool IsLeftToLibarchive(std::string_view key) {
+  return key == "size" || key.starts_with("GNU.sparse.") || key.starts_with("SUN.") ||
+         (key.starts_with("SCHILY.") && !key.starts_with(kXattrKey));
+}
+
 // An empty value cancels a global record, so that the member's own header counts again.
 void ApplyRecord(std::string_view key, const std::string& value, std::string_view header,
                  Member& member, const Shortfall& shortfall) {
@@ -222,6 +234,7 @@ Member PaxReader::Read(std::string_view headers, archive_entry* entry, const Sho
   PaxRecords records;
   bool by_libarchive = false;
   char type = 0;
+  has_long_xattr_name_ = needs_later_record_ = false;
   for (;;) {
     if (headers.size() < kTarBlockBytes) Fail(EINVAL, "its headers are malformed");
     type = headers[kTarTypeOffset];
@@ -232,13 +245,10 @@ Member PaxReader::Read(std::string_view headers, archive_entry* entry, const Sho
     if (type != 'x' && type != 'X' && type != 'g') continue;
     ForEachRecord(body, [&](std::string_view key, std::string_view value) {
       (type == 'g' ? global_ : records)[std::string(key)] = value;
+      has_long_xattr_name_ |= IsLongXattrKey(key);
+      needs_later_record_ |= has_long_xattr_name_ && IsLeftToLibarchive(key);
     });
   }
-  saw_long_xattr_name_ = std::ranges::any_of(records, [](const auto& record) {
-    constexpr size_t kLongestNameBytes = 128;
-    return record.first.starts_with(kXattrKey) &&
-           record.first.size() > kXattrKey.size() + kLongestNameBytes;
-  });
   if (type == 'M') Fail(EINVAL, "it is only the rest of a file from an earlier volume");
 
   for (const auto& [key, value] : global_) {
@@ -264,6 +274,15 @@ Member PaxReader::Read(std::string_view headers, archive_entry* entry, const Sho
     shortfall(member.path, fmt::format("its type '{}' is unknown, so it is a plain file", type));
   }
   return member;
+}
+
+// libarchive drops a long name without giving a reason. If a name of 500 bytes or so crosses the
+// end of its buffer, it says so, and drops the later records too.
+bool PaxReader::HasMended(std::string_view complaint) const {
+  if (complaint.ends_with("overlarge attribute name")) {
+    return has_long_xattr_name_ && !needs_later_record_;
+  }
+  return has_long_xattr_name_ && complaint.empty();
 }
 
 std::string CompleteTarHeaders(std::string_view headers, const Member& member) {

@@ -31,12 +31,13 @@ class PaxReader {
   // `headers` are the bytes from which libarchive made `entry`. Returns the member that they
   // describe, and throws if it cannot be a file on Linux. `shortfall` is told of what is left out.
   Member Read(std::string_view headers, archive_entry* entry, const Shortfall& shortfall);
-  // Whether the last member has an attribute whose name is too long for libarchive.
-  bool saw_long_xattr_name() const { return saw_long_xattr_name_; }
+  // Whether libarchive's complaint about the last member is only about something that Read kept.
+  bool HasMended(std::string_view complaint) const;
 
  private:
   PaxRecords global_;
-  bool saw_long_xattr_name_ = false;
+  bool has_long_xattr_name_ = false;  // In the last member,
+  bool needs_later_record_ = false;   // and after that name a record that only libarchive reads.
 };
 
 // Takes the headers that libarchive wrote for a member, and returns them with exact times and with
