@@ -99,6 +99,7 @@ class EPSFS_EXPORT Filesystem {
 
   // A snapshot holds every finished call, and is durable. Its name is any that a file could have.
   void CreateSnapshot(std::string_view name) const;
+  // Gives EBUSY while the snapshot is mounted, is being sent, or is the base of a send.
   void DeleteSnapshot(std::string_view name) const;
   // Oldest first.
   std::vector<SnapshotStatus> ListSnapshots() const;
