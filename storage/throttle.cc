@@ -213,10 +213,10 @@ void Throttle::Flush() {
   const Moment end = Now();
   const Moment previous_end = std::exchange(last_flush_end_, end);
   if (!since) return;
-  // Until the previous flush ended, the drive was working on the previous sample.
-  const Moment start = since->real > previous_end.real ? *since : previous_end;
-  sample.elapsed = end.real - start.real;
-  sample.busy = end.busy - start.busy;
+  // While the previous flush ran, the drive may have worked on that sample or on this one. So that
+  // time counts against a larger window, and not towards a smaller one.
+  sample.elapsed = end.real - since->real;
+  sample.busy = end.busy - std::max(since->busy, previous_end.busy);
   writes_.gauge.Observe(sample);
   window_bytes_ = writes_.gauge.window_bytes();
 }

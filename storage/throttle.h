@@ -25,7 +25,7 @@ class WindowGauge {
   struct Sample {
     uint64_t bytes = 0;
     Duration elapsed{};      // From the start of the work to its end.
-    Duration busy{};         // The part of `elapsed` in which the drive had something to do.
+    Duration busy{};         // The part of `elapsed` that the drive surely spent on this work.
     bool held_back = false;  // More would have been asked of the drive, but for the window.
   };
 
