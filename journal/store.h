@@ -25,7 +25,8 @@
 namespace epsfs {
 
 struct FormatOptions {
-  Uuid uuid{};        // Must be random: it keeps an earlier volume's log from being replayed.
+  // May be that of an earlier volume on the device, since Format zeroes the log and both margins.
+  Uuid uuid{};
   std::string label;  // Up to 255 bytes.
   Codec codec = Codec::kLz4;
   std::optional<Geometry> geometry;  // By default, the usual one for the device's size.
