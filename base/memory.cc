@@ -51,4 +51,12 @@ void MemoryReserve::FreePieceOrThrow() {
   std::free(reserve.pieces_[--reserve.held_pieces_]);
 }
 
+ThreadStartMemory::ThreadStartMemory() : block_(std::make_unique_for_overwrite<Block>()) {}
+
+void ThreadStartMemory::Spend() noexcept {
+  block_.reset();
+  void* volatile first = std::malloc(1);  // Volatile, or the compiler would drop the pair of calls.
+  std::free(first);
+}
+
 }  // namespace epsfs

@@ -3,6 +3,7 @@
 
 #include <array>
 #include <atomic>
+#include <memory>
 #include <new>
 #include <thread>
 
@@ -51,6 +52,20 @@ class MemoryReserve {
   size_t wanted_pieces_ GUARDED_BY(mutex_) = pieces_.size();
   size_t held_pieces_ GUARDED_BY(mutex_) = 0;
   std::atomic<bool> full_ = false;
+};
+
+// Memory that one thread takes for another that it is about to start. jemalloc 5.3 makes a thread's
+// cache at its first allocation and, if memory is too short for that, later crashes.
+class ThreadStartMemory {
+ public:
+  // Throws std::bad_alloc.
+  ThreadStartMemory();
+  // The new thread calls this first. It frees the memory, and has the allocator set the thread up.
+  void Spend() noexcept;
+
+ private:
+  using Block = std::array<char, size_t{1} << 20U>;
+  std::unique_ptr<Block> block_;
 };
 
 }  // namespace epsfs

@@ -7,6 +7,8 @@
 #include <exception>
 #include <utility>
 
+#include "base/memory.h"
+
 namespace epsfs {
 
 Timestamp SystemClock::WallTime() const {
@@ -28,7 +30,8 @@ ThreadPool::ThreadPool(unsigned threads) {
   try {
     threads_.reserve(threads);
     while (threads_.size() < threads) {
-      threads_.emplace_back([this] {
+      threads_.emplace_back([this, memory = ThreadStartMemory()]() mutable {
+        memory.Spend();
         while (const std::function<void()> work = Take()) work();
       });
     }

@@ -53,6 +53,8 @@ void Daemon::Detach() {
     LeaveCallersUnit(volume_);
   } catch (const Error& error) {
     Log(fmt::format("the mount will end with this login or service, since {}", error.what()));
+  } catch (const std::bad_alloc&) {
+    Log("the mount will end with this login or service, since the daemon is out of memory");
   }
   openlog("epsfs", LOG_PID, LOG_DAEMON);
   {

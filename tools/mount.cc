@@ -3,7 +3,9 @@
 
 #include <algorithm>
 #include <fstream>
+#include <new>
 
+#include "base/memory.h"
 #include "base/thread_pool.h"
 #include "lib/devices.h"
 #include "tools/commands.h"
@@ -81,17 +83,23 @@ void Serve(const Arguments& arguments, const std::string& directory, MountOption
   const std::unique_ptr<LockedDevice> device = OpenToMount(path, options, read_only);
   if (wanted_to_write && read_only) options.MakeReadOnly();
   RequireReplayUnlessReadOnly(options);
+  MemoryReserve reserve;
   SystemClock clock;
   ThreadPool pool;
-  const Environment environment{clock, pool, [&](std::string_view line) { daemon.Log(line); }};
+  const Environment environment{clock, pool, [&](std::string_view line) { daemon.Log(line); },
+                                [&] { return reserve.Refill(); }};
   Volume volume = lib::OpenVolume(*device, environment, options.volume);
   fuse::Serve(volume, *device, environment, directory, options.session, [&] {
-    if (wanted_to_write && options.volume.read_only) {
-      daemon.Log(fmt::format("{} is write-protected, mounted read-only", path));
+    try {
+      if (wanted_to_write && options.volume.read_only) {
+        daemon.Log(fmt::format("{} is write-protected, mounted read-only", path));
+      }
+      WarnIfOthersCanRead(path, options, daemon);
+      if (!arguments.Has("no-mtab")) MakeUmountWait(directory, daemon);
+      if (arguments.Has("verbose")) daemon.Log(fmt::format("{} is mounted on {}", path, directory));
+    } catch (const std::bad_alloc&) {
+      // The mount is serving, and matters more than its notices.
     }
-    WarnIfOthersCanRead(path, options, daemon);
-    if (!arguments.Has("no-mtab")) MakeUmountWait(directory, daemon);
-    if (arguments.Has("verbose")) daemon.Log(fmt::format("{} is mounted on {}", path, directory));
     daemon.Detach();
   });
 }

@@ -12,6 +12,7 @@
 
 #include "base/error.h"
 #include "base/file_descriptor.h"
+#include "base/memory.h"
 
 namespace epsfs::fuse {
 namespace {
@@ -68,7 +69,9 @@ class ControlServer::Job final : public ControlOutput {
   // The command waits for the `abandoned` jobs, so that it finds free whatever they held.
   void Launch(const ControlCommand& command, const Words& words, List abandoned) {
     try {
-      thread_ = std::jthread([this, &command, words, abandoned = std::move(abandoned)]() mutable {
+      thread_ = std::jthread([this, &command, words, abandoned = std::move(abandoned),
+                              memory = ThreadStartMemory()]() mutable {
+        memory.Spend();
         const auto deadline = steady_clock::now() + kLongestWaitForAbandoned;
         for (const auto& job : std::exchange(abandoned, {})) job->AwaitEnd(deadline);
         Run(command, words);

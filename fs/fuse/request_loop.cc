@@ -12,6 +12,7 @@
 #include <utility>
 
 #include "base/error.h"
+#include "base/memory.h"
 #include "fs/fuse/protocol.h"
 #include "fs/fuse/replies.h"
 #include "storage/device.h"
@@ -54,7 +55,8 @@ RequestLoop::RequestLoop(int device, Backlog& backlog, Handler handler)
   if (init.empty()) Fail(ENODEV, "the kernel ended the connection before it began");
   handler_(init);
   try {
-    for (size_t thread = 0; thread < kThreads; ++thread) StartThread(thread);
+    // The first leader starts last, so that no request is served by a loop that then fails.
+    for (size_t thread = kThreads; thread > 0; --thread) StartThread(thread - 1);
   } catch (...) {
     Stop();
     throw;
@@ -66,18 +68,20 @@ RequestLoop::~RequestLoop() { Stop(); }
 void RequestLoop::StartThread(size_t thread) {
   std::promise<void> started;
   std::future<void> outcome = started.get_future();
-  threads_.emplace_back([this, thread, started = std::move(started)]() mutable {
-    IoBuffer buffer;
-    try {
-      buffer = IoBuffer(kBufferBytes);
-      ReplyBuffer(0);  // glibc aborts if it lacks the memory to register a thread-local object.
-    } catch (const std::bad_alloc&) {
-      started.set_exception(std::current_exception());
-      return;
-    }
-    started.set_value();
-    Work(thread, buffer.span());
-  });
+  threads_.emplace_back(
+      [this, thread, started = std::move(started), memory = ThreadStartMemory()]() mutable {
+        memory.Spend();
+        IoBuffer buffer;
+        try {
+          buffer = IoBuffer(kBufferBytes);
+          ReplyBuffer(0);  // glibc aborts if it lacks the memory to register a thread-local object.
+        } catch (const std::bad_alloc&) {
+          started.set_exception(std::current_exception());
+          return;
+        }
+        started.set_value();
+        Work(thread, buffer.span());
+      });
   outcome.get();
 }
 

@@ -8,6 +8,7 @@
 #include <array>
 #include <csignal>
 #include <fstream>
+#include <new>
 #include <optional>
 
 #include "base/error.h"
@@ -87,9 +88,13 @@ class Connection {
   // Only root may, and only after INIT, which lowers it. Without it, reading is merely slower.
   void RaiseReadAhead() const {
     if (!mount_device_) return;
-    std::ofstream(fmt::format("/sys/class/bdi/{}:{}{}/read_ahead_kb", major(*mount_device_),
-                              minor(*mount_device_), fuseblk_ ? "-fuseblk" : ""))
-        << kReadAheadBytes / kKiB;
+    try {
+      std::ofstream(fmt::format("/sys/class/bdi/{}:{}{}/read_ahead_kb", major(*mount_device_),
+                                minor(*mount_device_), fuseblk_ ? "-fuseblk" : ""))
+          << kReadAheadBytes / kKiB;
+    } catch (const std::bad_alloc&) {
+      // That is no reason to end a mount that is serving.
+    }
   }
 
   // For a mount that nothing will serve. Whoever has begun to wait for it gets an error.
