@@ -18,7 +18,7 @@ _epsfs() {
   elif [[ $before == --compress ]]; then
     choices='lz4 zstd none'
   elif [[ $before == -o || $before == --options ]]; then
-    choices='allow_other cache= commit= discard noatime nodev noexec nosuid remount ro rw sync takeover'
+    choices='allow_other cache= commit= discard fsname= noatime nodev noexec nosuid nosymfollow remount ro rw sync takeover'
     lead=${word%"${word##*,}"}
     compopt -o nospace 2>/dev/null
   elif [[ $word == -* ]]; then

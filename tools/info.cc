@@ -1,6 +1,9 @@
+#include <absl/strings/str_join.h>
+
 #include "fs/volume.h"
 #include "tools/commands.h"
 #include "tools/control.h"
+#include "tools/mount_options.h"
 #include "tools/text.h"
 #include "tools/volume_path.h"
 
@@ -14,6 +17,9 @@ void PrintInfo(const Json& info) {
   const auto size = [](const Json& bytes) { return FormatSize(bytes); };
   row("Volume", info.at("volume"));
   if (info.contains("mount_point")) row("Mounted on", info.at("mount_point"));
+  if (info.contains("options")) {
+    row("Options", absl::StrJoin(info.at("options").get<std::vector<std::string>>(), ","));
+  }
   const std::string label = info.at("label");
   row("Label", label.empty() ? "(none)" : label);
   row("UUID", info.at("uuid"));
@@ -43,12 +49,28 @@ void PrintInfo(const Json& info) {
   }
 }
 
+void AddOptionsInForce(const fuse::MountEntry& mount, Json& info) {
+  Json facts;
+  try {
+    facts = AskMount(mount.directory, {"mount"});
+  } catch (const Error& error) {
+    if (error.code() == ENOTSUP) return;  // The daemon is of an earlier version.
+    throw;
+  }
+  info["cache_bytes"] = facts.at("cache_bytes");
+  info["options"] = mount.flags;
+  for (const std::string& option : SplitMountOptions({facts.at("options")})) {
+    info["options"].push_back(option);
+  }
+}
+
 int RunInfo(const Arguments& arguments) {
   const std::optional<fuse::MountEntry> mount = MountMeantBy(arguments.operands[0]);
   Json info;
   SetName(info, "volume", mount ? mount->source : Resolve(arguments.operands[0]));
   if (mount) SetName(info, "mount_point", mount->directory);
   info.update(RunControl(arguments, {"info"}, FileDevice::Access::kRead));
+  if (mount) AddOptionsInForce(*mount, info);
   if (info.at("zone_bytes").get<uint64_t>() == kUnlimitedZoneBytes) info["zone_bytes"] = nullptr;
   double raw_bytes = 0;
   double stored_bytes = 0;
@@ -77,7 +99,8 @@ Command InfoCommand() {
               R"(Size is that of the whole volume. Space is what is left for files beside the log
 and the reserve, as df shows it. Raw and Stored are bytes before and after
 compression, and Buffered are those not yet flushed to a leaf. The trees, and so
-the compression ratio, are as of the last checkpoint.
+the compression ratio, are as of the last checkpoint. For a mounted volume,
+Options are the mount options in force.
 
 Examples:
   epsfs info volume.img

@@ -16,7 +16,11 @@ struct MountIdentity {
   std::vector<std::string> fixed_options;  // As they were given. A remount cannot change them.
 };
 
-// "mount" answers with facts, as the commands of control.h do: volume, pid and pid_namespace.
+// "mount" answers with facts, as the commands of control.h do: volume, pid, pid_namespace,
+// cache_bytes, and options, which is what the daemon has in force, as it would follow -o.
+//
+// "remount" takes pairs of a key and a number. The keys are cache_bytes, commit_nanoseconds,
+// discard, atime (an AtimePolicy), directory_atime and sync_changes.
 std::vector<ControlCommand> MountCommands(Adapter& adapter, const MountIdentity& identity);
 
 // A number that two processes share if their process ids mean the same. 0 without /proc.

@@ -1,8 +1,9 @@
 epsfs_test(mount_test
            SOURCES control_test.cc crash_test.cc daemon_test.cc faults_test.cc files_test.cc
                    fixture.cc full_test.cc interrupts_test.cc mapped_writes_test.cc
-                   mounting_test.cc permissions_test.cc programs_test.cc protocol_test.cc
-                   scrub_test.cc snapshot_mounts_test.cc snapshots_test.cc unmounting_test.cc
+                   memory_test.cc mounting_test.cc options_test.cc permissions_test.cc
+                   programs_test.cc protocol_test.cc scrub_test.cc snapshot_mounts_test.cc
+                   snapshots_test.cc unmounting_test.cc
            LIBRARIES epsfs_fuse epsfs_test_workspace)
 target_compile_definitions(mount_test PRIVATE EPSFS_SOURCE_DIR="${PROJECT_SOURCE_DIR}")
 
