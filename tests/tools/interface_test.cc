@@ -79,9 +79,9 @@ TEST_F(Interface, JsonValuesKeepTheirForm) {
 }
 
 TEST_F(Interface, MountOptionsStayKnown) {
+  EXPECT_NO_THROW(tools::ParseMountOptions({"snapshot=x"}, /*sloppy=*/false));
   EXPECT_NO_THROW(tools::ParseMountOptions(
       {"cache=1G,commit=5,discard,nodiscard,ro,rw,allow_other,remount,nofuseblk,subtype=x",
-       "snapshot=x",
        "atime,noatime,relatime,strictatime,diratime,nodiratime,suid,nosuid,dev,nodev,exec,noexec",
        "sync,async,dirsync,auto_unmount,debug,context=x,nolatebinding,norangecast,defaults,nofail",
        "fscontext=x,defcontext=x,rootcontext=x,auto,noauto,_netdev,user,user=x,nouser,users,owner",
