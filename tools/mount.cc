@@ -165,8 +165,8 @@ Command MountCommand() {
   remount          change the options of the mount on DIR
 
 noatime, relatime, strictatime, nodiratime, nosuid, nodev, noexec, nosymfollow,
-sync, dirsync, errors=remount-ro and the others of fstab(5) mean what they do for
-mount(8).
+sync, dirsync, errors=remount-ro and the others of fstab(5) mean what they do
+for mount(8).
 
 It returns once the mount answers. The daemon then logs to syslog, and ends when
 the volume is unmounted. SIGTERM unmounts it. Without allow_other, only the user

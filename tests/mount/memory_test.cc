@@ -7,8 +7,10 @@
 #include <csignal>
 #include <cstdio>
 #include <filesystem>
+#include <ranges>
 #include <set>
 #include <string>
+#include <vector>
 
 #include "tests/mount/fixture.h"
 
@@ -64,7 +66,22 @@ class ShortOfMemory : public MountedVolume {
 TEST_F(ShortOfMemory, ACallFailsWholeAndEveryOtherIsKept) {
   std::set<std::string> names;
   CapAddressSpace(0);
-  EXPECT_EQ(ChangeUntilRefused(names), ENOMEM);
+  ASSERT_EQ(ChangeUntilRefused(names), ENOMEM);
+  // That refusal may have come at a harmless point. Other calls, on other names, meet other points.
+  const std::vector<std::string> earlier(names.begin(), names.end());
+  for (const std::string& name : earlier | std::views::take(1000)) {
+    const auto succeeds = [](int result) {
+      EXPECT_TRUE(result == 0 || errno == ENOMEM) << errno;
+      return result == 0;
+    };
+    if (succeeds(link(In(name).c_str(), In(name + "2").c_str()))) names.insert(name + "2");
+    if (succeeds(rename(In(name).c_str(), In(name + "3").c_str()))) {
+      names.erase(name);
+      names.insert(name + "3");
+    } else if (succeeds(unlink(In(name).c_str()))) {
+      names.erase(name);
+    }
+  }
   CapAddressSpace(RLIM_INFINITY);
   CheckWarmAndCold([&] { EXPECT_TRUE(Names() == names); });
 }

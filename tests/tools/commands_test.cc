@@ -53,7 +53,7 @@ TEST_F(Commands, NameMistakesOnTheCommandLine) {
   ExpectRefusal("mkfs.epsfs --size 1G -L $(printf %0256d) v.img", 2, "at most 255 bytes");
   ExpectRefusal("mount.epsfs v.img", 1, "DIR is missing");
   ExpectRefusal("mount.epsfs v.img . -o bogus", 1, "unknown mount option 'bogus'");
-  ExpectRefusal("mount.epsfs v.img . -o allow_root", 1, "unknown mount option 'allow_root'");
+  ExpectRefusal("mount.epsfs v.img . -o allow_root", 1, "'allow_root' is not supported");
   ExpectRefusal("mount.epsfs v.img . -o takeover,norecovery", 1, "norecovery needs ro");
   ExpectRefusal("fsck.epsfs -n -y v.img", 16, "cannot be combined");
   ExpectRefusal("epsfs umount .", 1, "not an epsfs mount point");
