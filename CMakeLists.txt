@@ -65,7 +65,7 @@ if(EPSFS_FUZZ)  # No tool may be built that trusts damaged bytes.
   add_subdirectory(tests/fuzz)
   return()
 endif()
-add_subdirectory(storage/rbd)
+add_subdirectory(storage/devices/rbd)
 add_subdirectory(lib)
 add_subdirectory(tools)
 add_subdirectory(packaging)

@@ -7,9 +7,9 @@
 
 #include "base/manual_executor.h"
 #include "base/thread_pool.h"
-#include "journal/manifest.h"
+#include "journal/checkpoint/manifest.h"
 #include "lib/devices.h"
-#include "storage/ram_device.h"
+#include "storage/devices/ram_device.h"
 
 namespace epsfs {
 namespace {

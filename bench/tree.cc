@@ -8,7 +8,7 @@
 #include "base/error.h"
 #include "base/thread_pool.h"
 #include "journal/store.h"
-#include "storage/ram_device.h"
+#include "storage/devices/ram_device.h"
 
 namespace epsfs::bench {
 namespace {
@@ -49,7 +49,7 @@ class Tree {
   // The even keys, so that as many are absent between them.
   void Fill() {
     for (uint64_t i = 0; i < kKeys; ++i) Insert(2 * i);
-    store_->Checkpoint();
+    store_->maintenance().Checkpoint();
     device_.TakeTraffic();
   }
 
@@ -58,7 +58,7 @@ class Tree {
     benchmark::IterationCount done = 0;
     for ([[maybe_unused]] const auto iteration : state) {
       step(static_cast<uint64_t>(done));
-      if (++done == state.max_iterations) store_->Checkpoint();
+      if (++done == state.max_iterations) store_->maintenance().Checkpoint();
     }
     const RamDevice::Traffic traffic = device_.TakeTraffic();
     const auto each = [](uint64_t bytes) {
@@ -107,14 +107,14 @@ void Get(benchmark::State& state, bool present) {
   std::string value;
   tree.Measure(state, [&](uint64_t) {
     const std::string key = Tree::Key((2 * tree.Any()) + (present ? 0 : 1));
-    EPSFS_ASSERT(tree.store().Get(Index::kData, key, value) == present);
+    EPSFS_ASSERT(tree.store().reader().Get(Index::kData, key, value) == present);
   });
 }
 
 void ScanNextKey(benchmark::State& state) {
   Tree tree;
   tree.Fill();
-  Cursor cursor = tree.store().Scan(Index::kData, KeyRange::All());
+  Cursor cursor = tree.store().reader().Scan(Index::kData, KeyRange::All());
   tree.Measure(state, [&](uint64_t) { EPSFS_ASSERT(cursor.Next()); });
 }
 

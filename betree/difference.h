@@ -7,7 +7,7 @@
 #include <set>
 #include <string>
 
-#include "betree/cache.h"
+#include "betree/cache/cache.h"
 
 namespace epsfs {
 

@@ -112,28 +112,23 @@ Merged Editor::MergeRuns(std::span<const Run* const> inputs, MergeOptions option
   return Merge(inputs, options);
 }
 
-// Padding, shared blocks and lost compression can make a flush cost space for good. So the second
-// half of the reserve is for deletes on their way down, and the last of it for the flushes that
-// clearly free space.
 bool Editor::MergeIntoLeaf(std::span<const Run* const> inputs, bool for_space, Merged& merged) {
-  const uint64_t half_bytes = StepReserveBytes(geometry_) / 2;
   if (for_space) {
     merged = MergeRuns(inputs, {.into_leaf = true, .pack = true});
     const bool copies_snapshot = std::ranges::any_of(
         merged.dropped, [&](const Pointer& pointer) { return revision_.IsKept(pointer); });
-    if (!copies_snapshot && Afford(inputs, merged, half_bytes)) return true;
+    if (!copies_snapshot && Afford(inputs, merged, reserves_.LeftByOrdinaryStep())) return true;
   }
   merged = MergeRuns(inputs, {.into_leaf = true});
   if (for_space && CopiesMoreThanItFrees(merged)) return false;
-  const uint64_t spare_bytes = RemovesMoreThanItCopies(inputs, merged) ? 0 : half_bytes;
+  const uint64_t spare_bytes =
+      RemovesMoreThanItCopies(inputs, merged) ? 0 : reserves_.LeftByOrdinaryStep();
   return Afford(inputs, merged, std::max(spare_bytes, SpareForCopying(merged)));
 }
 
-// What replaces a part of a snapshot costs space for good, which the second half of the reserve is
-// not for, and neither is what has been set aside.
 uint64_t Editor::SpareFor(const Pointer& replaced, uint64_t spare_bytes) const {
   if (!revision_.IsKept(replaced)) return spare_bytes;
-  return std::max(spare_bytes, revision_.set_aside_bytes() + (StepReserveBytes(geometry_) / 2));
+  return std::max(spare_bytes, reserves_.LeftByStepOverSnapshot(revision_.set_aside_bytes()));
 }
 
 // Whether the step leaves a snapshot alone with some segments, and frees less than it writes.
@@ -147,10 +142,9 @@ bool Editor::CopiesMoreThanItFrees(const Merged& merged) const {
   return copies && Times(copies_, freed_bytes) < UnwrittenBytes(merged.runs, copies_);
 }
 
-// Such a step may take only space that is free for files to grow into.
 uint64_t Editor::SpareForCopying(const Merged& merged) const {
   if (!CopiesMoreThanItFrees(merged)) return 0;
-  return revision_.set_aside_bytes() + (2 * StepReserveBytes(geometry_));
+  return reserves_.LeftByStepThatCopiesSnapshot(revision_.set_aside_bytes());
 }
 
 // Whatever a draft holds has its space reserved, so a step pays only for what it adds.
@@ -207,14 +201,13 @@ void Editor::GatherHeaders(Node& parent) {
   revision_.PrefetchChildren(parent, wanted);
   for (size_t child = 0; child < parent.children.size(); ++child) {
     if (!wanted(child)) continue;
-    Attempt([&] { return revision_.Open(parent, child, StepReserveBytes(geometry_) / 2); });
+    Attempt([&] { return revision_.Open(parent, child, reserves_.LeftByOrdinaryStep()); });
   }
 }
 
 bool Editor::Flush(Node& parent, size_t child, bool for_space) {
   Child& target = parent.children[child];
   const bool deletes = HasDeletes(target.buffer);
-  const uint64_t reserve_bytes = StepReserveBytes(geometry_);
   const Portion portion = OldestPortion(target.buffer, geometry_.node_bytes);
   std::vector<const Run*> inputs = AddressesOf(std::span(target.buffer).first(portion.whole_runs));
   if (inputs.empty()) inputs.push_back(&portion.part);
@@ -226,7 +219,7 @@ bool Editor::Flush(Node& parent, size_t child, bool for_space) {
   Merged merged;
   if (!Attempt([&] {
         if (!revision_.Open(parent, child,
-                            SpareFor(target.pointer, deletes ? 0 : reserve_bytes / 2)))
+                            SpareFor(target.pointer, deletes ? 0 : reserves_.LeftByOrdinaryStep())))
           return false;
         const Node& node = *target.draft;
         if (node.is_leaf()) {
@@ -236,9 +229,9 @@ bool Editor::Flush(Node& parent, size_t child, bool for_space) {
         std::vector<std::string_view> pivots;
         for (size_t i = 1; i < node.children.size(); ++i) pivots.push_back(node.children[i].pivot);
         merged = MergeRuns(inputs, {.pivots = pivots});
-        return Afford(
-            inputs, merged,
-            deletes ? reserve_bytes / 8 : std::max(reserve_bytes / 2, SpareForCopying(merged)));
+        return Afford(inputs, merged,
+                      deletes ? reserves_.LeftByStepWithDeletes()
+                              : std::max(reserves_.LeftByOrdinaryStep(), SpareForCopying(merged)));
       })) {
     return false;
   }
@@ -275,7 +268,7 @@ bool Editor::Compact(Node& parent, size_t child) {
   if (!Attempt([&] {
         merged = MergeRuns(inputs, {});
         return Afford(inputs, merged,
-                      std::max(StepReserveBytes(geometry_) / 2, SpareForCopying(merged)));
+                      std::max(reserves_.LeftByOrdinaryStep(), SpareForCopying(merged)));
       })) {
     return false;
   }

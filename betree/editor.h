@@ -5,6 +5,7 @@
 
 #include "betree/merge.h"
 #include "betree/revision.h"
+#include "storage/space/reserves.h"
 
 namespace epsfs {
 
@@ -16,11 +17,6 @@ struct TreeStats {
   uint64_t node_splits = 0;
   uint64_t node_merges = 0;
 };
-
-// What the largest step needs, from the crown down to a leaf of a mirrored tree.
-constexpr uint64_t StepReserveBytes(const Geometry& geometry) {
-  return (8 * geometry.node_bytes) + kMiB;
-}
 
 // Not thread-safe.
 class Editor {
@@ -66,6 +62,7 @@ class Editor {
   Revision& revision_;
   const Environment& environment_;
   const Geometry& geometry_;
+  const Reserves reserves_{geometry_};
   const Copies copies_;
   TreeStats& stats_;
   uint64_t work_bytes_ = 0;

@@ -3,7 +3,7 @@
 
 #include <absl/container/inlined_vector.h>
 
-#include "betree/cache.h"
+#include "betree/cache/cache.h"
 
 namespace epsfs {
 

@@ -1,8 +1,8 @@
 // Point queries, and what all readers of one version of a tree share.
 #pragma once
 
-#include "betree/cache.h"
-#include "betree/read_ahead.h"
+#include "betree/cache/cache.h"
+#include "betree/cache/read_ahead.h"
 
 namespace epsfs {
 

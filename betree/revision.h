@@ -4,8 +4,8 @@
 
 #include <vector>
 
-#include "betree/cache.h"
-#include "storage/space_map.h"
+#include "betree/cache/cache.h"
+#include "storage/space/space_map.h"
 
 namespace epsfs {
 

@@ -1,7 +1,7 @@
 // Finds the shape of a tree from its nodes alone.
 #pragma once
 
-#include "betree/cache.h"
+#include "betree/cache/cache.h"
 #include "betree/shape.h"
 
 namespace epsfs {

@@ -1,12 +1,10 @@
 #include "fs/operation.h"
 
-#include <absl/cleanup/cleanup.h>
-
 #include <algorithm>
 #include <utility>
 
 #include "base/error.h"
-#include "zones/contents.h"
+#include "zones/file_data.h"
 
 namespace epsfs {
 namespace {
@@ -31,25 +29,33 @@ bool IsAtimeDue(const VolumeOptions& options, const Attributes& attributes, Time
 
 }  // namespace
 
-VolumeCore::VolumeCore(std::unique_ptr<Store> store, const Environment& environment,
-                       const VolumeOptions& options)
+VolumeCore::VolumeCore(std::shared_ptr<Store> store, std::shared_ptr<const StoreReader> snapshot,
+                       const Environment& environment, const VolumeOptions& options)
     : environment_(environment),
       options_(options),
       store_(std::move(store)),
+      snapshot_(std::move(snapshot)),
       // A write that is not aligned touches one block more.
       atomic_write_bytes_(std::min(kMiB, (MaxBlocksPerBatch(*store_) - 1) * kFileBlockBytes)),
-      state_{.zones = Zones(*store_, environment,
+      state_{.zones = Zones(*store_, reader(), environment,
                             {.memory_bytes = InodeBytes(options),
                              .late_binding = options.late_binding,
                              .rangecast = options.rangecast}),
              .cookies = CookieTable(CookieBytes(options))},
       merge_job_(environment, [this] { MergeIfIdle(); }) {}
 
+std::unique_ptr<VolumeCore> VolumeCore::OpenSnapshot(std::string_view name) const {
+  // A snapshot shares its volume's cache of nodes and segments, and needs memory only for inodes.
+  const VolumeOptions own{.cache_bytes = options().cache_bytes / 16, .read_only = true};
+  const std::shared_ptr<Store> borrowed(std::shared_ptr<void>(), store_.get());
+  return std::make_unique<VolumeCore>(borrowed, store_->snapshots().Open(name), environment_, own);
+}
+
 void VolumeCore::Close() {
   merge_job_.Stop();
   const Operation operation(*this, Intent::kRelease);
   operation.zones().Close();
-  store_->Close();
+  if (!is_snapshot()) store_->Close();
 }
 
 VolumeOptions VolumeCore::options() const {
@@ -71,7 +77,7 @@ void VolumeCore::Reconfigure(const VolumeOptions& options) {
 
 void VolumeCore::Sync() {
   syncs_.fetch_add(1, std::memory_order_relaxed);
-  store_->Sync();
+  if (!is_snapshot()) store_->Sync();
 }
 
 // One zone at a time, so that a new operation waits for no more than that.
@@ -87,16 +93,14 @@ void VolumeCore::MergeIfIdle() {
 }
 
 void VolumeCore::Atomically(const std::function<void()>& work) {
-  if (atomic_thread_ == std::this_thread::get_id())
-    Fail(EDEADLK, "atomic changes cannot be nested");
+  if (store_->IsStaging()) Fail(EDEADLK, "atomic changes cannot be nested");
   const Operation operation(*this, Intent::kChange);
-  atomic_thread_ = std::this_thread::get_id();
-  const absl::Cleanup leave = [this] { atomic_thread_ = std::thread::id(); };
   operation.zones().Atomically(work);
 }
 
 Operation::Operation(VolumeCore& volume, Intent intent) : volume_(volume) {
-  if (volume.atomic_thread_ != std::this_thread::get_id()) {
+  // Inside Atomically, this thread holds the live volume's lock already.
+  if (volume.is_snapshot() || !volume.store().IsStaging()) {
     if (intent == Intent::kChange) volume.store().Pace();
     lock_.emplace(volume.mutex_);
   }

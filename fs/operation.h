@@ -5,7 +5,6 @@
 #include <memory>
 #include <optional>
 #include <string_view>
-#include <thread>
 
 #include "base/executor.h"
 #include "base/mutex.h"
@@ -27,18 +26,23 @@ struct VolumeState {
 // What the operations on a volume share.
 class VolumeCore {
  public:
-  VolumeCore(std::unique_ptr<Store> store, const Environment& environment,
-             const VolumeOptions& options);
+  // With a `snapshot` of the store, the volume shows that, read-only.
+  VolumeCore(std::shared_ptr<Store> store, std::shared_ptr<const StoreReader> snapshot,
+             const Environment& environment, const VolumeOptions& options);
 
   void Close();
   void Sync();
   void Reconfigure(const VolumeOptions& options);
   void Atomically(const std::function<void()>& work);
 
+  // Another volume on the same store, which shows that snapshot.
+  std::unique_ptr<VolumeCore> OpenSnapshot(std::string_view name) const;
+
   Store& store() const { return *store_; }
+  const StoreReader& reader() const { return snapshot_ ? *snapshot_ : store_->reader(); }
+  bool is_snapshot() const { return snapshot_ != nullptr; }
   const Environment& environment() const { return environment_; }
   VolumeOptions options() const;
-  const std::string& lone_snapshot() const { return options_.snapshot; }
   uint64_t atomic_write_bytes() const { return atomic_write_bytes_; }
   uint64_t syncs() const { return syncs_.load(std::memory_order_relaxed); }
 
@@ -51,14 +55,14 @@ class VolumeCore {
   mutable Mutex options_mutex_;
   // Changed under both locks, so that an Operation can read it without `options_mutex_`.
   VolumeOptions options_;
-  const std::unique_ptr<Store> store_;
+  const std::shared_ptr<Store> store_;
+  const std::shared_ptr<const StoreReader> snapshot_;
   const uint64_t atomic_write_bytes_;
   std::atomic<uint64_t> syncs_ = 0;
   Mutex mutex_;
-  std::atomic<std::thread::id> atomic_thread_;  // The one in Atomically, which holds the lock.
-  VolumeState state_;                           // Reached only through an Operation.
-  uint64_t changes_at_tick_ = 0;                // Only the job uses it.
-  Job merge_job_;                               // Last, so that it stops first.
+  VolumeState state_;             // Reached only through an Operation.
+  uint64_t changes_at_tick_ = 0;  // Only the job uses it.
+  Job merge_job_;                 // Last, so that it stops first.
 };
 
 enum class Intent : uint8_t {
@@ -89,7 +93,7 @@ class Operation {
   void NoteAccess(Inode& inode) const;
 
   Timestamp Now() const { return volume_.environment_.clock.WallTime(); }
-  Store& store() const { return volume_.store(); }
+  const StoreReader& reader() const { return volume_.reader(); }
   Zones& zones() const { return volume_.state_.zones; }
   InodeTable& inodes() const { return zones().inodes(); }
   CookieTable& cookies() const { return volume_.state_.cookies; }

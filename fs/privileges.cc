@@ -35,7 +35,7 @@ void InheritFromParent(Transaction& transaction, const Caller& caller, Inode& in
   InheritGroup(caller, inode.parent->attributes(), attributes);
   if (attributes.is_symlink()) return;
 
-  const auto inherited = ReadXattr(transaction.zones().store(), *inode.parent, kDefaultAclName);
+  const auto inherited = ReadXattr(transaction.zones().reader(), *inode.parent, kDefaultAclName);
   const bool masked = masking == Masking::kInherited;
   if (!inherited) {
     if (masked) attributes.mode &= ~(caller.umask & ACCESSPERMS);
@@ -50,7 +50,7 @@ void InheritFromParent(Transaction& transaction, const Caller& caller, Inode& in
 
 void SetPermissions(Transaction& transaction, Inode& inode, uint32_t permissions) {
   ReplaceBits(transaction.Edit(inode).attributes.mode, ALLPERMS, permissions);
-  if (const auto encoded = ReadXattr(transaction.zones().store(), inode, kAccessAclName)) {
+  if (const auto encoded = ReadXattr(transaction.zones().reader(), inode, kAccessAclName)) {
     Acl acl(*encoded);
     acl.SetPermissions(permissions);
     WriteXattr(transaction, inode, kAccessAclName, acl.Encode());

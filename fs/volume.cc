@@ -4,8 +4,7 @@
 #include <utility>
 
 #include "fs/operation.h"
-#include "journal/lone_snapshot.h"
-#include "zones/check.h"
+#include "journal/snapshots/lone_snapshot.h"
 #include "zones/names.h"
 #include "zones/reserved.h"
 
@@ -52,11 +51,10 @@ void Volume::Format(Device& device, const Environment& environment,
 }
 
 Volume::Volume(Device& device, const Environment& environment, const VolumeOptions& options)
-    : Volume(OpenStore(device, environment, StoreOptionsFor(options)), environment, options) {}
+    : Volume(std::make_unique<VolumeCore>(OpenStore(device, environment, StoreOptionsFor(options)),
+                                          nullptr, environment, options)) {}
 
-Volume::Volume(std::unique_ptr<Store> store, const Environment& environment,
-               const VolumeOptions& options)
-    : core_(std::make_unique<VolumeCore>(std::move(store), environment, options)) {}
+Volume::Volume(std::unique_ptr<VolumeCore> core) : core_(std::move(core)) {}
 
 Volume::~Volume() = default;
 
@@ -64,7 +62,7 @@ void Volume::Close() { core_->Close(); }
 void Volume::Sync() { core_->Sync(); }
 
 void Volume::Reconfigure(const VolumeOptions& options) {
-  store().Reconfigure(StoreOptionsFor(options));
+  if (!core_->is_snapshot()) store().Reconfigure(StoreOptionsFor(options));
   core_->Reconfigure(options);
 }
 
@@ -76,17 +74,11 @@ bool Volume::IsPinned(InodeNumber inode) const {
   return Operation(*core_, Intent::kRelease).inodes().pinned(inode);
 }
 
-void Volume::Check(Findings& findings) {
-  const Operation operation(*core_, Intent::kInspect);
-  store().Check(findings);
-  CheckZones(store(), operation.zones().options().memory_bytes, findings);
-}
-
 VolumeDescription Volume::Describe() const {
-  return {.store = store().Describe(),
+  return {.store = store().maintenance().Describe(),
           .space = space(),
           .zone_bytes = zone_bytes(),
-          .zones = CountZones(store())};
+          .zones = CountZones(core_->reader())};
 }
 
 VolumeSpace Volume::space() const {
@@ -117,6 +109,7 @@ uint64_t Volume::zone_bytes() const {
 }
 
 uint64_t Volume::atomic_write_bytes() const { return core_->atomic_write_bytes(); }
+bool Volume::read_only() const { return core_->is_snapshot() || store().read_only(); }
 Store& Volume::store() const { return core_->store(); }
 
 }  // namespace epsfs

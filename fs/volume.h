@@ -18,9 +18,9 @@
 #include <string_view>
 
 #include "fs/types.h"
+#include "fs/volume_integrity.h"
+#include "fs/volume_snapshots.h"
 #include "journal/store.h"
-#include "zones/changes.h"
-#include "zones/stream.h"
 
 namespace epsfs {
 
@@ -53,11 +53,6 @@ struct VolumeOptions {
   bool rangecast = true;
 };
 
-struct RepairOptions {
-  RepairScope scope = RepairScope::kEverything;
-  uint64_t cache_bytes = 256 * kMiB;
-};
-
 struct VolumeDescription {
   StoreDescription store;
   VolumeSpace space;
@@ -71,22 +66,10 @@ class Volume {
   static void Format(Device& device, const Environment& environment,
                      const VolumeFormatOptions& options);
 
-  // Repairs a volume that is not open, and names each file that is not whole afterwards. A crash
-  // leaves the rest, and the naming, to the next call. False if a problem remains.
-  static bool Repair(Device& device, const Environment& environment, const RepairOptions& options,
-                     Findings& findings);
-
-  // For a volume that is not open. Discards all that is newer than the snapshot, later ones too.
-  static void RollBack(Device& device, const Environment& environment, std::string_view snapshot);
-  // Likewise. Makes it show the snapshot in a stream of Send's, as ReceiveSnapshot has it.
-  static Snapshot Receive(Device& device, const Environment& environment, ByteSource stream);
-
   // Recovers the volume and, unless it is read-only, reclaims the files that were open and unlinked
   // at a crash. The device must outlive the volume.
   Volume(Device& device, const Environment& environment, const VolumeOptions& options);
-  // The same over a store that is open already, and that decides whether the volume is read-only.
-  Volume(std::unique_ptr<Store> store, const Environment& environment,
-         const VolumeOptions& options);
+  explicit Volume(std::unique_ptr<VolumeCore> core);
   // Writes nothing: without Close, this is a crash.
   ~Volume();
 
@@ -169,34 +152,10 @@ class Volume {
   uint64_t Copy(const Caller& caller, FilePosition from, FilePosition to, uint64_t length_bytes,
                 WriteOptions options = {});
 
-  // Snapshots. Their names follow the rules for a directory's entries. One that none has gives
-  // ENOENT. None of these holds up other calls for longer than a checkpoint does.
-
-  // It holds every operation that has finished, and is durable. Throws EEXIST, EMLINK or ENOSPC.
-  void CreateSnapshot(std::string_view name);
-  // Throws EBUSY while the snapshot is being sent, or is held by another program.
-  void DeleteSnapshot(std::string_view name);
-  // Oldest first.
-  std::vector<Snapshot> snapshots() const;
-  // A read-only volume, which must not outlive this one. It gives ESTALE once that is deleted, but
-  // for what it has in memory.
-  std::unique_ptr<Volume> OpenSnapshot(std::string_view name) const;
-  void Compare(std::string_view older, std::string_view newer,
-               const std::function<void(const PathChange&)>& visit) const;
-  // The whole snapshot or, given an older one, their difference. Neither can be deleted meanwhile,
-  // and that refusal names the `sender`.
-  void Send(std::string_view name, std::string_view since, ByteSink stream,
-            std::string_view sender = "this program") const;
-  // The snapshot of VolumeOptions, which this volume shows by itself. Usually there is none.
-  const std::string& lone_snapshot() const;
-
   // The whole volume.
 
-  // Checks the store, and then the zones, link counts and namespace. Changes wait meanwhile.
-  void Check(Findings& findings);
-  // Reads every copy of everything, heals what it can, and names the files that stay damaged. It
-  // holds up no other call, and ends early if `findings` throws anything but an Error.
-  void Scrub(Findings& findings);
+  VolumeSnapshots snapshots() const { return VolumeSnapshots(*core_); }
+  VolumeIntegrity integrity() const { return VolumeIntegrity(*core_); }
   // It reads every node, and holds up no other call.
   VolumeDescription Describe() const;
   VolumeSpace space() const;
@@ -204,6 +163,8 @@ class Volume {
   uint64_t zone_bytes() const;
   // 1 MiB with the usual geometry.
   uint64_t atomic_write_bytes() const;
+  bool read_only() const;
+  // For an open snapshot, this is the store of the volume that has the snapshot.
   Store& store() const;
 
  private:

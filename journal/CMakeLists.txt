@@ -1,6 +1,11 @@
 add_library(epsfs_journal STATIC
-  admission.cc background.cc batch.cc check.cc checkpoint.cc committer.cc contents.cc draft.cc
-  format.cc generation.cc late_binding.cc log.cc log_group.cc losses.cc manifest.cc move.cc
-  reader.cc recovery.cc repair.cc retirement.cc root_buffer.cc scrub.cc store.cc trimmer.cc writer.cc
-  catalog.cc commit_mark.cc lone_snapshot.cc snapshots.cc)
+  background.cc batch.cc committer.cc engine.cc format.cc maintenance.cc recovery.cc store.cc
+  store_reader.cc writer.cc
+  checkpoint/catalog.cc checkpoint/checkpointer.cc checkpoint/losses.cc checkpoint/manifest.cc
+  checkpoint/retirement.cc
+  integrity/scrub.cc integrity/store_check.cc integrity/store_repair.cc
+  log/commit_mark.cc log/late_binding.cc log/log.cc log/log_group.cc
+  memory/generation.cc memory/live_state.cc memory/move.cc memory/root_buffer.cc memory/staging.cc
+  snapshots/lone_snapshot.cc snapshots/snapshot_space.cc snapshots/store_snapshots.cc
+  space/admission.cc space/trimmer.cc)
 target_link_libraries(epsfs_journal PUBLIC epsfs_betree)

@@ -12,8 +12,6 @@ using std::chrono::milliseconds;
 // long.
 constexpr Duration kQuiet = milliseconds(50);
 constexpr Duration kIdle = milliseconds(1000);
-// Less than this is not worth rewriting leaves for.
-constexpr uint64_t kNotableGarbageBytes = 256 * kKiB;
 constexpr size_t kMaxFullGroups = 3;
 
 // A writer's delay while a checkpoint runs. It grows as the next generation nears its limit, which
@@ -37,8 +35,7 @@ Background::Stall::~Stall() {
 Background::Background(const Parts& parts, const Geometry& geometry, Duration commit_interval)
     : parts_(parts),
       commit_interval_(commit_interval),
-      much_garbage_bytes_(geometry.volume_bytes / 128),
-      urgent_garbage_bytes_(geometry.volume_bytes / 8),
+      reserves_(geometry),
       ticker_(parts.environment, [this] { RunOrStop(&Background::Tick); }),
       log_writer_(parts.environment, [this] { RunOrStop(&Background::WriteLog); }),
       checkpointer_(parts.environment, [this] { RunOrStop(&Background::CheckpointIfFull); }),
@@ -85,8 +82,8 @@ void Background::Applied(uint64_t payload_bytes, uint64_t garbage_bytes) noexcep
     if (!scheduled) ticking_ = false;
   }
   if (!scheduled || IsTooMuchToCommit(payload_bytes)) RunOrStop(&Background::CommitInAHurry);
-  if (parts_.contents.full_groups() > 0) log_writer_.Schedule();
-  if (parts_.contents.fullness() >= 1 && !parts_.contents.checkpointing()) checkpointer_.Schedule();
+  if (parts_.state.full_groups() > 0) log_writer_.Schedule();
+  if (parts_.state.fullness() >= 1 && !parts_.state.checkpointing()) checkpointer_.Schedule();
 }
 
 void Background::CommitInAHurry() {
@@ -99,7 +96,7 @@ void Background::Commit() {
   if (parts_.committer.logged()) return parts_.committer.Sync();
   if (parts_.committer.synced()) return;
   try {
-    parts_.checkpointer.Checkpoint({.wanted = [&] { return !parts_.committer.synced(); }});
+    parts_.checkpointer.Checkpoint(Checkpointer::If::kUnsynced);
   } catch (const Error&) {
     parts_.device.RequireWritable(EIO);
     throw;
@@ -108,9 +105,9 @@ void Background::Commit() {
 
 void Background::Tick() {
   const Duration now = parts_.environment.clock.Now();
-  const uint64_t batches = parts_.contents.batches();
+  const uint64_t batches = parts_.state.batches();
   const bool quiet = batches_at_tick_.exchange(batches) == batches;
-  // The second half of the interval is for the commit itself: see storage/throttle.cc.
+  // The second half of the interval is for the commit itself: see storage/devices/throttle.cc.
   if (quiet || now + tick() - dirty_since_.load() > commit_interval_.load() / 2) {
     CommitInAHurry();
     dirty_since_ = now;
@@ -120,71 +117,69 @@ void Background::Tick() {
   if (quiet) {
     ticking_ = false;
     if (parts_.committer.synced() || ticking_.exchange(true)) {
-      if (garbage_bytes_ >= kNotableGarbageBytes) drainer_.Schedule(kIdle);
+      if (garbage_bytes_ >= Reserves::GarbageWorthDraining()) drainer_.Schedule(kIdle);
       return;
     }
   }
-  if (parts_.contents.fullness() >= 1) checkpointer_.Schedule();
+  if (parts_.state.fullness() >= 1) checkpointer_.Schedule();
   ticker_.Schedule(tick());
 }
 
 void Background::WriteLog() { parts_.committer.WriteGroups(/*all=*/false); }
 
 void Background::CheckpointIfFull() {
-  if (parts_.contents.fullness() < 1) return;
-  if (garbage_bytes_ >= urgent_garbage_bytes_) {
+  if (parts_.state.fullness() < 1) return;
+  if (garbage_bytes_ >= reserves_.GarbageThatIsUrgent()) {
     DrainDeletes();
   } else {
-    parts_.checkpointer.Checkpoint({.wanted = [&] { return parts_.contents.fullness() >= 1; }});
+    parts_.checkpointer.Checkpoint(Checkpointer::If::kFull);
   }
 }
 
 bool Background::DrainDeletes() {
   constexpr Drain kDeletes{.deletes = true};
   const uint64_t garbage_bytes = garbage_bytes_.exchange(0);
-  const bool progress = parts_.checkpointer.Checkpoint({.drain = kDeletes});
-  const std::shared_ptr<const Version> version = parts_.contents.version();
-  const bool more = progress && std::ranges::any_of(version->crowns, [&](const auto& crown) {
-                      return Flusher::HasWork(*crown, kDeletes);
-                    });
+  const bool progress = parts_.checkpointer.Checkpoint(Checkpointer::If::kAlways, kDeletes);
+  const bool more = progress && parts_.state.version()->HasWorkFor(kDeletes);
   if (more) garbage_bytes_ += garbage_bytes;
   return more;
 }
 
 void Background::DrainIfIdle() {
-  if (!ticking_ && garbage_bytes_ >= kNotableGarbageBytes && DrainDeletes()) drainer_.Schedule();
+  if (!ticking_ && garbage_bytes_ >= Reserves::GarbageWorthDraining() && DrainDeletes())
+    drainer_.Schedule();
 }
 
 void Background::DrainAll() {
-  for (bool more = garbage_bytes_ >= kNotableGarbageBytes; more;) more = DrainDeletes();
+  for (bool more = garbage_bytes_ >= Reserves::GarbageWorthDraining(); more;) more = DrainDeletes();
 }
 
 void Background::SuspectGarbage() {
-  garbage_bytes_ += kNotableGarbageBytes;
+  garbage_bytes_ += Reserves::GarbageWorthDraining();
   drainer_.Schedule(kIdle);
 }
 
 void Background::CatchUp() {
   parts_.binder.Pace();
-  if (parts_.contents.full_groups() >= kMaxFullGroups) WriteLog();
+  if (parts_.state.full_groups() >= kMaxFullGroups) WriteLog();
   // Bound segments first: sealing the open group early would also log a run that is being written.
   if (IsCommitBehind()) parts_.binder.BindAll();
   if (IsCommitBehind()) parts_.committer.WriteGroups(/*all=*/true);
-  if (parts_.contents.fullness() >= 2) {
-    parts_.checkpointer.Checkpoint({.wanted = [&] { return parts_.contents.fullness() >= 2; }});
+  if (parts_.state.fullness() >= 2) {
+    parts_.checkpointer.Checkpoint(Checkpointer::If::kOverfull);
   }
 }
 
 void Background::Pace() {
-  const double fullness = parts_.contents.fullness();
+  const double fullness = parts_.state.fullness();
   const double step = fullness - paced_fullness_.exchange(fullness, std::memory_order_relaxed);
   const double excess = (2 * fullness) - 3;  // From 0 to 1 in the last quarter.
-  const bool behind = excess > 0 || parts_.contents.full_groups() >= kMaxFullGroups ||
+  const bool behind = excess > 0 || parts_.state.full_groups() >= kMaxFullGroups ||
                       parts_.binder.behind() || IsCommitBehind();
   if (!behind || !parts_.device.writable()) return;
   const Stall stall(*this);
   RunOrStop(&Background::CatchUp);  // If it fails, the writer's batch is refused with the cause.
-  if (excess > 0 && excess < 1 && parts_.contents.checkpointing()) {
+  if (excess > 0 && excess < 1 && parts_.state.checkpointing()) {
     parts_.environment.clock.Sleep(PauseFor(excess, step));
   }
 }

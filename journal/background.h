@@ -3,7 +3,7 @@
 // idle.
 #pragma once
 
-#include "journal/checkpoint.h"
+#include "journal/checkpoint/checkpointer.h"
 
 namespace epsfs {
 
@@ -14,7 +14,7 @@ class Background {
     FailStopDevice& device;
     Throttle& throttle;
     const Environment& environment;
-    Contents& contents;
+    LiveState& state;
     Binder& binder;
     Committer& committer;
     Checkpointer& checkpointer;
@@ -50,9 +50,9 @@ class Background {
   // For deletes of unknown size, such as those that a crash left buffered.
   void SuspectGarbage();
   // Whether the deletes that have not drained would make a report of free space misleading.
-  bool has_much_garbage() const { return garbage_bytes_ >= much_garbage_bytes_; }
+  bool has_much_garbage() const { return garbage_bytes_ >= reserves_.GarbageThatMisleads(); }
   // Drains the deletes that are worth it. No batch may be applied meanwhile.
-  void Reclaim() { RunOrStop(&Background::DrainAll); }
+  void DrainNow() { RunOrStop(&Background::DrainAll); }
   // Stops all work, after draining the deletes that are worth it.
   void Finish();
 
@@ -79,8 +79,7 @@ class Background {
 
   const Parts parts_;
   std::atomic<Duration> commit_interval_;
-  const uint64_t much_garbage_bytes_;
-  const uint64_t urgent_garbage_bytes_;
+  const Reserves reserves_;
   std::atomic<uint64_t> garbage_bytes_ = 0;
   std::atomic<bool> ticking_ = false;
   // When the oldest batch that no commit has taken can have been applied.

@@ -50,14 +50,14 @@ void Batch::Rangecast(Index index, KeyRange range) {
 void Batch::Move(Index index, std::string_view from, std::string_view to) {
   RequireKey(from);
   RequireKey(to);
-  moves_.push_back({.index = index, .from = std::string(from), .to = std::string(to)});
+  moves_.push_back({index, {.from = std::string(from), .to = std::string(to)}});
 }
 
 void Batch::BindLate(Index index, KeyRange range, size_t count, size_t value_bytes) {
   RequireRange(range);
   if (range.empty() || count == 0) return;
   changes_.push_back(
-      {index, Unbind{.range = std::move(range), .count = count, .value_bytes = value_bytes}});
+      {index, LateBind{.range = std::move(range), .count = count, .value_bytes = value_bytes}});
   bound_bytes_ += count * value_bytes;
 }
 

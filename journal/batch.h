@@ -30,6 +30,12 @@ struct PerIndex : std::array<T, kIndexCount> {
   const T& operator[](Index index) const { return this->at(static_cast<size_t>(index)); }
 };
 
+// Every key that starts with `from` is to start with `to` instead.
+struct PrefixMove {
+  std::string from;
+  std::string to;
+};
+
 // No change reads what it replaces, except a move. Changes apply in the order they were added,
 // after all moves. Keys, ranges and values are copied. Not thread-safe.
 class Batch {
@@ -40,19 +46,18 @@ class Batch {
   struct Cast {
     KeyRange range;
   };
-  struct Unbind {
+  struct LateBind {
     KeyRange range;
     size_t count;
     size_t value_bytes;
   };
   struct Change {
     Index index;
-    std::variant<Point, Cast, Unbind> action;
+    std::variant<Point, Cast, LateBind> action;
   };
-  struct Rename {
+  struct IndexedMove {
     Index index;
-    std::string from;
-    std::string to;
+    PrefixMove move;
   };
 
   void Insert(Index index, std::string_view key, std::string_view value);
@@ -85,7 +90,7 @@ class Batch {
   void Clear();
 
   const std::vector<Change>& changes() const { return changes_; }
-  const std::vector<Rename>& moves() const { return moves_; }
+  const std::vector<IndexedMove>& moves() const { return moves_; }
   uint64_t garbage_bytes() const { return garbage_bytes_; }
   // About how much committing the batch writes: its keys and values, or the runs that it binds.
   uint64_t payload_bytes() const { return std::max(point_bytes_, bound_bytes_); }
@@ -94,7 +99,7 @@ class Batch {
   void AddPoint(Index index, Point point);
 
   std::vector<Change> changes_;
-  std::vector<Rename> moves_;
+  std::vector<IndexedMove> moves_;
   uint64_t garbage_bytes_ = 0;
   uint64_t point_bytes_ = 0;
   uint64_t bound_bytes_ = 0;

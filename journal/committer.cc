@@ -4,16 +4,20 @@
 
 namespace epsfs {
 
-Committer::Committer(const Parts& parts, const Superblock& superblock, LogPosition end, bool logged)
+Committer::Committer(const Parts& parts, const Superblock& superblock, bool logged)
     : parts_(parts),
       log_bytes_(superblock.geometry.log_bytes),
       logged_(logged),
-      log_(parts.throttle.urgent(), superblock),
-      end_(end),
-      durable_offset_(end.offset) {}
+      log_(parts.throttle.urgent(), superblock) {}
+
+void Committer::StartAt(LogPosition end) {
+  const Lock lock(mutex_);
+  end_ = end;
+  durable_offset_ = end.offset;
+}
 
 // A group that is lost here would leave a gap in the log, so nothing may be written after it.
-void Committer::Write(const Contents::Groups& groups) {
+void Committer::Write(const LiveState::Groups& groups) {
   if (groups.sealed.empty()) return;
   writing_bytes_ = groups.bytes;
   try {
@@ -38,21 +42,21 @@ void Committer::Write(const Contents::Groups& groups) {
 }
 
 uint64_t Committer::unwritten_bytes() const {
-  return parts_.contents.waiting_log_bytes() + writing_bytes_ + parts_.binder.unwritten_bytes();
+  return parts_.state.waiting_log_bytes() + writing_bytes_ + parts_.binder.unwritten_bytes();
 }
 
 void Committer::WriteGroups(bool all) {
   const Lock lock(mutex_);
   parts_.device.RequireWritable(EIO);
-  Write(parts_.contents.TakeGroups(all));
+  Write(parts_.state.TakeGroups(all));
 }
 
 void Committer::Sync() {
-  const uint64_t wanted = parts_.contents.batches();
+  const uint64_t wanted = parts_.state.batches();
   if (durable_batches_ >= wanted) return;
   const Lock lock(mutex_);
   if (durable_batches_ >= wanted) return;
-  const Contents::Groups groups = parts_.contents.TakeGroups(true);
+  const LiveState::Groups groups = parts_.state.TakeGroups(true);
   Write(groups);
   parts_.throttle.urgent().Flush();
   durable_offset_ = end_.offset;
@@ -73,8 +77,8 @@ Committer::Cut Committer::Freeze() {
   const Lock lock(mutex_);
   // A commit that failed while this waited has taken its groups, and left their segments unbound.
   parts_.device.RequireWritable(EIO);
-  Contents::Groups groups;
-  std::shared_ptr<const Generation> generation = parts_.contents.Freeze(groups);
+  LiveState::Groups groups;
+  std::shared_ptr<const Generation> generation = parts_.state.Freeze(groups);
   Write(groups);
   return {.generation = std::move(generation), .end = end_, .batches = groups.batches};
 }

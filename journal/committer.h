@@ -2,11 +2,11 @@
 // callers that queued behind one flush share the next.
 #pragma once
 
-#include "journal/commit_mark.h"
-#include "journal/contents.h"
-#include "journal/log.h"
-#include "storage/fail_stop_device.h"
-#include "storage/throttle.h"
+#include "journal/log/commit_mark.h"
+#include "journal/log/log.h"
+#include "journal/memory/live_state.h"
+#include "storage/devices/fail_stop_device.h"
+#include "storage/devices/throttle.h"
 
 namespace epsfs {
 
@@ -16,7 +16,7 @@ class Committer {
   struct Parts {
     FailStopDevice& device;
     Throttle& throttle;
-    Contents& contents;
+    LiveState& state;
     Binder& binder;
     CommitMarker& marker;
   };
@@ -26,8 +26,10 @@ class Committer {
     uint64_t batches = 0;  // How many the store has taken, with its.
   };
 
-  // The log is durable up to `end`, and goes on there in the superblock's epoch.
-  Committer(const Parts& parts, const Superblock& superblock, LogPosition end, bool logged);
+  // It writes frames of the superblock's epoch. Unless `logged`, it drops the groups instead.
+  Committer(const Parts& parts, const Superblock& superblock, bool logged);
+  // Called once, after recovery: the log is durable up to `end`, and goes on from there.
+  void StartAt(LogPosition end);
 
   // Writes the groups that are full or, for `all`, every one. It does not flush.
   void WriteGroups(bool all);
@@ -44,18 +46,18 @@ class Committer {
   bool logged() const { return logged_; }
 
   // These take no lock.
-  bool synced() const { return durable_batches_ >= parts_.contents.batches(); }
+  bool synced() const { return durable_batches_ >= parts_.state.batches(); }
   // How much a commit would have to write now.
   uint64_t unwritten_bytes() const;
   uint64_t groups() const { return groups_; }
   uint64_t wraps() const { return wraps_; }
 
  private:
-  void Write(const Contents::Groups& groups) REQUIRES(mutex_);
+  void Write(const LiveState::Groups& groups) REQUIRES(mutex_);
 
   const Parts parts_;
   const uint64_t log_bytes_;
-  const bool logged_;  // Otherwise groups are dropped.
+  const bool logged_;
   std::atomic<uint64_t> durable_batches_ = 0;
   std::atomic<uint64_t> writing_bytes_ = 0;
   std::atomic<uint64_t> groups_ = 0;
@@ -64,7 +66,7 @@ class Committer {
   Mutex mutex_;
   Log log_ GUARDED_BY(mutex_);
   LogPosition end_ GUARDED_BY(mutex_);
-  uint64_t durable_offset_ GUARDED_BY(mutex_);
+  uint64_t durable_offset_ GUARDED_BY(mutex_) = 0;
   std::string raw_ GUARDED_BY(mutex_);
 };
 

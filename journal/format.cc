@@ -2,7 +2,7 @@
 #include <algorithm>
 
 #include "base/error.h"
-#include "journal/checkpoint.h"
+#include "journal/checkpoint/checkpointer.h"
 #include "journal/store.h"
 
 namespace epsfs {

@@ -6,7 +6,7 @@
 #include <set>
 
 #include "base/error.h"
-#include "journal/move.h"
+#include "journal/memory/move.h"
 
 namespace epsfs {
 namespace {
@@ -159,7 +159,7 @@ LogPosition Recovery::FindEnd() {
   return end;
 }
 
-uint64_t Recovery::Replay(LogPosition end, Contents& contents, Reader& reader) const {
+uint64_t Recovery::Replay(LogPosition end, LiveState& state, const StoreReader& reader) const {
   Log log(device, superblock);
   uint64_t groups = 0;
   uint64_t movable_bytes = Limits::ReplayedMoveBytes(superblock.geometry);
@@ -172,16 +172,16 @@ uint64_t Recovery::Replay(LogPosition end, Contents& contents, Reader& reader) c
           GiveUpIfLost(index, (*binding)->segment(), segments, *losses)) {
         return;
       }
-      std::optional<Moved> moved = Moved();
-      if (const Move* move = std::get_if<Move>(&action)) {
+      std::optional<std::vector<MovedKeys>> moved(std::in_place);
+      if (const auto* move = std::get_if<PrefixMove>(&action)) {
         const uint64_t allowed_bytes = std::min(movable_bytes, superblock.geometry.log_bytes);
         uint64_t budget_bytes = allowed_bytes;
-        moved = ReadMove(reader, index, *move, budget_bytes);
+        moved = ReadMoves(reader, {{{index, *move}}}, budget_bytes);
         if (losses != nullptr) losses->FollowMove(index, move->from, move->to);
         if (!moved) FailDamaged("the log of {} holds a move that is too large", device.name());
         movable_bytes -= allowed_bytes - budget_bytes;
       }
-      contents.Replay(index, action, *moved);
+      state.Replay(index, action, *moved);
     });
     position = frame->next;
   }

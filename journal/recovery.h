@@ -3,10 +3,10 @@
 // bad copy, so a crash in recovery is harmless, and a read-only volume can be recovered too.
 #pragma once
 
-#include "journal/commit_mark.h"
-#include "journal/log.h"
-#include "journal/manifest.h"
-#include "journal/reader.h"
+#include "journal/checkpoint/manifest.h"
+#include "journal/log/commit_mark.h"
+#include "journal/log/log.h"
+#include "journal/memory/live_state.h"
 
 namespace epsfs {
 
@@ -19,7 +19,7 @@ struct Recovery {
   // Returns the end of the last whole group. Throws EIO if groups that were durable are damaged.
   LogPosition FindEnd();
   // Returns how many groups it replayed.
-  uint64_t Replay(LogPosition end, Contents& contents, Reader& reader) const;
+  uint64_t Replay(LogPosition end, LiveState& state, const StoreReader& reader) const;
 
   Device& device;
   const Environment& environment;

@@ -2,7 +2,6 @@
 
 #include "base/cancellation.h"
 #include "base/error.h"
-#include "journal/move.h"
 
 namespace epsfs {
 
@@ -20,55 +19,44 @@ void Writer::Apply(const Batch& batch, Urgency urgency) {
   if (!parts_.environment.has_memory_to_spare()) {
     Fail(ENOMEM, "memory is short, so {} takes no changes for now", parts_.device.name());
   }
-  if (draft_) {
-    AddToDraft(batch, urgency);
-  } else if (std::optional<std::vector<Moved>> moved = ReadMoves(batch)) {
+  uint64_t budget_bytes = parts_.limits.batch_bytes;
+  const auto moved = ReadMoves(parts_.reader, batch.moves(), budget_bytes);
+  if (parts_.state.staging().IsOnThisThread()) {
+    parts_.state.Stage(batch, moved, urgency);
+  } else if (moved) {
     Admit(batch, *moved, urgency);
   } else {
     AdmitWithLargeMove(batch, urgency);
   }
 }
 
-std::optional<std::vector<Moved>> Writer::ReadMoves(const Batch& batch) const {
-  std::vector<Moved> moved;
-  uint64_t budget_bytes = parts_.limits.batch_bytes;
-  for (const auto& [index, from, to] : batch.moves()) {
-    std::optional<Moved> one =
-        ReadMove(parts_.reader, index, {.from = from, .to = to}, budget_bytes);
-    if (!one) return std::nullopt;
-    moved.push_back(std::move(*one));
-  }
-  return moved;
-}
-
 template <typename Call>
-Contents::Outcome Writer::StopIfTorn(const Call& call) const {
+LiveState::Outcome Writer::StopIfTorn(const Call& call) const {
   try {
     return call();
   } catch (const std::exception& error) {
-    if (parts_.contents.torn()) parts_.device.Stop(error);
+    if (parts_.state.torn()) parts_.device.Stop(error);
     throw;
   }
 }
 
-void Writer::Admit(const Batch& batch, std::span<Moved> moved, Urgency urgency) const {
+void Writer::Admit(const Batch& batch, std::span<const MovedKeys> moved, Urgency urgency) const {
   Admission& admission = parts_.admission;
-  Contents& contents = parts_.contents;
+  LiveState& state = parts_.state;
   for (bool last_resort = false;;) {
     parts_.background.MakeWayFor(batch.payload_bytes());
-    const uint64_t keep_bytes =
-        last_resort ? admission.LastResortKeepBytes(urgency) : admission.KeepBytes(urgency);
+    const uint64_t keep_bytes = admission.KeepBytes(urgency, last_resort);
     const Cancellation::Change change;
-    const Contents::Outcome outcome =
-        StopIfTorn([&] { return contents.Apply(batch, moved, keep_bytes); });
-    if (outcome == Contents::Outcome::kApplied) break;
+    const LiveState::Outcome outcome =
+        StopIfTorn([&] { return state.Apply(batch, moved, keep_bytes); });
+    if (outcome == LiveState::Outcome::kApplied) break;
     change.Withdraw();
     const Background::Stall stall(parts_.background);
-    if (outcome == Contents::Outcome::kNeedsCheckpoint) {
-      parts_.checkpointer.Checkpoint({.wanted = [&] { return !contents.empty(); }});
+    if (outcome == LiveState::Outcome::kNeedsCheckpoint) {
+      parts_.checkpointer.Checkpoint(Checkpointer::If::kNotEmpty);
     } else {
       if (last_resort) FailFull();
-      last_resort = !admission.MakeRoom(contents.CostOf(batch, moved).space_bytes + keep_bytes);
+      last_resort = !admission.MakeRoom(state.CostOf(batch, moved).space_bytes + keep_bytes);
     }
   }
   parts_.background.Applied(batch.payload_bytes(), batch.garbage_bytes());
@@ -76,20 +64,20 @@ void Writer::Admit(const Batch& batch, std::span<Moved> moved, Urgency urgency) 
 
 // The batch goes between two checkpoints, and so needs no log.
 void Writer::AdmitWithLargeMove(const Batch& batch, Urgency urgency) const {
-  parts_.checkpointer.Checkpoint({.wanted = [&] { return !parts_.contents.empty(); }});
+  parts_.checkpointer.Checkpoint(Checkpointer::If::kNotEmpty);
   for (bool drained = false;; drained = true) {
     {
-      MoveCopies copies(parts_.medium, parts_.geometry, parts_.reader);
+      LargeMoves copies(parts_.medium, parts_.geometry);
       const uint64_t keep_bytes = parts_.admission.KeepBytes(urgency);
-      const bool copied = copies.Copy(batch, keep_bytes);
+      const bool copied = copies.Copy(parts_.reader, batch, keep_bytes);
       const Cancellation::Change change;
       const auto apply = [&] {
-        return parts_.contents.ApplyUnlogged(batch, copies.moved(), keep_bytes);
+        return parts_.state.ApplyUnlogged(batch, copies.moved(), keep_bytes);
       };
-      if (copied && StopIfTorn(apply) == Contents::Outcome::kApplied) {
+      if (copied && StopIfTorn(apply) == LiveState::Outcome::kApplied) {
         copies.Keep();
         try {
-          parts_.checkpointer.Checkpoint({});
+          parts_.checkpointer.Checkpoint();
         } catch (const std::exception& error) {
           // Readers see the batch, so it counts as accepted. No later batch may be logged without
           // it, and the next Sync reports the failure.
@@ -106,48 +94,19 @@ void Writer::AdmitWithLargeMove(const Batch& batch, Urgency urgency) const {
 }
 
 void Writer::Atomically(const std::function<void()>& work) {
-  {
-    const Lock lock(parts_.mutex);
-    EPSFS_ASSERT(!draft_);
-    draft_.emplace();
-  }
-  std::exception_ptr failure;
+  parts_.state.BeginStaging();
   try {
     work();
   } catch (...) {
-    failure = std::current_exception();
-  }
-  const Lock lock(parts_.mutex);
-  const DraftState state = *std::exchange(draft_, std::nullopt);
-  const std::unique_ptr<const Draft> draft = parts_.contents.TakeDraft();
-  if (failure) std::rethrow_exception(failure);
-  // `work` may have let these errors pass.
-  if (state.torn) throw std::bad_alloc();
-  RequireFits(state);
-  if (!draft) return;
-  RequireOpen();
-  Admit(draft->batch(), {}, state.urgency);
-}
-
-void Writer::AddToDraft(const Batch& batch, Urgency urgency) {
-  const std::optional<std::vector<Moved>> moved = ReadMoves(batch);
-  const Batch spelled = moved ? Draft::WithoutMoves(batch, *moved) : Batch();
-  draft_->bytes +=
-      moved ? parts_.contents.CostOf(spelled, {}).log_bytes : parts_.limits.batch_bytes + 1;
-  RequireFits(*draft_);
-  draft_->urgency = std::min(draft_->urgency, urgency);
-  try {
-    parts_.contents.AddToDraft(spelled);
-  } catch (const std::bad_alloc&) {
-    draft_->torn = true;
+    parts_.state.EndStaging();
     throw;
   }
-}
-
-void Writer::RequireFits(const DraftState& draft) const {
-  if (draft.bytes <= parts_.limits.batch_bytes) return;
-  Fail(E2BIG, "the changes take more than the {} bytes that can be atomic on {}",
-       parts_.limits.batch_bytes, parts_.device.name());
+  const Lock lock(parts_.mutex);
+  const std::unique_ptr<const Staging::Staged> staged = parts_.state.EndStaging();
+  if (staged->failure) std::rethrow_exception(staged->failure);
+  if (staged->batch.empty()) return;
+  RequireOpen();
+  Admit(staged->batch, {}, staged->urgency);
 }
 
 void Writer::RequireRoom(uint64_t bytes) {
@@ -168,7 +127,7 @@ void Writer::Close() {
   if (closed_.exchange(true)) return;
   parts_.background.Finish();
   parts_.device.RequireWritable(EIO);
-  parts_.checkpointer.Checkpoint({.clean = true});
+  parts_.checkpointer.Amend({.clean = true});
 }
 
 }  // namespace epsfs

@@ -1,11 +1,9 @@
 // The one way in for batches: it reads their moves, waits for room, and applies them one at a time.
 #pragma once
 
-#include <optional>
-
-#include "journal/admission.h"
 #include "journal/background.h"
-#include "journal/reader.h"
+#include "journal/space/admission.h"
+#include "journal/store_reader.h"
 
 namespace epsfs {
 
@@ -15,16 +13,16 @@ class Writer {
   struct Parts {
     FailStopDevice& device;
     const Environment& environment;
-    const Medium& medium;
+    Medium medium;
     const Geometry& geometry;
     const Limits& limits;
-    Contents& contents;
-    Reader& reader;
+    LiveState& state;
+    const StoreReader& reader;
     Checkpointer& checkpointer;
     Admission& admission;
     Background& background;
-    Mutex&
-        mutex;  // Held while a batch is applied, so that nothing changes what its moves have read.
+    // Held while a batch is applied, so that nothing changes the keys that its moves have read.
+    Mutex& mutex;
   };
 
   explicit Writer(const Parts& parts) : parts_(parts), closed_(!parts.device.writable()) {}
@@ -36,29 +34,19 @@ class Writer {
   void RequireOpen() const;
   // Drains deletes, and makes the last checkpoint.
   void Close();
+  bool IsOpen() const { return !closed_ && parts_.device.writable(); }
   bool closed() const { return closed_; }
 
  private:
-  struct DraftState {
-    Urgency urgency = Urgency::kFree;  // The least of its batches'.
-    uint64_t bytes = 0;
-    bool torn = false;  // It holds a part of a batch.
-  };
-
-  // None if they weigh more than a batch may.
-  std::optional<std::vector<Moved>> ReadMoves(const Batch& batch) const;
-  void Admit(const Batch& batch, std::span<Moved> moved, Urgency urgency) const;
-  // Calls Contents::Apply or ApplyUnlogged, and stops the device if that tears the contents.
+  void Admit(const Batch& batch, std::span<const MovedKeys> moved, Urgency urgency) const;
+  // Calls LiveState::Apply or ApplyUnlogged, and stops the device if that tears the state.
   template <typename Call>
-  Contents::Outcome StopIfTorn(const Call& call) const;
+  LiveState::Outcome StopIfTorn(const Call& call) const;
   void AdmitWithLargeMove(const Batch& batch, Urgency urgency) const;
-  void AddToDraft(const Batch& batch, Urgency urgency) REQUIRES(parts_.mutex);
-  void RequireFits(const DraftState& draft) const;
   [[noreturn]] void FailFull() const;
 
   const Parts parts_;
   std::atomic<bool> closed_;
-  std::optional<DraftState> draft_ GUARDED_BY(parts_.mutex);
 };
 
 }  // namespace epsfs

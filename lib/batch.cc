@@ -103,10 +103,10 @@ WriteBatch& WriteBatch::RemoveXattr(std::string path, std::string name) {
 void Directory::Apply(const WriteBatch& batch) const {
   lib::Session::Call(*this, "", [&](const Location& at) {
     if (!batch.steps_) return;
-    at.Atomically([&](const Location& within) {
+    at.Atomically([&] {
       for (const auto& [path, change] : batch.steps_->list) {
         try {
-          change(within, path);
+          change(at, path);
         } catch (const Error& error) {
           Fail(error.code(), "{}: {}", path, error.what());
         }

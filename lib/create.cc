@@ -13,8 +13,8 @@
 #include "lib/footholds.h"
 #include "lib/runtime.h"
 #include "lib/signatures.h"
-#include "storage/file_device.h"
-#include "storage/rbd/device.h"
+#include "storage/devices/file_device.h"
+#include "storage/devices/rbd/rbd_device.h"
 #include "storage/superblock.h"
 
 namespace epsfs {

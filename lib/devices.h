@@ -5,8 +5,8 @@
 #include <string>
 
 #include "fs/volume.h"
-#include "storage/file_device.h"
-#include "storage/rbd/device.h"
+#include "storage/devices/file_device.h"
+#include "storage/devices/rbd/rbd_device.h"
 #include "storage/uuid.h"
 
 namespace epsfs::lib {

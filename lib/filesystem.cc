@@ -41,19 +41,21 @@ void Filesystem::Close() const {
 }
 
 void Filesystem::Grow(uint64_t size_bytes) const {
-  Session::Call(session_.get(),
-                [&](const Location& root) { root.volume().store().Grow(size_bytes); });
+  Session::Call(session_.get(), [&](const Location& root) {
+    root.volume().store().maintenance().Grow(size_bytes);
+  });
 }
 
 uint64_t Filesystem::Trim() const {
   Unheard progress;
-  return Session::Call(session_.get(),
-                       [&](const Location& root) { return root.volume().store().Trim(progress); });
+  return Session::Call(session_.get(), [&](const Location& root) {
+    return root.volume().store().maintenance().Trim(progress);
+  });
 }
 
 Usage Filesystem::usage() const {
   const VolumeSpace space = Session::Call(session_.get(), [](const Location& root) {
-    root.volume().store().Reclaim();
+    root.volume().store().maintenance().DrainDeletes();
     return root.volume().space();
   });
   return {space.total_bytes, space.available_bytes, space.used_inodes};

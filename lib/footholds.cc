@@ -16,7 +16,7 @@
 #include "base/findings.h"
 #include "base/units.h"
 #include "journal/store.h"
-#include "storage/rbd/device.h"
+#include "storage/devices/rbd/rbd_device.h"
 #include "storage/superblock.h"
 
 namespace epsfs::lib {
@@ -358,7 +358,8 @@ Footholds EraseFootholdsAroundVolume(Device& device, const Environment& environm
   Unheard progress;
   for (auto foothold = footholds.begin(); foothold != past_volume; ++foothold) {
     const uint64_t offset = foothold->first;
-    if (store.Trim(progress, offset, offset + kBlockBytes) > 0) erased.insert(*foothold);
+    if (store.maintenance().Trim(progress, offset, offset + kBlockBytes) > 0)
+      erased.insert(*foothold);
   }
   store.Close();
   device.Flush();

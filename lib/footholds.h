@@ -8,7 +8,7 @@
 #include <string_view>
 
 #include "base/environment.h"
-#include "storage/device.h"
+#include "storage/devices/device.h"
 
 namespace epsfs::lib {
 

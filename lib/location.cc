@@ -35,14 +35,8 @@ bool IsEmpty(const AttributeChanges& changes) {
 
 }  // namespace
 
-void Location::Atomically(const std::function<void(const Location&)>& work) const {
-  Location within = *this;
-  within.atomic_ = true;
-  if (atomic_) {
-    work(within);
-  } else {
-    volume_.Atomically([&] { work(within); });
-  }
+void Location::Atomically(const std::function<void()>& work) const {
+  volume_.store().IsStaging() ? work() : volume_.Atomically(work);
 }
 
 Location Location::At(InodeNumber inode) const {
@@ -141,8 +135,8 @@ void Location::WriteFile(std::string_view path, std::string_view contents,
   const Place place = Split(path);
   const bool small = contents.size() <= volume_.atomic_write_bytes();
   if (small && volume_.CreateWhole(caller_, place.directory, place.name, contents, initial)) return;
-  if (small || atomic_) {
-    Atomically([&](const Location& /*within*/) {
+  if (small || volume_.store().IsStaging()) {
+    Atomically([&] {
       if (const std::optional<Attributes> old = volume_.Lookup(place.directory, place.name)) {
         Unpin(*old);
         volume_.Unlink(place.directory, place.name);
@@ -168,7 +162,7 @@ void Location::WriteFile(std::string_view path, std::string_view contents,
 
 void Location::Replace(Place place, InodeNumber temporary) const {
   const std::string spare = fmt::format(".epsfs-new-{}", Raw(temporary));
-  const auto publish = [&](const Location& /*within*/) {
+  const auto publish = [&] {
     Unpin(volume_.Link(temporary, place.directory, spare));
     try {
       volume_.Rename(caller_, place.directory, spare, place.directory, place.name);
@@ -182,7 +176,7 @@ void Location::Replace(Place place, InodeNumber temporary) const {
   } catch (const Error& error) {
     // With zones larger than a batch the data has to move. A crash can then leave the spare name.
     if (error.code() != E2BIG) throw;
-    publish(*this);
+    publish();
   }
 }
 

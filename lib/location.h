@@ -18,7 +18,7 @@ class Location {
   InodeNumber inode() const { return inode_; }
 
   // Runs `work` atomically, or as a part of what is atomic already.
-  void Atomically(const std::function<void(const Location&)>& work) const;
+  void Atomically(const std::function<void()>& work) const;
 
   std::optional<Attributes> Find(std::string_view path) const;
   // The first follows a symlink at the end of the path, and the second does not.
@@ -55,7 +55,6 @@ class Location {
   Volume& volume_;
   const Caller& caller_;
   InodeNumber inode_;
-  bool atomic_ = false;
 };
 
 }  // namespace epsfs::lib

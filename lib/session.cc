@@ -50,7 +50,7 @@ Session::Session(const std::string& path, const OpenOptions& options,
 Session::Session(Session& live, std::string_view snapshot)
     : caller_(live.caller_),
       log_(live.log_),
-      snapshot_(live.volume_->OpenSnapshot(snapshot)),
+      snapshot_(live.volume_->snapshots().Open(snapshot)),
       volume_(snapshot_.get()) {}
 
 Session::~Session() = default;

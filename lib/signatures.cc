@@ -9,7 +9,7 @@
 #include "base/error.h"
 #include "base/file_descriptor.h"
 #include "base/units.h"
-#include "storage/rbd/device.h"
+#include "storage/devices/rbd/rbd_device.h"
 
 namespace epsfs::lib {
 namespace {

@@ -5,7 +5,7 @@
 #include <optional>
 #include <string>
 
-#include "storage/device.h"
+#include "storage/devices/device.h"
 
 namespace epsfs::lib {
 

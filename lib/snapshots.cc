@@ -34,36 +34,39 @@ using lib::Session;
 
 void Filesystem::RollBack(const std::string& volume, std::string_view snapshot) {
   OnClosedVolume(volume, [&](Device& device, const Environment& environment) {
-    Volume::RollBack(device, environment, snapshot);
+    VolumeSnapshots::RollBack(device, environment, snapshot);
   });
 }
 
 SnapshotStatus Filesystem::Receive(const std::string& volume,
                                    const std::function<size_t(std::span<char>)>& read) {
   return OnClosedVolume(volume, [&](Device& device, const Environment& environment) {
-    return StatusOfSnapshot(Volume::Receive(device, environment, read));
+    return StatusOfSnapshot(VolumeSnapshots::Receive(device, environment, read));
   });
 }
 
 void Filesystem::CreateSnapshot(std::string_view name) const {
-  Session::Call(session_.get(), [&](const Location& root) { root.volume().CreateSnapshot(name); });
+  Session::Call(session_.get(),
+                [&](const Location& root) { root.volume().snapshots().Create(name); });
 }
 
 void Filesystem::DeleteSnapshot(std::string_view name) const {
-  Session::Call(session_.get(), [&](const Location& root) { root.volume().DeleteSnapshot(name); });
+  Session::Call(session_.get(),
+                [&](const Location& root) { root.volume().snapshots().Delete(name); });
 }
 
 std::vector<SnapshotStatus> Filesystem::ListSnapshots() const {
   return Session::Call(session_.get(), [](const Location& root) {
     std::vector<SnapshotStatus> list;
-    std::ranges::transform(root.volume().snapshots(), std::back_inserter(list), StatusOfSnapshot);
+    std::ranges::transform(root.volume().snapshots().List(), std::back_inserter(list),
+                           StatusOfSnapshot);
     return list;
   });
 }
 
 uint64_t Filesystem::UniqueBytesOf(std::string_view snapshot) const {
   return Session::Call(session_.get(), [&](const Location& root) {
-    return root.volume().store().UniqueBytesOf(snapshot);
+    return root.volume().store().snapshots().UniqueBytes(snapshot);
   });
 }
 
@@ -76,7 +79,7 @@ Directory Filesystem::OpenSnapshot(std::string_view name) const {
 void Filesystem::CompareSnapshots(std::string_view older, std::string_view newer,
                                   const std::function<void(const Difference&)>& visit) const {
   Session::Call(session_.get(), [&](const Location& root) {
-    root.volume().Compare(older, newer, [&](const PathChange& change) {
+    root.volume().snapshots().Compare(older, newer, [&](const PathChange& change) {
       visit({static_cast<Difference::Kind>(change.kind), change.path, change.old_path});
     });
   });
@@ -84,8 +87,9 @@ void Filesystem::CompareSnapshots(std::string_view older, std::string_view newer
 
 void Filesystem::Send(std::string_view snapshot, std::string_view since,
                       const std::function<void(std::string_view)>& write) const {
-  Session::Call(session_.get(),
-                [&](const Location& root) { root.volume().Send(snapshot, since, write); });
+  Session::Call(session_.get(), [&](const Location& root) {
+    root.volume().snapshots().Send(snapshot, since, write);
+  });
 }
 
 }  // namespace epsfs

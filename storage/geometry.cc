@@ -4,7 +4,7 @@
 #include <bit>
 
 #include "base/error.h"
-#include "storage/device.h"
+#include "storage/devices/device.h"
 
 namespace epsfs {
 

@@ -12,7 +12,7 @@
 #include "base/codec.h"
 #include "base/units.h"
 #include "storage/compression.h"
-#include "storage/device.h"
+#include "storage/devices/device.h"
 
 namespace epsfs {
 

@@ -11,7 +11,7 @@
 #include "base/environment.h"
 #include "base/findings.h"
 #include "base/mutex.h"
-#include "storage/device.h"
+#include "storage/devices/device.h"
 #include "storage/geometry.h"
 #include "storage/pointer.h"
 

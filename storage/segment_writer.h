@@ -8,8 +8,8 @@
 #include <vector>
 
 #include "base/executor.h"
-#include "storage/allocator.h"
 #include "storage/pointer.h"
+#include "storage/space/allocator.h"
 
 namespace epsfs {
 

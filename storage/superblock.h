@@ -15,7 +15,7 @@
 #include <string>
 #include <vector>
 
-#include "storage/fail_stop_device.h"
+#include "storage/devices/fail_stop_device.h"
 #include "storage/geometry.h"
 #include "storage/pointer.h"
 #include "storage/uuid.h"

@@ -3,7 +3,7 @@
 #pragma once
 
 #include "fs/fuse/control_protocol.h"
-#include "storage/file_device.h"
+#include "storage/devices/file_device.h"
 #include "tools/json.h"
 
 namespace epsfs::tools {

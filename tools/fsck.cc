@@ -42,7 +42,7 @@ VolumeSpace CheckVolume(const std::string& path, bool in_full, const Environment
   try {
     Volume volume(*device, environment, {.cache_bytes = 256 * kMiB, .read_only = true});
     if (in_full) {
-      volume.Check(findings);
+      volume.integrity().Check(findings);
     } else {
       for (const std::string& fault : InspectSuperblocks(*device, ReadSuperblock(*device))) {
         findings.Problem(fault);
@@ -60,7 +60,7 @@ VolumeSpace CheckVolume(const std::string& path, bool in_full, const Environment
 int RepairVolume(const std::string& path, RepairScope scope, const Environment& environment,
                  Report& report) {
   const std::unique_ptr<Device> device = OpenVolumeDevice(path, FileDevice::Access::kWrite);
-  if (!Volume::Repair(*device, environment, {.scope = scope}, report)) {
+  if (!VolumeIntegrity::Repair(*device, environment, {.scope = scope}, report)) {
     report.Conclude("damaged",
                     fmt::format("{}: still damaged: {}", path,
                                 scope == RepairScope::kLossless

@@ -1,7 +1,7 @@
 #include <cstdio>
 #include <cstdlib>
 
-#include "storage/rbd/device.h"
+#include "storage/devices/rbd/rbd_device.h"
 #include "tools/commands.h"
 
 int main(int count, char** words) {

@@ -1,7 +1,7 @@
 #include <fcntl.h>
 
 #include "base/units.h"
-#include "storage/rbd/device.h"
+#include "storage/devices/rbd/rbd_device.h"
 #include "tools/commands.h"
 #include "tools/control.h"
 #include "tools/text.h"

@@ -33,7 +33,7 @@ void ScrubVolume(const std::string& path, const Environment& environment, Findin
     findings.Problem(error.what());
     return;
   }
-  ThenClose(*volume, [&] { volume->Scrub(findings); });
+  ThenClose(*volume, [&] { volume->integrity().Scrub(findings); });
 }
 
 int RunScrub(const Arguments& arguments) {

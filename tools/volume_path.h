@@ -8,7 +8,7 @@
 #include <string>
 
 #include "fs/fuse/mount_table.h"
-#include "storage/file_device.h"
+#include "storage/devices/file_device.h"
 #include "tools/command.h"
 
 namespace epsfs::tools {

@@ -29,7 +29,7 @@ void RequireSoundCount(const Inode& file) {
 
 }  // namespace
 
-HoleCursor::HoleCursor(const Store& store, const Inode& file, uint64_t block)
+HoleCursor::HoleCursor(const StoreReader& store, const Inode& file, uint64_t block)
     : data_end_(file.record.data_end) {
   if (!file.record.has_holes() || block + 1 >= data_end_) return;
   const Prefix prefix = PrefixOf(file);
@@ -71,7 +71,7 @@ void DoomedKeys::Erase(Batch& batch, const Inode& file,
 uint64_t MarkAsData(Transaction& transaction, Inode& file, BlockRange blocks) {
   uint64_t filled = 0;
   DoomedKeys doomed;
-  HoleCursor holes(transaction.zones().store(), file, blocks.begin);
+  HoleCursor holes(transaction.zones().reader(), file, blocks.begin);
   for (BlockRange hole = holes.Next(); hole.begin < blocks.end; hole = holes.Next()) {
     filled += hole.Within(blocks).size();
     if (hole.begin < blocks.begin) {
@@ -94,7 +94,7 @@ uint64_t MarkAsHole(Transaction& transaction, Inode& file, BlockRange blocks) {
   BlockRange merged = blocks;
   DoomedKeys doomed;
   // The holes that only touch the blocks are merged too.
-  HoleCursor holes(transaction.zones().store(), file, SaturatingSub(blocks.begin, 1));
+  HoleCursor holes(transaction.zones().reader(), file, SaturatingSub(blocks.begin, 1));
   for (BlockRange hole = holes.Next(); hole.begin <= blocks.end; hole = holes.Next()) {
     emptied -= hole.Within(blocks).size();
     merged = {.begin = std::min(merged.begin, hole.begin), .end = std::max(merged.end, hole.end)};

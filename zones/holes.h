@@ -26,7 +26,7 @@ struct BlockRange {
 class HoleCursor {
  public:
   // Starts at the first hole that ends after `block`.
-  HoleCursor(const Store& store, const Inode& file, uint64_t block);
+  HoleCursor(const StoreReader& store, const Inode& file, uint64_t block);
 
   BlockRange Next();
 

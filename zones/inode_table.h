@@ -19,7 +19,7 @@ class InodeTable {
   // Whether to load an orphan, which is out of reach to all but recovery and the check.
   enum class Orphans : uint8_t { kSkip, kLoad };
 
-  InodeTable(const Store& store, uint64_t budget_bytes)
+  InodeTable(const StoreReader& store, uint64_t budget_bytes)
       : store_(store), budget_bytes_(budget_bytes) {}
 
   // Each returns null if there is no such inode.
@@ -57,7 +57,7 @@ class InodeTable {
   std::optional<Home> ReadHome(InodeNumber number, Orphans orphans);
   Inode& LoadBelow(Inode& directory, InodeNumber number, Home home);
 
-  const Store& store_;
+  const StoreReader& store_;
   uint64_t budget_bytes_;
   std::list<Inode> by_age_;  // The least recently used comes first.
   std::unordered_map<InodeNumber, std::list<Inode>::iterator> by_number_;

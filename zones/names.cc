@@ -114,10 +114,10 @@ void ExchangeNames(Transaction& transaction, Inode& first, Name first_name, Inod
   Attach(transaction, second, first_name);
 }
 
-EntryCursor::EntryCursor(const Store& store, const Inode& directory, std::string_view from)
+EntryCursor::EntryCursor(const StoreReader& store, const Inode& directory, std::string_view from)
     : EntryCursor(store, PrefixOf(directory), from) {}
 
-EntryCursor::EntryCursor(const Store& store, const Prefix& prefix, std::string_view from)
+EntryCursor::EntryCursor(const StoreReader& store, const Prefix& prefix, std::string_view from)
     : name_offset_(prefix.Entry("").size()),
       cursor_(store.Scan(Index::kMetadata,
                          {.begin = prefix.Entry(from), .end = prefix.Entries().end})) {}
@@ -126,7 +126,7 @@ size_t EntryBytes(std::string_view name, std::string_view target) {
   return kEntryOverheadBytes + name.size() + target.size();
 }
 
-std::string PathOf(const Store& store, InodeNumber number, std::string_view child) {
+std::string PathOf(const StoreReader& store, InodeNumber number, std::string_view child) {
   std::vector<std::string> names;  // From the last to the first.
   if (!child.empty()) names.emplace_back(child);
   try {

@@ -10,7 +10,8 @@ constexpr size_t kRangesPerScan = 4;
 
 // Visits the ranges that reach into `blocks`, in order.
 template <typename Visit>
-void ForEachReserved(const Store& store, const Inode& file, BlockRange blocks, const Visit& visit) {
+void ForEachReserved(const StoreReader& store, const Inode& file, BlockRange blocks,
+                     const Visit& visit) {
   const Prefix prefix = PrefixOf(file);
   const KeyRange keys{.begin = KeyAfter(prefix.Reserved(blocks.begin)),
                       .end = prefix.AllReserved().end};
@@ -25,7 +26,7 @@ void ForEachReserved(const Store& store, const Inode& file, BlockRange blocks, c
 
 }  // namespace
 
-uint64_t CountReserved(const Store& store, const Inode& file, BlockRange blocks) {
+uint64_t CountReserved(const StoreReader& store, const Inode& file, BlockRange blocks) {
   uint64_t count = 0;
   if (file.attributes().reserved_blocks == 0) return 0;
   ForEachReserved(store, file, blocks,
@@ -45,7 +46,7 @@ void SetReserved(Transaction& transaction, Inode& file, BlockRange blocks,
   };
 
   DoomedKeys doomed;
-  ForEachReserved(transaction.zones().store(), file, blocks, [&](BlockRange range) {
+  ForEachReserved(transaction.zones().reader(), file, blocks, [&](BlockRange range) {
     const uint64_t released = range.Within(blocks).size();
     if (released > count) {
       FailDamaged("inode {} has more reserved blocks than it counts", Raw(file.number()));
@@ -63,7 +64,7 @@ void SetReserved(Transaction& transaction, Inode& file, BlockRange blocks,
   transaction.Edit(file).attributes.reserved_blocks = count;
 }
 
-std::optional<uint64_t> CountSoundReserved(const Store& store, const Inode& file) {
+std::optional<uint64_t> CountSoundReserved(const StoreReader& store, const Inode& file) {
   std::optional<HoleCursor> holes;
   BlockRange hole;
   uint64_t count = 0;

@@ -14,13 +14,13 @@ namespace epsfs {
 inline constexpr uint64_t kReservedBlockBytes = kFileBlockBytes + 64;
 
 // How many of the blocks are reserved.
-uint64_t CountReserved(const Store& store, const Inode& file, BlockRange blocks);
+uint64_t CountReserved(const StoreReader& store, const Inode& file, BlockRange blocks);
 // Makes `reserved`, which must be holes among `blocks`, the only ones of them that are. A
 // transaction can do this once for a file.
 void SetReserved(Transaction& transaction, Inode& file, BlockRange blocks,
                  std::span<const BlockRange> reserved = {});
 
 // For a check. The count of all reserved blocks, or none if two ranges overlap or one is no hole.
-std::optional<uint64_t> CountSoundReserved(const Store& store, const Inode& file);
+std::optional<uint64_t> CountSoundReserved(const StoreReader& store, const Inode& file);
 
 }  // namespace epsfs

@@ -7,7 +7,7 @@ namespace {
 
 // Takes the attribute out of the inode's counts, if it has one of that name.
 bool Discount(Transaction& transaction, Inode& inode, std::string_view name) {
-  const std::optional<std::string> old = ReadXattr(transaction.zones().store(), inode, name);
+  const std::optional<std::string> old = ReadXattr(transaction.zones().reader(), inode, name);
   if (!old) return false;
   Record& record = transaction.Edit(inode);
   record.xattr_name_bytes =
@@ -19,7 +19,7 @@ bool Discount(Transaction& transaction, Inode& inode, std::string_view name) {
 
 }  // namespace
 
-std::optional<std::string> ReadXattr(const Store& store, const Inode& inode,
+std::optional<std::string> ReadXattr(const StoreReader& store, const Inode& inode,
                                      std::string_view name) {
   std::string value;
   if (!inode.record.has_xattrs() ||
@@ -29,7 +29,7 @@ std::optional<std::string> ReadXattr(const Store& store, const Inode& inode,
   return value;
 }
 
-std::string ReadXattrNames(const Store& store, const Inode& inode) {
+std::string ReadXattrNames(const StoreReader& store, const Inode& inode) {
   std::string names;
   if (!inode.record.has_xattrs()) return names;
   const KeyRange range = PrefixOf(inode).Xattrs();

@@ -5,7 +5,7 @@
 
 #include "base/cancellation.h"
 #include "base/error.h"
-#include "zones/contents.h"
+#include "zones/file_data.h"
 #include "zones/reserved.h"
 #include "zones/transaction.h"
 
@@ -17,7 +17,7 @@ constexpr uint64_t kMergeDivisor = 8;
 // A zone that finds no room here is a candidate again when it next changes.
 constexpr size_t kMaxMergeCandidates = 4096;
 
-std::string ReadRequired(const Store& store, std::string_view key, const char* what) {
+std::string ReadRequired(const StoreReader& store, std::string_view key, const char* what) {
   std::string value;
   if (!store.Get(Index::kMetadata, key, value)) FailDamaged("the volume has no {}", what);
   return value;
@@ -25,7 +25,7 @@ std::string ReadRequired(const Store& store, std::string_view key, const char* w
 
 }  // namespace
 
-uint64_t CountZones(const Store& store) {
+uint64_t CountZones(const StoreReader& store) {
   uint64_t zones = 0;
   for (KeyRange rest = AllZones();; ++zones) {
     InodeNumber least{kInodeNumberLimit};
@@ -51,20 +51,23 @@ void Zones::Format(Store& store, uint64_t zone_bytes, const Attributes& root) {
   store.Apply(batch, Urgency::kGrow);
 }
 
-Zones::Zones(Store& store, Environment environment, const ZoneOptions& options)
+Zones::Zones(Store& store, const StoreReader& reader, Environment environment,
+             const ZoneOptions& options)
     : store_(store),
+      reader_(reader),
+      live_(&reader == &store.reader()),
       environment_(std::move(environment)),
       options_(options),
-      zone_bytes_(DecodeNumber(ReadRequired(store, kSettingsKey, "zone size"), "zone size")),
-      census_(DecodeCensus(ReadRequired(store, kCensusKey, "inode census"))),
-      inodes_(store, options.memory_bytes) {
+      zone_bytes_(DecodeNumber(ReadRequired(reader, kSettingsKey, "zone size"), "zone size")),
+      census_(DecodeCensus(ReadRequired(reader, kCensusKey, "inode census"))),
+      inodes_(reader, options.memory_bytes) {
   SetAsideFor(census_);
   if (writable()) RecoverOrphans();
 }
 
 void Zones::SetAsideFor(const Census& census) {
   if (std::exchange(set_aside_blocks_, census.reserved_blocks) == census.reserved_blocks) return;
-  store_.SetAside(census.reserved_blocks * kReservedBlockBytes);
+  if (live_) store_.SetAside(census.reserved_blocks * kReservedBlockBytes);
 }
 
 template <typename Work>
@@ -88,7 +91,7 @@ int Zones::Attempt(const char* what, InodeNumber number, const Work& work) noexc
 void Zones::LoadOrphans() noexcept {
   orphans_missing_ = false;
   const int failure = Attempt("list the orphans below", kRootInode, [&] {
-    for (Cursor cursor = store_.Scan(Index::kMetadata, AllOrphans()); cursor.Next();) {
+    for (Cursor cursor = reader_.Scan(Index::kMetadata, AllOrphans()); cursor.Next();) {
       const InodeNumber number = ParseKey(Index::kMetadata, cursor.key()).owner;
       const auto load = [&] { inodes_.Find(number, InodeTable::Orphans::kLoad); };
       orphans_missing_ |= Attempt("load orphaned", number, load) == ENOMEM;
@@ -118,12 +121,9 @@ void Zones::RecoverOrphans() {
 
 void Zones::Atomically(const std::function<void()>& work) {
   const Census census = census_;
-  drafting_ = true;
   try {
     store_.Atomically(work);
-    drafting_ = false;
   } catch (...) {
-    drafting_ = false;
     SetAsideFor(census_ = census);
     inodes_.Reset(InodeNumber{census.next_inode});
     LoadOrphans();
@@ -154,7 +154,7 @@ void Zones::Unpin(InodeNumber number, uint64_t pins) noexcept {
 }
 
 void Zones::Tidy() noexcept {
-  if (drafting_ || orphans_missing_) return;
+  if (store_.IsStaging() || orphans_missing_) return;
   while (!untidy_.empty()) {
     const InodeNumber number = untidy_.back();
     untidy_.pop_back();
@@ -202,7 +202,7 @@ void Zones::Rebalance(Inode& inode) {
 }
 
 void Zones::SplitBeforeWrite(Inode& file, uint64_t offset, uint64_t size_bytes) {
-  if (file.record.zone_root || drafting_) return;
+  if (file.record.zone_root || store_.IsStaging()) return;
   const Attributes& attributes = file.attributes();
   const uint64_t data_bytes = std::min(std::max(attributes.size_bytes, offset + size_bytes),
                                        (attributes.blocks * kFileBlockBytes) + size_bytes);

@@ -29,7 +29,7 @@ struct ZoneStats {
 };
 
 // How many zones hold any key. It seeks once for each, and takes no lock.
-uint64_t CountZones(const Store& store);
+uint64_t CountZones(const StoreReader& store);
 
 // Not thread-safe.
 class Zones {
@@ -37,8 +37,10 @@ class Zones {
   // Gives an empty store its root directory.
   static void Format(Store& store, uint64_t zone_bytes, const Attributes& root);
 
-  // Reclaims the orphans that a crash left, unless the store is read-only.
-  Zones(Store& store, Environment environment, const ZoneOptions& options);
+  // `reader` is the store's own, or that of one of its snapshots, which makes these zones
+  // read-only. If they are writable, this reclaims the orphans that a crash left.
+  Zones(Store& store, const StoreReader& reader, Environment environment,
+        const ZoneOptions& options);
 
   // Drops every pin, reclaims every orphan and saves the subtree counters. Writes nothing more.
   void Close();
@@ -67,13 +69,14 @@ class Zones {
   void MergeOne();
 
   Store& store() const { return store_; }
+  const StoreReader& reader() const { return reader_; }
   InodeTable& inodes() { return inodes_; }
-  bool writable() const { return !closed_ && !store_.read_only(); }
+  bool writable() const { return live_ && !closed_ && !store_.read_only(); }
   const ZoneOptions& options() const { return options_; }
   uint64_t zone_bytes() const { return zone_bytes_; }
   const Census& census() const { return census_; }
   uint64_t moves() const { return moves_; }
-  // Rises before each batch is applied. This and store() may be called from any thread.
+  // Rises before each batch is applied. This and reader() may be called from any thread.
   uint64_t commits() const { return commits_; }
   const ZoneStats& stats() const { return stats_; }
 
@@ -96,6 +99,8 @@ class Zones {
   void SaveCounter(Inode& directory);
 
   Store& store_;
+  const StoreReader& reader_;
+  const bool live_;  // Not a snapshot.
   const Environment environment_;
   ZoneOptions options_;
   const uint64_t zone_bytes_;
@@ -108,7 +113,6 @@ class Zones {
   std::atomic<uint64_t> commits_ = 0;
   bool closed_ = false;
   bool orphans_missing_ = false;  // Memory ran out while they were being loaded.
-  bool drafting_ = false;         // Inside Atomically, where nothing optional is done.
   ZoneStats stats_;
   // The open transaction's, kept here for their memory.
   Batch batch_;

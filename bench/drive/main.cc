@@ -18,7 +18,7 @@
 #include "base/file_descriptor.h"
 #include "base/mutex.h"
 #include "bench/drive/model.h"
-#include "storage/device.h"
+#include "storage/devices/device.h"
 
 namespace epsfs::bench {
 namespace {

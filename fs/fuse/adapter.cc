@@ -56,7 +56,7 @@ void Adapter::NoteSnapshotChange(std::string_view name) {
   trees_.CloseSnapshots();
   drop_entry(kSnapshotsNode, std::string(name));
   fuse_lowlevel_notify_inval_inode(session_, kSnapshotsNode, 0, 0);
-  const std::vector<Snapshot> snapshots = volume_.snapshots();
+  const std::vector<Snapshot> snapshots = volume_.snapshots().List();
   if (snapshots.empty() || snapshots.front().name == name)
     drop_entry(kRootNode, std::string(kSnapshotsName));
 }

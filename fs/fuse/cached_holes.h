@@ -15,7 +15,7 @@
 #include <string_view>
 
 #include "base/mutex.h"
-#include "storage/extent_set.h"
+#include "storage/space/extent_set.h"
 #include "zones/attributes.h"
 
 namespace epsfs::fuse {

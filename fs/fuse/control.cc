@@ -96,9 +96,9 @@ void EmitStats(const Volume& volume, ControlOutput& output) {
 
 // The daemon of a mounted snapshot holds only that one. The rest of the volume may have changed.
 void RequireWholeVolume(const Volume& volume) {
-  if (volume.lone_snapshot().empty()) return;
+  if (volume.options().snapshot.empty()) return;
   Fail(EINVAL, "only the snapshot '{}' is mounted there; run this on the volume itself",
-       volume.lone_snapshot());
+       volume.options().snapshot);
 }
 
 const std::string& OnlyArgument(std::span<const std::string> arguments) {
@@ -129,22 +129,22 @@ std::vector<ControlCommand> ControlCommands(Volume& volume, const SnapshotHooks&
       {"label", kAnyone, emit_label},
       {"set-label", kOwner,
        [&volume, emit_label](Arguments arguments, ControlOutput& output) {
-         volume.store().SetLabel(OnlyArgument(arguments));
+         volume.store().maintenance().SetLabel(OnlyArgument(arguments));
          emit_label({}, output);
        }},
       {"resize", kOwner,
        [&volume](Arguments arguments, ControlOutput&) {
-         volume.store().Grow(NumberIn(OnlyArgument(arguments)));
+         volume.store().maintenance().Grow(NumberIn(OnlyArgument(arguments)));
        }},
       {"trim", kOwner,
        [&volume](Arguments, ControlOutput& output) {
          FindingsSender progress(output);
-         EmitNumbers(output, "", {{"trimmed_bytes", volume.store().Trim(progress)}});
+         EmitNumbers(output, "", {{"trimmed_bytes", volume.store().maintenance().Trim(progress)}});
        }},
       {"scrub", kOwner, [&volume](Arguments, ControlOutput& output) {
          RequireWholeVolume(volume);
          FindingsSender findings(output);
-         volume.Scrub(findings);
+         volume.integrity().Scrub(findings);
        }}};
   for (ControlCommand& command : SnapshotCommands(volume, hooks)) {
     command.run = [&volume, run = command.run](Arguments arguments, ControlOutput& output) {

@@ -274,7 +274,7 @@ void Read(Adapter& adapter, fuse_req_t request, NodeId node, size_t size, off_t 
   const auto [volume, inode] = adapter.trees().Locate(node);
   const std::string_view bytes(buffer.data(), volume->Read(inode, offset, buffer));
   const bool direct = file->lock_owner != 0;  // A read into the cache has no owner.
-  if (!direct && !volume->store().read_only() &&
+  if (!direct && !volume->read_only() &&
       adapter.cached_holes().NoteRead(inode, {static_cast<uint64_t>(offset), size}, bytes) &&
       volume->GetAttributes(inode).sectors() == 0) {
     // The kernel's st_blocks may be 0. With no range, this waits for nothing and drops no page.
@@ -350,7 +350,7 @@ void Sync(Adapter& adapter, fuse_req_t request, NodeId /*node*/, int /*data_only
 
 void ReportSpace(Adapter& adapter, fuse_req_t request, NodeId /*node*/) {
   adapter.backlog().AwaitForgets();
-  adapter.volume().store().Reclaim();
+  adapter.volume().store().maintenance().DrainDeletes();
   const VolumeSpace space = adapter.volume().space();
   struct statvfs report{};
   report.f_bsize = report.f_frsize = kFileBlockBytes;
@@ -370,7 +370,7 @@ void Trim(Adapter& adapter, fuse_req_t request, const void* argument) {
   std::memcpy(&range, argument, sizeof range);
   if (range.len < kFileBlockBytes) Fail(EINVAL, "the range is shorter than a block");
   Unheard progress;
-  range.len = adapter.volume().store().Trim(
+  range.len = adapter.volume().store().maintenance().Trim(
       progress, range.start, range.start + std::min<uint64_t>(range.len, UINT64_MAX - range.start));
   // The reserves are trimmed too, but statfs does not count them in the size.
   range.len = std::min<uint64_t>(range.len,

@@ -9,7 +9,7 @@
 #include "fs/fuse/node_id.h"
 #include "fs/fuse/protocol.h"
 #include "fs/fuse/request_loop.h"
-#include "storage/device.h"
+#include "storage/devices/device.h"
 
 namespace epsfs::fuse {
 namespace {

@@ -15,7 +15,7 @@
 #include "base/memory.h"
 #include "fs/fuse/protocol.h"
 #include "fs/fuse/replies.h"
-#include "storage/device.h"
+#include "storage/devices/device.h"
 
 namespace epsfs::fuse {
 namespace {

@@ -16,7 +16,7 @@
 #include "fs/fuse/captured_errors.h"
 #include "fs/fuse/operations.h"
 #include "fs/fuse/request_loop.h"
-#include "storage/file_device.h"
+#include "storage/devices/file_device.h"
 
 namespace epsfs::fuse {
 namespace {

@@ -9,7 +9,7 @@
 #include "fs/fuse/adapter_options.h"
 #include "fs/fuse/mount_table.h"
 #include "fs/volume.h"
-#include "storage/locked_device.h"
+#include "storage/devices/locked_device.h"
 
 namespace epsfs::fuse {
 

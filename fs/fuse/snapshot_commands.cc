@@ -1,7 +1,7 @@
 #include "fs/fuse/snapshot_commands.h"
 
 #include "base/error.h"
-#include "storage/holds.h"
+#include "storage/devices/holds.h"
 
 namespace epsfs::fuse {
 namespace {
@@ -16,14 +16,14 @@ Names RequireCount(Names names, size_t count) {
 }
 
 void EmitSnapshots(const Volume& volume, ControlOutput& output) {
-  const std::vector<Snapshot> snapshots = volume.snapshots();
+  const std::vector<Snapshot> snapshots = volume.snapshots().List();
   for (const Snapshot& snapshot : snapshots) {
     output.Progress("snapshots", &snapshot - snapshots.data(), snapshots.size());
     try {
       output.Emit(
           {"snapshot", snapshot.name, std::string(snapshot.uuid.begin(), snapshot.uuid.end()),
            std::to_string(snapshot.taken.seconds), std::to_string(snapshot.taken.nanoseconds),
-           std::to_string(volume.store().UniqueBytesOf(snapshot.name))});
+           std::to_string(volume.store().snapshots().UniqueBytes(snapshot.name))});
     } catch (const Error& error) {
       if (error.code() != ENOENT) throw;  // It has just been deleted.
     }
@@ -32,7 +32,7 @@ void EmitSnapshots(const Volume& volume, ControlOutput& output) {
 
 void EmitChanges(const Volume& volume, Names names, ControlOutput& output) {
   constexpr std::array kWords = {"added", "removed", "changed", "renamed"};
-  volume.Compare(names[0], names[1], [&](const PathChange& change) {
+  volume.snapshots().Compare(names[0], names[1], [&](const PathChange& change) {
     output.Emit({kWords.at(static_cast<size_t>(change.kind)), change.path, change.old_path});
   });
 }
@@ -43,7 +43,7 @@ void EmitStream(const Volume& volume, Names names, ControlOutput& output) {
       output.Emit({"bytes", std::string(bytes.substr(at, kStreamRecordBytes))});
     }
   };
-  volume.Send(names[0], names[1], emit, DescribeProcess(output.caller_pid()));
+  volume.snapshots().Send(names[0], names[1], emit, DescribeProcess(output.caller_pid()));
 }
 
 }  // namespace
@@ -53,12 +53,12 @@ std::vector<ControlCommand> SnapshotCommands(Volume& volume, const SnapshotHooks
   return {{"create-snapshot", kOwner,
            [&volume, hooks](Names names, ControlOutput&) {
              hooks.taking();
-             volume.CreateSnapshot(RequireCount(names, 1)[0]);
+             volume.snapshots().Create(RequireCount(names, 1)[0]);
              hooks.changed(names[0]);
            }},
           {"delete-snapshot", kOwner,
            [&volume, hooks](Names names, ControlOutput&) {
-             volume.DeleteSnapshot(RequireCount(names, 1)[0]);
+             volume.snapshots().Delete(RequireCount(names, 1)[0]);
              hooks.changed(names[0]);
            }},
           {"list-snapshots", kAnyone,

@@ -36,12 +36,12 @@ Trees::Place Trees::Locate(NodeId node) {
     }
   }
   const auto find_name = [&] {
-    const std::vector<Snapshot> snapshots = live_.snapshots();
+    const std::vector<Snapshot> snapshots = live_.snapshots().List();
     const auto found = std::ranges::find(snapshots, id, &Snapshot::id);
     if (found == snapshots.end()) Fail(ESTALE, "the snapshot has been deleted");
     return found->name;
   };
-  const std::shared_ptr<Volume> volume = live_.OpenSnapshot(find_name());
+  const std::shared_ptr<Volume> volume = live_.snapshots().Open(find_name());
   const Lock lock(mutex_);
   find_name();  // Another may have taken its name in between.
   open_.emplace_front(id, volume);
@@ -60,7 +60,7 @@ Attributes Trees::GetAttributes(NodeId node) {
     return InTreeOf(node, volume->GetAttributes(inode));
   }
   const Attributes root = live_.GetAttributes(kRootInode);
-  const std::vector<Snapshot> snapshots = live_.snapshots();
+  const std::vector<Snapshot> snapshots = live_.snapshots().List();
   const Timestamp time = snapshots.empty() ? root.born : snapshots.back().taken;
   return {.number = InodeNumber{node},
           .mode = S_IFDIR | 0555,
@@ -79,7 +79,7 @@ std::optional<Attributes> Trees::Lookup(NodeId directory, std::string_view name)
   if (name == ".." && IsSnapshotRoot(directory)) return GetAttributes(kSnapshotsNode);
   const auto [volume, inode] = Locate(directory);
   if (const auto found = volume->Lookup(inode, name)) return InTreeOf(directory, *found);
-  if (directory == kRootNode && name == kSnapshotsName && !live_.snapshots().empty()) {
+  if (directory == kRootNode && name == kSnapshotsName && !live_.snapshots().List().empty()) {
     return GetAttributes(kSnapshotsNode);
   }
   return std::nullopt;
@@ -88,7 +88,7 @@ std::optional<Attributes> Trees::Lookup(NodeId directory, std::string_view name)
 std::optional<Attributes> Trees::LookupSnapshot(std::string_view name) {
   if (name == ".") return GetAttributes(kSnapshotsNode);
   if (name == "..") return live_.Lookup(kRootInode, ".");
-  for (const Snapshot& snapshot : live_.snapshots()) {
+  for (const Snapshot& snapshot : live_.snapshots().List()) {
     if (snapshot.name == name) return GetAttributes(NodeOf(kRootInode, snapshot.id));
   }
   return std::nullopt;
@@ -112,7 +112,7 @@ void Trees::ReadDirectory(NodeId directory, uint64_t cookie, const EntrySink& si
 }
 
 void Trees::ListSnapshots(uint64_t cookie, const EntrySink& sink) {
-  std::vector<Snapshot> snapshots = live_.snapshots();
+  std::vector<Snapshot> snapshots = live_.snapshots().List();
   std::ranges::sort(snapshots, {}, &Snapshot::id);
   std::vector entries{BareDirectory(".", kDotCookie, kSnapshotsNode),
                       BareDirectory("..", kDotDotCookie, kRootNode)};

@@ -154,12 +154,12 @@ class FullTinyVolume : public FullVolume {
 TEST_F(FullTinyVolume, StaysWritableWhileASlowReaderHoldsItsSpace) {
   const uint64_t first_bytes = Fill(3000);
   {
-    const Cursor reader = volume->store().Scan(Index::kData, KeyRange::All());
+    const Cursor reader = volume->store().reader().Scan(Index::kData, KeyRange::All());
     for (size_t i = 0; i < sizes.size(); ++i) {
       const int code =
           CodeOf([&] { volume->SetAttributes({}, File(i), {.size_bytes = sizes[i] / 2}); });
       if (code == 0) sizes[i] /= 2;
-      ASSERT_FALSE(volume->store().read_only());
+      ASSERT_FALSE(volume->read_only());
     }
   }
   ExpectAllKept();

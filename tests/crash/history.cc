@@ -50,7 +50,7 @@ size_t History::Reconcile(Volume& volume) {
     return answer;
   });
   std::string census;
-  volume.store().Get(Index::kMetadata, kCensusKey, census);
+  volume.store().reader().Get(Index::kMetadata, kCensusKey, census);
   const InodeNumber next_inode{DecodeCensus(census).next_inode};
 
   if (jump_) EndJump(found == jump_->Dump() && next_inode == jump_->next_inode());

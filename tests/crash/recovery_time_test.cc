@@ -9,7 +9,7 @@
 
 #include "base/thread_pool.h"
 #include "fs/volume.h"
-#include "storage/file_device.h"
+#include "storage/devices/file_device.h"
 #include "tests/support/errors.h"
 #include "tests/support/seeds.h"
 #include "tests/support/settings.h"
@@ -120,7 +120,7 @@ class RecoveryTime : public Workspace {
     Volume::Format(device, environment, {.store = {.uuid = {1}}});
     Volume volume(device, environment, {});
     for (uint64_t number = 0; number < files; ++number) MakeFile(volume, number, 100);
-    volume.store().Checkpoint();
+    volume.store().maintenance().Checkpoint();
 
     uint64_t steps = 0;
     Duration synced = clock_.Now();

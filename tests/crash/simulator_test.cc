@@ -95,7 +95,8 @@ class Trial {
       if (!testing::Test::HasFailure()) Recover();
     }
     if (testing::Test::HasFailure()) return;
-    for (const Snapshot& snapshot : volume_->snapshots()) volume_->DeleteSnapshot(snapshot.name);
+    for (const Snapshot& snapshot : volume_->snapshots().List())
+      volume_->snapshots().Delete(snapshot.name);
     RemoveAllIn(kRootInode);
     const uint64_t empty_bytes = volume_->space().total_bytes - empty_used_bytes_;
     EXPECT_EQ(MessageOf([&] { volume_->store().RequireRoom(empty_bytes - (96 * kKiB)); }), "")
@@ -151,7 +152,7 @@ class Trial {
       ActAtomically();
     } else if (choice < 736) {
       Problems progress;
-      Count("a trim", volume_->store().Trim(progress) > 0);
+      Count("a trim", volume_->store().maintenance().Trim(progress) > 0);
     } else if (choice < 740) {
       if (!shape_.tight || random_.OneIn(20)) Grow();
     } else if (choice < 900) {
@@ -182,7 +183,7 @@ class Trial {
     if (answer.error == ENOSPC) {
       // Deleting what a snapshot holds frees nothing, and so can be refused.
       EXPECT_TRUE(shape_.tight &&
-                  (!FreesSpace(action, history_->latest()) || !volume_->snapshots().empty()))
+                  (!FreesSpace(action, history_->latest()) || !volume_->snapshots().List().empty()))
           << Describe(action);
       refused_ = true;
       return false;
@@ -233,24 +234,24 @@ class Trial {
   }
 
   void ChangeSnapshots() {
-    const std::vector<Snapshot> snapshots = volume_->snapshots();
+    const std::vector<Snapshot> snapshots = volume_->snapshots().List();
     if (snapshots.size() <= random_.Below(6)) {
       unsure_ = "a cut while taking a snapshot";
       const std::string name = std::to_string(random_.Next());
       taken_.emplace(name, history_->latest());
-      const int error = CodeOf([&] { volume_->CreateSnapshot(name); });
+      const int error = CodeOf([&] { volume_->snapshots().Create(name); });
       if (error == 0) history_->MarkDurable();
       EXPECT_TRUE(error == 0 || (error == ENOSPC && shape_.tight) || !device_.powered()) << error;
     } else if (!random_.OneIn(3)) {
       unsure_ = "a cut while deleting a snapshot";
       Count("a snapshot deleted on a full volume", refused_);
-      volume_->DeleteSnapshot(random_.Pick(snapshots).name);
+      volume_->snapshots().Delete(random_.Pick(snapshots).name);
     } else {
       GoBackAndForth(snapshots);
     }
     if (!device_.powered()) return;
     unsure_ = {};
-    certain_ = volume_->snapshots();
+    certain_ = volume_->snapshots().List();
   }
 
   // Rolls back to a snapshot, and then receives a later one, which the rollback has discarded.
@@ -260,7 +261,7 @@ class Trial {
     const std::string& newest = snapshots.back().name;
     std::string stream;
     if (base != newest)
-      volume_->Send(newest, base, [&](std::string_view bytes) { stream += bytes; });
+      volume_->snapshots().Send(newest, base, [&](std::string_view bytes) { stream += bytes; });
     Close();
     Unmount();
     device_.CutPowerAfter(random_.Skewed(120));
@@ -274,11 +275,11 @@ class Trial {
       return true;
     };
     if (!reach(base, "a cut while rolling back",
-               [&] { Volume::RollBack(drive_, environment(), base); }))
+               [&] { VolumeSnapshots::RollBack(drive_, environment(), base); }))
       return;
     certain_.resize(position + 1);
     if (!stream.empty() && !reach(newest, "a cut while receiving", [&] {
-          Volume::Receive(drive_, environment(), SourceOf(stream));
+          VolumeSnapshots::Receive(drive_, environment(), SourceOf(stream));
         })) {
       return;
     }
@@ -287,13 +288,13 @@ class Trial {
 
   // One that was being changed at the cut may be there or not.
   void CheckSnapshots() {
-    const std::vector<Snapshot> snapshots = volume_->snapshots();
+    const std::vector<Snapshot> snapshots = volume_->snapshots().List();
     if (std::exchange(unsure_, {}).empty()) {
       EXPECT_TRUE(std::ranges::equal(snapshots, certain_, {}, &Snapshot::name, &Snapshot::name));
     }
     certain_ = snapshots;
     for (const Snapshot& snapshot : snapshots) {
-      EXPECT_EQ(Dump(*volume_->OpenSnapshot(snapshot.name)), taken_.at(snapshot.name).Dump());
+      EXPECT_EQ(Dump(*volume_->snapshots().Open(snapshot.name)), taken_.at(snapshot.name).Dump());
     }
     std::erase_if(taken_, [&](const auto& one) {
       return std::ranges::count(snapshots, one.first, &Snapshot::name) == 0;
@@ -303,7 +304,7 @@ class Trial {
   void Grow() {
     const uint64_t old_bytes = ReadSuperblock(device_).geometry.volume_bytes;
     growing_ = true;
-    volume_->store().Grow(
+    volume_->store().maintenance().Grow(
         std::max(old_bytes + kMiB + random_.Skewed(16 * kMiB), device_.size_bytes()));
     growing_ = false;
   }
@@ -394,7 +395,7 @@ class Trial {
     EXPECT_EQ(volume_->space().used_inodes, history_->latest().nodes().size());
     CheckSnapshots();
     Problems problems;
-    volume_->Check(problems);
+    volume_->integrity().Check(problems);
     EXPECT_EQ(problems.text(), "");
   }
 

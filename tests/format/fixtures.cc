@@ -6,9 +6,9 @@
 #include "base/error.h"
 #include "base/manual_executor.h"
 #include "betree/node.h"
-#include "journal/log.h"
-#include "journal/log_group.h"
-#include "journal/manifest.h"
+#include "journal/checkpoint/manifest.h"
+#include "journal/log/log.h"
+#include "journal/log/log_group.h"
 #include "storage/checksum.h"
 #include "zones/keys.h"
 
@@ -203,12 +203,12 @@ std::string ListVolume(Volume& volume) {
   std::string text =
       fmt::format("volume label={} uuid={} zone={} inodes={}\n", Escape(store.label()),
                   Hex(store.uuid()), volume.zone_bytes(), volume.space().used_inodes);
-  for (const Snapshot& snapshot : volume.snapshots()) {
+  for (const Snapshot& snapshot : volume.snapshots().List()) {
     text += fmt::format("snapshot {} id={} uuid={} taken={}\n", snapshot.name,
                         static_cast<uint32_t>(snapshot.id), Hex(snapshot.uuid),
                         TimeText(snapshot.taken));
   }
-  for (Cursor cursor = store.Scan(Index::kMetadata, AllOrphans()); cursor.Next();) {
+  for (Cursor cursor = store.reader().Scan(Index::kMetadata, AllOrphans()); cursor.Next();) {
     text += fmt::format("orphan inode={}\n", Raw(ParseKey(Index::kMetadata, cursor.key()).owner));
   }
   return text + ListFiles(volume);

@@ -13,7 +13,7 @@
 #include <string>
 
 #include "fs/volume.h"
-#include "storage/ram_device.h"
+#include "storage/devices/ram_device.h"
 
 namespace epsfs {
 

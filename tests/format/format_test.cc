@@ -3,8 +3,8 @@
 #include <gtest/gtest.h>
 
 #include "base/manual_executor.h"
-#include "journal/catalog.h"
-#include "journal/losses.h"
+#include "journal/checkpoint/catalog.h"
+#include "journal/checkpoint/losses.h"
 #include "storage/checksum.h"
 #include "storage/superblock.h"
 #include "tests/format/fixtures.h"
@@ -30,7 +30,7 @@ class Format : public testing::Test {
 
   static std::string ProblemsOf(Volume& volume) {
     Problems problems;
-    volume.Check(problems);
+    volume.integrity().Check(problems);
     return problems.text();
   }
 
@@ -59,7 +59,7 @@ class Format : public testing::Test {
   void ExpectFilesOf(const std::string& snapshot, bool read_only = true) {
     Volume volume = Open(read_only);
     EXPECT_EQ(ListFiles(volume), LoadFixture(snapshot + ".txt"));
-    EXPECT_EQ(ListFiles(*volume.OpenSnapshot(snapshot)), LoadFixture(snapshot + ".txt"));
+    EXPECT_EQ(ListFiles(*volume.snapshots().Open(snapshot)), LoadFixture(snapshot + ".txt"));
     EXPECT_EQ(ProblemsOf(volume), "");
     volume.Close();
   }
@@ -69,7 +69,7 @@ class Format : public testing::Test {
     Volume::Format(*device, executor.environment(), {.store = {.uuid = {9}}});
   }
   void Receive(std::string_view stream) {
-    Volume::Receive(*device, executor.environment(), SourceOfBytes(stream));
+    VolumeSnapshots::Receive(*device, executor.environment(), SourceOfBytes(stream));
   }
 
   // Sets a byte in every superblock, as a later program might.
@@ -138,7 +138,7 @@ TEST_F(Format, ACleanVolumeAndItsSnapshotsReadAsListed) {
   ExpectVolume(LoadFixture("clean.txt"));
   const Volume volume = Open(true);
   for (const std::string name : {"monday", "tuesday"}) {
-    EXPECT_EQ(ListFiles(*volume.OpenSnapshot(name)), LoadFixture(name + ".txt"));
+    EXPECT_EQ(ListFiles(*volume.snapshots().Open(name)), LoadFixture(name + ".txt"));
   }
 }
 
@@ -212,8 +212,9 @@ TEST_F(Format, AReadOnlyFeatureAllowsReadingAndNothingElse) {
   EXPECT_EQ(CodeOf([&] { ProblemsOf(volume); }), ENOTSUP);
   EXPECT_NE(MessageOf([&] { Open(false); }).find("read-only feature 3"), std::string::npos);
   Problems problems;
-  EXPECT_EQ(CodeOf([&] { volume.Scrub(problems); }), ENOTSUP);
-  EXPECT_EQ(CodeOf([&] { Volume::Repair(*device, executor.environment(), {}, problems); }), EROFS);
+  EXPECT_EQ(CodeOf([&] { volume.integrity().Scrub(problems); }), ENOTSUP);
+  EXPECT_EQ(CodeOf([&] { VolumeIntegrity::Repair(*device, executor.environment(), {}, problems); }),
+            EROFS);
   EXPECT_EQ(CodeOf([&] { Receive(LoadFixture("monday.stream")); }), EROFS);
   EXPECT_EQ(device->TakeTraffic().writes, 0);
 }
@@ -223,7 +224,7 @@ TEST_F(Format, AnIncompatibleFeatureOrVersionIsRefusedByNumber) {
   SetSuperblockByte(39, 0x40);
   EXPECT_NE(MessageOf([&] { Open(true); }).find("needs feature 62"), std::string::npos);
   Problems problems;
-  EXPECT_EQ(CodeOf([&] { Volume::Repair(*device, executor.environment(), {}, problems); }),
+  EXPECT_EQ(CodeOf([&] { VolumeIntegrity::Repair(*device, executor.environment(), {}, problems); }),
             ENOTSUP);
   SetSuperblockByte(16, 2);
   EXPECT_NE(MessageOf([&] { Open(true); }).find("format version 2"), std::string::npos);

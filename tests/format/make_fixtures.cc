@@ -141,15 +141,15 @@ void Churn(Author& author, uint64_t first_round, uint64_t rounds) {
     author.Punch(large, (block + 2) * kBlock, 2 * kBlock);
     author->Unlink(many, fmt::format("file {}", round * 5 % 24));
     author.File(many, fmt::format("file {}, again", round * 5 % 24), 900);
-    author->store().Checkpoint();
+    author->store().maintenance().Checkpoint();
   }
 }
 
 std::string SaveSnapshot(Author& author, const std::string& name, std::string_view since) {
   const std::string listing = ListFiles(*author);
-  author->CreateSnapshot(name);
+  author->snapshots().Create(name);
   std::string stream;
-  author->Send(name, since, [&](std::string_view bytes) { stream += bytes; });
+  author->snapshots().Send(name, since, [&](std::string_view bytes) { stream += bytes; });
   SaveFixture(name + ".txt", listing);
   SaveFixture(name + ".stream", stream);
   return stream;
@@ -157,15 +157,15 @@ std::string SaveSnapshot(Author& author, const std::string& name, std::string_vi
 
 void MakeReceivingVolume(std::string_view whole, std::string_view difference) {
   Author author({.store = {.uuid = {3}, .codec = Codec::kZstd}});
-  Volume::Receive(author.device(), author.environment(), SourceOfBytes(whole));
+  VolumeSnapshots::Receive(author.device(), author.environment(), SourceOfBytes(whole));
   size_t left_bytes = difference.size();
-  Volume::Receive(author.device(), author.environment(),
-                  [&, source = SourceOfBytes(difference)](std::span<char> buffer) {
-                    const size_t size = source(buffer);
-                    left_bytes -= size;
-                    if (left_bytes == 0) SaveImage("receiving.img.zst", author.device());
-                    return size;
-                  });
+  VolumeSnapshots::Receive(author.device(), author.environment(),
+                           [&, source = SourceOfBytes(difference)](std::span<char> buffer) {
+                             const size_t size = source(buffer);
+                             left_bytes -= size;
+                             if (left_bytes == 0) SaveImage("receiving.img.zst", author.device());
+                             return size;
+                           });
 }
 
 void MakeCleanVolume() {
@@ -183,7 +183,7 @@ void MakeCleanVolume() {
   author.File(kRootInode, "large", (64 * kBlock) + 17);
   const InodeNumber many = author.Directory(kRootInode, "many");
   for (size_t i = 0; i < 24; ++i) author.File(many, fmt::format("file {}", i), 150 * i);
-  author->store().Checkpoint();
+  author->store().maintenance().Checkpoint();
   const std::string whole = SaveSnapshot(author, "monday", "");
 
   author.OpenAfter([](Superblock& superblock) { superblock.codec = Codec::kZstd; });

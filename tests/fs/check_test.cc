@@ -33,7 +33,7 @@ class Check : public testing::Test {
 
   std::string Value(const std::string& key) const {
     std::string value;
-    EXPECT_TRUE(volume->store().Get(kMetadata, key, value));
+    EXPECT_TRUE(volume->store().reader().Get(kMetadata, key, value));
     return value;
   }
 
@@ -256,7 +256,7 @@ TEST(DamagedRecords, GiveErrorsAndNeitherACrashNorAHangAndAreRepaired) {
     run();
     volume.Remount();
     model.Remount();
-    for (Cursor cursor = volume->store().Scan(kMetadata, {.begin = "i", .end = "\xff"});
+    for (Cursor cursor = volume->store().reader().Scan(kMetadata, {.begin = "i", .end = "\xff"});
          cursor.Next();) {
       if (cursor.value().empty() || cursor.key() == kSettingsKey || !random.OneIn(12)) continue;
       Batch batch;

@@ -279,7 +279,7 @@ TEST_F(Traffic, ABlockThatWasPatchedThousandsOfTimesIsCheapToRead) {
     const uint64_t offset = random.Below(kFileBlockBytes - bytes.size());
     volume->Write({}, file, offset, bytes);
     expected.replace(offset, bytes.size(), bytes);
-    if (i % 500 == 0) volume->store().Checkpoint();
+    if (i % 500 == 0) volume->store().maintenance().Checkpoint();
   }
   std::string block(kFileBlockBytes, '?');
   const RamDevice::Traffic idle = Measure([] {});

@@ -162,7 +162,7 @@ TEST(Volume, ReadsAreWholeWhileOtherThreadsWriteAndRename) {
     }
   }
   Problems problems;
-  volume.Check(problems);
+  volume.integrity().Check(problems);
   EXPECT_EQ(problems.text(), "");
 }
 

@@ -62,7 +62,7 @@ TEST_F(Names, AHandleSurvivesRenamesAndRemountsAndIsNeverReused) {
     EXPECT_EQ(volume.Contents(file), "bytes");
     EXPECT_EQ(volume.Find(inner, ".."), outer);
     EXPECT_EQ(volume.Find(kRootInode, ".."), kRootInode);
-    EXPECT_EQ(PathOf(volume->store(), file), "/moved/inner/file");
+    EXPECT_EQ(PathOf(volume->store().reader(), file), "/moved/inner/file");
     EXPECT_ERRNO(ESTALE, volume->Lookup(deleted, "."));
   });
   EXPECT_GT(Raw(volume.MakeFile(inner, "deleted")), Raw(deleted));
@@ -133,7 +133,7 @@ TEST_F(Names, OfAHardLinkedFileAgree) {
     });
   });
   volume->Unlink(kRootInode, "second");
-  EXPECT_EQ(PathOf(volume->store(), file), "/directory/first");
+  EXPECT_EQ(PathOf(volume->store().reader(), file), "/directory/first");
 }
 
 TEST_F(Names, OfOneFileAreLimited) {

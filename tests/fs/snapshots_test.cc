@@ -8,7 +8,7 @@ namespace {
 
 std::string StreamOf(const Volume& volume, std::string_view name, std::string_view since = "") {
   std::string stream;
-  volume.Send(name, since, [&](std::string_view bytes) { stream += bytes; });
+  volume.snapshots().Send(name, since, [&](std::string_view bytes) { stream += bytes; });
   return stream;
 }
 
@@ -38,7 +38,7 @@ void ExpectChangesBetween(const Volume& volume, const std::string& older, const 
     }
   }
   std::set<InodeNumber> found;
-  volume.Compare(older, newer, [&](const PathChange& change) {
+  volume.snapshots().Compare(older, newer, [&](const PathChange& change) {
     for (const auto& [inode, names] : paths[change.kind == PathChange::Kind::kRemoved ? 0 : 1]) {
       if (names.contains(change.path)) found.insert(inode);
     }
@@ -65,23 +65,23 @@ void RunSnapshotHistory(uint64_t seed) {
       if (random.OneIn(100)) volume.Idle();
     }
     const std::string name = std::to_string(round);
-    volume->CreateSnapshot(name);
+    volume->snapshots().Create(name);
     kept.emplace_back(name, model);
     const auto& [older, before] = random.Pick(kept);
     ExpectChangesBetween(*volume, older, before, name, model);
     if (random.OneIn(2)) {
       replica.Receive(StreamOf(*volume, name, std::exchange(sent, name)));
       ASSERT_EQ(Dump(*replica), model.Dump());
-      ASSERT_EQ(Dump(*replica->OpenSnapshot(name)), model.Dump());
+      ASSERT_EQ(Dump(*replica->snapshots().Open(name)), model.Dump());
       ASSERT_EQ(replica.Problems(), "");
     }
     if (const auto victim = kept.begin() + static_cast<ptrdiff_t>(random.Below(kept.size()));
         victim->first != sent && random.OneIn(2)) {
-      volume->DeleteSnapshot(victim->first);
+      volume->snapshots().Delete(victim->first);
       kept.erase(victim);
     }
     for (auto& [one, state] : kept)
-      ASSERT_EQ(Dump(*volume->OpenSnapshot(one)), state.Dump()) << one;
+      ASSERT_EQ(Dump(*volume->snapshots().Open(one)), state.Dump()) << one;
     ASSERT_EQ(volume.Problems(), "");
   }
 }
@@ -106,7 +106,7 @@ class Snapshotted : public VolumeFixture {
 
   std::string Changes(std::string_view older, std::string_view newer) {
     std::string text;
-    volume->Compare(older, newer, [&](const PathChange& change) {
+    volume->snapshots().Compare(older, newer, [&](const PathChange& change) {
       text += "+-MR"[static_cast<size_t>(change.kind)] + change.old_path + change.path + " ";
     });
     return text;
@@ -114,26 +114,26 @@ class Snapshotted : public VolumeFixture {
 };
 
 TEST_F(Snapshotted, NamesAreChecked) {
-  volume->CreateSnapshot("a");
-  EXPECT_ERRNO(EEXIST, volume->CreateSnapshot("a"));
+  volume->snapshots().Create("a");
+  EXPECT_ERRNO(EEXIST, volume->snapshots().Create("a"));
   for (const char* name : {"", ".", "..", "a/b"})
-    EXPECT_ERRNO(EINVAL, volume->CreateSnapshot(name));
-  EXPECT_ERRNO(ENAMETOOLONG, volume->CreateSnapshot(std::string(256, 'n')));
-  EXPECT_ERRNO(ENOENT, volume->DeleteSnapshot("b"));
-  EXPECT_ERRNO(EROFS, volume->OpenSnapshot("a")->Create({}, kRootInode, "file", 0644));
+    EXPECT_ERRNO(EINVAL, volume->snapshots().Create(name));
+  EXPECT_ERRNO(ENAMETOOLONG, volume->snapshots().Create(std::string(256, 'n')));
+  EXPECT_ERRNO(ENOENT, volume->snapshots().Delete("b"));
+  EXPECT_ERRNO(EROFS, volume->snapshots().Open("a")->Create({}, kRootInode, "file", 0644));
 }
 
 TEST_F(Snapshotted, AFullVolumeGetsItsSpaceBackWhenTheSnapshotGoes) {
   const uint64_t empty_bytes = Available();
   const InodeNumber file = volume.MakeFile(kRootInode, "held", random.Bytes(30 * kMiB));
-  volume->CreateSnapshot("a");
-  const std::unique_ptr<Volume> open = volume->OpenSnapshot("a");
+  volume->snapshots().Create("a");
+  const std::unique_ptr<Volume> open = volume->snapshots().Open("a");
   volume->Unlink(kRootInode, "held");
   EXPECT_LT(Available(), empty_bytes - (29 * kMiB));
-  EXPECT_EQ(volume->store().UniqueBytesOf("a") / kMiB, 30);
+  EXPECT_EQ(volume->store().snapshots().UniqueBytes("a") / kMiB, 30);
   EXPECT_ERRNO(ENOSPC, volume.MakeFile(kRootInode, "filler", random.Bytes(30 * kMiB)));
 
-  volume->DeleteSnapshot("a");
+  volume->snapshots().Delete("a");
   std::string bytes(kMiB, '?');
   EXPECT_ERRNO(ESTALE, open->Read(file, 0, bytes));
   volume->Unlink(kRootInode, "filler");
@@ -147,16 +147,16 @@ TEST_F(Snapshotted, ManyAreCheapAndDeletingThemInAnyOrderReturnsAllTheirSpace) {
   std::vector<std::string> names;
   for (int i = 0; i < 200; ++i) {
     volume->Write({}, file, random.Below(1024) * kFileBlockBytes, random.Bytes(kFileBlockBytes));
-    volume->CreateSnapshot(names.emplace_back(std::to_string(i)));
+    volume->snapshots().Create(names.emplace_back(std::to_string(i)));
   }
   volume.device().TakeTraffic();
-  volume->CreateSnapshot(names.emplace_back("idle"));
+  volume->snapshots().Create(names.emplace_back("idle"));
   EXPECT_LT(volume.device().TakeTraffic().written_bytes, 128 * kKiB);
   EXPECT_EQ(volume.Problems(), "");
   EXPECT_LT(volume.device().TakeTraffic().read_bytes, 10 * (64 * kMiB - Available()));
   for (; !names.empty(); names.pop_back()) {
     std::swap(random.Pick(names), names.back());
-    volume->DeleteSnapshot(names.back());
+    volume->snapshots().Delete(names.back());
   }
   volume->store().RequireRoom(before - (512 * kKiB));
 }
@@ -166,13 +166,13 @@ TEST_F(Snapshotted, ADifferenceNamesEachKindOfChangeAndCostsLittleToSend) {
   const InodeNumber large = volume.MakeFile(directory, "large", random.Bytes(20 * kMiB));
   volume.MakeFile(kRootInode, "gone");
   volume.MakeFile(directory, "same", "bytes");
-  volume->CreateSnapshot("a");
+  volume->snapshots().Create("a");
   volume.clock().Tick();
   volume->Rename({}, kRootInode, "d", kRootInode, "e");
   volume->Write({}, large, 10 * kMiB, "patch");
   volume->Unlink(kRootInode, "gone");
   volume.MakeFile(kRootInode, "new");
-  volume->CreateSnapshot("b");
+  volume->snapshots().Create("b");
   volume.Remount();
 
   volume.device().TakeTraffic();
@@ -185,33 +185,33 @@ TEST_F(Snapshotted, ADifferenceNamesEachKindOfChangeAndCostsLittleToSend) {
 TEST_F(Snapshotted, ARollbackDiscardsAllThatIsNewer) {
   volume.MakeFile(kRootInode, "old", "bytes");
   const std::string dump = Dump(*volume);
-  volume->CreateSnapshot("a");
+  volume->snapshots().Create("a");
   const uint64_t before = Available();
   volume.MakeFile(kRootInode, "new", random.Bytes(8 * kMiB));
-  volume->CreateSnapshot("b");
+  volume->snapshots().Create("b");
   volume->Unlink(kRootInode, "old");
   volume.RollBack("a");
   EXPECT_EQ(Dump(*volume), dump);
-  EXPECT_EQ(volume->snapshots().size(), 1);
+  EXPECT_EQ(volume->snapshots().List().size(), 1);
   EXPECT_GT(Available(), before - (64 * kKiB));
 }
 
 TEST_F(Snapshotted, AReceiveThatFailsChangesNothing) {
   TestVolume replica(Options());
   volume.MakeFile(kRootInode, "first", "bytes");
-  volume->CreateSnapshot("a");
+  volume->snapshots().Create("a");
   volume.MakeFile(kRootInode, "second", random.Bytes(12 * kMiB));
-  volume->CreateSnapshot("b");
+  volume->snapshots().Create("b");
   const std::string whole = StreamOf(*volume, "a");
   const std::string stream = StreamOf(*volume, "b", "a");
   EXPECT_ERRNO(ENOENT, replica.Receive(stream));
   replica.Receive(whole);
   const auto expect_refusal = [&](int code, std::string_view bytes) {
     const std::string dump = Dump(*replica);
-    const size_t snapshots = replica->snapshots().size();
+    const size_t snapshots = replica->snapshots().List().size();
     EXPECT_ERRNO(code, replica.Receive(bytes));
     EXPECT_EQ(Dump(*replica), dump);
-    EXPECT_EQ(replica->snapshots().size(), snapshots);
+    EXPECT_EQ(replica->snapshots().List().size(), snapshots);
     EXPECT_EQ(replica.Problems(), "");
   };
   expect_refusal(EEXIST, whole);
@@ -223,7 +223,7 @@ TEST_F(Snapshotted, AReceiveThatFailsChangesNothing) {
   expect_refusal(EBADMSG, damaged);
   replica.MakeFile(kRootInode, "own");
   expect_refusal(ENOTEMPTY, stream);
-  replica->CreateSnapshot("own");
+  replica->snapshots().Create("own");
   expect_refusal(ENOTEMPTY, stream);
 
   replica.RollBack("a");
@@ -242,7 +242,7 @@ TEST_F(Snapshotted, AStreamThatDoesNotFitIsRefused) {
   TestVolume replica({.device_bytes = kMinVolumeBytes});
   const uint64_t before = replica->space().available_bytes;
   volume.MakeFile(kRootInode, "large", random.Bytes(32 * kMiB));
-  volume->CreateSnapshot("a");
+  volume->snapshots().Create("a");
   EXPECT_ERRNO(ENOSPC, replica.Receive(StreamOf(*volume, "a")));
   EXPECT_GT(replica->space().available_bytes, before - (64 * kKiB));
   EXPECT_EQ(replica.Problems(), "");
@@ -253,7 +253,7 @@ class ScatteredOverSnapshot : public Snapshotted {
  protected:
   ScatteredOverSnapshot() {
     const InodeNumber file = volume.MakeFile(kRootInode, "held", random.Bytes(24 * kMiB));
-    volume->CreateSnapshot("a");
+    volume->snapshots().Create("a");
     for (uint64_t at = 0; at < 24 * kMiB; at += 32 * kKiB) volume->Write({}, file, at, "patch");
   }
 };
@@ -281,33 +281,33 @@ TEST_F(ScatteredOverSnapshot, NoFlushSpendsWhatWasAllocated) {
 
 TEST_F(Snapshotted, ASendThatWaitsForItsReaderHoldsNoSpace) {
   volume.MakeFile(kRootInode, "sent", random.Bytes(6 * kMiB));
-  volume->CreateSnapshot("a");
+  volume->snapshots().Create("a");
   volume.MakeFile(kRootInode, "held", random.Bytes(20 * kMiB));
-  volume->CreateSnapshot("b");
+  volume->snapshots().Create("b");
   volume->Unlink(kRootInode, "held");
   const uint64_t before = Available();
   uint64_t sent_bytes = 0;
-  volume->Send("a", "", [&](std::string_view bytes) {
+  volume->snapshots().Send("a", "", [&](std::string_view bytes) {
     sent_bytes += bytes.size();
-    if (sent_bytes < 4 * kMiB || volume->snapshots().size() == 1) return;
-    volume->DeleteSnapshot("b");
+    if (sent_bytes < 4 * kMiB || volume->snapshots().List().size() == 1) return;
+    volume->snapshots().Delete("b");
     EXPECT_GT(Available(), before + (19 * kMiB));
   });
-  EXPECT_EQ(volume->snapshots().size(), 1U);
+  EXPECT_EQ(volume->snapshots().List().size(), 1U);
 }
 
 TEST_F(Snapshotted, NeitherEndOfASendCanBeDeletedUntilItEnds) {
-  volume->CreateSnapshot("a");
-  volume->CreateSnapshot("b");
+  volume->snapshots().Create("a");
+  volume->snapshots().Create("b");
   const auto try_to_delete = [&](std::string_view) {
-    EXPECT_ERRNO(EBUSY, volume->DeleteSnapshot("a"));
-    EXPECT_EQ(MessageOf([&] { volume->DeleteSnapshot("b"); }),
+    EXPECT_ERRNO(EBUSY, volume->snapshots().Delete("a"));
+    EXPECT_EQ(MessageOf([&] { volume->snapshots().Delete("b"); }),
               "the snapshot 'b' is being sent, by the test");
     Fail(EPIPE, "the reader has gone");
   };
-  EXPECT_ERRNO(EPIPE, volume->Send("b", "a", try_to_delete, "the test"));
-  volume->DeleteSnapshot("a");
-  volume->DeleteSnapshot("b");
+  EXPECT_ERRNO(EPIPE, volume->snapshots().Send("b", "a", try_to_delete, "the test"));
+  volume->snapshots().Delete("a");
+  volume->snapshots().Delete("b");
 }
 
 TEST_F(Snapshotted, ADifferenceHasFilesWhoseBytesChangedUnderEqualAttributes) {
@@ -316,7 +316,7 @@ TEST_F(Snapshotted, ADifferenceHasFilesWhoseBytesChangedUnderEqualAttributes) {
   const InodeNumber moved = volume.MakeFile(kRootInode, "moved", "bytes");
   const InodeNumber same = volume.MakeFile(kRootInode, "same", "bytes");
   volume.MakeFile(kRootInode, "renamed", "bytes");
-  volume->CreateSnapshot("a");
+  volume->snapshots().Create("a");
   for (const InodeNumber file : {small, moved}) {
     volume->Write({}, file, 1, "X", {.keep_attributes = true});
   }
@@ -324,14 +324,14 @@ TEST_F(Snapshotted, ADifferenceHasFilesWhoseBytesChangedUnderEqualAttributes) {
   volume->Write({}, same, 0, "bytes", {.keep_attributes = true});
   volume->Rename({}, kRootInode, "moved", kRootInode, "m");
   volume->Rename({}, kRootInode, "renamed", kRootInode, "r");
-  volume->CreateSnapshot("b");
+  volume->snapshots().Create("b");
   EXPECT_EQ(Changes("a", "b"), "M/small M/large R/moved/m M/m R/renamed/r ");
 }
 
 TEST_F(Snapshotted, ADifferenceDoesNotReadALargeFileThatItKnowsToBeNew) {
-  volume->CreateSnapshot("a");
+  volume->snapshots().Create("a");
   volume.MakeFile(kRootInode, "new", random.Bytes(20 * kMiB));
-  volume->CreateSnapshot("b");
+  volume->snapshots().Create("b");
   volume.Remount();
   volume.device().TakeTraffic();
   EXPECT_EQ(Changes("a", "b"), "+/new ");
@@ -339,8 +339,8 @@ TEST_F(Snapshotted, ADifferenceDoesNotReadALargeFileThatItKnowsToBeNew) {
 }
 
 TEST_F(Snapshotted, AReplicaSaysWhenItHasNoSnapshotInCommonWithTheSender) {
-  volume->CreateSnapshot("a");
-  volume->CreateSnapshot("b");
+  volume->snapshots().Create("a");
+  volume->snapshots().Create("b");
   TestVolume stranger(Options());
   const auto expect_advice = [&](std::string_view since, std::string_view advice) {
     const std::string message = MessageOf([&] { stranger.Receive(StreamOf(*volume, "b", since)); });
@@ -350,9 +350,9 @@ TEST_F(Snapshotted, AReplicaSaysWhenItHasNoSnapshotInCommonWithTheSender) {
   stranger.MakeFile(kRootInode, "own");
   expect_advice("", "receive; the two volumes have no snapshot in common");
   stranger.clock().Tick();
-  stranger->CreateSnapshot("a");
+  stranger->snapshots().Create("a");
   expect_advice("a", "is a different one); the two volumes have no snapshot in common");
-  stranger->CreateSnapshot("own");
+  stranger->snapshots().Create("own");
   expect_advice("a", "if the sender has this volume's 'own', send with --since that; otherwise");
 }
 

@@ -59,7 +59,7 @@ void TestVolume::Idle() { executor_.Advance(std::chrono::seconds(10)); }
 
 std::string TestVolume::Problems() {
   epsfs::Problems problems;
-  volume_->Check(problems);
+  volume_->integrity().Check(problems);
   return problems.text() + log_;
 }
 
@@ -67,7 +67,7 @@ std::string TestVolume::Repair() {
   volume_->store().Close();
   volume_.reset();
   epsfs::Problems problems;
-  Volume::Repair(device_, environment(), {.cache_bytes = options_.cache_bytes}, problems);
+  VolumeIntegrity::Repair(device_, environment(), {.cache_bytes = options_.cache_bytes}, problems);
   log_.clear();
   Mount();
   return problems.text();
@@ -86,11 +86,11 @@ void TestVolume::WhileClosed(const std::function<void()>& work) {
 }
 
 void TestVolume::RollBack(std::string_view snapshot) {
-  WhileClosed([&] { Volume::RollBack(device_, environment(), snapshot); });
+  WhileClosed([&] { VolumeSnapshots::RollBack(device_, environment(), snapshot); });
 }
 
 void TestVolume::Receive(std::string_view stream) {
-  WhileClosed([&] { Volume::Receive(device_, environment(), SourceOf(stream)); });
+  WhileClosed([&] { VolumeSnapshots::Receive(device_, environment(), SourceOf(stream)); });
 }
 
 InodeNumber TestVolume::MakeDirectory(InodeNumber directory, std::string_view name) {

@@ -8,7 +8,7 @@
 
 #include "base/manual_executor.h"
 #include "fs/volume.h"
-#include "storage/ram_device.h"
+#include "storage/devices/ram_device.h"
 
 namespace epsfs {
 

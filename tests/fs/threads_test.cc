@@ -6,7 +6,7 @@
 
 #include "base/thread_pool.h"
 #include "fs/volume.h"
-#include "storage/ram_device.h"
+#include "storage/devices/ram_device.h"
 #include "tests/support/errors.h"
 #include "tests/support/problems.h"
 #include "tests/support/seeds.h"
@@ -149,7 +149,7 @@ class Worker {
     }
     if (random_.OneIn(400)) {
       Problems problems;
-      volume_.Check(problems);
+      volume_.integrity().Check(problems);
       EXPECT_EQ(problems.text(), "");
     }
   }
@@ -215,7 +215,7 @@ TEST(VolumeThreads, EveryThreadSeesItsOwnChangesAndNoHalfOfAnothers) {
     for (const Worker& worker : workers) worker.Verify(recovered);
     recovered.Close();
     Problems problems;
-    recovered.Check(problems);
+    recovered.integrity().Check(problems);
     EXPECT_EQ(problems.text(), "");
   });
 }

@@ -42,9 +42,9 @@ TEST_F(Upkeep, AFullVolumeGrowsAndTheNewEndCanStandInForTheStart) {
   const InodeNumber first = volume.MakeFile(kRootInode, "first", bytes);
   const InodeNumber second = volume.MakeFile(kRootInode, "second");
   EXPECT_LT(volume->Write({}, second, 0, bytes), bytes.size());
-  EXPECT_ERRNO(EINVAL, volume->store().Grow(32 * kMiB));
-  EXPECT_ERRNO(0, volume->store().Grow(64 * kMiB));
-  volume->store().Grow(64 * kGiB);
+  EXPECT_ERRNO(EINVAL, volume->store().maintenance().Grow(32 * kMiB));
+  EXPECT_ERRNO(0, volume->store().maintenance().Grow(64 * kMiB));
+  volume->store().maintenance().Grow(64 * kGiB);
   EXPECT_EQ(volume->Write({}, second, 0, bytes), bytes.size());
   volume->Sync();
   const IoBuffer zeros(kMarginBytes);
@@ -63,9 +63,9 @@ TEST_F(Upkeep, TrimmingGivesBackWhatWasDeletedAndOnlyOnce) {
   volume.Remount();
   volume->Unlink(kRootInode, "deleted");
   Problems progress;
-  EXPECT_GT(volume->store().Trim(progress), 50 * kMiB);
+  EXPECT_GT(volume->store().maintenance().Trim(progress), 50 * kMiB);
   EXPECT_LT(NonzeroBytes(), 2 * kMiB);
-  EXPECT_LT(volume->store().Trim(progress), kMiB);
+  EXPECT_LT(volume->store().maintenance().Trim(progress), kMiB);
   WarmAndCold([&] { EXPECT_TRUE(volume.Contents(kept) == bytes); });
 }
 
@@ -82,8 +82,8 @@ TEST_F(Upkeep, WithDiscardAnIdleVolumeGivesSpaceBackUnasked) {
 TEST_F(Upkeep, ADescriptionHasTheLabelTheZonesAndWhatCompressionSaves) {
   volume.MakeFile(kRootInode, "one", std::string(2 * kMiB, 'a'));
   volume.MakeFile(kRootInode, "two", std::string(2 * kMiB, 'b'));
-  volume->store().SetLabel("mail");
-  EXPECT_ERRNO(EINVAL, volume->store().SetLabel(std::string(256, 'x')));
+  volume->store().maintenance().SetLabel("mail");
+  EXPECT_ERRNO(EINVAL, volume->store().maintenance().SetLabel(std::string(256, 'x')));
   WarmAndCold([&] {
     const VolumeDescription description = volume->Describe();
     EXPECT_EQ(description.store.label, "mail");

@@ -4,9 +4,9 @@
 #include "base/manual_executor.h"
 #include "betree/node.h"
 #include "fs/volume.h"
-#include "journal/log.h"
-#include "journal/log_group.h"
-#include "journal/manifest.h"
+#include "journal/checkpoint/manifest.h"
+#include "journal/log/log.h"
+#include "journal/log/log_group.h"
 #include "storage/checksum.h"
 #include "tests/fuzz/sparse_image.h"
 #include "tests/support/errors.h"
@@ -125,8 +125,8 @@ TEST_F(HostileImage, ALogCannotMoveTheSameKeysWithoutEnd) {
   for (const int round_trips : {2, 100}) {
     LogGroup group;
     for (int i = 0; i < round_trips; ++i) {
-      group.Add(Index::kData, Move{.from = "a", .to = "b"});
-      group.Add(Index::kData, Move{.from = "b", .to = "a"});
+      group.Add(Index::kData, PrefixMove{.from = "a", .to = "b"});
+      group.Add(Index::kData, PrefixMove{.from = "b", .to = "a"});
     }
     std::string raw;
     group.Encode(raw);

@@ -4,9 +4,9 @@
 #include "betree/bloom.h"
 #include "betree/node.h"
 #include "fs/acl.h"
-#include "journal/log.h"
-#include "journal/log_group.h"
-#include "journal/manifest.h"
+#include "journal/checkpoint/manifest.h"
+#include "journal/log/log.h"
+#include "journal/log/log_group.h"
 #include "tests/fuzz/sparse_image.h"
 #include "tests/fuzz/targets.h"
 #include "zones/keys.h"
@@ -120,7 +120,7 @@ void ReadLog(Device& device, const Superblock& superblock) {
     EPSFS_ASSERT(frame->next.offset > position.offset);
     position = frame->next;
   }
-  if (log.WasDurableBeyond(position.offset, ring_end)) FailDamaged("the log has a gap");
+  if (log.DurableOffsetClaimedIn(position.offset, ring_end)) FailDamaged("the log has a gap");
 }
 
 }  // namespace

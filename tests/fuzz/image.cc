@@ -39,13 +39,13 @@ class Visit {
 
   bool Check() {
     Problems problems;
-    Try([&] { volume_.Check(problems); });
+    Try([&] { volume_.integrity().Check(problems); });
     return sound_ && problems.text().empty();
   }
 
   bool ChangeAndClose() {
     for (size_t i = 0; i < names_.size(); ++i) Change(names_[i], i);
-    Try([&] { volume_.store().Checkpoint(); });
+    Try([&] { volume_.store().maintenance().Checkpoint(); });
     for (size_t i = names_.size(); i-- > 0;) Dispose(names_[i], i);
     executor_.Advance(std::chrono::seconds(10));
     Try([&] { volume_.Close(); });
@@ -85,7 +85,7 @@ class Visit {
         volume_.Forget(again->number);
       }
     });
-    Try([&] { PathOf(volume_.store(), inode); });
+    Try([&] { PathOf(volume_.store().reader(), inode); });
     Try([&] {
       const std::string names = volume_.ListXattrs(inode);
       if (!names.empty()) volume_.GetXattr(inode, names.substr(0, names.find('\0')));

@@ -3,8 +3,8 @@
 #include "betree/node.h"
 #include "fs/acl.h"
 #include "fs/volume.h"
-#include "journal/log.h"
-#include "journal/manifest.h"
+#include "journal/checkpoint/manifest.h"
+#include "journal/log/log.h"
 #include "tests/fuzz/sparse_image.h"
 #include "tests/fuzz/targets.h"
 #include "tests/support/problems.h"
@@ -62,7 +62,7 @@ void Populate(Volume& volume, const Recipe& recipe) {
   volume.Create({}, kRootInode, "device", S_IFCHR | 0600, 0x103);
   volume.Forget(make_file(outer, "doomed"));
   const InodeNumber large = make_file(kRootInode, "large");
-  if (recipe.checkpoint) volume.CreateSnapshot("snapshot");
+  if (recipe.checkpoint) volume.snapshots().Create("snapshot");
 
   volume.Write({}, small, 2, "patch");
   volume.Rename({}, outer, "b", kRootInode, "moved");
@@ -127,10 +127,10 @@ void HarvestStore(SparseImage& image, const Environment& environment, FuzzSeeds&
 }
 
 void HarvestRecords(const Store& store, std::set<std::string>& seeds) {
-  for (Cursor cursor = store.Scan(Index::kData, KeyRange::All()); cursor.Next();) {
+  for (Cursor cursor = store.reader().Scan(Index::kData, KeyRange::All()); cursor.Next();) {
     AddSeed(seeds, SchemaPart::kDataKey, cursor.key());
   }
-  for (Cursor cursor = store.Scan(Index::kMetadata, KeyRange::All()); cursor.Next();) {
+  for (Cursor cursor = store.reader().Scan(Index::kMetadata, KeyRange::All()); cursor.Next();) {
     AddSeed(seeds, SchemaPart::kMetadataKey, cursor.key());
     const ParsedKey key = ParseKey(Index::kMetadata, cursor.key());
     if (key.kind == KeyKind::kEntry) {
@@ -159,12 +159,12 @@ FuzzSeeds GrowFuzzSeeds() {
     // A check reads all that is in use.
     Volume volume(image, executor.environment(), {.read_only = true});
     Problems problems;
-    volume.Check(problems);
+    volume.integrity().Check(problems);
     seeds["image"].insert(image.EncodeWhatWasRead());
     HarvestRecords(volume.store(), seeds["schema"]);
     if (!recipe.checkpoint) continue;
     std::string stream;
-    volume.Send("snapshot", "", [&](std::string_view bytes) { stream += bytes; });
+    volume.snapshots().Send("snapshot", "", [&](std::string_view bytes) { stream += bytes; });
     seeds["stream"].insert(stream);
   }
   return seeds;

@@ -8,7 +8,7 @@
 #include <vector>
 
 #include "base/units.h"
-#include "storage/ram_device.h"
+#include "storage/devices/ram_device.h"
 
 namespace epsfs {
 

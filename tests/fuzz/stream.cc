@@ -16,7 +16,7 @@ bool FuzzStream(std::string_view input) {
                           .fanout = 4};
   Volume::Format(image, executor.environment(), {.store = {.uuid = {1}, .geometry = geometry}});
   const bool received = Succeeds([&] {
-    Volume::Receive(image, executor.environment(), [&](std::span<char> buffer) {
+    VolumeSnapshots::Receive(image, executor.environment(), [&](std::span<char> buffer) {
       const size_t size = input.copy(buffer.data(), buffer.size());
       input.remove_prefix(size);
       return size;
@@ -25,9 +25,9 @@ bool FuzzStream(std::string_view input) {
   // Whatever it was given, the volume opens. If it refused, it is as it was.
   Volume volume(image, executor.environment(), {.cache_bytes = kMiB});
   Problems problems;
-  volume.Check(problems);
+  volume.integrity().Check(problems);
   EPSFS_ASSERT(received || (problems.text().empty() && volume.space().used_inodes == 1 &&
-                            volume.snapshots().empty()));
+                            volume.snapshots().List().empty()));
   return received && problems.text().empty();
 }
 

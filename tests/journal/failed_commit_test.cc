@@ -7,7 +7,7 @@
 #include "base/error.h"
 #include "base/manual_executor.h"
 #include "journal/store.h"
-#include "storage/ram_device.h"
+#include "storage/devices/ram_device.h"
 #include "tests/support/errors.h"
 
 namespace epsfs {
@@ -48,7 +48,7 @@ TEST(FailedCommit, FailsACheckpointThatWasWaitingForIt) {
 
   std::thread waiter;
   device.before_next_write = [&] {
-    waiter = std::thread([&] { EXPECT_NE(CodeOf([&] { store.Checkpoint(); }), 0); });
+    waiter = std::thread([&] { EXPECT_NE(CodeOf([&] { store.maintenance().Checkpoint(); }), 0); });
     std::this_thread::sleep_for(std::chrono::milliseconds(100));  // For it to reach the log.
     Fail(EIO, "a bad write");
   };
@@ -57,7 +57,7 @@ TEST(FailedCommit, FailsACheckpointThatWasWaitingForIt) {
 
   EXPECT_TRUE(store.read_only());
   std::string value;
-  EXPECT_TRUE(store.Get(Index::kData, "b15", value));
+  EXPECT_TRUE(store.reader().Get(Index::kData, "b15", value));
   EXPECT_EQ(value, block);
 }
 

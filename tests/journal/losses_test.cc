@@ -1,4 +1,4 @@
-#include "journal/losses.h"
+#include "journal/checkpoint/losses.h"
 
 #include <fmt/format.h>
 #include <gtest/gtest.h>

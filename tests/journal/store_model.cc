@@ -28,7 +28,8 @@ void ApplyPoint(const Cell& cell, Map& map) {
 }  // namespace
 
 void ApplyToModel(const Batch& batch, StoreModel& model) {
-  for (const auto& [index, from, to] : batch.moves()) {
+  for (const auto& [index, move] : batch.moves()) {
+    const auto& [from, to] = move;
     Map& map = model[index];
     for (auto it = map.lower_bound(from); it != map.end() && it->first.starts_with(from);
          it = map.lower_bound(from)) {
@@ -50,7 +51,7 @@ void ApplyToModel(const Batch& batch, StoreModel& model) {
 StoreModel DumpStore(const Store& store) {
   StoreModel dump;
   for (const Index index : kIndexes) {
-    for (Cursor cursor = store.Scan(index, KeyRange::All()); cursor.Next();) {
+    for (Cursor cursor = store.reader().Scan(index, KeyRange::All()); cursor.Next();) {
       dump[index].emplace_hint(dump[index].end(), cursor.key(), cursor.value());
     }
   }

@@ -90,12 +90,12 @@ class Trial {
     const Index index = random_.Pick(kIndexes);
     const std::string key = maker_.AnyKey();
     std::string value;
-    ASSERT_EQ(store_->Get(index, key, value), model_[index].contains(key)) << key;
+    ASSERT_EQ(store_->reader().Get(index, key, value), model_[index].contains(key)) << key;
     ASSERT_TRUE(!model_[index].contains(key) || value == model_[index][key]) << key;
 
     const KeyRange range = maker_.AnyRange();
     auto expected = model_[index].lower_bound(range.begin);
-    for (Cursor cursor = store_->Scan(index, range, random_.Skewed(100)); cursor.Next();
+    for (Cursor cursor = store_->reader().Scan(index, range, random_.Skewed(100)); cursor.Next();
          ++expected) {
       ASSERT_TRUE(expected != model_[index].end()) << cursor.key();
       ASSERT_EQ(cursor.key(), expected->first);
@@ -129,7 +129,7 @@ class Trial {
     reached_["a batch lost to a cut"] += pending_.size();
     pending_.clear();
     Problems problems;
-    store_->Check(problems);
+    store_->integrity().Check(problems);
     ASSERT_EQ(problems.text(), "");
   }
 

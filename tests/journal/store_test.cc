@@ -7,8 +7,8 @@
 
 #include "base/manual_executor.h"
 #include "base/thread_pool.h"
-#include "journal/limits.h"
-#include "storage/ram_device.h"
+#include "journal/memory/limits.h"
+#include "storage/devices/ram_device.h"
 #include "tests/journal/store_model.h"
 #include "tests/support/errors.h"
 #include "tests/support/problems.h"
@@ -73,9 +73,9 @@ class StoreTest : public testing::Test {
 TEST_F(StoreTest, ARepairTakesBackASnapshotThatWasHalfBuilt) {
   Put(1);
   RamDevice crashed(device.size_bytes());
-  store->BuildSnapshot({.name = "half"}, [&] {
+  store->snapshots().Build({.name = "half"}, [&] {
     PutRun(1);
-    store->Checkpoint();
+    store->maintenance().Checkpoint();
     Put(2);
     store->Sync();
     const IoBuffer bytes(kMiB);
@@ -85,12 +85,13 @@ TEST_F(StoreTest, ARepairTakesBackASnapshotThatWasHalfBuilt) {
     }
   });
   Problems repairs;
-  ASSERT_TRUE(Store::Repair(crashed, executor.environment(), RepairScope::kLossless, repairs));
+  ASSERT_TRUE(
+      StoreIntegrity::Repair(crashed, executor.environment(), RepairScope::kLossless, repairs));
   const Store repaired(crashed, executor.environment(), {.memory_bytes = 32 * kMiB});
   EXPECT_EQ(DumpStore(repaired)[Index::kData].size(), 1);
-  EXPECT_TRUE(repaired.snapshots().empty());
+  EXPECT_TRUE(repaired.snapshots().List().empty());
   Problems problems;
-  repaired.Check(problems);
+  repaired.integrity().Check(problems);
   EXPECT_EQ(problems.text(), "");
 }
 
@@ -126,7 +127,7 @@ TEST_F(StoreTest, AnIdleStoreSchedulesNothing) {
 TEST_F(StoreTest, DeletedSpaceComesBackWithNoFurtherWrites) {
   const uint64_t empty_bytes = store->space().available_bytes;
   for (uint64_t run = 0; run < 20; ++run) PutRun(run);
-  store->Checkpoint();
+  store->maintenance().Checkpoint();
   ASSERT_LT(store->space().available_bytes, empty_bytes - (20 * kMiB));
   DeleteAll();
   executor.Advance(std::chrono::seconds(2));
@@ -138,7 +139,7 @@ TEST_F(StoreTest, DeletedSpaceComesBackWithNoFurtherWrites) {
 TEST_F(StoreTest, AllTheRoomOfAnEmptyStoreCanBeHadStraightAfterEmptyingIt) {
   const auto fill_and_ask_for = [&](uint64_t bytes) {
     for (uint64_t run = 0; run < 32; ++run) PutRun(run);
-    store->Checkpoint();
+    store->maintenance().Checkpoint();
     DeleteAll();
     return CodeOf([&] { store->RequireRoom(bytes); });
   };
@@ -156,13 +157,13 @@ TEST_F(StoreTest, ARunDeletedBeforeItIsBoundIsNeverWritten) {
 
 TEST_F(StoreTest, ACursorKeepsItsSnapshotWhileItsSpaceIsWanted) {
   PutRun(0);
-  store->Checkpoint();
+  store->maintenance().Checkpoint();
   const StoreModel before = DumpStore(*store);
-  Cursor cursor = store->Scan(Index::kData, {.begin = Key(0), .end = Key(256)}, 256);
+  Cursor cursor = store->reader().Scan(Index::kData, {.begin = Key(0), .end = Key(256)}, 256);
   DeleteAll();
   executor.Advance(std::chrono::seconds(2));
   for (uint64_t run = 0; run < 4; ++run) PutRun(run);
-  store->Checkpoint();
+  store->maintenance().Checkpoint();
   for (const auto& [key, value] : before[Index::kData]) {
     ASSERT_TRUE(cursor.Next() && cursor.key() == key && cursor.value() == value);
   }
@@ -189,11 +190,11 @@ TEST_F(StoreTest, SmallSegmentsAreReadByTheStretchAndNeverStale) {
       for (uint64_t i = first; i < first + 1000; ++i) batch.Insert(Index::kData, Key(i), value);
       store->Apply(batch, Urgency::kGrow);
     }
-    store->Checkpoint();
+    store->maintenance().Checkpoint();
     device.TakeTraffic();
     std::string found;
     for (uint64_t i = 0; i < 500; ++i) {
-      ASSERT_TRUE(store->Get(Index::kData, Key(i * 38'197 % kKeys), found));
+      ASSERT_TRUE(store->reader().Get(Index::kData, Key(i * 38'197 % kKeys), found));
       ASSERT_EQ(found, value);
     }
     EXPECT_LT(device.TakeTraffic().reads, 20) << "for over 100 segments";
@@ -227,7 +228,7 @@ TEST_F(StoreTest, ATornTailEndsTheLogButDamageBeforeASyncedGroupIsReported) {
 
 TEST_F(StoreTest, AMoveOfAnySizeIsAtomicAndASmallOneIsLoggedAsItsPrefixes) {
   for (uint64_t run = 0; run < 8; ++run) PutRun(run);
-  store->Checkpoint();
+  store->maintenance().Checkpoint();
   StoreModel model = DumpStore(*store);
   const auto move = [&](std::string_view from, std::string_view to) {
     Batch batch;
@@ -282,7 +283,7 @@ void WriteAndReadBack(Store& store, uint64_t seed, const std::string& prefix) {
 
     const std::string other = std::to_string(random.Below(4));
     std::vector<std::string> seen;
-    for (Cursor cursor = store.Scan(Index::kData, KeyRange::WithPrefix(other), kKeys);
+    for (Cursor cursor = store.reader().Scan(Index::kData, KeyRange::WithPrefix(other), kKeys);
          cursor.Next();) {
       seen.emplace_back(cursor.value());
     }
@@ -309,7 +310,7 @@ TEST(StoreThreads, ReadersSeeWholeBatchesWhileWritersAndCheckpointsRun) {
     }
     store.Close();
     Problems problems;
-    store.Check(problems);
+    store.integrity().Check(problems);
     EXPECT_EQ(problems.text(), "");
     EXPECT_GT(store.stats().checkpoints, 10);
   });

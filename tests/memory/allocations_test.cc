@@ -96,7 +96,7 @@ class World {
   }
   void RollBack() {
     volume_.reset();
-    Volume::RollBack(device_, environment_, "old");
+    VolumeSnapshots::RollBack(device_, environment_, "old");
   }
   void MountIfClosed() {
     if (!volume_ || closed_) Mount();
@@ -105,12 +105,12 @@ class World {
   // All that a user can see, but for open files that are deleted.
   std::string State() {
     std::string state = Dump(*volume_);
-    for (const Snapshot& snapshot : volume_->snapshots()) state += snapshot.name;
+    for (const Snapshot& snapshot : volume_->snapshots().List()) state += snapshot.name;
     return state;
   }
   std::string Faults() {
     Problems problems;
-    volume_->Check(problems);
+    volume_->integrity().Check(problems);
     return problems.text();
   }
 
@@ -128,7 +128,7 @@ class World {
       volume.MakeDirectory({}, kRootInode, "empty", 0755);
       volume.Create({}, kFolder, "orphan", 0644);
       volume.Link(kLinked, kFolder, "link");
-      volume.CreateSnapshot("old");
+      volume.snapshots().Create("old");
       for (const uint64_t offset : {0, 12'000}) volume.Write({}, kFile, offset, Noise(4000));
       volume.Write({}, kOrphan, 0, Noise(5000));
       volume.SetXattr({}, kFile, "user.name", "value");
@@ -169,7 +169,7 @@ void WriteALongRun(World& world) { world->Write({}, kLinked, 0, Noise(kMiB)); }
 
 void ChangeMuch(World& world) {
   world->Write({}, kLinked, 0, Noise(300 * kKiB));
-  world->store().Checkpoint();
+  world->store().maintenance().Checkpoint();
   world->SetAttributes({}, kLinked, {.size_bytes = 10});  // Its zone merges, and its deletes drain.
   world->Sync();
 }
@@ -234,14 +234,14 @@ const std::vector<Scenario> kScenarios{
        w->Sync();
      }},
     {"Background", [](World& w) { w.Idle(); }, Harm::kMayStop, ChangeMuch},
-    {"CreateSnapshot", [](World& w) { w->CreateSnapshot("new"); }, Harm::kMayStop},
-    {"DeleteSnapshot", [](World& w) { w->DeleteSnapshot("old"); }, Harm::kMayStop},
+    {"CreateSnapshot", [](World& w) { w->snapshots().Create("new"); }, Harm::kMayStop},
+    {"DeleteSnapshot", [](World& w) { w->snapshots().Delete("old"); }, Harm::kMayStop},
     {"RollBack", [](World& w) { w.RollBack(); }, Harm::kMayStop, [](World& w) { w.Close(); }},
-    {"Grow", [](World& w) { w->store().Grow(40 * kMiB); }, Harm::kMayStop},
+    {"Grow", [](World& w) { w->store().maintenance().Grow(40 * kMiB); }, Harm::kMayStop},
     {"Trim",
      [](World& w) {
        Unheard progress;
-       w->store().Trim(progress);
+       w->store().maintenance().Trim(progress);
      },
      Harm::kMayStop},
     {"Recover", [](World& w) { w.Mount(); }, Harm::kMayStop},

@@ -58,7 +58,8 @@ TEST_F(SameUuid, APowerCutWhileFormattingLeavesAllOfTheEarlierVolumeOrNothingOfI
     const auto count_keys = [&] {
       const Store store(device, executor.environment(), {});
       std::string value;
-      return store.Get(Index::kData, "first", value) + store.Get(Index::kData, "second", value);
+      return store.reader().Get(Index::kData, "first", value) +
+             store.reader().Get(Index::kData, "second", value);
     };
     Store::Format(device, executor.environment(), options);
     {

@@ -118,7 +118,7 @@ class Trial {
     std::unique_ptr<Volume> volume;
     if (CodeOf([&] { volume = Open(disk_, false); }) != 0) return;
     Problems problems;
-    volume->Scrub(problems);
+    volume->integrity().Scrub(problems);
     tally_["scrubs that named files"] += problems.damaged().empty() ? 0 : 1;
     // Lost metadata hides the names of what lies below it.
     if (problems.text().find("metadata tree") == std::string::npos) {
@@ -133,7 +133,8 @@ class Trial {
   }
 
   bool Repair(Device& device) {
-    return Volume::Repair(device, environment_, {.cache_bytes = options_.cache_bytes}, repairs_);
+    return VolumeIntegrity::Repair(device, environment_, {.cache_bytes = options_.cache_bytes},
+                                   repairs_);
   }
 
   void RepairAndExpectWholeOrNamed(Device& device) {
@@ -145,7 +146,7 @@ class Trial {
     tally_["repairs that named files"] += repairs_.damaged().empty() ? 0 : 1;
     const std::unique_ptr<Volume> volume = Open(device, false);
     Problems problems;
-    volume->Check(problems);
+    volume->integrity().Check(problems);
     ASSERT_EQ(problems.text(), "") << repairs_.text();
     ExpectSnapshotsWholeOrNamed(*volume);
     ExpectSomeState([&](Model& model) { return Unexplained(*volume, model, false); });
@@ -162,7 +163,7 @@ class Trial {
       const bool named = repairs_.damaged().contains("/.snapshots/" + name) ||
                          Reported("every snapshot is lost") || Reported("using the one before");
       std::unique_ptr<Volume> snapshot;
-      if (CodeOf([&] { snapshot = volume.OpenSnapshot(name); }) != 0) {
+      if (CodeOf([&] { snapshot = volume.snapshots().Open(name); }) != 0) {
         EXPECT_TRUE(named) << name << repairs_.text();
         continue;
       }
@@ -192,9 +193,9 @@ class Trial {
       perform(workload.Next(*last_state_));
       if (random_.OneIn(3)) executor_.RunOne(random_.Next());
       if (random_.OneIn(25)) volume->Sync();
-      if (random_.OneIn(100)) volume->store().Checkpoint();
+      if (random_.OneIn(100)) volume->store().maintenance().Checkpoint();
       if (snapshots && random_.OneIn(80)) {
-        volume->CreateSnapshot(std::to_string(actions));
+        volume->snapshots().Create(std::to_string(actions));
         snapshots_.emplace(std::to_string(actions), *last_state_);
       }
     }
@@ -207,7 +208,7 @@ class Trial {
   void Damage() {
     disk_.TakeBlocksRead();
     Problems problems;
-    Open(disk_, true)->Check(problems);
+    Open(disk_, true)->integrity().Check(problems);
     ASSERT_EQ(problems.text(), "");
     const std::vector<uint64_t> used = disk_.TakeBlocksRead();
     std::vector<uint64_t> mirrors;

@@ -6,7 +6,7 @@
 #include <string>
 #include <vector>
 
-#include "storage/device.h"
+#include "storage/devices/device.h"
 #include "storage/pointer.h"
 
 namespace epsfs {

@@ -1,7 +1,7 @@
 // One kind of damage at a time, aimed by searching the disk for bytes that are stored as they are.
 #include <gtest/gtest.h>
 
-#include "journal/manifest.h"
+#include "journal/checkpoint/manifest.h"
 #include "storage/superblock.h"
 #include "tests/fs/action.h"
 #include "tests/fs/fixture.h"
@@ -66,18 +66,19 @@ class DamagedDisk : public testing::Test {
 
   std::string Check() {
     Problems problems;
-    volume->Check(problems);
+    volume->integrity().Check(problems);
     return problems.text();
   }
   Problems Scrub() {
     Problems problems;
-    volume->Scrub(problems);
+    volume->integrity().Scrub(problems);
     return problems;
   }
   Problems Repair(RepairScope scope = RepairScope::kEverything) {
     volume.reset();
     Problems problems;
-    EXPECT_TRUE(Volume::Repair(disk, environment, {.scope = scope}, problems)) << problems.text();
+    EXPECT_TRUE(VolumeIntegrity::Repair(disk, environment, {.scope = scope}, problems))
+        << problems.text();
     Open();
     EXPECT_EQ(Check(), "");
     return problems;
@@ -209,7 +210,8 @@ TEST_F(DamagedDisk, AFileWhoseOlderBytesComeBackIsNamed) {
   Destroy(newer);
 
   Problems problems;
-  EXPECT_FALSE(Volume::Repair(disk, environment, {.scope = RepairScope::kLossless}, problems));
+  EXPECT_FALSE(
+      VolumeIntegrity::Repair(disk, environment, {.scope = RepairScope::kLossless}, problems));
   Open();
   EXPECT_ERRNO(EIO, Read(file));
   EXPECT_EQ(Repair().damaged(), Paths({"/file"}));
@@ -222,7 +224,7 @@ TEST_F(DamagedDisk, AStoreRepairThatNamedNothingKeepsTheVolumeClosed) {
   volume->Close();
   Destroy(bytes);
   Problems problems;
-  ASSERT_TRUE(Store::Repair(disk, environment, RepairScope::kEverything, problems));
+  ASSERT_TRUE(StoreIntegrity::Repair(disk, environment, RepairScope::kEverything, problems));
   EXPECT_TRUE(Says(MessageOf([&] { Open(true); }), "cut short"));
   EXPECT_EQ(Repair().damaged(), Paths({"/file"}));
 }
@@ -286,7 +288,8 @@ TEST_F(DamagedDisk, DamageToTheLastCommitIsRefusedAndARepairNamesWhatIsLost) {
   EXPECT_TRUE(Says(refusal, "4096 bytes of synced changes, up to 2023-11-14 22:13:20 UTC"))
       << refusal;
   Problems lossless;
-  EXPECT_FALSE(Volume::Repair(disk, environment, {.scope = RepairScope::kLossless}, lossless));
+  EXPECT_FALSE(
+      VolumeIntegrity::Repair(disk, environment, {.scope = RepairScope::kLossless}, lossless));
   EXPECT_EQ(Repair().damaged(), Paths({"/", "/changed", "/folder", "/folder/new"}));
   EXPECT_EQ(Dump(*volume), dump);
 }
@@ -367,7 +370,7 @@ TEST_F(DamagedDisk, ALostManifestOrSpaceMapIsRebuiltWithoutLoss) {
     for (const uint64_t twin : disk.Find(disk.Block(offset))) copy.MakeUnreadable(twin);
     Problems problems;
     const bool repaired =
-        Volume::Repair(copy, environment, {.scope = RepairScope::kLossless}, problems);
+        VolumeIntegrity::Repair(copy, environment, {.scope = RepairScope::kLossless}, problems);
     if (offset == superblock.manifest.address() || Says(problems.text(), "the space map is lost")) {
       ++rebuilt;
       EXPECT_TRUE(repaired) << problems.text();
@@ -381,10 +384,10 @@ TEST_F(DamagedDisk, ALostManifestOrSpaceMapIsRebuiltWithoutLoss) {
 TEST_F(DamagedDisk, ASnapshotKeepsAllButItsLostBlocksThroughARepair) {
   const std::string bytes = random.Bytes(600 * kKiB);
   const InodeNumber whole = Make("whole", "old");
-  volume->CreateSnapshot("before");
+  volume->snapshots().Create("before");
   Make("file", bytes);
-  volume->CreateSnapshot("one");
-  volume->CreateSnapshot("two");
+  volume->snapshots().Create("one");
+  volume->snapshots().Create("two");
   volume->Unlink(kRootInode, "file");
   volume->Write({}, whole, 0, "new");
   Reopen();
@@ -393,13 +396,14 @@ TEST_F(DamagedDisk, ASnapshotKeepsAllButItsLostBlocksThroughARepair) {
   EXPECT_NE(Check(), "");
   volume.reset();
   Problems problems;
-  EXPECT_FALSE(Volume::Repair(disk, environment, {.scope = RepairScope::kLossless}, problems));
+  EXPECT_FALSE(
+      VolumeIntegrity::Repair(disk, environment, {.scope = RepairScope::kLossless}, problems));
   EXPECT_EQ(Repair().damaged(), Paths({"/.snapshots/one", "/.snapshots/two"}));
   EXPECT_EQ(Repair().damaged(), Paths());
   std::string old(3, '?');
-  volume->OpenSnapshot("two")->Read(whole, 0, old);
+  volume->snapshots().Open("two")->Read(whole, 0, old);
   EXPECT_EQ(old, "old");
-  for (const char* name : {"two", "before", "one"}) volume->DeleteSnapshot(name);
+  for (const char* name : {"two", "before", "one"}) volume->snapshots().Delete(name);
   EXPECT_EQ(Check(), "");
 }
 
@@ -430,10 +434,10 @@ TEST_F(DamagedDisk, AScrubReadsInLargeRequestsWhileWritesAndCheckpointsGoOn) {
   Meddler meddler([&] {
     if (++calls % 20 != 0) return;
     written_bytes += volume->Write({}, file, random.Below(23) * kMiB, random.Bytes(kMiB));
-    volume->store().Checkpoint();
+    volume->store().maintenance().Checkpoint();
   });
   const uint64_t free_bytes = volume->space().available_bytes;
-  volume->Scrub(meddler);
+  volume->integrity().Scrub(meddler);
   EXPECT_GT(written_bytes, free_bytes);
 }
 

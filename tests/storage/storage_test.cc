@@ -2,8 +2,8 @@
 
 #include "base/manual_executor.h"
 #include "storage/checksum.h"
-#include "storage/ram_device.h"
-#include "storage/space_map.h"
+#include "storage/devices/ram_device.h"
+#include "storage/space/space_map.h"
 #include "storage/superblock.h"
 #include "tests/support/errors.h"
 #include "tests/support/seeds.h"

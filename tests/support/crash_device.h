@@ -6,7 +6,7 @@
 #include <string>
 #include <vector>
 
-#include "storage/ram_device.h"
+#include "storage/devices/ram_device.h"
 #include "tests/support/seeds.h"
 
 namespace epsfs {

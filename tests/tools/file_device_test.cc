@@ -1,4 +1,4 @@
-#include "storage/file_device.h"
+#include "storage/devices/file_device.h"
 
 #include <algorithm>
 #include <atomic>

@@ -5,7 +5,7 @@
 #include <csignal>
 #include <thread>
 
-#include "storage/file_device.h"
+#include "storage/devices/file_device.h"
 #include "tests/mount/fixture.h"
 
 namespace epsfs {

@@ -1,10 +1,10 @@
 // What a read sees when a transaction comes between its start and its end.
-#include "zones/contents.h"
+#include "zones/file_data.h"
 
 #include <gtest/gtest.h>
 
 #include "base/manual_executor.h"
-#include "storage/ram_device.h"
+#include "storage/devices/ram_device.h"
 #include "zones/names.h"
 
 namespace epsfs {
@@ -16,7 +16,7 @@ TEST(PendingRead, SeesTheFileAsItWasOrAsksToBeRepeated) {
   Store::Format(device, executor.environment(), {});
   Store store(device, executor.environment(), {});
   Zones::Format(store, kMiB, {.number = kRootInode, .mode = S_IFDIR, .links = 2});
-  Zones zones(store, executor.environment(), {.memory_bytes = kMiB});
+  Zones zones(store, store.reader(), executor.environment(), {.memory_bytes = kMiB});
   Inode& root = zones.inodes().Get(kRootInode);
   Inode* file = nullptr;
   {

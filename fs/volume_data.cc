@@ -1,0 +1,209 @@
+// Reading and writing regular files.
+#include "zones/file_data.h"
+
+#include <algorithm>
+#include <string>
+
+#include "base/cancellation.h"
+#include "base/error.h"
+#include "fs/operation.h"
+#include "fs/privileges.h"
+
+namespace epsfs {
+namespace {
+
+[[noreturn]] void FailTooLarge() { Fail(EFBIG, "no file can be that large"); }
+
+PendingRead StartRead(VolumeCore& volume, FilePosition from, std::span<char> out,
+                      PendingRead::Method method) {
+  const Operation operation(volume, Intent::kInspect);
+  Inode& file = operation.GetFile(from.file);
+  const bool first_try = method == PendingRead::Method::kCheapest;
+  if (first_try && !out.empty()) {
+    const Cancellation::Scope upkeep(nullptr);  // The read can still be cancelled after this.
+    operation.NoteAccess(file);
+  }
+  PendingRead read(operation.zones(), file, from.offset, out, method);
+  if (first_try) {
+    ++operation.stats().reads;
+    operation.stats().read_bytes += read.size();
+  }
+  return read;
+}
+
+// A scan fails on any damaged segment whose keys lie around the file's. A point query passes by
+// those whose Bloom filters rule its key out, and those that a newer block hides.
+size_t ReadAroundDamage(VolumeCore& volume, FilePosition from, std::span<char> out) {
+  const Operation operation(volume, Intent::kInspect);
+  const Inode& file = operation.GetFile(from.file);
+  size_t done = 0;
+  while (done < out.size()) {
+    const uint64_t offset = from.offset + done;
+    const size_t size = std::min(out.size() - done, kFileBlockBytes - (offset % kFileBlockBytes));
+    PendingRead read(operation.zones(), file, offset, out.subspan(done, size),
+                     PendingRead::Method::kCheapest);
+    if (read.size() == 0) break;
+    read.Finish();
+    done += read.size();
+  }
+  return done;
+}
+
+void NoteWrite(const Operation& operation, Transaction& transaction, const Caller& caller,
+               Inode& file, bool clear_setid) {
+  DropPrivileges(transaction, caller, file, clear_setid);
+  MarkModified(transaction, file, operation.Now());
+}
+
+// Writes as much as one batch takes, and returns how much that was.
+size_t WritePiece(VolumeCore& volume, const Caller& caller, FilePosition to, std::string_view bytes,
+                  WriteOptions options) {
+  const Operation operation(volume, Intent::kChange);
+  Inode& file = operation.GetFile(to.file);
+  if (bytes.empty()) return 0;
+  const uint64_t offset = options.append ? file.attributes().size_bytes : to.offset;
+  if (offset >= kMaxFileBytes) FailTooLarge();
+  bytes = bytes.substr(0, kMaxFileBytes - offset);
+  operation.zones().SplitBeforeWrite(file, offset, bytes.size());
+  if (bytes.size() > volume.atomic_write_bytes()) {
+    bytes = bytes.substr(0, volume.atomic_write_bytes() - (offset % kFileBlockBytes));
+  }
+
+  Transaction transaction(operation.zones());
+  const Urgency urgency = WriteBytes(transaction, file, offset, bytes);
+  if (!options.keep_attributes)
+    NoteWrite(operation, transaction, caller, file, options.clear_setid);
+  transaction.Commit(urgency);
+  ++operation.stats().writes;
+  operation.stats().written_bytes += bytes.size();
+  return bytes.size();
+}
+
+// Does as much as one batch takes, and returns the offset that it came to.
+uint64_t AllocatePiece(const Operation& operation, const Caller& caller, Inode& file,
+                       uint64_t offset, uint64_t end, AllocateOptions options) {
+  const uint64_t sectors_before = file.attributes().sectors();
+  Transaction transaction(operation.zones());
+  switch (options.mode) {
+    case AllocateMode::kAllocate:
+      end = ReserveHoles(transaction, file, offset, end);
+      break;
+    case AllocateMode::kPunchHole:
+      PunchHole(transaction, file, offset, end);
+      break;
+    case AllocateMode::kZeroRange:
+      ZeroRange(transaction, file, offset, end);
+      break;
+  }
+  Urgency urgency = options.mode == AllocateMode::kPunchHole ? Urgency::kFree : Urgency::kRearrange;
+  if (file.attributes().sectors() > sectors_before) urgency = Urgency::kGrow;
+  if (!options.keep_size && end > file.attributes().size_bytes) ResizeFile(transaction, file, end);
+  NoteWrite(operation, transaction, caller, file, options.clear_setid);
+  transaction.Commit(urgency);
+  return end;
+}
+
+// Calls `piece` with the bytes done so far until it does none, or all are done. A failure after the
+// first piece only ends it early.
+template <typename Piece>
+uint64_t InPieces(uint64_t total_bytes, const Piece& piece) {
+  uint64_t done = 0;
+  try {
+    for (uint64_t step = piece(done); step != 0; step = done < total_bytes ? piece(done) : 0) {
+      done += step;
+    }
+  } catch (const std::exception&) {
+    if (done == 0) throw;
+  }
+  return done;
+}
+
+// How much of a copy is possible, or throws if none is allowed.
+uint64_t ClampCopy(VolumeCore& volume, FilePosition from, FilePosition to, uint64_t length_bytes) {
+  const Operation operation(volume, Intent::kChange);
+  const uint64_t size = operation.GetFile(from.file).attributes().size_bytes;
+  operation.GetFile(to.file);
+  length_bytes = std::min(length_bytes, SaturatingSub(size, from.offset));
+  if (length_bytes == 0) return 0;
+  if (to.offset >= kMaxFileBytes) FailTooLarge();
+  length_bytes = std::min(length_bytes, kMaxFileBytes - to.offset);
+  if (from.file == to.file && from.offset < to.offset + length_bytes &&
+      to.offset < from.offset + length_bytes) {
+    Fail(EINVAL, "a copy cannot overlap its source");
+  }
+  return length_bytes;
+}
+
+}  // namespace
+
+size_t Volume::Read(InodeNumber file, uint64_t offset, std::span<char> out) {
+  PendingRead read = StartRead(*core_, {file, offset}, out, PendingRead::Method::kCheapest);
+  try {
+    if (read.Finish()) return read.size();
+    PendingRead again = StartRead(*core_, {file, offset}, out, PendingRead::Method::kSnapshot);
+    again.Finish();
+    return again.size();
+  } catch (const Error& error) {
+    if (error.code() != EIO) throw;
+    return ReadAroundDamage(*core_, {file, offset}, out);
+  }
+}
+
+size_t Volume::Write(const Caller& caller, InodeNumber file, uint64_t offset,
+                     std::string_view bytes, WriteOptions options) {
+  return InPieces(bytes.size(), [&](uint64_t done) {
+    return WritePiece(*core_, caller, {file, offset + done}, bytes.substr(done), options);
+  });
+}
+
+void Volume::Allocate(const Caller& caller, InodeNumber file, uint64_t offset,
+                      uint64_t length_bytes, AllocateOptions options) {
+  if (length_bytes == 0) Fail(EINVAL, "the range is empty");
+  if (offset > kMaxFileBytes || length_bytes > kMaxFileBytes - offset) FailTooLarge();
+  const uint64_t end = offset + length_bytes;
+
+  const Operation operation(*core_, Intent::kChange);
+  Inode& inode = operation.GetFile(file);
+  if (options.mode == AllocateMode::kPunchHole) {
+    options.keep_size = true;
+  } else {
+    store().RequireRoom(BytesToReserve(operation.reader(), inode, offset, end));
+  }
+  while (offset < end) offset = AllocatePiece(operation, caller, inode, offset, end, options);
+}
+
+std::optional<uint64_t> Volume::Seek(InodeNumber file, uint64_t offset, SeekTarget target) {
+  const Operation operation(*core_, Intent::kInspect);
+  const Inode& inode = operation.GetFile(file);
+  if (offset >= inode.attributes().size_bytes) return std::nullopt;
+  if (target == SeekTarget::kData) return FindData(operation.reader(), inode, offset);
+  return FindHole(operation.reader(), inode, offset);
+}
+
+uint64_t Volume::Copy(const Caller& caller, FilePosition from, FilePosition to,
+                      uint64_t length_bytes, WriteOptions options) {
+  if (options.append) Fail(EBADF, "a copy cannot append");
+  length_bytes = ClampCopy(*core_, from, to, length_bytes);
+  if (length_bytes == 0) return 0;
+
+  std::string buffer;
+  return InPieces(length_bytes, [&](uint64_t done) -> uint64_t {
+    if (done > 0) Cancellation::NoteProgress(done);
+    const uint64_t source = from.offset + done;
+    const uint64_t end = from.offset + length_bytes;
+    const uint64_t data = std::min(Seek(from.file, source, SeekTarget::kData).value_or(end), end);
+    if (data > source) {
+      const Operation operation(*core_, Intent::kChange);
+      AllocatePiece(operation, caller, operation.GetFile(to.file), to.offset + done,
+                    to.offset + (data - from.offset),
+                    {.mode = AllocateMode::kPunchHole, .clear_setid = options.clear_setid});
+      return data - source;
+    }
+    const uint64_t hole = std::min(Seek(from.file, source, SeekTarget::kHole).value_or(end), end);
+    buffer.resize(std::clamp<uint64_t>(hole - source, 1, atomic_write_bytes()));
+    buffer.resize(Read(from.file, source, buffer));
+    return Write(caller, to.file, to.offset + done, buffer, options);
+  });
+}
+
+}  // namespace epsfs

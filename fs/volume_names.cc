@@ -1,0 +1,253 @@
+// Looking up, making, removing and changing names.
+#include "zones/names.h"
+
+#include "base/codec.h"
+#include "base/error.h"
+#include "fs/operation.h"
+#include "fs/privileges.h"
+#include "zones/file_data.h"
+
+namespace epsfs {
+namespace {
+
+bool IsDots(std::string_view name) { return name == "." || name == ".."; }
+
+[[noreturn]] void Refuse(int code, std::string_view name, const char* why) {
+  Fail(code, "\"{}\" {}", Escape(name), why);
+}
+
+// Null if there is no such name. "." and ".." give `dots_code`.
+Inode* FindName(const Operation& operation, Name name, int dots_code) {
+  if (!IsEntryName(name.text)) {
+    if (name.text.size() > kMaxNameBytes) {
+      Fail(ENAMETOOLONG, "a name takes at most {} bytes", kMaxNameBytes);
+    }
+    if (IsDots(name.text)) Refuse(dots_code, name.text, "is a reserved name");
+    Refuse(name.text.empty() ? ENOENT : EINVAL, name.text, "is no valid name");
+  }
+  return operation.inodes().FindChild(name.directory, name.text);
+}
+
+Inode& GetName(const Operation& operation, Name name, int dots_code) {
+  Inode* inode = FindName(operation, name, dots_code);
+  if (inode == nullptr) Refuse(ENOENT, name.text, "does not exist");
+  return *inode;
+}
+
+Name FreeName(const Operation& operation, InodeNumber directory, std::string_view text) {
+  const Name name{operation.GetLiveDirectory(directory), text};
+  if (FindName(operation, name, EEXIST) != nullptr) Refuse(EEXIST, text, "exists");
+  return name;
+}
+
+// What is asked of a new inode.
+struct Blueprint {
+  uint32_t mode = 0;
+  uint64_t device = 0;
+  std::string_view target;
+  std::string_view contents;
+  Masking masking = Masking::kInherited;
+};
+
+Inode& Build(Transaction& transaction, const Caller& caller, Name name, const Blueprint& blueprint,
+             Timestamp now) {
+  Inode& inode = CreateInode(transaction, name,
+                             {.mode = blueprint.mode,
+                              .device = blueprint.device,
+                              .accessed = now,
+                              .modified = now,
+                              .changed = now,
+                              .born = now},
+                             blueprint.target);
+  if (blueprint.contents.size() > transaction.zones().zone_bytes()) {
+    transaction.Relocate(inode, &name.directory, name.text,
+                         true);  // While there is nothing to move.
+  }
+  if (!blueprint.contents.empty()) WriteBytes(transaction, inode, 0, blueprint.contents);
+  InheritFromParent(transaction, caller, inode, blueprint.masking);
+  if (!name.text.empty()) MarkModified(transaction, name.directory, now);
+  return inode;
+}
+
+Attributes BuildAndPin(const Operation& operation, const Caller& caller, Name name,
+                       const Blueprint& blueprint) {
+  Transaction transaction(operation.zones());
+  const Inode& inode = Build(transaction, caller, name, blueprint, operation.Now());
+  transaction.Pin(inode);
+  transaction.Commit(Urgency::kGrow);
+  ++operation.stats().creates;
+  return inode.attributes();
+}
+
+// Whether the inode may be removed, or replaced, by a call that is meant for a directory or not.
+void RequireRemovable(const Inode& inode, std::string_view name, bool as_directory) {
+  if (inode.attributes().is_directory() != as_directory) {
+    Refuse(as_directory ? ENOTDIR : EISDIR, name,
+           as_directory ? "is no directory" : "is a directory");
+  }
+  if (inode.record.entries != 0) Refuse(ENOTEMPTY, name, "is not empty");
+}
+
+void Remove(const Operation& operation, Name name, bool as_directory, int dots_code) {
+  Inode& inode = GetName(operation, name, dots_code);
+  RequireRemovable(inode, name.text, as_directory);
+  const Timestamp now = operation.Now();
+  Transaction transaction(operation.zones());
+  RemoveName(transaction, inode, name);
+  MarkChanged(transaction, inode, now);
+  MarkModified(transaction, name.directory, now);
+  transaction.Commit(Urgency::kFree);
+  operation.cookies().NoteRemoved(name.directory.number(), name.text);
+  ++operation.stats().removes;
+}
+
+// In the order in which Linux finds fault.
+void RequireRenamable(const Inode& subject, Name from, const Inode* other, Name to,
+                      RenameMode mode) {
+  const bool exchange = mode == RenameMode::kExchange;
+  if (other != nullptr && mode == RenameMode::kNoReplace) Refuse(EEXIST, to.text, "exists");
+  if (other == nullptr && exchange) Refuse(ENOENT, to.text, "does not exist");
+  if (subject.attributes().is_directory() && IsWithin(to.directory, subject)) {
+    Refuse(EINVAL, from.text, "cannot move into itself");
+  }
+  if (other == nullptr || other == &subject) return;
+  if (other->attributes().is_directory() && IsWithin(from.directory, *other)) {
+    Refuse(exchange ? EINVAL : ENOTEMPTY, to.text, "holds what is to take its place");
+  }
+  if (!exchange) RequireRemovable(*other, to.text, subject.attributes().is_directory());
+}
+
+}  // namespace
+
+std::optional<Attributes> Volume::Lookup(InodeNumber directory, std::string_view name) {
+  const Operation operation(*core_, Intent::kInspect);
+  ++operation.stats().lookups;
+  if (name == ".") return operation.Pin(operation.Get(directory));
+  Inode& parent = operation.GetDirectory(directory);
+  if (name == "..") return operation.Pin(parent.standalone() ? parent : *parent.parent);
+  const Inode* inode = FindName(operation, {parent, name}, EINVAL);
+  if (inode == nullptr) return std::nullopt;
+  return operation.Pin(*inode);
+}
+
+void Volume::Forget(InodeNumber inode, uint64_t pins) {
+  Operation(*core_, Intent::kRelease).zones().Unpin(inode, pins);
+}
+
+Attributes Volume::Create(const Caller& caller, InodeNumber directory, std::string_view name,
+                          uint32_t mode, uint64_t device) {
+  const uint32_t type = (mode & S_IFMT) == 0 ? S_IFREG : mode & S_IFMT;
+  const bool is_device = S_ISCHR(type) || S_ISBLK(type);
+  if (!is_device && !S_ISREG(type) && !S_ISFIFO(type) && !S_ISSOCK(type)) {
+    Refuse(S_ISDIR(type) ? EPERM : EINVAL, name, "cannot be created with that type");
+  }
+  const Operation operation(*core_, Intent::kChange);
+  return BuildAndPin(operation, caller, FreeName(operation, directory, name),
+                     {.mode = type | (mode & ALLPERMS), .device = is_device ? device : 0});
+}
+
+bool Volume::CreateWhole(const Caller& caller, InodeNumber directory, std::string_view name,
+                         std::string_view contents, const AttributeChanges& initial) {
+  if (contents.size() > atomic_write_bytes())
+    Refuse(E2BIG, name, "is too large to be made at once");
+  const Operation operation(*core_, Intent::kChange);
+  const Name place{operation.GetLiveDirectory(directory), name};
+  if (FindName(operation, place, EEXIST) != nullptr) return false;
+  const Timestamp now = operation.Now();
+  Transaction transaction(operation.zones());
+  Inode& file = Build(transaction, caller, place,
+                      {.mode = S_IFREG | (initial.mode.value_or(0644) & ALLPERMS),
+                       .contents = contents,
+                       .masking = initial.mode ? Masking::kNone : Masking::kInherited},
+                      now);
+  ApplyChanges(transaction, file, initial, now);
+  transaction.Commit(Urgency::kGrow);
+  ++operation.stats().creates;
+  operation.stats().written_bytes += contents.size();
+  return true;
+}
+
+Attributes Volume::MakeDirectory(const Caller& caller, InodeNumber directory, std::string_view name,
+                                 uint32_t permissions) {
+  const Operation operation(*core_, Intent::kChange);
+  return BuildAndPin(operation, caller, FreeName(operation, directory, name),
+                     {.mode = S_IFDIR | (permissions & (ACCESSPERMS | S_ISVTX))});
+}
+
+Attributes Volume::MakeSymlink(const Caller& caller, InodeNumber directory, std::string_view name,
+                               std::string_view target) {
+  if (target.empty()) Refuse(ENOENT, name, "needs a target");
+  if (target.size() > kMaxSymlinkBytes) Refuse(ENAMETOOLONG, name, "has too long a target");
+  if (target.find('\0') != std::string_view::npos) Refuse(EINVAL, name, "has a NUL in its target");
+  const Operation operation(*core_, Intent::kChange);
+  return BuildAndPin(operation, caller, FreeName(operation, directory, name),
+                     {.mode = S_IFLNK | ACCESSPERMS, .target = target});
+}
+
+Attributes Volume::CreateTemporary(const Caller& caller, InodeNumber directory,
+                                   uint32_t permissions) {
+  const Operation operation(*core_, Intent::kChange);
+  return BuildAndPin(operation, caller, {operation.GetLiveDirectory(directory), ""},
+                     {.mode = S_IFREG | (permissions & ALLPERMS)});
+}
+
+Attributes Volume::Link(InodeNumber inode, InodeNumber directory, std::string_view name) {
+  const Operation operation(*core_, Intent::kChange);
+  Inode& subject = operation.Get(inode);
+  const Name added = FreeName(operation, directory, name);
+  if (subject.attributes().is_directory()) Refuse(EPERM, name, "cannot be a link to a directory");
+  if (subject.orphan() && !subject.temporary()) Refuse(ENOENT, name, "would name a deleted file");
+  if (subject.attributes().links >= kMaxLinks) Refuse(EMLINK, name, "would be one link too many");
+  const Timestamp now = operation.Now();
+  Transaction transaction(operation.zones());
+  AddName(transaction, subject, added);
+  MarkChanged(transaction, subject, now);
+  MarkModified(transaction, added.directory, now);
+  transaction.Pin(subject);
+  transaction.Commit(Urgency::kGrow);
+  ++operation.stats().creates;
+  return subject.attributes();
+}
+
+void Volume::Unlink(InodeNumber directory, std::string_view name) {
+  const Operation operation(*core_, Intent::kChange);
+  Remove(operation, {operation.GetDirectory(directory), name}, false, EISDIR);
+}
+
+void Volume::RemoveDirectory(InodeNumber directory, std::string_view name) {
+  const Operation operation(*core_, Intent::kChange);
+  Remove(operation, {operation.GetDirectory(directory), name}, true,
+         name == "." ? EINVAL : ENOTEMPTY);
+}
+
+void Volume::Rename(const Caller& caller, InodeNumber from_directory, std::string_view from_name,
+                    InodeNumber to_directory, std::string_view to_name, RenameOptions options) {
+  const bool exchange = options.mode == RenameMode::kExchange;
+  if (exchange && options.whiteout) Fail(EINVAL, "an exchange leaves no name for a whiteout");
+  const Operation operation(*core_, Intent::kChange);
+  const Name from{operation.GetDirectory(from_directory), from_name};
+  const Name to{operation.GetLiveDirectory(to_directory), to_name};
+  Inode& subject = GetName(operation, from, EBUSY);
+  Inode* other = FindName(operation, to, EBUSY);
+  RequireRenamable(subject, from, other, to, options.mode);
+  if (other == &subject) return;
+
+  const Timestamp now = operation.Now();
+  Transaction transaction(operation.zones());
+  if (exchange) {
+    ExchangeNames(transaction, subject, from, *other, to);
+  } else {
+    if (other != nullptr) RemoveName(transaction, *other, to);
+    ChangeName(transaction, subject, from, to);
+  }
+  if (options.whiteout) Build(transaction, caller, from, {.mode = S_IFCHR}, now);
+  MarkChanged(transaction, subject, now);
+  if (other != nullptr) MarkChanged(transaction, *other, now);
+  MarkModified(transaction, from.directory, now);
+  MarkModified(transaction, to.directory, now);
+  transaction.Commit(options.whiteout ? Urgency::kGrow : Urgency::kRearrange);
+  operation.cookies().NoteRemoved(from_directory, from_name);
+  ++operation.stats().renames;
+}
+
+}  // namespace epsfs

@@ -1,0 +1,111 @@
+#include "journal/engine.h"
+
+#include <algorithm>
+#include <utility>
+
+#include "base/error.h"
+#include "journal/recovery.h"
+#include "journal/snapshots/lone_snapshot.h"
+
+namespace epsfs {
+namespace {
+
+// A store that makes no commits by the log has none that other I/O could delay.
+Duration ThrottledInterval(const StoreOptions& opened_with, Duration commit_interval) {
+  return opened_with.logged && !opened_with.read_only ? commit_interval : Duration::max();
+}
+
+}  // namespace
+
+std::unique_ptr<Engine> OpenEngine(Device& device, const Environment& environment,
+                                   const StoreOptions& options) {
+  // 1. Find the last checkpoint. Each opening starts a new epoch, so that no frame of the log that
+  // recovery cuts off can ever be taken for a new one.
+  FailStopDevice probe(device, environment, options.read_only);
+  const Superblock superblock = ReadSuperblock(probe);
+  const CommitMark mark = CommitMark::Read(probe, superblock);
+  Superblock next = superblock;
+  next.epoch = std::max(superblock.epoch, mark.epoch) + 1;
+  auto engine = std::make_unique<Engine>(device, environment, options, next);
+
+  // 2. Load that checkpoint: the space that it uses, and the crowns of its trees.
+  Manifest manifest = NarrowToSnapshot(
+      Manifest::Read(superblock.manifest, superblock.geometry, engine->segments), options.snapshot);
+  engine->state.Publish(OpenCheckpoint(superblock, manifest, engine->segments, engine->allocator));
+  engine->losses = manifest.losses;
+  if (!engine->losses.empty() && !options.repairing) {
+    FailDamaged("a repair of {} was cut short: fsck.epsfs -y finishes it", device.name());
+  }
+
+  // 3. Replay the log into memory. After a receive that was cut short, the log holds only more of
+  // that receive, and is left out.
+  const bool half_received = manifest.catalog->restore_point() != nullptr;
+  LogPosition end = superblock.log_start;
+  if (!half_received && (options.replay || !options.read_only)) {
+    Recovery recovery{.device = engine->device,
+                      .environment = environment,
+                      .superblock = superblock,
+                      .mark = mark,
+                      .segments = engine->segments,
+                      .allocator = engine->allocator,
+                      .losses = options.repairing ? &engine->losses : nullptr};
+    end = recovery.FindEnd();
+    engine->replayed_groups = recovery.Replay(end, engine->state, engine->reader);
+  }
+  engine->committer.StartAt(end);
+  engine->checkpointer.StartFrom(std::move(manifest));
+  if (options.read_only) return engine;
+
+  // 4. Make all of that durable. After a crash, the superblock that freed the space which is about
+  // to be reused may still be in the drive's cache, so a flush comes first.
+  if (!superblock.clean) engine->device.Flush();
+  if (half_received) engine->snapshots.ReturnToRestorePoint();
+  engine->checkpointer.Amend({.losses = options.repairing ? &engine->losses : nullptr});
+  if (!superblock.clean) engine->background.SuspectGarbage();
+  return engine;
+}
+
+Engine::Engine(Device& raw_device, Environment store_environment, StoreOptions store_options,
+               Superblock superblock)
+    : environment(std::move(store_environment)),
+      options(std::move(store_options)),
+      opened(std::move(superblock)),
+      limits(opened.geometry, options.memory_bytes),
+      device(raw_device, environment, options.read_only),
+      throttle(device, environment.clock, ThrottledInterval(options, options.commit_interval)),
+      segments(throttle.ordinary(), environment, opened.geometry),
+      allocator(opened.geometry),
+      cache(segments, environment, limits.cache_bytes),
+      binder(MediumOn(throttle.urgent()), limits.bind_request_bytes),
+      state(allocator, binder, opened.geometry, limits),
+      reader(state, cache, opened.geometry),
+      marker(throttle.urgent(), environment, opened),
+      committer({device, throttle, state, binder, marker}, opened, options.logged),
+      retirement(allocator, [this] { trimmer.NoteFreed(); }),
+      checkpointer({device, environment, MediumOn(throttle.ordinary()), cache, segments, state,
+                    committer, retirement},
+                   opened),
+      snapshots(*this),
+      admission({environment.clock, allocator, state, checkpointer, retirement}, opened.geometry),
+      trimmer({device, environment, allocator, admission, write_mutex},
+              options.discard && !options.read_only),
+      background({device, throttle, environment, state, binder, committer, checkpointer},
+                 opened.geometry, options.commit_interval),
+      writer({device, environment, MediumOn(throttle.ordinary()), opened.geometry, limits, state,
+              reader, checkpointer, admission, background, write_mutex}) {}
+
+Medium Engine::MediumOn(Device& lane) {
+  return {lane, allocator, environment.executor, opened.codec};
+}
+
+void Engine::Reconfigure(const StoreOptions& changed) {
+  const Limits new_limits(opened.geometry, changed.memory_bytes);
+  cache.SetCapacity(new_limits.cache_bytes);
+  binder.SetRequestBytes(new_limits.bind_request_bytes);
+  state.SetLimits(new_limits);
+  throttle.SetCommitInterval(ThrottledInterval(options, changed.commit_interval));
+  background.SetCommitInterval(changed.commit_interval);
+  trimmer.SetAutomatic(changed.discard && writer.IsOpen());
+}
+
+}  // namespace epsfs

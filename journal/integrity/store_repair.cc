@@ -1,0 +1,248 @@
+// StoreIntegrity::Repair. It makes one checkpoint as any other is made, with nothing overwritten
+// and the superblock last: the trees less what is lost, a space map made from them, and the same
+// log.
+#include <set>
+
+#include "base/error.h"
+#include "betree/integrity/salvage.h"
+#include "betree/walk.h"
+#include "journal/engine.h"
+#include "journal/integrity/store_check.h"
+#include "journal/recovery.h"
+
+namespace epsfs {
+namespace {
+
+constexpr auto kHeal = SegmentReader::Healing::kHeal;
+
+class StoreRepair {
+ public:
+  StoreRepair(Device& device, const Environment& environment, Findings& findings)
+      : environment_(environment),
+        findings_(findings),
+        device_(device, environment, false),
+        superblock_(ReadSuperblock(device_)),
+        reader_(device_, environment, superblock_.geometry),
+        allocator_(superblock_.geometry),
+        manifest_{.space_map = SpaceMap(superblock_.geometry)} {}
+
+  bool Run(RepairScope scope) {
+    for (const std::string& fault : InspectSuperblocks(device_, superblock_)) {
+      findings_.Corrected(fault + "; written anew");
+    }
+    // As on any opening, the superblock must be durable before the space that it freed is reused.
+    device_.Flush();
+    if (!ChooseCheckpoint()) return false;
+    const bool catalog_is_lost = !ReadCatalog();
+    CheckTrees();
+    // The losses of the log are found again when it is replayed.
+    Losses in_log;
+    Recovery recovery{device_, environment_, superblock_, CommitMark::Read(device_, superblock_),
+                      reader_, allocator_,   &in_log};
+    recovery.FindEnd();
+    const std::vector<Casualty> casualties = SortOutSnapshots();
+    if (recovery.lost_bindings > 0) {
+      findings_.Problem(fmt::format("the log binds {} lost segments", recovery.lost_bindings));
+    }
+    const bool loses = catalog_is_lost || !casualties.empty() || !manifest_.losses.empty() ||
+                       !in_log.empty() || recovery.lost_bindings > 0;
+    if (loses && scope == RepairScope::kLossless) {
+      device_.Flush();
+      return false;
+    }
+    for (const auto& [name, how] : casualties)
+      findings_.Damaged(fmt::format("/{}/{}", kSnapshotsName, name), how);
+    Commit();
+    return true;
+  }
+
+ private:
+  struct Casualty {
+    std::string snapshot;
+    std::string_view how;
+  };
+  // It is in each tree from its birth up to the one that it was found in.
+  struct Lost {
+    Pointer pointer;
+    CheckpointNumber found_in{};
+    bool can_stay = false;
+  };
+
+  std::optional<Manifest> ReadRoots(const Superblock& superblock) {
+    return Manifest::ReadRoots(superblock, reader_);
+  }
+
+  bool HasBothCrowns(const std::optional<Manifest>& manifest) {
+    return manifest && std::ranges::all_of(manifest->crowns, [&](const Pointer& crown) {
+             return reader_.Inspect(crown).raw.has_value();
+           });
+  }
+
+  // Going back one checkpoint, if its space has not been reused, loses less than a whole tree.
+  bool ChooseCheckpoint() {
+    reader_.Inspect(superblock_.manifest, kHeal).Report("manifest", findings_);
+    std::optional<Manifest> chosen = ReadRoots(superblock_);
+    if (!HasBothCrowns(chosen)) {
+      const std::optional<Superblock> previous = ReadPreviousSuperblock(device_, superblock_);
+      if (auto older = previous ? ReadRoots(*previous) : std::nullopt; HasBothCrowns(older)) {
+        findings_.Problem("the root of the last checkpoint is lost; using the one before");
+        chosen = std::move(older);
+        chosen->losses.CutHistory();
+        superblock_.manifest = previous->manifest;
+        // The next number but one has the useless slots, and leaves those of the good one alone.
+        superblock_.checkpoint = Next(superblock_.checkpoint);
+        superblock_.clean = true;  // The log follows on from what is lost.
+      }
+    }
+    if (!chosen) {
+      findings_.Problem("no checkpoint has a manifest left, so the trees cannot be found");
+      return false;
+    }
+    manifest_ = std::move(*chosen);
+    return true;
+  }
+
+  // False if it is lost.
+  bool ReadCatalog() {
+    if (!manifest_.catalog_pointer) return true;
+    try {
+      catalog_ = Catalog::Decode(reader_.Read(manifest_.catalog_pointer));
+    } catch (const Error& error) {
+      findings_.Problem(fmt::format("every snapshot is lost with their catalog: {}", error.what()));
+      return false;
+    }
+    if (const Catalog::Entry* restore_point = catalog_.restore_point()) {
+      manifest_.crowns = restore_point->crowns;
+      catalog_.entries.pop_back();
+      received_in_part_ = true;
+      superblock_.clean = true;  // The log follows on from what is given up.
+    }
+    return true;
+  }
+
+  // A snapshot keeps its lost segments, which give EIO. One that has lost a node cannot be kept,
+  // since nobody could tell what deleting it frees. Returns those that are newly harmed.
+  std::vector<Casualty> SortOutSnapshots() {
+    // Nor can one whose lost segment lies outside the volume, or under one that the log binds.
+    for (Lost& lost : lost_in_snapshots_) {
+      lost.pointer.ForEachExtent(
+          [&](Extent extent) { lost.can_stay &= allocator_.IsFree(extent); });
+    }
+    std::vector<Casualty> casualties;
+    const Catalog before = catalog_;
+    catalog_.lost_segments.clear();
+    std::erase_if(catalog_.entries, [&](const Catalog::Entry& entry) {
+      bool harmed = false;
+      for (const auto& [pointer, found_in, can_stay] : lost_in_snapshots_) {
+        if (entry.checkpoint < pointer.birth || entry.checkpoint > found_in) continue;
+        if (!can_stay) {
+          casualties.push_back({entry.name, "the snapshot has lost its structure, and is deleted"});
+          return true;
+        }
+        harmed |= !before.IsLost(pointer);
+        catalog_.lost_segments.emplace(pointer.address(), pointer.checksum);
+      }
+      if (harmed)
+        casualties.push_back(
+            {entry.name, "parts of the snapshot cannot be read; epsfs scrub names them"});
+      return false;
+    });
+    return casualties;
+  }
+
+  void CheckTrees() {
+    const std::optional<Manifest> old = CheckManifest(superblock_, reader_, kHeal, findings_);
+    SpaceTally tally(old ? old->space_map.used().bytes() : 0, findings_);
+    const auto claim = [&](const Pointer& pointer) { return tally.Claim(pointer); };
+    for (const Index index : kIndexes) {
+      const auto lose = [&](const Pointer& pointer, const LostKeys& keys) {
+        lost_in_snapshots_.push_back({pointer, CheckpointNumber{UINT64_MAX}, keys.can_stay});
+        lost_.emplace(pointer.address(), pointer.checksum);
+        manifest_.losses.Add(index, keys);
+      };
+      TreeChecker(reader_, kHeal, findings_, NameOf(index), {.claim = claim, .lose = lose})
+          .CheckTree(manifest_.crowns[index]);
+    }
+    for (auto entry = catalog_.entries.rbegin(); entry != catalog_.entries.rend(); ++entry) {
+      const auto lose = [&](const Pointer& pointer, const LostKeys& keys) {
+        lost_in_snapshots_.push_back({pointer, entry->checkpoint, keys.can_stay});
+      };
+      for (const Index index : kIndexes) {
+        TreeChecker(reader_, kHeal, findings_, NameOf(*entry, index),
+                    {.claim = claim,
+                     .lose = lose,
+                     .skip = [&](const Pointer& pointer) { return tally.Has(pointer); }})
+            .CheckTree(entry->crowns[index]);
+      }
+    }
+    if (old) {
+      for (const std::string& line : tally.Compare(old->space_map)) findings_.Corrected(line);
+      for (const Pointer& page : old->space_map.pages()) tally.Claim(page);
+    }
+    if (manifest_.catalog_pointer) tally.Claim(manifest_.catalog_pointer);
+    tally.Claim(superblock_.manifest);
+    old_space_ = tally.used();
+    // The trees of a receive that was cut short are in no tally, and in use until the commit.
+    if (old && received_in_part_) abandoned_space_ = old->space_map.used();
+  }
+
+  void Commit() {
+    // A segment may be lost because one that the log binds has taken its space.
+    for (const ExtentSet* space : {&old_space_, &abandoned_space_}) {
+      space->ForEachIn(kEverywhere, [&](Extent extent) { allocator_.ClaimWhatIsFree(extent); });
+    }
+    superblock_.checkpoint = Next(superblock_.checkpoint);
+    Reservation reservation(allocator_);
+    SegmentWriter writer({device_, allocator_, environment_.executor, superblock_.codec},
+                         reservation);
+    Salvager salvager(
+        {reader_, writer, manifest_.space_map, superblock_.checkpoint, [&](const Pointer& pointer) {
+           return lost_.contains({pointer.address(), pointer.checksum});
+         }});
+    for (Pointer& crown : manifest_.crowns) crown = salvager.Salvage(crown);
+    for (const Catalog::Entry& entry : catalog_.entries) {
+      for (const Pointer& crown : entry.crowns) {
+        WalkPointers(reader_, crown, [&](const Pointer& pointer) {
+          if (manifest_.space_map.used().Holding(pointer.address())) return false;
+          manifest_.space_map.Add(pointer);
+          return true;
+        });
+      }
+    }
+    manifest_.catalog_pointer = {};
+    manifest_.catalog = std::make_shared<Catalog>(catalog_);
+    manifest_.Write(writer, superblock_);
+    writer.Finish();
+    CommitSuperblock(device_, superblock_);
+  }
+
+  const Environment environment_;
+  Findings& findings_;
+  FailStopDevice device_;
+  Superblock superblock_;
+  SegmentReader reader_;
+  Allocator allocator_;
+  Manifest manifest_;
+  std::set<std::pair<uint64_t, uint64_t>> lost_;  // Addresses and checksums.
+  Catalog catalog_;
+  std::vector<Lost> lost_in_snapshots_;  // Or perhaps only in the live trees.
+  bool received_in_part_ = false;
+  ExtentSet old_space_;
+  ExtentSet abandoned_space_;
+};
+
+}  // namespace
+
+bool StoreIntegrity::Repair(Device& device, const Environment& environment, RepairScope scope,
+                            Findings& findings) {
+  return StoreRepair(device, environment, findings).Run(scope);
+}
+
+const Losses& StoreIntegrity::losses() const { return engine_.losses; }
+
+void StoreIntegrity::ForgetLosses() const {
+  engine_.losses = {};
+  engine_.checkpointer.Amend({.losses = &engine_.losses});
+}
+
+}  // namespace epsfs

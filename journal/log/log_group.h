@@ -1,0 +1,69 @@
+// A group is the unit of the log: the records of some whole batches, replayed all or not at all.
+// That lets a record be struck out while its group is open, if a later one in it does away with its
+// effect: a block that is rewritten, deleted or late-bound in time is never logged.
+//
+//   record: byte (2 * type + index), and by type:
+//     0 message    1 rangecast: key begin, key end    2 move: key from, key to
+//     3 binding: segment reference, which lies under the rangecast before it
+//
+// No key here shares a prefix with the one before; the group is compressed as a whole.
+#pragma once
+
+#include <functional>
+#include <variant>
+#include <vector>
+
+#include "journal/log/late_binding.h"
+
+namespace epsfs {
+
+// Records are numbered from 1, across groups.
+enum class RecordNumber : uint64_t { kNone = 0 };
+
+// Not thread-safe.
+class LogGroup {
+ public:
+  using Action = std::variant<Cell, KeyRange, PrefixMove, std::shared_ptr<Binding>>;
+
+  // Calls `visit` with each record of an encoded group. Throws EIO if one is malformed.
+  static void Decode(std::string_view raw, const std::function<void(Index, Action)>& visit);
+  // Every binding in it must be bound.
+  void Encode(std::string& raw) const;
+
+  // No less than what the action takes in the log.
+  static uint64_t BytesOf(const Action& action);
+
+  // Makes sure that this many more records can be added with no allocation of the group's own.
+  void Reserve(size_t records);
+  RecordNumber Add(Index index, Action action);
+  // Says that `later` builds on `earlier`, so that whatever strikes out the one strikes out both.
+  void Chain(RecordNumber earlier, RecordNumber later);
+  // False if it is too late, because the record is in an earlier group.
+  bool StrikeOut(RecordNumber number);
+
+  // Returns the records so far, and goes on as the next group.
+  LogGroup Seal();
+
+  bool empty() const { return records_.empty(); }
+  size_t records() const { return records_.size(); }
+  size_t live_records() const { return records_.size() - struck_out_; }
+  // No less than what Encode appends.
+  uint64_t bytes() const { return bytes_; }
+
+ private:
+  struct Record {
+    std::optional<Action> action;
+    uint32_t bytes = 0;
+    Index index{};
+    RecordNumber earlier = RecordNumber::kNone;
+  };
+
+  Record* Find(RecordNumber number);
+
+  uint64_t first_number_ = 1;
+  std::vector<Record> records_;
+  size_t struck_out_ = 0;
+  uint64_t bytes_ = 0;
+};
+
+}  // namespace epsfs

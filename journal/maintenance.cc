@@ -1,0 +1,75 @@
+#include "journal/maintenance.h"
+
+#include <utility>
+
+#include "base/error.h"
+#include "betree/survey.h"
+#include "journal/engine.h"
+
+namespace epsfs {
+
+void Maintenance::Checkpoint() const {
+  if (!engine_.writer.closed()) engine_.checkpointer.Checkpoint();
+}
+
+void Maintenance::DrainAllDeletes() const {
+  const Lock lock(engine_.write_mutex);
+  if (!engine_.writer.closed()) engine_.background.DrainNow();
+}
+
+void Maintenance::DrainDeletes() const {
+  if (engine_.background.has_much_garbage()) DrainAllDeletes();
+}
+
+uint64_t Maintenance::Trim(Findings& progress, uint64_t begin, uint64_t end) const {
+  if (begin >= engine_.checkpointer.superblock().geometry.volume_bytes) {
+    Fail(EINVAL, "the range starts past the end of the volume");
+  }
+  engine_.writer.RequireOpen();
+  engine_.background.SuspectGarbage();
+  DrainAllDeletes();
+  return engine_.trimmer.Trim(Extent::Between(begin, end), &progress);
+}
+
+void Maintenance::Grow(uint64_t volume_bytes) const {
+  const Lock lock(engine_.write_mutex);
+  engine_.writer.RequireOpen();
+  Geometry geometry = engine_.checkpointer.superblock().geometry;
+  const uint64_t old_bytes =
+      std::exchange(geometry.volume_bytes, RoundDown(volume_bytes, kBlockBytes));
+  if (geometry.volume_bytes == old_bytes) return;
+  if (geometry.volume_bytes < old_bytes + kMarginBytes || !geometry.Valid()) {
+    Fail(EINVAL, "{} has {} bytes, and can only grow: by at least 1 MiB, to at most 4 EiB",
+         engine_.device.name(), old_bytes);
+  }
+  engine_.device.Grow(geometry.volume_bytes);
+  engine_.checkpointer.Amend({.volume_bytes = geometry.volume_bytes});
+  // A second checkpoint, so that no superblock leads to the old end, which is about to be reused.
+  engine_.checkpointer.Checkpoint();
+  engine_.marker.MoveFarCopy(geometry);
+  engine_.segments.Extend(geometry.segments_end());
+  engine_.allocator.Extend(geometry.segments_end());
+}
+
+void Maintenance::SetLabel(std::string_view label) const {
+  RequireValidLabel(label);
+  const Lock lock(engine_.write_mutex);
+  engine_.writer.RequireOpen();
+  engine_.checkpointer.Amend({.label = std::string(label)});
+}
+
+StoreDescription Maintenance::Describe() const {
+  const Superblock superblock = engine_.checkpointer.superblock();
+  StoreDescription description{.label = superblock.label,
+                               .uuid = superblock.uuid,
+                               .format_version = kFormatVersion,
+                               .codec = superblock.codec,
+                               .geometry = superblock.geometry};
+  const std::shared_ptr<const Version> version = engine_.state.version();
+  for (const Index index : kIndexes) {
+    description.trees[index] = Survey(engine_.cache, *version->crowns[index]);
+  }
+  return description;
+}
+
+}  // namespace epsfs

@@ -1,0 +1,57 @@
+// What an administrator asks of a store as a whole: its size, its label and its free space.
+#pragma once
+
+#include <string>
+#include <string_view>
+
+#include "base/findings.h"
+#include "betree/shape.h"
+#include "journal/batch.h"
+#include "storage/compression.h"
+#include "storage/geometry.h"
+#include "storage/uuid.h"
+
+namespace epsfs {
+
+struct Engine;
+
+// A store as of its last checkpoint.
+struct StoreDescription {
+  std::string label;
+  Uuid uuid{};
+  uint32_t format_version = 0;
+  Codec codec = Codec::kNone;
+  Geometry geometry;
+  PerIndex<TreeShape> trees{};
+};
+
+// Returned by Store::maintenance. Thread-safe.
+class Maintenance {
+ public:
+  explicit Maintenance(Engine& engine) : engine_(engine) {}
+
+  // Moves every applied batch from the log into the trees, durably.
+  void Checkpoint() const;
+  // Gives back the space of deleted data, if there is enough of it to make a report of free space
+  // misleading. Writers wait meanwhile. A failure stops the store, and is left for them to report.
+  void DrainDeletes() const;
+  // Drains deletes, gives the free space from `begin` up to `end` back to the device, and returns
+  // how much that was. Throws EOPNOTSUPP if the device takes none back, and EINVAL if `begin` lies
+  // past the volume.
+  uint64_t Trim(Findings& progress, uint64_t begin = 0, uint64_t end = UINT64_MAX) const;
+  // Makes the volume, and an image, that large, durably. The log and the nodes keep their sizes.
+  // Throws EINVAL unless that is the present size or at least 1 MiB more, and ENOSPC if the device
+  // cannot follow.
+  void Grow(uint64_t volume_bytes) const;
+  // The label is durable when this returns.
+  void SetLabel(std::string_view label) const;
+  // Reads every node of both trees.
+  StoreDescription Describe() const;
+
+ private:
+  void DrainAllDeletes() const;
+
+  Engine& engine_;
+};
+
+}  // namespace epsfs

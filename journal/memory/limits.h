@@ -1,0 +1,47 @@
+// How the store shares out its memory and its log.
+#pragma once
+
+#include <algorithm>
+
+#include "storage/geometry.h"
+
+namespace epsfs {
+
+// A generation asks for a checkpoint when it reaches a target, and takes no more at twice that. Two
+// are alive during a checkpoint, so together they stay within half the memory and all of the log.
+struct Limits {
+  Limits(const Geometry& geometry, uint64_t allowed_bytes)
+      : memory_bytes(std::max(allowed_bytes, 64 * kKiB)),
+        cache_bytes(memory_bytes / 2),
+        target_memory_bytes(std::min(memory_bytes / 8, 64 * kMiB)),
+        target_log_bytes(geometry.log_bytes / 4),
+        target_indirect_bytes(TargetIndirectBytes(geometry)),
+        group_bytes(std::min(geometry.log_bytes / 8 * 3, 4 * kMiB)),
+        batch_bytes(std::min(geometry.log_bytes / 16 * 7, 16 * kMiB)),
+        bind_request_bytes(std::min({geometry.node_bytes * 4, memory_bytes / 32, 2 * kMiB})) {}
+
+  static uint64_t TargetIndirectBytes(const Geometry& geometry) {
+    return std::max(128 * geometry.node_bytes, geometry.log_bytes);
+  }
+  // No sound log moves more: it holds two generations, each up to a batch over twice its target.
+  static uint64_t ReplayedMoveBytes(const Geometry& geometry) {
+    return 8 * TargetIndirectBytes(geometry);
+  }
+
+  // A rangecast that cuts into a bound segment starts a layer, and every query searches them all.
+  static constexpr size_t kTargetLayers = 16;
+  // Bounds the time of recovery when messages are tiny, or rewrite or move the same keys.
+  static constexpr size_t kTargetReplaySteps = 400'000;
+  static constexpr size_t kGroupRecords = 1 << 16;
+
+  uint64_t memory_bytes;
+  uint64_t cache_bytes;
+  uint64_t target_memory_bytes;    // Also bounds the memory of recovery,
+  uint64_t target_log_bytes;       // and these two
+  uint64_t target_indirect_bytes;  // bound its time.
+  uint64_t group_bytes;  // A group is sealed at this size. It must hold a run that will bind late.
+  uint64_t batch_bytes;
+  uint64_t bind_request_bytes;
+};
+
+}  // namespace epsfs

@@ -1,0 +1,76 @@
+// Moving keys from one prefix to another, which is how a rename moves a file's state.
+//
+// A move first reads its keys, and renames them: that gives MovedKeys. It then has one effect,
+// which ForEachEffect spells out for everyone: a rangecast over the old prefix, and the keys under
+// the new.
+//
+// A move that fits in a batch holds its keys in memory. It is logged as its two prefixes alone, and
+// recovery reads the keys again. A larger move writes its keys to new segments as it reads them,
+// and a checkpoint then makes it durable.
+#pragma once
+
+#include <optional>
+#include <span>
+#include <vector>
+
+#include "betree/segment.h"
+#include "journal/store_reader.h"
+#include "storage/segment_writer.h"
+
+namespace epsfs {
+
+struct MovedKeys {
+  // Calls `visit` with each KeyRange to delete, and each Cell and SegmentRef to add, in order.
+  template <typename Visit>
+  void ForEachEffect(const Visit& visit) const {
+    visit(source);
+    for (const Cell& cell : cells) visit(cell);
+    if (!segments.empty()) visit(target);  // A bound segment must lie on a rangecast.
+    for (const SegmentRef& segment : segments) visit(segment);
+  }
+  bool empty() const { return cells.empty() && segments.empty(); }
+
+  Index index{};
+  PrefixMove move;
+  KeyRange source = KeyRange::WithPrefix(move.from);
+  KeyRange target = KeyRange::WithPrefix(move.to);
+  // The keys under their new prefix: in memory or, for a large move, on the device.
+  std::vector<Cell> cells;
+  std::vector<SegmentRef> segments;
+};
+
+// Reads the moves into memory, and takes their weight from `budget_bytes`. None if they weigh more.
+std::optional<std::vector<MovedKeys>> ReadMoves(const StoreReader& reader,
+                                                std::span<const Batch::IndexedMove> moves,
+                                                uint64_t& budget_bytes);
+
+// The batch with plain changes in place of its moves, which ReadMoves has read.
+Batch SpellOutMoves(const Batch& batch, std::span<const MovedKeys> moved);
+
+// The large moves of one batch, copied to new segments. Their space is freed unless they are kept.
+class LargeMoves {
+ public:
+  LargeMoves(const Medium& medium, const Geometry& geometry);
+  LargeMoves(const LargeMoves&) = delete;
+  LargeMoves& operator=(const LargeMoves&) = delete;
+  ~LargeMoves();
+
+  // False if fewer than `keep_bytes` would stay available.
+  bool Copy(const StoreReader& reader, const Batch& batch, uint64_t keep_bytes);
+  std::span<const MovedKeys> moved() const { return moved_; }
+  void Keep() { moved_.clear(); }
+  uint64_t weight() const { return weight_; }
+
+ private:
+  // Turns the cells of `moved` into segments on the device.
+  bool WriteOut(MovedKeys& moved, uint64_t keep_bytes);
+
+  const Medium medium_;
+  const Geometry geometry_;
+  Reservation reservation_;
+  std::optional<SegmentWriter> writer_;
+  std::vector<MovedKeys> moved_;
+  uint64_t weight_ = 0;
+};
+
+}  // namespace epsfs

@@ -1,0 +1,132 @@
+#include "journal/store_reader.h"
+
+#include "base/error.h"
+#include "betree/difference.h"
+#include "betree/leaf_scan.h"
+#include "journal/memory/live_state.h"
+
+namespace epsfs {
+
+namespace {
+
+[[noreturn]] void FailDeleted() { Fail(ESTALE, "the snapshot has been deleted"); }
+
+}  // namespace
+
+struct StoreReader::Source {
+  TreeView ViewOf(const Version* version, Index index) {
+    if (version == nullptr) FailDeleted();
+    return {.crown = version->crowns[index].get(),
+            .cache = &cache,
+            .read_ahead = &read_ahead[index],
+            .read_once = index == Index::kData};
+  }
+
+  const LiveState& state;
+  Cache& cache;
+  PerIndex<ReadAhead> read_ahead;
+};
+
+class Cursor::Impl {
+ public:
+  Impl(StoreReader::Source& source, Index index, KeyRange range, size_t consistent_keys)
+      : source_(source),
+        index_(index),
+        consistent_keys_(consistent_keys),
+        end_(range.end),
+        window_(std::move(range)) {
+    TakeSlice();
+  }
+
+  bool Next() {
+    while (!scan_ || !scan_->Next()) {
+      if (scan_) LeaveLeaf();
+      if (window_.empty()) return false;
+      scan_.emplace(source_.ViewOf(slice_.version.get(), index_), slice_.runs, window_.begin,
+                    window_.end);
+    }
+    ++keys_;
+    return true;
+  }
+
+  const LeafScan& scan() const { return *scan_; }
+
+ private:
+  void TakeSlice() {
+    window_.end = end_;
+    if (!window_.empty()) slice_ = source_.state.SliceOf(index_, window_, consistent_keys_);
+    keys_ = 0;
+  }
+
+  // A long scan takes a new slice now and then, since an old version keeps its space from reuse.
+  void LeaveLeaf() {
+    std::string position(scan_->end());
+    scan_.reset();
+    window_.begin = std::move(position);
+    if (window_.empty() || keys_ > consistent_keys_) TakeSlice();
+  }
+
+  StoreReader::Source& source_;
+  const Index index_;
+  const size_t consistent_keys_;
+  const std::string end_;
+  KeyRange window_;  // What is left of the slice.
+  LiveState::Slice slice_;
+  size_t keys_ = 0;  // Since the slice was taken.
+  std::optional<LeafScan> scan_;
+};
+
+Cursor::Cursor(std::unique_ptr<Impl> impl) : impl_(std::move(impl)) {}
+Cursor::Cursor(Cursor&&) noexcept = default;
+Cursor& Cursor::operator=(Cursor&&) noexcept = default;
+Cursor::~Cursor() = default;
+
+bool Cursor::Next() { return impl_->Next(); }
+std::string_view Cursor::key() const { return impl_->scan().key(); }
+std::string_view Cursor::value() const { return impl_->scan().value(); }
+
+StoreReader::StoreReader(const LiveState& state, Cache& cache, const Geometry& geometry)
+    : source_(
+          new Source{state, cache, {{ReadAhead(cache, geometry), ReadAhead(cache, geometry)}}}) {}
+
+StoreReader::~StoreReader() = default;
+
+bool StoreReader::Get(Index index, std::string_view key, std::string& value) const {
+  LiveState::Probe probe = source_->state.Find(index, key);
+  MessageFold fold;
+  std::vector<Run> bound;
+  for (RootBuffer::Probe& found : probe.buffers) {
+    if (found.cell && !fold.complete()) fold.Offer(found.cell.message());
+    if (found.bound) {
+      bound.emplace_back().casts.Add(key, KeyAfter(key));
+      bound.back().segments.push_back(std::move(*found.bound));
+    } else if (found.cast) {
+      fold.HideOlder();
+    }
+  }
+  return Lookup(source_->ViewOf(probe.version.get(), index), bound, key, fold, value);
+}
+
+Cursor StoreReader::Scan(Index index, KeyRange range, size_t consistent_keys) const {
+  return Cursor(std::make_unique<Cursor::Impl>(*source_, index, std::move(range), consistent_keys));
+}
+
+std::shared_ptr<const Version> StoreReader::version() const { return source_->state.version(); }
+
+void StoreReader::ForEachDifference(const StoreReader& other, Index index,
+                                    const std::function<void(const std::string&)>& visit,
+                                    const KeySpanTest& unwanted) const {
+  for (KeyRange window = KeyRange::All(); !window.empty();
+       window = {.begin = window.end, .end = std::string(kEndOfKeys)}) {
+    std::set<std::string> keys;
+    {  // A slow visitor must keep no space from being reused.
+      const std::array versions{version(), other.version()};
+      if (!versions[0] || !versions[1]) FailDeleted();
+      keys = KeysThatMayDiffer(source_->cache, *versions[0]->crowns[index],
+                               *versions[1]->crowns[index], window, unwanted);
+    }
+    std::ranges::for_each(keys, visit);
+  }
+}
+
+}  // namespace epsfs

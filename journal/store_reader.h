@@ -1,0 +1,71 @@
+// Queries on a store, or on one of its snapshots.
+//
+//   for (Cursor cursor = reader.Scan(index, range); cursor.Next();) Use(cursor.key());
+//
+// A query copies what it needs from the root buffers under their lock, and then reads the trees
+// with no lock. So it never waits for a writer's I/O.
+#pragma once
+
+#include <functional>
+#include <memory>
+#include <string>
+#include <string_view>
+
+#include "journal/batch.h"
+#include "storage/geometry.h"
+
+namespace epsfs {
+
+class Cache;
+class LiveState;
+struct Version;
+
+// Walks a range in key order, with read-ahead. Must not outlive its reader. Not thread-safe.
+class Cursor {
+ public:
+  class Impl;
+  explicit Cursor(std::unique_ptr<Impl> impl);
+  Cursor(Cursor&&) noexcept;
+  Cursor& operator=(Cursor&&) noexcept;
+  ~Cursor();
+
+  // Moves to the next key, or the first. False at the end. Throws EIO on reaching damage.
+  bool Next();
+  // Both are valid until the next call of Next.
+  std::string_view key() const;
+  std::string_view value() const;
+
+ private:
+  std::unique_ptr<Impl> impl_;
+};
+
+// Thread-safe. The reader of a snapshot throws ESTALE once that snapshot is deleted.
+class StoreReader {
+ public:
+  struct Source;
+
+  StoreReader(const LiveState& state, Cache& cache, const Geometry& geometry);
+  ~StoreReader();
+
+  // Replaces `value` with the key's. False if the key is absent. This reads less from the device
+  // than a scan of one key does.
+  bool Get(Index index, std::string_view key, std::string& value) const;
+  // Does no I/O itself. If the range has room for no more than `consistent_keys` keys, the cursor
+  // sees the range as it is now, whatever follows. Otherwise it may see later batches too. The call
+  // costs time in proportion to `consistent_keys`, at most.
+  Cursor Scan(Index index, KeyRange range, size_t consistent_keys = 64) const;
+  // Visits in order each key at which the two readers differ, and some at which they do not. It may
+  // leave out the keys that `unwanted` accepts. It compares only the trees, so each reader must be
+  // of a snapshot of one store, or of that store straight after a checkpoint.
+  void ForEachDifference(const StoreReader& other, Index index,
+                         const std::function<void(const std::string& key)>& visit,
+                         const KeySpanTest& unwanted = {}) const;
+
+  // The trees of the last checkpoint. Null for a snapshot that has been deleted.
+  std::shared_ptr<const Version> version() const;
+
+ private:
+  const std::unique_ptr<Source> source_;
+};
+
+}  // namespace epsfs

@@ -1,0 +1,279 @@
+// The lock is two open-file-description locks, since a long flock(2) on a block device stalls udev:
+//
+//   byte 0   held for as long as the device is open
+//   byte 1   held until the holder announces that it is closing
+#include "storage/devices/file_device.h"
+
+#include <fcntl.h>
+#include <linux/fs.h>
+#include <sys/ioctl.h>
+#include <sys/stat.h>
+
+#include <array>
+#include <chrono>
+#include <filesystem>
+#include <thread>
+#include <utility>
+
+#include "base/error.h"
+#include "base/units.h"
+#include "storage/devices/holds.h"
+
+namespace epsfs {
+namespace {
+
+constexpr off_t kOpenByte = 0;
+constexpr off_t kStayingByte = 1;
+
+// umount(2) returns before the daemon has heard of it, and kill(2) before its victim is gone.
+constexpr auto kTimeToAnnounce = std::chrono::seconds(3);
+constexpr auto kTimeToRemove = std::chrono::seconds(10);
+constexpr auto kRetryInterval = std::chrono::milliseconds(2);
+
+// Without O_NONBLOCK, opening a FIFO by mistake would hang. With it, open(2) does not wait for a
+// file server to give up its lease.
+FileDescriptor Open(const std::string& path, int flags) {
+  flags |= O_CLOEXEC | O_NOCTTY;
+  FileDescriptor file(open(path.c_str(), flags | O_NONBLOCK));
+  if (file || errno != EWOULDBLOCK) return file;
+  return FileDescriptor(static_cast<int>(TEMP_FAILURE_RETRY(open(path.c_str(), flags))));
+}
+
+// No flush of an image covers its name, and whoever made or copied it may not have synced that.
+void SyncName(const FileDescriptor& image, const std::string& path) {
+  std::error_code ignored;
+  const FileDescriptor folder =
+      Open(std::filesystem::canonical(path, ignored).parent_path(), O_RDONLY);
+  // A folder that cannot be read cannot be synced alone.
+  if ((folder ? fsync(folder.get()) : syncfs(image.get())) != 0 && errno != EINVAL &&
+      errno != EROFS) {
+    FailErrno("cannot sync the folder of {}", path);
+  }
+}
+
+void RequireFitForWriting(const FileDescriptor& device, const std::string& path) {
+  if (int read_only = 0; ioctl(device.get(), BLKROGET, &read_only) == 0 && read_only != 0) {
+    Fail(EROFS, "{} is write-protected", path);
+  }
+  // The kernel would rewrite a block's neighbours with it, and a power cut could take them along.
+  if (int sector_bytes = 0; ioctl(device.get(), BLKSSZGET, &sector_bytes) == 0 &&
+                            std::cmp_greater(sector_bytes, kBlockBytes)) {
+    Fail(EINVAL, "{} has sectors of {} bytes, and epsfs writes only to those of up to {}", path,
+         sector_bytes, kBlockBytes);
+  }
+}
+
+struct flock ByteLock(off_t byte, short type) {
+  return {.l_type = type, .l_whence = SEEK_SET, .l_start = byte, .l_len = 1};
+}
+
+bool TryLock(const FileDescriptor& file, const std::string& path, off_t byte, short type) {
+  struct flock lock = ByteLock(byte, type);
+  if (fcntl(file.get(), F_OFD_SETLK, &lock) == 0) return true;
+  if (errno != EAGAIN && errno != EACCES) FailErrno("cannot lock {}", path);
+  return false;
+}
+
+// The type of a lock that someone else holds on the byte, or F_UNLCK.
+int OthersLock(const FileDescriptor& file, off_t byte) {
+  struct flock lock = ByteLock(byte, F_WRLCK);
+  return fcntl(file.get(), F_OFD_GETLK, &lock) == 0 ? lock.l_type : F_UNLCK;
+}
+
+// Retries `succeeds` while the holder is closing or may be about to. False if it is staying.
+template <typename Attempt>
+bool OutwaitHolder(const FileDescriptor& file, const Attempt& succeeds) {
+  auto deadline = std::chrono::steady_clock::now() + kTimeToAnnounce;
+  while (!succeeds()) {
+    const auto now = std::chrono::steady_clock::now();
+    if (OthersLock(file, kStayingByte) == F_UNLCK) deadline = now + kTimeToAnnounce;
+    if (now > deadline) return false;
+    std::this_thread::sleep_for(kRetryInterval);
+  }
+  return true;
+}
+
+// An image takes its space from its host as it is written, so the host can fill up first.
+void FailIfHostIsFull(const char* verb, const std::string& path) {
+  if (errno != ENOSPC && errno != EDQUOT) return;
+  FailErrno(
+      "cannot {} {}, since the storage that holds the volume is full, and not the volume "
+      "itself; make room there, and open the volume again",
+      verb, path);
+}
+
+// Repeats pread(2) or pwrite(2) until the request is done.
+template <typename Byte, typename Call>
+void Transfer(const Call& call, const char* verb, const FileDescriptor& file,
+              const std::string& path, uint64_t offset, std::span<Byte> memory) {
+  while (!memory.empty()) {
+    const ssize_t done = call(file.get(), memory.data(), memory.size(), static_cast<off_t>(offset));
+    if (done < 0 && errno == EINTR) continue;
+    if (done < 0) FailIfHostIsFull(verb, path);
+    if (done < 0) FailErrno("cannot {} {} at byte {}", verb, path, offset);
+    if (done == 0) Fail(EIO, "cannot {} {} at byte {}: it ends before that", verb, path, offset);
+    offset += done;
+    memory = memory.subspan(done);
+  }
+}
+
+}  // namespace
+
+bool FileDevice::CreateImage(const std::string& path) {
+  const FileDescriptor image(open(path.c_str(), O_WRONLY | O_CREAT | O_EXCL | O_CLOEXEC, 0666));
+  if (!image && errno == EEXIST) return false;
+  if (!image) FailErrno("cannot create {}", path);
+  return true;
+}
+
+FileDevice::Holder FileDevice::HolderOf(const std::string& path) {
+  const int lock = OthersLock(Open(path, O_RDONLY), kOpenByte);
+  if (lock == F_UNLCK) return Holder::kNone;
+  return lock == F_RDLCK ? Holder::kReader : Holder::kWriter;
+}
+
+void FileDevice::WaitForClose(const std::string& path) {
+  const FileDescriptor file = Open(path, O_RDONLY);
+  OutwaitHolder(file, [&] { return OthersLock(file, kOpenByte) != F_WRLCK; });
+}
+
+FileDevice::FileDevice(std::string path, Access access)
+    : path_(std::move(path)), file_(Open(path_, access == Access::kWrite ? O_RDWR : O_RDONLY)) {
+  struct stat status{};
+  if (!file_ || fstat(file_.get(), &status) != 0) FailErrno("cannot open {}", path_);
+  is_block_device_ = S_ISBLK(status.st_mode);
+  if (!is_block_device_ && !S_ISREG(status.st_mode)) {
+    Fail(EINVAL, "{} is neither an image file nor a block device", path_);
+  }
+  if (access == Access::kWrite) {
+    is_block_device_ ? RequireFitForWriting(file_, path_) : SyncName(file_, path_);
+  }
+  if (access != Access::kReadSnapshot) LockVolume(access);
+  MeasureSize();
+  TryDirectIo();
+}
+
+void FileDevice::LockVolume(Access access) {
+  const short type = access == Access::kWrite ? F_WRLCK : F_RDLCK;
+  const bool locked = OutwaitHolder(file_, [&] {
+    return TryLock(file_, path_, kOpenByte, type) && TryLock(file_, path_, kStayingByte, type);
+  });
+  if (!locked) {
+    if (const auto holder = FindHolder(file_, HoldSlots::Only(kVolumeSlot))) {
+      Fail(EBUSY, "{} is in use by {}", path_, *holder);
+    }
+    Fail(EBUSY, "{} is in use: it is mounted, or another program has it open", path_);
+  }
+  TryHold(file_, kVolumeSlot);
+  Claim();
+}
+
+// A bar lasts for one removal, or one repair.
+void FileDevice::HoldSnapshot(uint32_t id) {
+  const auto deadline = std::chrono::steady_clock::now() + kTimeToRemove;
+  while (!TryHold(file_, id)) {
+    if (std::chrono::steady_clock::now() > deadline) {
+      Fail(EBUSY, "{} is busy: the snapshot is being deleted, or the volume repaired", path_);
+    }
+    std::this_thread::sleep_for(kRetryInterval);
+  }
+}
+
+SnapshotBar FileDevice::BarSnapshot(uint32_t id, std::string_view subject) {
+  const HoldSlots slots = id == kEverySnapshot ? kSnapshotSlots : HoldSlots::Only(id);
+  const auto deadline = std::chrono::steady_clock::now() + kTimeToAnnounce;
+  while (!TryBar(file_, slots)) {
+    if (std::chrono::steady_clock::now() > deadline) {
+      Fail(EBUSY, "{} is mounted, by {}; unmount it first", subject,
+           FindHolder(file_, slots).value_or("another program"));
+    }
+    std::this_thread::sleep_for(kRetryInterval);
+  }
+  return {this, [this, slots](const void*) { ReleaseSlots(file_, slots); }};
+}
+
+void FileDevice::Read(uint64_t offset, std::span<char> out) {
+  Transfer(pread, "read", file_, path_, offset, out);
+}
+
+void FileDevice::Write(uint64_t offset, std::span<const char> bytes) {
+  if (bytes.size() > SaturatingSub(size_bytes_, offset)) {
+    Fail(EIO, "cannot write {} at byte {}: it ends before that", path_, offset);
+  }
+  Transfer(pwrite, "write", file_, path_, offset, bytes);
+}
+
+void FileDevice::Flush() {
+  if (fdatasync(file_.get()) == 0) return;
+  FailIfHostIsFull("flush", path_);
+  FailErrno("cannot flush {}", path_);
+}
+
+void FileDevice::Grow(uint64_t size_bytes) {
+  MeasureSize();
+  if (size_bytes <= size_bytes_) return;
+  if (is_block_device_) {
+    Fail(ENOSPC, "{} has only {} bytes; enlarge the device first", path_, size_bytes_.load());
+  }
+  if (ftruncate(file_.get(), static_cast<off_t>(size_bytes)) != 0) {
+    FailErrno("cannot make {} {} bytes long", path_, size_bytes);
+  }
+  MeasureSize();
+}
+
+void FileDevice::Discard(uint64_t offset, uint64_t bytes) {
+  const std::array range{offset, bytes};
+  const int result = is_block_device_
+                         ? ioctl(file_.get(), BLKDISCARD, range.data())
+                         : fallocate(file_.get(), FALLOC_FL_PUNCH_HOLE | FALLOC_FL_KEEP_SIZE,
+                                     static_cast<off_t>(offset), static_cast<off_t>(bytes));
+  if (result != 0) FailErrno("cannot give back the free space of {}", path_);
+}
+
+void FileDevice::ResetImage(uint64_t size_bytes) {
+  // Growing comes first, so that a size which the host refuses costs no contents.
+  const auto size = static_cast<off_t>(size_bytes);
+  if (ftruncate(file_.get(), size) != 0 || ftruncate(file_.get(), 0) != 0 ||
+      ftruncate(file_.get(), size) != 0) {
+    FailErrno("cannot make {} {} bytes long", path_, size_bytes);
+  }
+  MeasureSize();
+  TryDirectIo();
+}
+
+void FileDevice::Claim() {
+  if (!is_block_device_) return;
+  // The kernel lets go of a device a moment after the daemon that it was mounted for has.
+  for (int attempts_left = 100;; --attempts_left) {
+    claim_ = Open(path_, O_RDONLY | O_EXCL);
+    if (claim_) return;
+    if (errno != EBUSY) FailErrno("cannot open {}", path_);
+    // There is only one claim, so the first of several readers has it for all.
+    if (OthersLock(file_, kOpenByte) == F_RDLCK) return;
+    if (attempts_left == 0)
+      Fail(EBUSY, "{} is in use: it is mounted, or the kernel holds it", path_);
+    std::this_thread::sleep_for(kRetryInterval);
+  }
+}
+
+void FileDevice::AnnounceClosing() {
+  TryLock(file_, path_, kStayingByte, F_UNLCK);
+  ReleaseSlots(file_, kSnapshotSlots);
+}
+
+void FileDevice::MeasureSize() {
+  const off_t end = lseek(file_.get(), 0, SEEK_END);
+  if (end < 0) FailErrno("cannot find the size of {}", path_);
+  size_bytes_ = RoundDown(end, kBlockBytes);
+}
+
+void FileDevice::TryDirectIo() {
+  // Some hosts refuse the flag, and others only the requests.
+  const IoBuffer block(kBlockBytes);
+  if (fcntl(file_.get(), F_SETFL, O_DIRECT) != 0 ||
+      (pread(file_.get(), block.data(), block.size(), 0) < 0 && errno == EINVAL)) {
+    fcntl(file_.get(), F_SETFL, 0);
+  }
+}
+
+}  // namespace epsfs

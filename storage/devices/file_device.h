@@ -1,0 +1,68 @@
+// A Device on an image file or a block device. It uses direct I/O where the host allows it.
+//
+// While it is open it is locked against other FileDevices, in any process: there may be one writer
+// or any number of readers. A holder that has announced that it is closing is waited for. Any
+// other is a reason to refuse, after a moment in which it may yet make that announcement. A
+// reader of one snapshot takes no part in that lock, and uses storage/devices/holds.h instead.
+#pragma once
+
+#include <atomic>
+#include <string>
+#include <utility>
+
+#include "base/file_descriptor.h"
+#include "storage/devices/locked_device.h"
+
+namespace epsfs {
+
+class FileDevice final : public LockedDevice {
+ public:
+  enum class Holder : uint8_t { kNone, kReader, kWriter };
+
+  // Makes an empty image. False if the path exists.
+  static bool CreateImage(const std::string& path);
+  // Who has the path open now. None if it cannot be read.
+  static Holder HolderOf(const std::string& path);
+  // Returns once no writer that is closing, or is about to, has the path open.
+  static void WaitForClose(const std::string& path);
+
+  // Throws EBUSY if the device is in use, and EROFS, EACCES or EPERM if access is denied. A
+  // writer makes an image's name durable.
+  FileDevice(std::string path, Access access);
+
+  std::string name() const override { return path_; }
+  uint64_t size_bytes() const override { return size_bytes_; }
+  void Read(uint64_t offset, std::span<char> out) override;
+  void Write(uint64_t offset, std::span<const char> bytes) override;
+  void Flush() override;
+  void Grow(uint64_t size_bytes) override;
+  void Discard(uint64_t offset, uint64_t bytes) override;
+  void HoldSnapshot(uint32_t id) override;
+  SnapshotBar BarSnapshot(uint32_t id, std::string_view subject) override;
+
+  bool is_block_device() const { return is_block_device_; }
+
+  // The rest is not thread-safe.
+
+  // Replaces an image's contents with a hole of that size.
+  void ResetImage(uint64_t size_bytes);
+  // A block device is claimed as it is opened, which keeps the kernel's filesystems off it. The
+  // claim has to be dropped for the kernel to mount it on our behalf. That returns false if
+  // another reader has it.
+  void Claim();
+  bool DropClaim() { return static_cast<bool>(std::exchange(claim_, {})); }
+  void AnnounceClosing() override;
+
+ private:
+  void LockVolume(Access access);
+  void MeasureSize();
+  void TryDirectIo();
+
+  const std::string path_;
+  FileDescriptor file_;
+  FileDescriptor claim_;  // Released before the locks, for whoever is waiting on those.
+  bool is_block_device_ = false;
+  std::atomic<uint64_t> size_bytes_ = 0;
+};
+
+}  // namespace epsfs

@@ -1,0 +1,12 @@
+# Only librbd's headers are needed here. The library is loaded when a volume asks for it.
+find_path(RBD_INCLUDE_DIR rbd/librbd.h)
+add_library(epsfs_rbd STATIC rbd_device.cc)
+target_link_libraries(epsfs_rbd PUBLIC epsfs_storage)
+if(EPSFS_RBD AND RBD_INCLUDE_DIR)
+  target_sources(epsfs_rbd PRIVATE api.cc image.cc lock.cc)
+  target_compile_definitions(epsfs_rbd PUBLIC EPSFS_HAS_RBD)
+  target_include_directories(epsfs_rbd SYSTEM PRIVATE ${RBD_INCLUDE_DIR})
+  target_link_libraries(epsfs_rbd PRIVATE ${CMAKE_DL_LIBS})
+else()
+  message(STATUS "Building without volumes on Ceph")
+endif()

@@ -1,0 +1,224 @@
+#include "storage/devices/throttle.h"
+
+#include <algorithm>
+#include <utility>
+
+#include "base/units.h"
+
+namespace epsfs {
+namespace {
+
+using Seconds = std::chrono::duration<double>;
+
+// A commit starts half an interval after a change, and has the other six windows to finish in: two
+// for the requests that are in flight, one for the drive's cache, two for itself and one to spare.
+constexpr int kWindowsPerInterval = 12;
+constexpr Duration kLongestSlice = std::chrono::seconds(10);
+constexpr double kAssumedBytesPerSecond = 2e6;
+constexpr double kLeastWindowBytes = 32 * kKiB;
+constexpr double kMostWindowBytes = 1024 * kGiB;
+// A drive may take a short burst faster than it can sustain, so a sample vouches for no more than
+// this many times its own size.
+constexpr uint64_t kMostExtrapolation = 4;
+constexpr uint64_t kHurryDivisor = 8;
+
+uint64_t ClampWindow(double bytes) {
+  return static_cast<uint64_t>(std::clamp(bytes, kLeastWindowBytes, kMostWindowBytes));
+}
+
+}  // namespace
+
+WindowGauge::WindowGauge(Duration commit_interval)
+    : slice_(std::min(commit_interval / kWindowsPerInterval, kLongestSlice)),
+      latency_(slice_),
+      window_bytes_(ClampWindow(kAssumedBytesPerSecond * Seconds(slice_).count())) {}
+
+void WindowGauge::Observe(const Sample& sample) {
+  if (sample.elapsed <= Duration::zero()) {  // Work that takes no time holds nothing up.
+    window_bytes_ = ClampWindow(kMostWindowBytes);
+    return;
+  }
+  latency_ = std::min(latency_, sample.elapsed);
+  const Seconds allowed = slice_ + latency_;
+  const auto window_at = [&](Duration time) {
+    return ClampWindow(static_cast<double>(sample.bytes) * (allowed / time));
+  };
+  // A drive with a cache also works while it seems idle. So only the busy time proves it slow, and
+  // only the whole time proves it fast.
+  if (sample.busy > allowed) {
+    window_bytes_ = std::min(window_bytes_, window_at(sample.busy));
+  } else {
+    const uint64_t most_bytes =
+        std::max(kMostExtrapolation * sample.bytes, sample.held_back ? 2 * window_bytes_ : 0);
+    window_bytes_ = std::max(window_bytes_, std::min(window_at(sample.elapsed), most_bytes));
+  }
+}
+
+// Room in the window for one piece of an ordinary request.
+class Throttle::Slot {
+ public:
+  Slot(Throttle& throttle, Direction Throttle::* direction, uint64_t wanted_bytes)
+      : throttle_(throttle), direction_(throttle.*direction) {
+    Lock lock(throttle.mutex_);
+    for (;; lock.Wait(throttle.room_)) {
+      const uint64_t limit_bytes = throttle.LimitOf(direction_);
+      bytes_ = std::min(wanted_bytes, limit_bytes);
+      direction_.held_back |= direction_.ordinary_bytes + wanted_bytes > limit_bytes;
+      if (direction_.ordinary_bytes + bytes_ <= limit_bytes) break;
+    }
+    queue_bytes_ = direction_.ordinary_bytes += bytes_;
+  }
+  Slot(const Slot&) = delete;
+  Slot& operator=(const Slot&) = delete;
+  ~Slot() {
+    const Lock lock(throttle_.mutex_);
+    direction_.ordinary_bytes -= bytes_;
+    throttle_.room_.notify_all();
+  }
+
+  uint64_t bytes() const { return bytes_; }
+  // What was in flight when this piece started, the piece included.
+  uint64_t queue_bytes() const { return queue_bytes_; }
+
+ private:
+  Throttle& throttle_;
+  Direction& direction_;
+  uint64_t bytes_ = 0;
+  uint64_t queue_bytes_ = 0;
+};
+
+// Keeps the busy clock running for one write or flush.
+class Throttle::Busy {
+ public:
+  explicit Busy(Throttle& throttle) : throttle_(throttle) {
+    const Lock lock(throttle.mutex_);
+    start_ = throttle.Now();
+    ++throttle.busy_requests_;
+  }
+  Busy(const Busy&) = delete;
+  Busy& operator=(const Busy&) = delete;
+  ~Busy() {
+    const Lock lock(throttle_.mutex_);
+    throttle_.Now();
+    --throttle_.busy_requests_;
+  }
+
+  Moment start() const { return start_; }
+
+ private:
+  Throttle& throttle_;
+  Moment start_;
+};
+
+Throttle::Hurry::Hurry(Throttle& throttle) : throttle_(throttle) {
+  const Lock lock(throttle.mutex_);
+  ++throttle.hurries_;
+}
+
+Throttle::Hurry::~Hurry() {
+  const Lock lock(throttle_.mutex_);
+  --throttle_.hurries_;
+  throttle_.room_.notify_all();
+}
+
+void Throttle::Lane::Read(uint64_t offset, std::span<char> out) {
+  for (size_t done = 0; done < out.size();) {
+    done += throttle_.ReadPiece(offset + done, out.subspan(done));
+  }
+}
+
+void Throttle::Lane::Write(uint64_t offset, std::span<const char> bytes) {
+  for (size_t done = 0; done < bytes.size();) {
+    done += throttle_.WritePiece(offset + done, bytes.subspan(done), urgent_);
+  }
+}
+
+void Throttle::Lane::Flush() {
+  const Lock lock(throttle_.flush_mutex_);
+  throttle_.Flush();
+}
+
+Throttle::Throttle(Device& device, const Clock& clock, Duration commit_interval)
+    : device_(device),
+      clock_(clock),
+      window_bytes_(WindowGauge(commit_interval).window_bytes()),
+      reads_{.gauge = WindowGauge(commit_interval)},
+      writes_{.gauge = WindowGauge(commit_interval)} {}
+
+void Throttle::SetCommitInterval(Duration commit_interval) {
+  const Lock lock(mutex_);
+  reads_.gauge = writes_.gauge = WindowGauge(commit_interval);
+  window_bytes_ = writes_.gauge.window_bytes();
+}
+
+uint64_t Throttle::LimitOf(const Direction& direction) const {
+  return RoundUp(direction.gauge.window_bytes() / (hurries_ > 0 ? kHurryDivisor : 1), kBlockBytes);
+}
+
+Throttle::Moment Throttle::Now() {
+  const Duration now = clock_.Now();
+  if (busy_requests_ > 0) last_moment_.busy += now - last_moment_.real;
+  last_moment_.real = now;
+  return last_moment_;
+}
+
+size_t Throttle::ReadPiece(uint64_t offset, std::span<char> out) {
+  const Slot slot(*this, &Throttle::reads_, out.size());
+  const Duration start = clock_.Now();
+  device_.Read(offset, out.first(slot.bytes()));
+  const Duration elapsed = clock_.Now() - start;
+  const Lock lock(mutex_);
+  reads_.gauge.Observe({.bytes = slot.queue_bytes(),
+                        .elapsed = elapsed,
+                        .busy = elapsed,
+                        .held_back = std::exchange(reads_.held_back, false)});
+  return slot.bytes();
+}
+
+bool Throttle::HasWrittenWindow(bool urgent) const {
+  const Lock lock(mutex_);
+  return unflushed_bytes_ >= (urgent ? writes_.gauge.window_bytes() : LimitOf(writes_));
+}
+
+size_t Throttle::WritePiece(uint64_t offset, std::span<const char> bytes, bool urgent) {
+  std::optional<Slot> slot;
+  if (!urgent) bytes = bytes.first(slot.emplace(*this, &Throttle::writes_, bytes.size()).bytes());
+  if (HasWrittenWindow(urgent)) {
+    const Lock lock(flush_mutex_);
+    if (HasWrittenWindow(urgent)) Flush();
+  }
+  const Busy busy(*this);
+  device_.Write(offset, bytes);
+  const Lock lock(mutex_);
+  unflushed_bytes_ += bytes.size();
+  if (!unflushed_since_ || busy.start().real < unflushed_since_->real) {
+    unflushed_since_ = busy.start();
+  }
+  return bytes.size();
+}
+
+// Each flush is one sample: the bytes that it made durable, and the time from their first write.
+void Throttle::Flush() {
+  const Busy busy(*this);
+  WindowGauge::Sample sample;
+  std::optional<Moment> since;
+  {
+    const Lock lock(mutex_);
+    sample.bytes = std::exchange(unflushed_bytes_, 0);
+    sample.held_back = std::exchange(writes_.held_back, false);
+    since = std::exchange(unflushed_since_, std::nullopt);
+  }
+  device_.Flush();
+  const Lock lock(mutex_);
+  const Moment end = Now();
+  const Moment previous_end = std::exchange(last_flush_end_, end);
+  if (!since) return;
+  // While the previous flush ran, the drive may have worked on that sample or on this one. So that
+  // time counts against a larger window, and not towards a smaller one.
+  sample.elapsed = end.real - since->real;
+  sample.busy = end.busy - std::max(since->busy, previous_end.busy);
+  writes_.gauge.Observe(sample);
+  window_bytes_ = writes_.gauge.window_bytes();
+}
+
+}  // namespace epsfs

@@ -1,0 +1,128 @@
+// Keeps a drive's backlog short, so that a commit never waits long behind other I/O.
+//
+// Take a drive of 5 MB/s and a commit interval of one second. A checkpoint that hands that drive
+// 12 MiB at once, into its queue or its write cache, holds up the next commit for over two seconds.
+// So the throttle measures the *window*: how many bytes the drive gets through in a twelfth of the
+// interval. It keeps at most a window of reads and a window of writes in flight, and flushes the
+// drive whenever a window has been written. On a fast drive the window is larger than any request,
+// and the throttle changes nothing.
+#pragma once
+
+#include <atomic>
+#include <condition_variable>
+#include <optional>
+
+#include "base/environment.h"
+#include "base/mutex.h"
+#include "storage/devices/device.h"
+
+namespace epsfs {
+
+// Estimates a drive's window from the time that its work takes. It starts by assuming a slow drive.
+// Not thread-safe.
+class WindowGauge {
+ public:
+  struct Sample {
+    uint64_t bytes = 0;
+    Duration elapsed{};      // From the start of the work to its end.
+    Duration busy{};         // The part of `elapsed` that the drive surely spent on this work.
+    bool held_back = false;  // More would have been asked of the drive, but for the window.
+  };
+
+  explicit WindowGauge(Duration commit_interval);
+
+  void Observe(const Sample& sample);
+  uint64_t window_bytes() const { return window_bytes_; }
+
+ private:
+  Duration slice_;    // The time that a window may take, beyond the drive's latency.
+  Duration latency_;  // The least time that any work has taken.
+  uint64_t window_bytes_;
+};
+
+// Thread-safe.
+class Throttle {
+ public:
+  // While a Hurry exists, a commit is due, and ordinary requests get an eighth of their window.
+  class Hurry {
+   public:
+    explicit Hurry(Throttle& throttle);
+    Hurry(const Hurry&) = delete;
+    Hurry& operator=(const Hurry&) = delete;
+    ~Hurry();
+
+   private:
+    Throttle& throttle_;
+  };
+
+  Throttle(Device& device, const Clock& clock, Duration commit_interval);
+
+  // The device for what a commit has to write. These writes never wait for others. Whoever makes
+  // them must limit their amount by window_bytes().
+  Device& urgent() { return urgent_; }
+  // The device for all other I/O. A request is cut to the window, and waits for room in it.
+  Device& ordinary() { return ordinary_; }
+
+  // The window for writes. It takes no lock.
+  uint64_t window_bytes() const { return window_bytes_; }
+  void SetCommitInterval(Duration commit_interval);
+
+ private:
+  class Lane final : public Device {
+   public:
+    Lane(Throttle& throttle, bool urgent) : throttle_(throttle), urgent_(urgent) {}
+
+    std::string name() const override { return throttle_.device_.name(); }
+    uint64_t size_bytes() const override { return throttle_.device_.size_bytes(); }
+    bool writable() const override { return throttle_.device_.writable(); }
+    void Read(uint64_t offset, std::span<char> out) override;
+    void Write(uint64_t offset, std::span<const char> bytes) override;
+    void Flush() override;
+
+   private:
+    Throttle& throttle_;
+    const bool urgent_;
+  };
+  // The state of either reads or writes.
+  struct Direction {
+    WindowGauge gauge;
+    uint64_t ordinary_bytes = 0;  // In flight.
+    bool held_back = false;       // Since the last sample.
+  };
+  // A moment by two clocks: the real one, and one that runs only while a write or flush does.
+  struct Moment {
+    Duration real{};
+    Duration busy{};
+  };
+  class Slot;
+  class Busy;
+
+  // Each of these two transfers a first piece of the request, and returns that piece's size.
+  size_t ReadPiece(uint64_t offset, std::span<char> out);
+  size_t WritePiece(uint64_t offset, std::span<const char> bytes, bool urgent);
+  bool HasWrittenWindow(bool urgent) const;
+  void Flush() REQUIRES(flush_mutex_);
+  uint64_t LimitOf(const Direction& direction) const REQUIRES(mutex_);
+  Moment Now() REQUIRES(mutex_);
+
+  Device& device_;
+  const Clock& clock_;
+  Lane urgent_{*this, true};
+  Lane ordinary_{*this, false};
+  std::atomic<uint64_t> window_bytes_;
+
+  Mutex flush_mutex_;  // Held during a flush, and taken before `mutex_`.
+  mutable Mutex mutex_;
+  std::condition_variable room_;
+  Direction reads_ GUARDED_BY(mutex_);
+  Direction writes_ GUARDED_BY(mutex_);
+  size_t hurries_ GUARDED_BY(mutex_) = 0;
+  size_t busy_requests_ GUARDED_BY(mutex_) = 0;
+  Moment last_moment_ GUARDED_BY(mutex_);
+  Moment last_flush_end_ GUARDED_BY(mutex_);
+  // The writes that have finished since the last flush began, and when the earliest of them began.
+  uint64_t unflushed_bytes_ GUARDED_BY(mutex_) = 0;
+  std::optional<Moment> unflushed_since_ GUARDED_BY(mutex_);
+};
+
+}  // namespace epsfs

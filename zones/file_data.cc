@@ -1,0 +1,261 @@
+#include "zones/file_data.h"
+
+#include <algorithm>
+#include <array>
+#include <vector>
+
+#include "zones/holes.h"
+#include "zones/reserved.h"
+
+namespace epsfs {
+namespace {
+
+// A streak this long is bound late (the paper's section 3).
+constexpr uint64_t kLateBindingBlocks = kMiB / kFileBlockBytes;
+
+// What a batch needs beside its blocks: holes, and the records of the file and its ancestors.
+constexpr uint64_t kBatchOverheadBytes = 32 * kKiB;
+constexpr uint64_t kBlockOverheadBytes = kMaxPrefixBytes + 64;
+
+constexpr size_t kReservedRangesPerBatch = 32;
+constexpr std::array<char, kFileBlockBytes> kZeros{};
+
+BlockRange BlocksTouching(uint64_t begin, uint64_t end) {
+  return {.begin = begin / kFileBlockBytes, .end = DivideUp(end, kFileBlockBytes)};
+}
+
+BlockRange BlocksWithin(uint64_t begin, uint64_t end) {
+  return {.begin = DivideUp(begin, kFileBlockBytes), .end = end / kFileBlockBytes};
+}
+
+void ExtendStreak(Transaction& transaction, Inode& file, const Prefix& prefix, uint64_t begin,
+                  uint64_t end) {
+  Streak& streak = file.streak;
+  const uint64_t moves = transaction.zones().moves();
+  // Moving any of its ancestors in the zone has changed the keys that were written.
+  if (streak.end != begin || (!file.record.zone_root && streak.moves != moves)) {
+    streak = {.begin = begin, .moves = moves};
+  }
+  streak.end = end;
+  const BlockRange run = BlocksWithin(streak.begin, streak.end);
+  if (run.size() < kLateBindingBlocks) return;
+  transaction.batch().BindLate(Index::kData, prefix.Blocks(run.begin, run.end), run.size(),
+                               kFileBlockBytes);
+  streak.begin = run.end * kFileBlockBytes;
+}
+
+bool IsHole(const StoreReader& store, const Inode& file, uint64_t block) {
+  return HoleCursor(store, file, block).Next().begin <= block;
+}
+
+// The blocks of which the file has no bytes outside the range.
+BlockRange BlocksEmptied(const Inode& file, uint64_t begin, uint64_t end) {
+  const uint64_t size = file.attributes().size_bytes;
+  return BlocksWithin(begin, end < size ? end : std::max(end, RoundUp(size, kFileBlockBytes)));
+}
+
+// The bytes must lie in one block.
+void ZeroPartOfBlock(Transaction& transaction, const Inode& file, uint64_t begin, uint64_t end) {
+  end = std::min(end, file.attributes().size_bytes);
+  const uint64_t block = begin / kFileBlockBytes;
+  if (begin >= end || IsHole(transaction.zones().reader(), file, block)) return;
+  transaction.batch().Patch(Index::kData, PrefixOf(file).Block(block), begin % kFileBlockBytes,
+                            {kZeros.data(), end - begin});
+}
+
+void DeleteBlocks(Transaction& transaction, const Prefix& prefix, BlockRange blocks) {
+  const Zones& zones = transaction.zones();
+  const uint64_t most_deletes = zones.options().rangecast ? 1 : MaxBlocksPerBatch(zones.store());
+  if (blocks.size() > most_deletes) {
+    transaction.batch().Rangecast(Index::kData, prefix.Blocks(blocks.begin, blocks.end));
+    return;
+  }
+  for (uint64_t block = blocks.begin; block < blocks.end; ++block) {
+    transaction.batch().Delete(Index::kData, prefix.Block(block));
+  }
+}
+
+// Leaves it to the caller to charge the ancestors.
+void Erase(Transaction& transaction, Inode& file, uint64_t begin, uint64_t end) {
+  const uint64_t size = file.attributes().size_bytes;
+  if (begin >= std::min(end, size)) return;
+  if (end >= size) end = RoundUp(size, kFileBlockBytes);
+  file.streak = {};
+
+  const uint64_t head_end = std::min(end, RoundUp(begin, kFileBlockBytes));
+  ZeroPartOfBlock(transaction, file, begin, head_end);
+  ZeroPartOfBlock(transaction, file, std::max(head_end, RoundDown(end, kFileBlockBytes)), end);
+
+  BlockRange whole = BlocksWithin(begin, end);
+  whole.end = std::min(whole.end, file.record.data_end);
+  if (whole.size() == 0) return;
+  const uint64_t emptied = MarkAsHole(transaction, file, whole);
+  if (emptied == 0) return;
+  DeleteBlocks(transaction, PrefixOf(file), whole);
+  transaction.batch().ExpectGarbage(std::min(size, emptied * kFileBlockBytes));
+}
+
+}  // namespace
+
+uint64_t MaxBlocksPerBatch(const Store& store) {
+  return (store.max_batch_bytes() - kBatchOverheadBytes) / (kFileBlockBytes + kBlockOverheadBytes);
+}
+
+Urgency WriteBytes(Transaction& transaction, Inode& file, uint64_t offset, std::string_view bytes) {
+  Batch& batch = transaction.batch();
+  const uint64_t usage_before = file.record.usage_bytes();
+  const uint64_t old_size = file.attributes().size_bytes;
+  const uint64_t end = offset + bytes.size();
+  const Attributes before = file.attributes();
+  const uint64_t overwritten = MarkAsData(transaction, file, BlocksTouching(offset, end));
+  if (file.attributes().blocks != before.blocks)
+    SetReserved(transaction, file, BlocksTouching(offset, end));
+  batch.ExpectGarbage(std::min(
+      {overwritten * kFileBlockBytes, uint64_t{bytes.size()}, SaturatingSub(old_size, offset)}));
+
+  const Prefix prefix = PrefixOf(file);
+  std::string key = prefix.Block(0);
+  for (uint64_t at = offset; at < end;) {
+    const uint64_t within = at % kFileBlockBytes;
+    const std::string_view piece = bytes.substr(at - offset, kFileBlockBytes - within);
+    SetBlockOfKey(key, at / kFileBlockBytes);
+    at += piece.size();
+    if (within == 0 && (piece.size() == kFileBlockBytes || at >= old_size)) {
+      batch.Insert(Index::kData, key, piece);
+    } else {
+      batch.Patch(Index::kData, key, within, piece);
+    }
+  }
+  if (transaction.zones().options().late_binding) {
+    ExtendStreak(transaction, file, prefix, offset, end);
+  }
+  transaction.Edit(file).attributes.size_bytes = std::max(old_size, end);
+  transaction.ChargeGrowth(file, usage_before);
+  const bool allocated =
+      before.reserved_blocks != 0 && file.attributes().sectors() == before.sectors();
+  return allocated ? Urgency::kRearrange : Urgency::kGrow;
+}
+
+void PunchHole(Transaction& transaction, Inode& file, uint64_t begin, uint64_t end) {
+  const uint64_t usage_before = file.record.usage_bytes();
+  Erase(transaction, file, begin, end);
+  SetReserved(transaction, file, BlocksWithin(begin, end));
+  transaction.ChargeGrowth(file, usage_before);
+}
+
+void ZeroRange(Transaction& transaction, Inode& file, uint64_t begin, uint64_t end) {
+  const BlockRange emptied = BlocksEmptied(file, begin, end);
+  const auto keeps_data = [&](uint64_t block) {
+    return (block < emptied.begin || block >= emptied.end) &&
+           !IsHole(transaction.zones().reader(), file, block);
+  };
+  BlockRange holes = BlocksTouching(begin, end);
+  holes = {.begin = holes.begin + (keeps_data(holes.begin) ? 1 : 0),
+           .end = holes.end - (keeps_data(holes.end - 1) ? 1 : 0)};
+  const uint64_t usage_before = file.record.usage_bytes();
+  Erase(transaction, file, begin, end);
+  SetReserved(transaction, file, holes, {&holes, 1});
+  transaction.ChargeGrowth(file, usage_before);
+}
+
+uint64_t ReserveHoles(Transaction& transaction, Inode& file, uint64_t begin, uint64_t end) {
+  BlockRange blocks = BlocksTouching(begin, end);
+  std::vector<BlockRange> ranges;
+  HoleCursor holes(transaction.zones().reader(), file, blocks.begin);
+  for (BlockRange hole = holes.Next(); hole.begin < blocks.end; hole = holes.Next()) {
+    ranges.push_back(hole.Within(blocks));
+    if (ranges.size() == kReservedRangesPerBatch) blocks.end = ranges.back().end;
+    if (hole.end >= blocks.end) break;
+  }
+  SetReserved(transaction, file, blocks, ranges);
+  return std::min(end, blocks.end * kFileBlockBytes);
+}
+
+void ResizeFile(Transaction& transaction, Inode& file, uint64_t size_bytes) {
+  const uint64_t usage_before = file.record.usage_bytes();
+  Erase(transaction, file, size_bytes, kMaxFileBytes);
+  if (size_bytes <= file.attributes().size_bytes) {
+    SetReserved(transaction, file,
+                {.begin = DivideUp(size_bytes, kFileBlockBytes), .end = BlockRange::kEndless});
+  }
+  transaction.Edit(file).attributes.size_bytes = size_bytes;
+  transaction.ChargeGrowth(file, usage_before);
+}
+
+void EraseContents(Transaction& transaction, const Inode& inode) {
+  const Record& record = inode.record;
+  Batch& batch = transaction.batch();
+  const Prefix prefix = PrefixOf(inode);
+  // Nothing is left below a directory, but Pac-Man can eat the messages that emptied it.
+  const bool sweep = record.reach != 0 && transaction.zones().options().rangecast;
+  if (sweep || record.has_own_metadata()) {
+    batch.Rangecast(Index::kMetadata, prefix.Everything());
+  }
+  if (sweep) batch.Rangecast(Index::kData, prefix.Everything());
+  DeleteBlocks(transaction, prefix, {.begin = 0, .end = record.data_end});
+  batch.ExpectGarbage(record.usage_bytes() - record.subtree_bytes);
+}
+
+std::optional<uint64_t> FindData(const StoreReader& store, const Inode& file, uint64_t offset) {
+  const uint64_t block = offset / kFileBlockBytes;
+  const BlockRange hole = HoleCursor(store, file, block).Next();
+  if (hole.begin > block) return offset;
+  if (hole.end == BlockRange::kEndless) return std::nullopt;
+  return hole.end * kFileBlockBytes;
+}
+
+uint64_t FindHole(const StoreReader& store, const Inode& file, uint64_t offset) {
+  const BlockRange hole = HoleCursor(store, file, offset / kFileBlockBytes).Next();
+  return std::clamp(hole.begin * kFileBlockBytes, offset, file.attributes().size_bytes);
+}
+
+uint64_t BytesToReserve(const StoreReader& store, const Inode& file, uint64_t begin, uint64_t end) {
+  const BlockRange blocks = BlocksTouching(begin, end);
+  uint64_t count = 0;
+  HoleCursor holes(store, file, blocks.begin);
+  for (BlockRange hole; hole.end < blocks.end;)
+    count += (hole = holes.Next()).Within(blocks).size();
+  return SaturatingSub(count, CountReserved(store, file, blocks)) * kReservedBlockBytes;
+}
+
+PendingRead::PendingRead(const Zones& zones, const Inode& file, uint64_t offset,
+                         std::span<char> out, Method method)
+    : zones_(zones),
+      commits_(zones.commits()),
+      offset_(offset),
+      out_(out.first(
+          std::min<uint64_t>(out.size(), SaturatingSub(file.attributes().size_bytes, offset)))) {
+  if (out_.empty()) return;
+  BlockRange blocks = BlocksTouching(offset, offset + out_.size());
+  blocks.end = std::min(blocks.end, file.record.data_end);
+  if (blocks.size() == 1 && method == Method::kCheapest) {
+    only_key_ = PrefixOf(file).Block(blocks.begin);
+  } else if (blocks.size() != 0) {
+    cursor_ = zones.reader().Scan(Index::kData, PrefixOf(file).Blocks(blocks.begin, blocks.end),
+                                  blocks.size());
+  }
+}
+
+bool PendingRead::Finish() {
+  if (!only_key_.empty()) {
+    std::string value;
+    if (zones_.reader().Get(Index::kData, only_key_, value)) Take(only_key_, value);
+    if (zones_.commits() != commits_) return false;
+  }
+  while (cursor_ && cursor_->Next()) Take(cursor_->key(), cursor_->value());
+  std::ranges::fill(out_.subspan(filled_), '\0');
+  return true;
+}
+
+void PendingRead::Take(std::string_view key, std::string_view value) {
+  const uint64_t start = BlockOfKey(key) * kFileBlockBytes;
+  const uint64_t begin = std::max(start, offset_ + filled_);
+  const uint64_t end =
+      std::min(start + std::min<uint64_t>(value.size(), kFileBlockBytes), offset_ + out_.size());
+  if (begin >= end) return;
+  std::ranges::fill(out_.subspan(filled_, begin - offset_ - filled_), '\0');
+  value.copy(&out_[begin - offset_], end - begin, begin - start);
+  filled_ = end - offset_;
+}
+
+}  // namespace epsfs

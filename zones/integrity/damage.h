@@ -1,0 +1,23 @@
+// From the keys that damage has put in doubt to the files that they belong to.
+#pragma once
+
+#include "base/findings.h"
+#include "journal/checkpoint/losses.h"
+#include "journal/store.h"
+#include "zones/keys.h"
+#include "zones/records.h"
+
+namespace epsfs {
+
+// What is in doubt of an inode's entries, extended attributes or reserved blocks. Null if nothing.
+const char* DoubtAboutMetadata(const Losses& losses, const Record& record, const Prefix& prefix);
+
+// Tells `findings` of each file that depends on a key that a scrub found lost. It takes no lock, so
+// a file that is renamed meanwhile may be missed, or come up twice.
+void NameDamagedFiles(const StoreReader& store, const Losses& losses, Findings& findings);
+
+// After a repair has cut off a damaged log: tells `findings` of each file that the lost changes
+// made, changed or removed, as far as `losses` show them.
+void NameFilesOfLostChanges(const StoreReader& store, const Losses& losses, Findings& findings);
+
+}  // namespace epsfs

@@ -1,0 +1,112 @@
+// The first pass. Each key is looked at alone, or beside its one other witness.
+#include "base/error.h"
+#include "zones/integrity/mender.h"
+
+namespace epsfs {
+namespace {
+
+// Throws EIO for a value that makes no sense.
+void NoteValue(Mender& mender, const ParsedKey& key, std::string_view value) {
+  if (key.kind == KeyKind::kCensus) {
+    mender.NoteNumber(InodeNumber{DecodeCensus(value).next_inode - 1});
+  } else if (key.kind == KeyKind::kSettings || key.kind == KeyKind::kHole ||
+             key.kind == KeyKind::kReserved) {
+    DecodeNumber(value, "number");
+  } else if (key.kind == KeyKind::kHome || key.kind == KeyKind::kOrphan) {
+    const Home home = DecodeHome(value);
+    const bool named = key.kind == KeyKind::kHome;
+    RequireSound(home, key.owner, named);
+    if (!home.inode && (home.name.empty() || key.owner == kRootInode)) {
+      FailDamaged("the inode index gives it a place that it cannot have");
+    }
+    mender.NoteNumber(home.directory);
+  } else if (key.kind == KeyKind::kEntry || key.kind == KeyKind::kBacklink) {
+    if (!IsEntryName(key.name)) FailDamaged("\"{}\" is no name", Escape(key.name));
+    if (key.kind == KeyKind::kEntry) mender.NoteNumber(DecodeEntry(value).number);
+  }
+}
+
+void DropWhatMakesNoSense(Mender& mender) {
+  std::string prefix;
+  const auto visit = [&](const ParsedKey& parsed, std::string_view key, std::string_view value) {
+    if (!parsed.prefix.empty() && parsed.prefix != prefix) {
+      prefix = parsed.prefix;
+      for (const Step& step : StepsOf(prefix)) mender.NoteNumber(step.inode);
+    }
+    try {
+      NoteValue(mender, parsed, value);
+    } catch (const Error& error) {
+      mender.Drop(Index::kMetadata, key);
+      if (parsed.kind == KeyKind::kEntry) mender.Mark(parsed.owner, "it has lost an entry");
+      mender.Commit(kNoInode, fmt::format("key \"{}\": {}; dropped", Escape(key), error.what()));
+    }
+  };
+  mender.Walk("keys", Index::kMetadata, KeyRange::All(), visit);
+  // Then a file's blocks may be all that tells that its number is taken.
+  if (mender.InDoubt(kCensusKey) || !mender.Has(Index::kMetadata, kCensusKey)) {
+    mender.Walk("inode numbers", Index::kData, KeyRange::All(), visit);
+  }
+}
+
+void RestoreSettingsAndRoot(Mender& mender) {
+  if (!mender.Has(Index::kMetadata, kSettingsKey)) {
+    mender.Put(kSettingsKey, EncodeNumber(kDefaultZoneBytes));
+    mender.Commit(kNoInode, "the zone size is lost; set to the default");
+  }
+  if (!mender.HomeOf(kRootInode)) {
+    mender.PutStandalone(mender.Guess(kRootInode, true));
+    mender.Mark(kRootInode, kAttributesLost);
+    mender.Commit(kRootInode, "its record is lost; made anew");
+  }
+}
+
+// Where the two disagree, the one that no loss can have touched is right.
+void IndexEntry(Mender& mender, const ParsedKey& parsed, std::string_view key, const Entry& entry) {
+  const InodeNumber number = entry.number;
+  if (const std::optional<Home> home = mender.HomeOf(number)) {
+    const bool agree = entry.inode ? home->directory == parsed.owner && home->name == parsed.name
+                                   : home->directory == kNoInode;
+    if (agree || number == kRootInode) return;
+    const bool home_in_doubt = mender.InDoubt(HomeKey(number));
+    if (home_in_doubt == mender.InDoubt(key) ? mender.Load(number) != nullptr : !home_in_doubt) {
+      return;
+    }
+  }
+  if (entry.inode) {
+    mender.PutHome(number, parsed.owner, parsed.name);
+    mender.Commit(number, "the inode index did not know its entry; corrected");
+  } else if (S_ISREG(entry.type)) {
+    mender.PutStandalone(mender.Guess(number, false));
+    mender.Mark(number, kAttributesLost);
+    mender.Commit(number, "its record is lost; made anew");
+  }
+  mender.ForgetInodes();
+}
+
+// An orphan would be reclaimed, so it stays one only if nothing speaks against that.
+void DropDoubtfulOrphans(Mender& mender) {
+  mender.Walk("orphans", Index::kMetadata, AllOrphans(),
+              [&](const ParsedKey& parsed, std::string_view key, std::string_view) {
+                const Inode* orphan = mender.Load(parsed.owner);
+                if (orphan != nullptr && orphan->orphan() && DepthOf(*orphan) <= kMaxDepth) return;
+                mender.batch().Delete(Index::kMetadata, key);
+                mender.Commit(parsed.owner, "it cannot be an orphan; no longer one");
+                mender.ForgetInodes();
+              });
+}
+
+}  // namespace
+
+void MendIndex(Mender& mender) {
+  DropWhatMakesNoSense(mender);
+  RestoreSettingsAndRoot(mender);
+  mender.Walk("inode index", Index::kMetadata, AllZones(),
+              [&](const ParsedKey& parsed, std::string_view key, std::string_view value) {
+                if (parsed.kind == KeyKind::kEntry) {
+                  IndexEntry(mender, parsed, key, DecodeEntry(value));
+                }
+              });
+  DropDoubtfulOrphans(mender);
+}
+
+}  // namespace epsfs

@@ -1,0 +1,90 @@
+// What the passes of a repair share. They keep nothing of note in memory: each fix is one batch,
+// which the next read sees, and which holds the mark of any file that it harms.
+#pragma once
+
+#include <functional>
+#include <optional>
+
+#include "journal/checkpoint/losses.h"
+#include "zones/inode_table.h"
+
+namespace epsfs {
+
+inline constexpr std::string_view kAttributesLost = "it has lost its owner, mode and times";
+
+// Not thread-safe.
+class Mender {
+ public:
+  // Ends a lossless repair at the first fix that would lose something.
+  struct BeyondScope : std::exception {};
+  using Visitor =
+      std::function<void(const ParsedKey&, std::string_view key, std::string_view value)>;
+
+  Mender(Store& store, RepairScope scope, Timestamp now, uint64_t memory_bytes, Findings& findings);
+
+  // Visits keys in order, and drops those that are not in the schema. A visit may or may not see
+  // what earlier ones changed. Inodes are valid until it ends.
+  void Walk(std::string_view phase, Index index, const KeyRange& range, const Visitor& visit);
+
+  // These throw if the device fails.
+  bool Has(Index index, std::string_view key);
+  bool HasAny(const KeyRange& range) const;  // In either index.
+  std::optional<Home> HomeOf(InodeNumber inode);
+  std::optional<Entry> EntryOf(const Inode& directory, std::string_view name);
+  // Null unless a chain of entries leads to it. Orphans count.
+  Inode* Load(InodeNumber inode);
+  // For after a change to where an inode is.
+  void ForgetInodes() { inodes_.emplace(store_.reader(), memory_bytes_); }
+
+  bool InDoubt(std::string_view metadata_key) const {
+    return store_.integrity().losses().Includes(Index::kMetadata, metadata_key);
+  }
+  bool IsMarked(InodeNumber inode) { return Has(Index::kMetadata, DamageKey(inode, "")); }
+
+  // These add to the batch.
+  void Put(std::string_view key, std::string_view value) {
+    batch_.Insert(Index::kMetadata, key, value);
+  }
+  void PutHome(InodeNumber inode, InodeNumber directory, std::string_view name);
+  void PutStandalone(const Record& record);
+  void Save(const Inode& inode);
+  // These two count as losing something. The first mark of a file is the one that stays.
+  void Drop(Index index, std::string_view key);
+  void Mark(InodeNumber inode, std::string_view how, std::string_view child = "");
+
+  void Commit();
+  // Also says what has been done.
+  void Commit(InodeNumber inode, std::string_view what);
+
+  // The record of an inode that has lost its own. Only root has access.
+  Record Guess(InodeNumber inode, bool directory) const;
+  void NoteNumber(InodeNumber inode) { next_inode_ = std::max(next_inode_, Raw(inode) + 1); }
+  // Above every number that has been noted.
+  InodeNumber next_inode() const { return InodeNumber{next_inode_}; }
+
+  Store& store() const { return store_; }
+  Batch& batch() { return batch_; }
+  Findings& findings() const { return findings_; }
+
+ private:
+  Store& store_;
+  const RepairScope scope_;
+  const Timestamp now_;
+  const uint64_t memory_bytes_;
+  Findings& findings_;
+  std::optional<InodeTable> inodes_;
+  uint64_t next_inode_ = Raw(kRootInode) + 1;
+  Batch batch_;
+  std::string value_;
+};
+
+// The passes, in order.
+
+// Drops what cannot be decoded, and makes the inode index agree with the entries.
+void MendIndex(Mender& mender);
+// Gives every key an owner, and every inode a path from the root.
+void MendTree(Mender& mender);
+// Makes each record agree with the keys under its prefix, and marks the files that are in doubt.
+void MendCounts(Mender& mender);
+
+}  // namespace epsfs

@@ -1,0 +1,162 @@
+#include "zones/integrity/zone_repair.h"
+
+#include "base/error.h"
+#include "zones/integrity/damage.h"
+#include "zones/integrity/mender.h"
+#include "zones/integrity/zone_check.h"
+#include "zones/names.h"
+
+namespace epsfs {
+namespace {
+
+// A fix can move keys to where a pass has been already.
+constexpr int kMaxRounds = 4;
+
+// The marks and the losses go only once they have been told, so a crash has them told again.
+void NameMarkedFiles(Mender& mender) {
+  Store& store = mender.store();
+  store.Sync();
+  if (store.integrity().losses().history_cut()) {
+    mender.findings().Corrected(
+        "the newest changes are lost, although some were synced; the volume is as it was before");
+    NameFilesOfLostChanges(store.reader(), store.integrity().losses(), mender.findings());
+  }
+  mender.Walk("paths", Index::kMetadata, AllDamage(),
+              [&](const ParsedKey& key, std::string_view, std::string_view how) {
+                if (!mender.HomeOf(key.owner)) return;
+                mender.findings().Damaged(PathOf(store.reader(), key.owner, key.name), how);
+              });
+  mender.batch().Rangecast(Index::kMetadata, AllDamage());
+  mender.Commit();
+  store.integrity().ForgetLosses();
+}
+
+}  // namespace
+
+Mender::Mender(Store& store, RepairScope scope, Timestamp now, uint64_t memory_bytes,
+               Findings& findings)
+    : store_(store), scope_(scope), now_(now), memory_bytes_(memory_bytes), findings_(findings) {
+  ForgetInodes();
+}
+
+void Mender::Walk(std::string_view phase, Index index, const KeyRange& range,
+                  const Visitor& visit) {
+  uint64_t keys = 0;
+  for (Cursor cursor = store_.reader().Scan(index, range, kKeysPerScan); cursor.Next();) {
+    if (keys++ % kKeysPerProgress == 0) findings_.Progress(phase, keys, 0);
+    ParsedKey key;
+    try {
+      key = ParseKey(index, cursor.key());
+    } catch (const Error& error) {
+      Drop(index, cursor.key());
+      Commit(kNoInode, fmt::format("key \"{}\": {}; dropped", Escape(cursor.key()), error.what()));
+      continue;
+    }
+    NoteNumber(key.owner);
+    visit(key, cursor.key(), cursor.value());
+    if (inodes_->over_budget()) inodes_->Trim([](Inode&) {});
+  }
+}
+
+bool Mender::Has(Index index, std::string_view key) {
+  return store_.reader().Get(index, key, value_);
+}
+
+bool Mender::HasAny(const KeyRange& range) const {
+  return store_.reader().Scan(Index::kMetadata, range, 1).Next() ||
+         store_.reader().Scan(Index::kData, range, 1).Next();
+}
+
+std::optional<Home> Mender::HomeOf(InodeNumber inode) {
+  if (!Has(Index::kMetadata, HomeKey(inode))) return std::nullopt;
+  return DecodeHome(value_);
+}
+
+std::optional<Entry> Mender::EntryOf(const Inode& directory, std::string_view name) {
+  if (!Has(Index::kMetadata, PrefixOf(directory).Entry(name))) return std::nullopt;
+  return DecodeEntry(value_);
+}
+
+Inode* Mender::Load(InodeNumber inode) {
+  try {
+    return inodes_->Find(inode, InodeTable::Orphans::kLoad);
+  } catch (const Error&) {
+    return nullptr;
+  }
+}
+
+void Mender::PutHome(InodeNumber inode, InodeNumber directory, std::string_view name) {
+  std::string home;
+  EncodePlace(directory, name, home);
+  Put(HomeKey(inode), home);
+  NoteNumber(std::max(inode, directory));
+}
+
+void Mender::PutStandalone(const Record& record) {
+  Inode inode{.record = record};
+  inode.record.zone_root = true;
+  Save(inode);
+}
+
+void Mender::Save(const Inode& inode) {
+  const std::string key = EncodeInode(inode, value_);
+  Put(key, value_);
+}
+
+void Mender::Drop(Index index, std::string_view key) {
+  if (scope_ == RepairScope::kLossless) throw BeyondScope();
+  batch_.Delete(index, key);
+}
+
+void Mender::Mark(InodeNumber inode, std::string_view how, std::string_view child) {
+  if (scope_ == RepairScope::kLossless) throw BeyondScope();
+  if (const std::string key = DamageKey(inode, child); !Has(Index::kMetadata, key)) Put(key, how);
+}
+
+// A full volume has to be repaired too, so this digs as deep as a delete does.
+void Mender::Commit() {
+  store_.Apply(batch_, Urgency::kFree);
+  batch_.Clear();
+}
+
+void Mender::Commit(InodeNumber inode, std::string_view what) {
+  Commit();
+  findings_.Corrected(
+      inode == kNoInode
+          ? std::string(what)
+          : fmt::format("{} (inode {}): {}", PathOf(store_.reader(), inode), Raw(inode), what));
+}
+
+Record Mender::Guess(InodeNumber inode, bool directory) const {
+  return {.attributes = {.number = inode,
+                         .mode = directory ? S_IFDIR | 0700U : S_IFREG | 0600U,
+                         .links = directory ? 2U : 1U,
+                         .accessed = now_,
+                         .modified = now_,
+                         .changed = now_,
+                         .born = now_}};
+}
+
+bool RepairZones(Store& store, RepairScope scope, Timestamp now, uint64_t memory_bytes,
+                 Findings& findings) {
+  const auto is_clean = [&](bool aloud) {
+    Verdict verdict(findings, aloud);
+    CheckZones(store.reader(), memory_bytes, verdict);
+    return verdict.clean();
+  };
+  try {
+    for (int round = 0; round < kMaxRounds; ++round) {
+      if (store.integrity().losses().empty() && is_clean(false)) return true;
+      Mender mender(store, scope, now, memory_bytes, findings);
+      MendIndex(mender);
+      MendTree(mender);
+      MendCounts(mender);
+      NameMarkedFiles(mender);
+    }
+  } catch (const Mender::BeyondScope&) {
+    // The check says what is left.
+  }
+  return is_clean(true);
+}
+
+}  // namespace epsfs
