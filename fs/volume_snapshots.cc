@@ -33,7 +33,7 @@ void VolumeSnapshots::RollBack(Device& device, const Environment& environment,
 Snapshot VolumeSnapshots::Receive(Device& device, const Environment& environment,
                                   ByteSource stream) {
   Store store(device, environment, {.logged = false});
-  const Snapshot snapshot = ReceiveSnapshot(store, std::move(stream));
+  Snapshot snapshot = ReceiveSnapshot(store, std::move(stream));
   store.Close();
   return snapshot;
 }

@@ -69,6 +69,7 @@ void Background::MakeWayFor(uint64_t payload_bytes) {
   const uint64_t unwritten_bytes = parts_.committer.unwritten_bytes();
   if (!IsTooMuchToCommit(unwritten_bytes + payload_bytes) || parts_.committer.synced()) return;
   const Stall stall(*this);
+  parts_.throttle.NoteHeldBack();
   RunOrStop(&Background::CommitInAHurry);
   parts_.device.RequireWritable(EROFS);
 }
@@ -81,7 +82,9 @@ void Background::Applied(uint64_t payload_bytes, uint64_t garbage_bytes) noexcep
     scheduled = ticker_.Schedule(tick());
     if (!scheduled) ticking_ = false;
   }
-  if (!scheduled || IsTooMuchToCommit(payload_bytes)) RunOrStop(&Background::CommitInAHurry);
+  const bool too_much = IsTooMuchToCommit(payload_bytes);
+  if (too_much) parts_.throttle.NoteHeldBack();
+  if (!scheduled || too_much) RunOrStop(&Background::CommitInAHurry);
   if (parts_.state.full_groups() > 0) log_writer_.Schedule();
   if (parts_.state.fullness() >= 1 && !parts_.state.checkpointing()) checkpointer_.Schedule();
 }
@@ -162,6 +165,7 @@ void Background::SuspectGarbage() {
 void Background::CatchUp() {
   parts_.binder.Pace();
   if (parts_.state.full_groups() >= kMaxFullGroups) WriteLog();
+  if (IsCommitBehind()) parts_.throttle.NoteHeldBack();
   // Bound segments first: sealing the open group early would also log a run that is being written.
   if (IsCommitBehind()) parts_.binder.BindAll();
   if (IsCommitBehind()) parts_.committer.WriteGroups(/*all=*/true);

@@ -70,6 +70,7 @@ void Committer::SyncAndStop(const std::exception& cause) noexcept {
   } catch (const std::exception&) {
     // Every later sync reports that they are lost.
   }
+  parts_.marker.WriteMark();
   parts_.device.Stop(cause);
 }
 

@@ -43,6 +43,7 @@ void Maintenance::Grow(uint64_t volume_bytes) const {
          engine_.device.name(), old_bytes);
   }
   engine_.device.Grow(geometry.volume_bytes);
+  engine_.marker.EraseFarCopy(geometry);
   engine_.checkpointer.Amend({.volume_bytes = geometry.volume_bytes});
   // A second checkpoint, so that no superblock leads to the old end, which is about to be reused.
   engine_.checkpointer.Checkpoint();

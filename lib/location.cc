@@ -101,31 +101,35 @@ Location Location::Reach(std::string_view path) const {
 Attributes Location::Make(std::string_view path, uint32_t type, const StatusChanges& status,
                           std::string_view target, uint64_t device) const {
   AttributeChanges rest = ChangesFor(status);
-  const auto [directory, name] = Split(path);
+  const Place place = Split(path);
   const Caller owner{.uid = status.uid.value_or(caller_.uid),
                      .gid = status.gid.value_or(caller_.gid)};
   const uint32_t permissions =
       status.permissions.value_or(S_ISDIR(type) ? kDirectoryPermissions : kFilePermissions);
-  Attributes made;
-  if (S_ISDIR(type)) {
-    made = volume_.MakeDirectory(owner, directory, name, permissions);
-  } else if (S_ISLNK(type)) {
-    made = volume_.MakeSymlink(owner, directory, name, target);
-  } else {
-    made = volume_.Create(owner, directory, name, type | permissions, device);
-  }
-
-  // The directory's group and default ACL have had their say, which what was given overrules.
+  const auto make = [&] {
+    if (S_ISDIR(type))
+      return volume_.MakeDirectory(owner, place.directory, place.name, permissions);
+    if (S_ISLNK(type)) return volume_.MakeSymlink(owner, place.directory, place.name, target);
+    return volume_.Create(owner, place.directory, place.name, type | permissions, device);
+  };
   rest.uid.reset();
-  if (rest.gid == made.gid) rest.gid.reset();
-  if (S_ISLNK(type) || (!rest.gid && rest.mode == (made.mode & ALLPERMS))) rest.mode.reset();
-  try {
+  if (IsEmpty(rest)) return make();
+
+  Attributes made;
+  std::exception_ptr refusal;  // It has changed nothing, so it need not cost the cached inodes.
+  Atomically([&] {
+    try {
+      made = make();
+    } catch (const Error&) {
+      refusal = std::current_exception();
+      return;
+    }
+    // The directory's group and default ACL have had their say, which what was given overrules.
+    if (rest.gid == made.gid) rest.gid.reset();
+    if (S_ISLNK(type) || (!rest.gid && rest.mode == (made.mode & ALLPERMS))) rest.mode.reset();
     if (!IsEmpty(rest)) volume_.SetAttributes(caller_, made.number, rest);
-  } catch (const Error&) {
-    Unpin(made);
-    At(directory).Remove(name);
-    throw;
-  }
+  });
+  if (refusal) std::rethrow_exception(refusal);
   return made;
 }
 
@@ -166,8 +170,8 @@ void Location::Replace(Place place, InodeNumber temporary) const {
     Unpin(volume_.Link(temporary, place.directory, spare));
     try {
       volume_.Rename(caller_, place.directory, spare, place.directory, place.name);
-    } catch (const Error& error) {
-      if (error.code() != E2BIG) volume_.Unlink(place.directory, spare);
+    } catch (...) {
+      if (!volume_.store().IsStaging()) volume_.Unlink(place.directory, spare);
       throw;
     }
   };

@@ -131,17 +131,21 @@ void Zones::Atomically(const std::function<void()>& work) {
   }
 }
 
-void Zones::Close() {
+void Zones::Close() noexcept {
   inodes_.UnpinAll();
-  for (const Inode& inode : inodes_.all()) {
-    if (inode.orphan()) untidy_.push_back(inode.number());
-  }
-  Tidy();
-  std::vector<InodeNumber> unsaved;
-  for (const Inode& inode : inodes_.all()) {
-    if (inode.record.subtree_bytes != inode.saved_subtree_bytes) unsaved.push_back(inode.number());
-  }
-  for (const InodeNumber number : unsaved) SaveCounter(inodes_.Get(number));
+  // If this fails, the next mount reclaims the orphans, and counters that drift do no harm.
+  Attempt("tidy up below", kRootInode, [&] {
+    for (const Inode& inode : inodes_.all()) {
+      if (inode.orphan()) untidy_.push_back(inode.number());
+    }
+    Tidy();
+    std::vector<InodeNumber> unsaved;
+    for (const Inode& inode : inodes_.all()) {
+      if (inode.record.subtree_bytes != inode.saved_subtree_bytes)
+        unsaved.push_back(inode.number());
+    }
+    for (const InodeNumber number : unsaved) SaveCounter(inodes_.Get(number));
+  });
   merge_candidates_.clear();
   closed_ = true;
 }

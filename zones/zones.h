@@ -43,7 +43,7 @@ class Zones {
         const ZoneOptions& options);
 
   // Drops every pin, reclaims every orphan and saves the subtree counters. Writes nothing more.
-  void Close();
+  void Close() noexcept;
 
   // Makes one batch of the transactions of `work`, which see each other's changes. If that fails,
   // every Inode is gone afterwards.

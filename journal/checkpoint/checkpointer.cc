@@ -52,7 +52,7 @@ Checkpointer::Checkpointer(const Parts& parts, const Superblock& superblock)
 void Checkpointer::StartFrom(Manifest manifest) {
   const Lock lock(mutex_);
   manifest_ = std::move(manifest);
-  Publish({});
+  Publish(superblock_, {});
 }
 
 bool Checkpointer::Holds(If condition, Drain drain) const {
@@ -199,6 +199,10 @@ void Checkpointer::Finish(Pending& pending) {
     free_all(manifest_.Write(pending.revision.writer(), next));
   }
   pending.revision.writer().Finish();
+  // Nothing may fail once the checkpoint is durable, so all allocations come first. The space stays
+  // retired for as long as the old version is the live one.
+  Superblock copy = next;
+  parts_.retirement.Add(std::move(pending.freed), pending.old_version);
   if (next.geometry.volume_bytes != superblock_.geometry.volume_bytes) {
     CommitGrownSuperblock(parts_.medium.device, superblock_, next);
   } else {
@@ -209,18 +213,17 @@ void Checkpointer::Finish(Pending& pending) {
   superblock_ = std::move(next);
   pending.cut.generation->reservation().Shrink(UINT64_MAX);
   parts_.state.Publish(pending.version);
-  parts_.retirement.Add(std::move(pending.freed), pending.old_version);
-  Publish({.checkpoints = stats().checkpoints + 1, .trees = pending.trees});
+  Publish(std::move(copy), {.checkpoints = stats().checkpoints + 1, .trees = pending.trees});
 }
 
-void Checkpointer::Publish(Stats stats) {
+void Checkpointer::Publish(Superblock copy, Stats stats) noexcept {
   uint64_t root_bytes = manifest_.space_map.raw_bytes() + manifest_.catalog_pointer.raw_bytes;
   for (const Pointer& crown : manifest_.crowns) root_bytes += crown.raw_bytes;
   overhead_bytes_ = Reserves(superblock_.geometry)
                         .CheckpointOverhead(root_bytes, !manifest_.catalog->entries.empty());
   const Lock lock(published_mutex_);
   stats_ = stats;
-  published_superblock_ = superblock_;
+  published_superblock_ = std::move(copy);
   published_catalog_ = manifest_.catalog;
 }
 

@@ -92,7 +92,8 @@ class Checkpointer {
   void FlushIntoTree(Pending& pending, Index index, Drain drain) REQUIRES(mutex_);
   void ApplyEdit(Pending& pending, CatalogEdit edit) REQUIRES(mutex_);
   void Finish(Pending& pending) REQUIRES(mutex_);
-  void Publish(Stats stats) REQUIRES(mutex_);
+  // Copies `superblock_` and the catalog for callers who must not wait. `copy` equals the first.
+  void Publish(Superblock copy, Stats stats) noexcept REQUIRES(mutex_);
 
   const Parts parts_;
   std::atomic<uint64_t> overhead_bytes_ = 0;  // Of one checkpoint.

@@ -67,6 +67,12 @@ void CommitMarker::NoteDurable(uint64_t offset) noexcept {
   if (!job_.Schedule(kMarkDelay)) WriteMark();
 }
 
+void CommitMarker::EraseFarCopy(const Geometry& geometry) {
+  const Lock lock(write_mutex_);
+  std::ranges::fill(block_.span(), '\0');
+  device_.Write(geometry.segments_end() + kMarkOffsetInMargin, block_.span());
+}
+
 void CommitMarker::MoveFarCopy(const Geometry& geometry) {
   const Lock lock(write_mutex_);
   far_margin_ = geometry.segments_end();
@@ -78,6 +84,7 @@ void CommitMarker::WriteMark() noexcept {
   bool paused = false;
   {
     const Lock note_lock(note_mutex_);
+    if (newest_.epoch == 0) return;
     words = {0, newest_.epoch, newest_.durable_offset, static_cast<uint64_t>(newest_.seconds)};
     paused = environment_.clock.Now() - newest_at_ >= kPauseBeforeFarCopy;
   }

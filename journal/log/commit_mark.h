@@ -33,14 +33,17 @@ class CommitMarker {
 
   // Called after each commit. The mark follows within a second.
   void NoteDurable(uint64_t offset) noexcept;
+  // For a volume that is about to grow to `geometry`. An earlier copy of this volume may have left
+  // a mark at the new end. It does not flush.
+  void EraseFarCopy(const Geometry& geometry);
   // For a volume that has grown. The old far margin is not written after this returns.
   void MoveFarCopy(const Geometry& geometry);
+  // Writes the mark now, if there has been a commit.
+  void WriteMark() noexcept;
   // Writes no more marks.
   void Stop() { job_.Stop(); }
 
  private:
-  void WriteMark() noexcept;
-
   Device& device_;
   const Environment& environment_;
   const uint64_t epoch_;

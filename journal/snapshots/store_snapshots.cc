@@ -154,7 +154,7 @@ void StoreSnapshots::RollBack(std::string_view name) {
   Change([&](CatalogEdit& edit) { RestoreSnapshot(engine_.segments, edit, position); });
 }
 
-void StoreSnapshots::Build(const Snapshot& snapshot, const std::function<void()>& work) {
+SnapshotId StoreSnapshots::Build(const Snapshot& snapshot, const std::function<void()>& work) {
   RequireUnusedName(snapshot.name);
   Create("");
   try {
@@ -164,6 +164,7 @@ void StoreSnapshots::Build(const Snapshot& snapshot, const std::function<void()>
       RemoveSnapshot(engine_.segments, edit, edit.catalog.Find(""));
       edit.catalog.Add({snapshot, edit.number, edit.crowns});
     });
+    return engine_.checkpointer.catalog()->entries.back().id;
   } catch (...) {
     if (engine_.device.writable()) ReturnToRestorePoint();
     throw;

@@ -46,7 +46,7 @@ class StoreSnapshots {
   void RollBack(std::string_view name);
   // Adds a snapshot of what `work` makes of the store. Meanwhile there is a restore point, a
   // snapshot with no name. If `work` throws, or a crash comes first, the store goes back to that.
-  void Build(const Snapshot& snapshot, const std::function<void()>& work);
+  SnapshotId Build(const Snapshot& snapshot, const std::function<void()>& work);
   void ReturnToRestorePoint();
 
  private:

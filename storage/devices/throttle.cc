@@ -21,6 +21,10 @@ constexpr double kMostWindowBytes = 1024 * kGiB;
 // this many times its own size.
 constexpr uint64_t kMostExtrapolation = 4;
 constexpr uint64_t kHurryDivisor = 8;
+// Even in a hurry, a read of one segment is not cut in two.
+constexpr uint64_t kLeastHurriedReadBytes = 72 * kKiB;
+// What a request counts as, in the gauge that counts requests.
+constexpr uint64_t kRequestWeightBytes = 32 * kKiB;
 
 uint64_t ClampWindow(double bytes) {
   return static_cast<uint64_t>(std::clamp(bytes, kLeastWindowBytes, kMostWindowBytes));
@@ -28,10 +32,10 @@ uint64_t ClampWindow(double bytes) {
 
 }  // namespace
 
-WindowGauge::WindowGauge(Duration commit_interval)
-    : slice_(std::min(commit_interval / kWindowsPerInterval, kLongestSlice)),
-      latency_(slice_),
-      window_bytes_(ClampWindow(kAssumedBytesPerSecond * Seconds(slice_).count())) {}
+void WindowGauge::SetCommitInterval(Duration commit_interval) {
+  slice_ = std::min(commit_interval / kWindowsPerInterval, kLongestSlice);
+  window_bytes_ = ClampWindow(kAssumedBytesPerSecond * Seconds(slice_).count());
+}
 
 void WindowGauge::Observe(const Sample& sample) {
   if (sample.elapsed <= Duration::zero()) {  // Work that takes no time holds nothing up.
@@ -39,18 +43,18 @@ void WindowGauge::Observe(const Sample& sample) {
     return;
   }
   latency_ = std::min(latency_, sample.elapsed);
-  const Seconds allowed = slice_ + latency_;
-  const auto window_at = [&](Duration time) {
+  const auto window_at = [&](Seconds allowed, Duration time) {
     return ClampWindow(static_cast<double>(sample.bytes) * (allowed / time));
   };
   // A drive with a cache also works while it seems idle. So only the busy time proves it slow, and
   // only the whole time proves it fast.
-  if (sample.busy > allowed) {
-    window_bytes_ = std::min(window_bytes_, window_at(sample.busy));
+  if (sample.busy > slice_ + latency_) {
+    window_bytes_ = std::min(window_bytes_, window_at(slice_ + latency_, sample.busy));
   } else {
+    const uint64_t proven_bytes = window_at(slice_ + std::min(latency_, slice_), sample.elapsed);
     const uint64_t most_bytes =
         std::max(kMostExtrapolation * sample.bytes, sample.held_back ? 2 * window_bytes_ : 0);
-    window_bytes_ = std::max(window_bytes_, std::min(window_at(sample.elapsed), most_bytes));
+    window_bytes_ = std::max(window_bytes_, std::min(proven_bytes, most_bytes));
   }
 }
 
@@ -60,12 +64,14 @@ class Throttle::Slot {
   Slot(Throttle& throttle, Direction Throttle::* direction, uint64_t wanted_bytes)
       : throttle_(throttle), direction_(throttle.*direction) {
     Lock lock(throttle.mutex_);
-    for (;; lock.Wait(throttle.room_)) {
+    for (const uint64_t ticket = direction_.next_ticket++;; lock.Wait(throttle.room_)) {
       const uint64_t limit_bytes = throttle.LimitOf(direction_);
       bytes_ = std::min(wanted_bytes, limit_bytes);
       direction_.held_back |= direction_.ordinary_bytes + wanted_bytes > limit_bytes;
-      if (direction_.ordinary_bytes + bytes_ <= limit_bytes) break;
+      if (ticket == direction_.now_serving && direction_.ordinary_bytes + bytes_ <= limit_bytes)
+        break;
     }
+    if (++direction_.now_serving != direction_.next_ticket) throttle.room_.notify_all();
     queue_bytes_ = direction_.ordinary_bytes += bytes_;
   }
   Slot(const Slot&) = delete;
@@ -143,16 +149,29 @@ Throttle::Throttle(Device& device, const Clock& clock, Duration commit_interval)
       clock_(clock),
       window_bytes_(WindowGauge(commit_interval).window_bytes()),
       reads_{.gauge = WindowGauge(commit_interval)},
-      writes_{.gauge = WindowGauge(commit_interval)} {}
+      writes_{.gauge = WindowGauge(commit_interval)},
+      requests_(commit_interval) {}
+
+void Throttle::NoteHeldBack() {
+  const Lock lock(mutex_);
+  writes_.held_back = true;
+}
 
 void Throttle::SetCommitInterval(Duration commit_interval) {
   const Lock lock(mutex_);
-  reads_.gauge = writes_.gauge = WindowGauge(commit_interval);
+  for (WindowGauge* gauge : {&reads_.gauge, &writes_.gauge, &requests_}) {
+    gauge->SetCommitInterval(commit_interval);
+  }
   window_bytes_ = writes_.gauge.window_bytes();
 }
 
 uint64_t Throttle::LimitOf(const Direction& direction) const {
-  return RoundUp(direction.gauge.window_bytes() / (hurries_ > 0 ? kHurryDivisor : 1), kBlockBytes);
+  uint64_t bytes = direction.gauge.window_bytes();
+  if (hurries_ > 0) {
+    const uint64_t least_bytes = &direction == &reads_ ? kLeastHurriedReadBytes : 0;
+    bytes = std::max(bytes / kHurryDivisor, std::min(bytes, least_bytes));
+  }
+  return RoundUp(bytes, kBlockBytes);
 }
 
 Throttle::Moment Throttle::Now() {
@@ -164,20 +183,28 @@ Throttle::Moment Throttle::Now() {
 
 size_t Throttle::ReadPiece(uint64_t offset, std::span<char> out) {
   const Slot slot(*this, &Throttle::reads_, out.size());
-  const Duration start = clock_.Now();
+  const Moment start = [&] {
+    const Lock lock(mutex_);
+    return Now();
+  }();
   device_.Read(offset, out.first(slot.bytes()));
-  const Duration elapsed = clock_.Now() - start;
   const Lock lock(mutex_);
+  const Moment end = Now();
+  // The read may have spent the time of any write waiting behind that write.
   reads_.gauge.Observe({.bytes = slot.queue_bytes(),
-                        .elapsed = elapsed,
-                        .busy = elapsed,
+                        .elapsed = end.real - start.real,
+                        .busy = (end.real - start.real) - (end.busy - start.busy),
                         .held_back = std::exchange(reads_.held_back, false)});
   return slot.bytes();
 }
 
-bool Throttle::HasWrittenWindow(bool urgent) const {
+bool Throttle::HasWrittenWindow(bool urgent) {
   const Lock lock(mutex_);
-  return unflushed_bytes_ >= (urgent ? writes_.gauge.window_bytes() : LimitOf(writes_));
+  const uint64_t divisor = hurries_ > 0 && !urgent ? kHurryDivisor : 1;
+  const bool full = unflushed_bytes_ * divisor >= writes_.gauge.window_bytes() ||
+                    unflushed_requests_ * kRequestWeightBytes * divisor >= requests_.window_bytes();
+  writes_.held_back |= full;
+  return full;
 }
 
 size_t Throttle::WritePiece(uint64_t offset, std::span<const char> bytes, bool urgent) {
@@ -191,6 +218,7 @@ size_t Throttle::WritePiece(uint64_t offset, std::span<const char> bytes, bool u
   device_.Write(offset, bytes);
   const Lock lock(mutex_);
   unflushed_bytes_ += bytes.size();
+  ++unflushed_requests_;
   if (!unflushed_since_ || busy.start().real < unflushed_since_->real) {
     unflushed_since_ = busy.start();
   }
@@ -201,11 +229,13 @@ size_t Throttle::WritePiece(uint64_t offset, std::span<const char> bytes, bool u
 void Throttle::Flush() {
   const Busy busy(*this);
   WindowGauge::Sample sample;
+  uint64_t requests = 0;
   std::optional<Moment> since;
   {
     const Lock lock(mutex_);
     sample.bytes = std::exchange(unflushed_bytes_, 0);
     sample.held_back = std::exchange(writes_.held_back, false);
+    requests = std::exchange(unflushed_requests_, 0);
     since = std::exchange(unflushed_since_, std::nullopt);
   }
   device_.Flush();
@@ -218,6 +248,8 @@ void Throttle::Flush() {
   sample.elapsed = end.real - since->real;
   sample.busy = end.busy - std::max(since->busy, previous_end.busy);
   writes_.gauge.Observe(sample);
+  sample.bytes = requests * kRequestWeightBytes;
+  requests_.Observe(sample);
   window_bytes_ = writes_.gauge.window_bytes();
 }
 

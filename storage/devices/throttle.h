@@ -29,15 +29,17 @@ class WindowGauge {
     bool held_back = false;  // More would have been asked of the drive, but for the window.
   };
 
-  explicit WindowGauge(Duration commit_interval);
+  explicit WindowGauge(Duration commit_interval) { SetCommitInterval(commit_interval); }
 
+  // Starts again from the assumption of a slow drive.
+  void SetCommitInterval(Duration commit_interval);
   void Observe(const Sample& sample);
   uint64_t window_bytes() const { return window_bytes_; }
 
  private:
-  Duration slice_;    // The time that a window may take, beyond the drive's latency.
-  Duration latency_;  // The least time that any work has taken.
-  uint64_t window_bytes_;
+  Duration slice_{};  // The time that a window may take, beyond the drive's latency.
+  Duration latency_ = Duration::max();  // The least time that any work has taken.
+  uint64_t window_bytes_ = 0;
 };
 
 // Thread-safe.
@@ -65,6 +67,8 @@ class Throttle {
 
   // The window for writes. It takes no lock.
   uint64_t window_bytes() const { return window_bytes_; }
+  // Says that a writer has had to wait because of that window, which may then grow faster.
+  void NoteHeldBack();
   void SetCommitInterval(Duration commit_interval);
 
  private:
@@ -88,6 +92,9 @@ class Throttle {
     WindowGauge gauge;
     uint64_t ordinary_bytes = 0;  // In flight.
     bool held_back = false;       // Since the last sample.
+    // Requests get their room in the order in which they came, or a large one could wait for ever.
+    uint64_t next_ticket = 0;
+    uint64_t now_serving = 0;
   };
   // A moment by two clocks: the real one, and one that runs only while a write or flush does.
   struct Moment {
@@ -100,7 +107,7 @@ class Throttle {
   // Each of these two transfers a first piece of the request, and returns that piece's size.
   size_t ReadPiece(uint64_t offset, std::span<char> out);
   size_t WritePiece(uint64_t offset, std::span<const char> bytes, bool urgent);
-  bool HasWrittenWindow(bool urgent) const;
+  bool HasWrittenWindow(bool urgent);
   void Flush() REQUIRES(flush_mutex_);
   uint64_t LimitOf(const Direction& direction) const REQUIRES(mutex_);
   Moment Now() REQUIRES(mutex_);
@@ -112,16 +119,20 @@ class Throttle {
   std::atomic<uint64_t> window_bytes_;
 
   Mutex flush_mutex_;  // Held during a flush, and taken before `mutex_`.
-  mutable Mutex mutex_;
+  Mutex mutex_;
   std::condition_variable room_;
   Direction reads_ GUARDED_BY(mutex_);
   Direction writes_ GUARDED_BY(mutex_);
+  // The window again, in requests. On a hard disk, small scattered writes take far longer than
+  // their bytes suggest.
+  WindowGauge requests_ GUARDED_BY(mutex_);
   size_t hurries_ GUARDED_BY(mutex_) = 0;
   size_t busy_requests_ GUARDED_BY(mutex_) = 0;
   Moment last_moment_ GUARDED_BY(mutex_);
   Moment last_flush_end_ GUARDED_BY(mutex_);
   // The writes that have finished since the last flush began, and when the earliest of them began.
   uint64_t unflushed_bytes_ GUARDED_BY(mutex_) = 0;
+  uint64_t unflushed_requests_ GUARDED_BY(mutex_) = 0;
   std::optional<Moment> unflushed_since_ GUARDED_BY(mutex_);
 };
 

@@ -278,7 +278,7 @@ class FailedAllocation : public testing::TestWithParam<Scenario> {
     }
     if (world.stopped() || GetParam().harm == Harm::kMayStop) {
       EXPECT_TRUE(span == Span::kLasting || GetParam().harm == Harm::kMayStop) << world.log();
-      ExpectWholeAfterStopping(world);
+      ExpectWholeAfterStopping(world, threw);
     } else {
       ExpectToGoOn(world, threw);
     }
@@ -287,7 +287,7 @@ class FailedAllocation : public testing::TestWithParam<Scenario> {
 
  private:
   // The volume may have stopped writing, before the operation was durable or after.
-  void ExpectWholeAfterStopping(World& world) {
+  void ExpectWholeAfterStopping(World& world, bool threw) {
     if (world.stopped()) {
       EXPECT_NE(world.log().find("is now read-only: memory ran out"), std::string::npos);
       if (CodeOf([&] { world->Lookup(kRootInode, "folder"); }) != EIO) {
@@ -299,6 +299,9 @@ class FailedAllocation : public testing::TestWithParam<Scenario> {
     world.Mount();
     const std::string state = world.State();
     EXPECT_TRUE(state == before_ || state == after_) << state;
+    if (std::string_view(GetParam().name).ends_with("Snapshot")) {
+      EXPECT_EQ(state, threw ? before_ : after_);
+    }
     EXPECT_EQ(world.Faults(), "");
   }
 

@@ -321,6 +321,26 @@ TEST_F(DamagedDisk, LosingTheNewestSuperblockAtBothEndsIsNoticed) {
   Open();
 }
 
+TEST_F(DamagedDisk, GrowingOverTheMarkOfALaterCopyOfTheVolumeIsNoDamage) {
+  volume.reset();
+  Volume::Format(disk, environment, {.store = {.uuid = {1}, .geometry = Geometry::For(32 * kMiB)}});
+  for (int copy = 0; copy < 2; ++copy) {
+    Open();
+    volume->store().maintenance().Grow(disk.size_bytes());
+    EXPECT_EQ(MessageOf([&] { Reopen(); }), "");
+    Reopen();
+    Make("file", "synced");
+    volume->Sync();
+    executor.Advance(std::chrono::seconds(1));
+    volume.reset();
+    // As if a small image were copied onto the device again, which leaves the far end as it is.
+    FailingDisk image(32 * kMiB);
+    Volume::Format(image, environment, {.store = {.uuid = {1}}});
+    disk.Zero({0, image.size_bytes()});
+    image.CopyTo(disk);
+  }
+}
+
 TEST_F(DamagedDisk, AStreamOfSyncsWritesAboutOneMarkASecond) {
   const uint64_t writes = disk.writes;
   for (int i = 0; i < 200; ++i) {

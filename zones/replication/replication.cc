@@ -279,7 +279,7 @@ void SendSnapshot(const Store& store, std::string_view name, std::string_view si
 Snapshot ReceiveSnapshot(Store& store, ByteSource source) {
   StreamReader stream(std::move(source));
   Decoder header(stream.Read(), "send stream");
-  const Snapshot snapshot = DecodeSnapshot(header);
+  Snapshot snapshot = DecodeSnapshot(header);
   const Snapshot base = DecodeSnapshot(header);
   header.Require(!snapshot.name.empty() && header.done(), "its header is malformed");
   if (std::ranges::count(store.snapshots().List(), snapshot.name, &Snapshot::name) != 0) {
@@ -287,7 +287,7 @@ Snapshot ReceiveSnapshot(Store& store, ByteSource source) {
   }
   base.name.empty() ? RequireEmpty(store) : ReturnToBase(store, base);
 
-  store.snapshots().Build(snapshot, [&] {
+  snapshot.id = store.snapshots().Build(snapshot, [&] {
     if (base.name.empty()) {
       Batch clear;
       for (const Index index : kIndexes) clear.Rangecast(index, KeyRange::All());
@@ -298,7 +298,7 @@ Snapshot ReceiveSnapshot(Store& store, ByteSource source) {
     InodeTable inodes(store.reader(), 0);
     RequireRoot(store.reader(), inodes);
   });
-  return store.snapshots().List().back();
+  return snapshot;
 }
 
 }  // namespace epsfs
