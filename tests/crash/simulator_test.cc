@@ -36,7 +36,8 @@ struct Shape {
     geometry.volume_bytes = RoundUp((4 * kMiB) + geometry.log_bytes + (16 * geometry.node_bytes) +
                                         (streaming ? kMiB : 0) + (tight ? 0 : 32 * kMiB),
                                     kBlockBytes);
-    if (random.OneIn(8)) return;
+    // On a slow drive, bound segments are nearly always flushed before their group is written.
+    if (random.OneIn(streaming ? 2 : 12)) return;
     drive = {.latency = std::chrono::microseconds(random.OneIn(2) ? 100 : 8000),
              .bytes_per_second = uint64_t{2'000'000} << random.Skewed(10),
              .write_cache = random.OneIn(2)};
@@ -323,7 +324,7 @@ class Trial {
       write.bytes.resize(32 * kKiB, write.bytes.front());
       // The write that completes the run binds it.
       const bool cut = write.offset + write.bytes.size() == kMiB && random_.OneIn(3);
-      if (cut) device_.CutPowerAfter(random_.Below(5));
+      if (cut) device_.CutPowerAtNextFlush();
       if (!Act(write)) break;
       if (cut) Sync();
     }

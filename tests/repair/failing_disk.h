@@ -21,6 +21,7 @@ class FailingDisk final : public Device {
   void Read(uint64_t offset, std::span<char> out) override;
   void Write(uint64_t offset, std::span<const char> bytes) override;
   void Flush() override;
+  void Grow(uint64_t /*size_bytes*/) override {}  // A volume can grow up to the disk's size.
 
   void FlipBit(uint64_t offset, uint64_t bit);
   void Zero(Extent extent);

@@ -41,6 +41,7 @@ void CrashDevice::Write(uint64_t offset, std::span<const char> bytes) {
 void CrashDevice::FlushFirst(uint64_t writes) {
   const Lock lock(mutex_);
   RequirePower();
+  if (cut_at_flush_) powered_ = false;
   CountDown();
   std::erase_if(unflushed_, [&](const Unflushed& write) { return write.number < writes; });
 }
@@ -61,6 +62,7 @@ void CrashDevice::Discard(uint64_t offset, uint64_t bytes) {
 void CrashDevice::CutPowerAfter(uint64_t requests) {
   const Lock lock(mutex_);
   requests_left_ = requests;
+  cut_at_flush_ = false;
 }
 
 // Of whole sectors, within one block or many.
@@ -99,6 +101,7 @@ void CrashDevice::PowerCycle(Random& random) {
 void CrashDevice::KeepCache() {
   const Lock lock(mutex_);
   requests_left_.reset();
+  cut_at_flush_ = false;
   powered_ = true;
 }
 

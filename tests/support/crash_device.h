@@ -31,6 +31,7 @@ class CrashDevice final : public Device {
 
   // The power goes during the write or flush after that many more, and every request then fails.
   void CutPowerAfter(uint64_t requests);
+  void CutPowerAtNextFlush() { cut_at_flush_ = true; }
   bool powered() const { return powered_; }
   // Cuts the power if it is on, keeps a random part of what was unflushed, and powers up.
   void PowerCycle(Random& random);
@@ -54,6 +55,7 @@ class CrashDevice final : public Device {
   std::vector<Unflushed> unflushed_ GUARDED_BY(mutex_);
   std::optional<uint64_t> requests_left_ GUARDED_BY(mutex_);
   std::atomic<uint64_t> writes_ = 0;
+  std::atomic<bool> cut_at_flush_ = false;
   std::atomic<bool> powered_ = true;
 };
 
