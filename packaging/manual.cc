@@ -5,7 +5,7 @@
 #include <absl/strings/str_split.h>
 #include <fmt/os.h>
 
-#include "tools/commands.h"
+#include "tools/commands/command_table.h"
 
 namespace epsfs::tools {
 namespace {

@@ -22,7 +22,6 @@ add_subdirectory(betree)
 add_subdirectory(fuzz)
 add_subdirectory(journal)
 add_subdirectory(tools)
-add_subdirectory(mkfs)
 add_subdirectory(lib)
 if(NOT EPSFS_SANITIZE)  # Other programs cannot link an instrumented library.
   add_subdirectory(packaging)

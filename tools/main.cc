@@ -2,7 +2,7 @@
 #include <cstdlib>
 
 #include "storage/devices/rbd/rbd_device.h"
-#include "tools/commands.h"
+#include "tools/program.h"
 
 int main(int count, char** words) {
   const int exit_code = epsfs::tools::Run({words, words + count});

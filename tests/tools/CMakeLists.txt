@@ -4,10 +4,17 @@ target_link_libraries(epsfs_test_workspace PUBLIC epsfs_test_support)
 add_dependencies(epsfs_test_workspace epsfs)
 
 epsfs_test(tools_test
-           SOURCES commands_test.cc file_device_test.cc host_test.cc inspection_test.cc
-                   interface_test.cc parsing_test.cc transfer_test.cc ../mount/fixture.cc
-                   archives_test.cc zips_test.cc
+           SOURCES file_device_test.cc interface_test.cc ../mount/fixture.cc cli/text_test.cc
+                   commands/commands_test.cc commands/host_test.cc commands/inspection_test.cc
+                   mounting/mount_options_test.cc transfer/transfer_test.cc
+                   transfer/archive/archives_test.cc transfer/archive/zips_test.cc
            LIBRARIES epsfs_tools epsfs_test_workspace)
 target_compile_definitions(tools_test PRIVATE EPSFS_LIBRARY="$<TARGET_FILE:epsfs_shared>"
                            EPSFS_FROZEN_DIR="${CMAKE_CURRENT_SOURCE_DIR}/frozen")
 add_dependencies(tools_test epsfs_shared)
+
+epsfs_test(mkfs_test
+           SOURCES commands/footholds_test.cc commands/habits_test.cc commands/same_uuid_test.cc
+                   mounting/fstab_test.cc transfer/reproducible_test.cc ../mount/fixture.cc
+           LIBRARIES epsfs_tools epsfs_test_workspace)
+target_compile_definitions(mkfs_test PRIVATE EPSFS_SOURCE_DIR="${PROJECT_SOURCE_DIR}")

@@ -4,8 +4,8 @@
 #include <fmt/format.h>
 
 #include "tests/mount/fixture.h"
-#include "tools/commands.h"
-#include "tools/mount_options.h"
+#include "tools/commands/command_table.h"
+#include "tools/mounting/mount_options.h"
 
 namespace epsfs {
 namespace {

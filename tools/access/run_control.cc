@@ -1,0 +1,100 @@
+#include "tools/access/run_control.h"
+
+#include <sys/statvfs.h>
+
+#include "base/thread_pool.h"
+#include "fs/fuse/control.h"
+#include "fs/fuse/control_client.h"
+#include "lib/devices.h"
+#include "tools/access/volume_path.h"
+#include "tools/cli/interruption.h"
+#include "tools/cli/progress.h"
+#include "tools/cli/text.h"
+
+namespace epsfs::tools {
+namespace {
+
+using Take = std::function<void(const fuse::Words&)>;
+
+class Listener final : public fuse::ControlOutput {
+ public:
+  explicit Listener(Take take, bool quiet = false) : take_(std::move(take)), quiet_(quiet) {}
+
+  void Emit(const fuse::Words& record) override {
+    progress_.Clear();
+    take_(record);
+  }
+  void Progress(std::string_view phase, uint64_t done, uint64_t total) override {
+    RequireUninterrupted();
+    if (!phase.empty() && !quiet_)
+      progress_.Show(phase, done, total, tools::Progress::UnitOf(phase));
+  }
+
+ private:
+  const Take take_;
+  const bool quiet_;
+  SystemClock clock_;
+  tools::Progress progress_{clock_};
+};
+
+Take FactsInto(Json& facts) {
+  return [&facts](const fuse::Words& record) {
+    const Json::json_pointer key("/" + record.at(1));
+    if (record[0] == "number") facts[key] = std::stoull(record.at(2));
+    if (record[0] == "uuid") facts[key] = FormatUuidBytes(record.at(2));
+    if (record[0] == "text") SetName(facts[key.parent_pointer()], key.back(), record.at(2));
+  };
+}
+
+void RunUnmounted(const Arguments& arguments, const fuse::Words& words, FileDevice::Access access,
+                  Listener& listener) {
+  const std::unique_ptr<Device> device = OpenVolumeDevice(arguments.operands[0], access);
+  SystemClock clock;
+  ThreadPool pool;
+  Volume volume = lib::OpenVolume(
+      *device, {clock, pool, [&](std::string_view line) { Complain(arguments.program, line); }},
+      {.cache_bytes = 256 * kMiB, .read_only = access == FileDevice::Access::kRead});
+  const std::vector<fuse::ControlCommand> commands = fuse::ControlCommands(volume);
+  ThenClose(volume, [&] {
+    std::ranges::find(commands, words[0], &fuse::ControlCommand::name)
+        ->run(std::span(words).subspan(1), listener);
+  });
+}
+
+}  // namespace
+
+void RunControl(const Arguments& arguments, const fuse::Words& words, FileDevice::Access access,
+                const Take& take) {
+  const bool writes = access == FileDevice::Access::kWrite;
+  if (writes) CatchInterruptions();
+  Listener listener(take, arguments.Has("quiet"));
+  const std::optional<fuse::MountEntry> mount = MountMeantBy(arguments.operands[0]);
+  if (!mount) return RunUnmounted(arguments, words, access, listener);
+  // After a remount, only the kernel knows.
+  if (struct statvfs status{}; writes && statvfs(mount->directory.c_str(), &status) == 0 &&
+                               (status.f_flag & ST_RDONLY) != 0) {
+    Fail(EROFS, "{} is mounted read-only", mount->directory);
+  }
+  fuse::RunOnMount(mount->directory, words, listener);
+}
+
+Json RunControl(const Arguments& arguments, const fuse::Words& words, FileDevice::Access access) {
+  Json facts = Json::object();
+  RunControl(arguments, words, access, FactsInto(facts));
+  return facts;
+}
+
+Json AskMount(const std::string& directory, const fuse::Words& words) {
+  Json facts = Json::object();
+  Listener listener(FactsInto(facts));
+  fuse::RunOnMount(directory, words, listener);
+  return facts;
+}
+
+std::string FormatUuidBytes(std::string_view bytes) {
+  Uuid uuid{};
+  std::ranges::copy(bytes.substr(0, uuid.size()), uuid.begin());
+  return lib::FormatUuid(uuid);
+}
+
+}  // namespace epsfs::tools

@@ -1,0 +1,22 @@
+// What --json prints: one object on one line, in ASCII.
+#pragma once
+
+#include <nlohmann/json.hpp>
+#include <string>
+#include <string_view>
+
+#include "tools/cli/command.h"
+
+namespace epsfs::tools {
+
+using Json = nlohmann::ordered_json;
+
+inline constexpr Option kJsonOption{'\0', "json", "", "print the result as one JSON object"};
+
+// For a name, which need not be UTF-8 as JSON must. If it is not, `key` has U+FFFD in the place of
+// the offending bytes, and KEY_base64 has the exact ones.
+void SetName(Json& object, const std::string& key, std::string_view name);
+
+std::string Dump(const Json& value);
+
+}  // namespace epsfs::tools

@@ -1,0 +1,44 @@
+// What fsck and scrub find: a line for each as it comes or, with --json, one object at the end.
+#pragma once
+
+#include "base/findings.h"
+#include "tools/cli/json.h"
+#include "tools/cli/progress.h"
+
+namespace epsfs::tools {
+
+class Report final : public Findings {
+ public:
+  Report(const Clock& clock, const Arguments& arguments)
+      : progress_(clock), json_(arguments.Has("json")) {}
+
+  void Problem(std::string_view description) override;
+  void Corrected(std::string_view description) override;
+  // The line is out before this returns, since a repair then forgets what it has told. So with
+  // --json it goes to standard error as well.
+  void Damaged(std::string_view path, std::string_view how) override;
+  void Progress(std::string_view phase, uint64_t done, uint64_t total) override;
+
+  // Prints the summary, or the JSON with that status.
+  void Conclude(std::string_view status, std::string_view summary);
+
+  uint64_t problems() const { return problems_; }
+  uint64_t corrections() const { return corrections_; }
+  uint64_t damaged_files() const { return damaged_files_; }
+
+ private:
+  void Print(std::FILE* stream, std::string_view line);
+  void Note(const char* list, std::string_view description);
+
+  tools::Progress progress_;
+  const bool json_;
+  Json result_ = {{"status", ""},
+                  {"healed", Json::array()},
+                  {"problems", Json::array()},
+                  {"damaged_files", Json::array()}};
+  uint64_t problems_ = 0;
+  uint64_t corrections_ = 0;
+  uint64_t damaged_files_ = 0;
+};
+
+}  // namespace epsfs::tools

@@ -1,0 +1,50 @@
+// Values as people type and read them.
+#pragma once
+
+#include <cstdint>
+#include <string>
+#include <string_view>
+#include <vector>
+
+#include "base/environment.h"
+#include "storage/uuid.h"
+
+namespace epsfs::tools {
+
+// Takes "4096", "512K", "16g", "64Mi", "16GiB" and "1.5T"; the units are powers of 1024. Throws a
+// UsageError that begins with `what`, also for "16GB", which some mean as a power of 1000.
+uint64_t ParseSize(std::string_view what, std::string_view text);
+// Takes 32 hexadecimal digits, with the usual dashes or none. Throws likewise.
+Uuid ParseUuid(std::string_view what, std::string_view text);
+// Takes "5" and "0.25", up to a day. Throws likewise.
+Duration ParseSeconds(std::string_view what, std::string_view text);
+// Drops the slash that a shell adds when it completes a name in .snapshots. No name has a slash.
+std::string SnapshotName(std::string_view word);
+
+// Such as "1.5 GiB".
+std::string FormatSize(uint64_t bytes);
+// In local time, to the minute.
+std::string FormatTime(time_t seconds);
+
+// "; did you mean 'NAME'?" if the word is close to a known one, and otherwise nothing.
+std::string Suggestion(std::string_view word, const std::vector<std::string>& known);
+
+// Throws a UsageError if it is too long.
+void CheckLabel(std::string_view label);
+
+// Such as "1 file" or "2 files".
+std::string Count(uint64_t count, std::string_view noun);
+
+bool IsUtf8(std::string_view text);
+// With control characters, and bytes that are not UTF-8, escaped: so a file name can neither break
+// a line nor drive a terminal.
+std::string Printable(std::string_view text);
+// A name for standard output: on a terminal printable, and otherwise exact.
+std::string ForOutput(std::string_view name);
+
+// Throws if anything written to standard output has been lost.
+void FlushOutput();
+// Writes one line to standard error.
+void Complain(std::string_view program, std::string_view message);
+
+}  // namespace epsfs::tools

@@ -1,0 +1,94 @@
+#include "tools/mounting/remount.h"
+
+#include <fcntl.h>
+#include <unistd.h>
+
+#include <algorithm>
+#include <optional>
+
+#include "base/file_descriptor.h"
+#include "lib/devices.h"
+#include "tools/access/run_control.h"
+#include "tools/access/volume_path.h"
+
+namespace epsfs::tools {
+namespace {
+
+bool HasOption(const std::vector<std::string>& options, std::string_view option) {
+  return std::ranges::find(options, option) != options.end();
+}
+
+// What is not named stays as it is. As in the kernel, the options for access times count as one.
+fuse::Words RemountRequest(const MountOptions& options, const std::vector<std::string>& in_force) {
+  fuse::Words words = {"remount"};
+  const auto set = [&words](const char* key, auto number) {
+    words.insert(words.end(), {key, std::to_string(static_cast<uint64_t>(number))});
+  };
+  const VolumeOptions& volume = options.volume;
+  if (options.named.cache) set("cache_bytes", volume.cache_bytes);
+  if (options.named.commit) set("commit_nanoseconds", volume.commit_interval.count());
+  if (options.named.discard) set("discard", volume.discard);
+  if (options.named.atime) {
+    set("atime", volume.atime);
+    set("directory_atime", volume.directory_atime);
+  }
+  set("sync_changes",
+      HasOption(options.session.libfuse_options, "sync") || HasOption(in_force, "dirsync"));
+  return words;
+}
+
+// mount(8) passes along the options of fstab and of the mount table, so only a new one is news.
+std::vector<std::string> RemountWarnings(const MountOptions& options,
+                                         const std::vector<std::string>& in_force) {
+  std::vector<std::string> warnings;
+  for (const std::string& option : options.session.fixed_options) {
+    if (HasOption(in_force, option)) continue;
+    warnings.push_back(
+        fmt::format("'{}' is not applied: it takes an unmount and a new mount", option));
+  }
+  if (options.volume.atime == AtimePolicy::kStrict && !HasOption(in_force, "strictatime")) {
+    warnings.emplace_back(
+        "until the next mount, 'strictatime' misses the reads that the kernel's cache answers");
+  }
+  return warnings;
+}
+
+std::optional<std::vector<std::string>> OptionsInForce(const std::string& directory) {
+  try {
+    return SplitMountOptions({AskMount(directory, {"mount"}).at("options")});
+  } catch (const Error& error) {
+    if (error.code() != ENOTSUP && error.code() != EACCES && error.code() != ENOTCONN) throw;
+    return std::nullopt;
+  }
+}
+
+}  // namespace
+
+std::vector<std::string> Remount(const std::string& directory, const MountOptions& options) {
+  const std::optional<fuse::MountEntry> mount = FindMount(directory);
+  if (!mount) Fail(EINVAL, "{} is not an epsfs mount point", directory);
+  const std::optional<std::vector<std::string>> in_force = OptionsInForce(directory);
+  const auto is_snapshot = [](const std::string& option) {
+    return option.starts_with("snapshot=");
+  };
+  if (!options.volume.read_only && in_force && std::ranges::any_of(*in_force, is_snapshot)) {
+    Fail(EROFS, "{} shows a snapshot, which cannot be written", directory);
+  }
+  if (!options.volume.read_only && lib::IsMountedForReading(mount->source)) {
+    Fail(EROFS, "{} was mounted read-only; to write, unmount it and mount it again", directory);
+  }
+  // An ordinary user can still change what the daemon keeps.
+  const std::vector<std::string>& flags = options.session.libfuse_options;
+  if (geteuid() == 0 || fuse::WouldChange(*mount, flags)) fuse::Remount(directory, flags);
+  // Whoever remounts read-only is usually about to cut the power.
+  const FileDescriptor root(open(directory.c_str(), O_RDONLY | O_CLOEXEC));
+  if (root && fsync(root.get()) != 0) FailErrno("cannot commit {}", directory);
+
+  if (!in_force) {
+    return {"only the kernel's flags are applied: the daemon is older, another user's, or gone"};
+  }
+  AskMount(directory, RemountRequest(options, *in_force));
+  return RemountWarnings(options, *in_force);
+}
+
+}  // namespace epsfs::tools
