@@ -8,7 +8,7 @@
 #include "base/manual_executor.h"
 #include "base/thread_pool.h"
 #include "journal/checkpoint/manifest.h"
-#include "lib/devices.h"
+#include "lib/open_volume.h"
 #include "storage/devices/ram_device.h"
 
 namespace epsfs {

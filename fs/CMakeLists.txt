@@ -5,4 +5,5 @@ add_library(epsfs_fs STATIC
   volume_integrity.cc volume_listing.cc volume_names.cc volume_snapshots.cc)
 target_link_libraries(epsfs_fs PUBLIC epsfs_zones PRIVATE absl::cleanup PkgConfig::XXHASH)
 
+add_subdirectory(control)
 add_subdirectory(fuse)

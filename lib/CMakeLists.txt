@@ -1,8 +1,9 @@
 pkg_check_modules(BLKID REQUIRED IMPORTED_TARGET blkid)
 
 # The commands link these objects directly, so that the program needs no library path.
-add_library(epsfs_lib OBJECT batch.cc create.cc devices.cc directory.cc failure.cc filesystem.cc
-            footholds.cc handle.cc location.cc runtime.cc session.cc signatures.cc snapshots.cc)
+add_library(epsfs_lib OBJECT create_volume.cc failure.cc footholds.cc location.cc open_volume.cc
+            public_batch.cc public_directory.cc public_filesystem.cc public_handle.cc
+            public_snapshots.cc runtime.cc session.cc signatures.cc)
 target_include_directories(epsfs_lib PUBLIC ${PROJECT_SOURCE_DIR}/include)
 target_link_libraries(epsfs_lib PUBLIC epsfs_fs epsfs_rbd PRIVATE PkgConfig::BLKID)
 

@@ -1,6 +1,6 @@
 #include "lib/session.h"
 
-#include "lib/devices.h"
+#include "lib/open_volume.h"
 #include "lib/runtime.h"
 
 namespace epsfs::lib {

@@ -26,7 +26,7 @@ add_subdirectory(lib)
 if(NOT EPSFS_SANITIZE)  # Other programs cannot link an instrumented library.
   add_subdirectory(packaging)
 endif()
-add_subdirectory(mount)
+add_subdirectory(fs/fuse)
 add_subdirectory(ceph)
 add_subdirectory(zones)
 add_subdirectory(fs)

@@ -10,7 +10,7 @@
 #include <system_error>
 
 #include "base/error.h"
-#include "fs/fuse/control.h"
+#include "fs/control/volume_commands.h"
 
 namespace epsfs::fuse {
 namespace {
@@ -29,11 +29,11 @@ bool IsLackOfMemory(const std::exception& failure) {
 }  // namespace
 
 Adapter::Adapter(Volume& volume, const Environment& environment, AdapterOptions options,
-                 const MountIdentity& identity)
+                 const control::MountIdentity& identity)
     : volume_(volume),
       environment_(environment),
       options_(options),
-      trees_(volume),
+      view_(volume),
       explicit_times_(environment.clock),
       control_(Commands(identity), getuid()),
       close_([this] {
@@ -41,19 +41,26 @@ Adapter::Adapter(Volume& volume, const Environment& environment, AdapterOptions 
         volume_.Close();
       }) {}
 
-std::vector<ControlCommand> Adapter::Commands(const MountIdentity& identity) {
-  std::vector<ControlCommand> commands = ControlCommands(
+std::vector<control::Command> Adapter::Commands(const control::MountIdentity& identity) {
+  std::vector<control::Command> commands = control::VolumeCommands(
       volume_, {.taking = [this] { backlog_.AwaitWriteBacks(); },
                 .changed = [this](std::string_view name) { NoteSnapshotChange(name); }});
-  std::ranges::move(MountCommands(*this, identity), std::back_inserter(commands));
+  const auto remounted = [this](std::optional<bool> sync_changes) { NoteRemount(sync_changes); };
+  std::ranges::move(control::MountCommands(volume_, identity, remounted),
+                    std::back_inserter(commands));
   return commands;
+}
+
+void Adapter::NoteRemount(std::optional<bool> sync_changes) {
+  options_ = {.sync_changes = sync_changes.value_or(options().sync_changes),
+              .reread_after_open = volume_.options().atime == AtimePolicy::kStrict};
 }
 
 void Adapter::NoteSnapshotChange(std::string_view name) {
   const auto drop_entry = [&](NodeId directory, const std::string& entry) {
     fuse_lowlevel_notify_inval_entry(session_, directory, entry.c_str(), entry.size());
   };
-  trees_.CloseSnapshots();
+  view_.CloseSnapshots();
   drop_entry(kSnapshotsNode, std::string(name));
   fuse_lowlevel_notify_inval_inode(session_, kSnapshotsNode, 0, 0);
   const std::vector<Snapshot> snapshots = volume_.snapshots().List();

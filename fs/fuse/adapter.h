@@ -5,14 +5,14 @@
 #include <exception>
 
 #include "base/executor.h"
+#include "fs/control/mount_commands.h"
+#include "fs/control/server.h"
 #include "fs/fuse/adapter_options.h"
 #include "fs/fuse/backlog.h"
 #include "fs/fuse/cached_holes.h"
-#include "fs/fuse/control_server.h"
 #include "fs/fuse/explicit_times.h"
-#include "fs/fuse/mount_commands.h"
-#include "fs/fuse/protocol.h"
-#include "fs/fuse/trees.h"
+#include "fs/fuse/mount_view.h"
+#include "fs/fuse/raw_requests.h"
 #include "fs/volume.h"
 
 struct fuse_session;
@@ -23,14 +23,13 @@ namespace epsfs::fuse {
 class Adapter {
  public:
   Adapter(Volume& volume, const Environment& environment, AdapterOptions options,
-          const MountIdentity& identity);
+          const control::MountIdentity& identity);
 
   Volume& volume() const { return volume_; }
-  Trees& trees() { return trees_; }
+  MountView& view() { return view_; }
   AdapterOptions options() const { return options_; }
-  void SetOptions(AdapterOptions options) { options_ = options; }
   Protocol& protocol() { return protocol_; }
-  ControlServer& control() { return control_; }
+  control::Server& control() { return control_; }
   ExplicitTimes& explicit_times() { return explicit_times_; }
   CachedHoles& cached_holes() { return cached_holes_; }
   Backlog& backlog() { return backlog_; }
@@ -49,7 +48,8 @@ class Adapter {
   void Close();
 
  private:
-  std::vector<ControlCommand> Commands(const MountIdentity& identity);
+  std::vector<control::Command> Commands(const control::MountIdentity& identity);
+  void NoteRemount(std::optional<bool> sync_changes);
   void LogIfFull() const;
   // Not to be called while serving a request, which may hold a lock that the kernel needs for it.
   void NoteSnapshotChange(std::string_view name);
@@ -59,12 +59,12 @@ class Adapter {
   std::atomic<AdapterOptions> options_;
   mutable std::atomic<Duration> full_logged_at_ = Duration::min();
   Protocol protocol_;
-  Trees trees_;
+  MountView view_;
   fuse_session* session_ = nullptr;
   ExplicitTimes explicit_times_;
   CachedHoles cached_holes_;
   Backlog backlog_;
-  ControlServer control_;
+  control::Server control_;
   Task close_;
 };
 

@@ -12,7 +12,7 @@
 #include <span>
 
 #include "base/mutex.h"
-#include "fs/fuse/protocol.h"
+#include "fs/fuse/raw_requests.h"
 
 namespace epsfs::fuse {
 

@@ -15,7 +15,7 @@
 
 #include "base/cancellation.h"
 #include "base/mutex.h"
-#include "fs/fuse/protocol.h"
+#include "fs/fuse/raw_requests.h"
 
 namespace epsfs::fuse {
 

@@ -18,7 +18,7 @@ using NodeId = uint64_t;
 // reads.
 inline constexpr NodeId kWritersAlias = NodeId{1} << 63U;
 
-// In the attributes that Trees gives out, the inode number is a node id already.
+// In the attributes that MountView gives out, the inode number is a node id already.
 constexpr NodeId NodeOf(InodeNumber inode, SnapshotId snapshot = {}) {
   return (static_cast<uint64_t>(snapshot) * kInodeNumberLimit) + Raw(inode);
 }

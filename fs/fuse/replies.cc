@@ -7,7 +7,7 @@
 
 #include "fs/fuse/adapter.h"
 #include "fs/fuse/node_id.h"
-#include "fs/fuse/protocol.h"
+#include "fs/fuse/raw_requests.h"
 #include "fs/fuse/request_loop.h"
 #include "storage/devices/device.h"
 

@@ -13,7 +13,7 @@
 
 #include "base/error.h"
 #include "base/memory.h"
-#include "fs/fuse/protocol.h"
+#include "fs/fuse/raw_requests.h"
 #include "fs/fuse/replies.h"
 #include "storage/devices/device.h"
 

@@ -128,7 +128,7 @@ class HoleSearch {
 void Seek(Adapter& adapter, fuse_req_t request, NodeId node, off_t offset, int whence,
           fuse_file_info* /*file*/) {
   const SeekTarget target = whence == SEEK_DATA ? SeekTarget::kData : SeekTarget::kHole;
-  const auto [volume, inode] = adapter.trees().Locate(node);
+  const auto [volume, inode] = adapter.view().Locate(node);
   const FilePosition start{.file = inode, .offset = static_cast<uint64_t>(offset)};
   if (IsLive(node) && adapter.cached_holes().From(inode, start.offset)) {
     HoleSearch::Advance(std::make_unique<HoleSearch>(adapter, request, start, target));

@@ -1,6 +1,6 @@
 # ctest runs only the tests that need no cluster. scripts/test-ceph runs them all.
 add_executable(ceph_test alone_test.cc failover_test.cc faults_test.cc fixture.cc volumes_test.cc
-               ../mount/fixture.cc)
+               ../support/mount_fixture.cc)
 target_link_libraries(ceph_test PRIVATE epsfs_lib epsfs_fuse epsfs_test_workspace GTest::gtest_main)
 target_compile_definitions(ceph_test PRIVATE EPSFS_SOURCE_DIR="${PROJECT_SOURCE_DIR}"
                            EPSFS_SANITIZED=$<BOOL:$<1:${EPSFS_SANITIZE}>>)

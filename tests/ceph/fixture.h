@@ -1,7 +1,7 @@
 // For tests on the cluster of scripts/ceph-cluster. They fail on any other, since they harm it.
 #pragma once
 
-#include "tests/mount/fixture.h"
+#include "tests/support/mount_fixture.h"
 
 namespace epsfs {
 

@@ -4,7 +4,7 @@ target_link_libraries(epsfs_test_workspace PUBLIC epsfs_test_support)
 add_dependencies(epsfs_test_workspace epsfs)
 
 epsfs_test(tools_test
-           SOURCES file_device_test.cc interface_test.cc ../mount/fixture.cc cli/text_test.cc
+           SOURCES file_device_test.cc interface_test.cc ../support/mount_fixture.cc cli/text_test.cc
                    commands/commands_test.cc commands/host_test.cc commands/inspection_test.cc
                    mounting/mount_options_test.cc transfer/transfer_test.cc
                    transfer/archive/archives_test.cc transfer/archive/zips_test.cc
@@ -15,6 +15,6 @@ add_dependencies(tools_test epsfs_shared)
 
 epsfs_test(mkfs_test
            SOURCES commands/footholds_test.cc commands/habits_test.cc commands/same_uuid_test.cc
-                   mounting/fstab_test.cc transfer/reproducible_test.cc ../mount/fixture.cc
+                   mounting/fstab_test.cc transfer/reproducible_test.cc ../support/mount_fixture.cc
            LIBRARIES epsfs_tools epsfs_test_workspace)
 target_compile_definitions(mkfs_test PRIVATE EPSFS_SOURCE_DIR="${PROJECT_SOURCE_DIR}")

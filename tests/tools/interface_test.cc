@@ -3,7 +3,7 @@
 #include <epsfs/epsfs.h>
 #include <fmt/format.h>
 
-#include "tests/mount/fixture.h"
+#include "tests/support/mount_fixture.h"
 #include "tools/commands/command_table.h"
 #include "tools/mounting/mount_options.h"
 

@@ -3,9 +3,9 @@
 #include <sys/statvfs.h>
 
 #include "base/thread_pool.h"
-#include "fs/fuse/control.h"
-#include "fs/fuse/control_client.h"
-#include "lib/devices.h"
+#include "fs/control/client.h"
+#include "fs/control/volume_commands.h"
+#include "lib/open_volume.h"
 #include "tools/access/volume_path.h"
 #include "tools/cli/interruption.h"
 #include "tools/cli/progress.h"
@@ -14,13 +14,13 @@
 namespace epsfs::tools {
 namespace {
 
-using Take = std::function<void(const fuse::Words&)>;
+using Take = std::function<void(const control::Words&)>;
 
-class Listener final : public fuse::ControlOutput {
+class Listener final : public control::Output {
  public:
   explicit Listener(Take take, bool quiet = false) : take_(std::move(take)), quiet_(quiet) {}
 
-  void Emit(const fuse::Words& record) override {
+  void Emit(const control::Words& record) override {
     progress_.Clear();
     take_(record);
   }
@@ -38,7 +38,7 @@ class Listener final : public fuse::ControlOutput {
 };
 
 Take FactsInto(Json& facts) {
-  return [&facts](const fuse::Words& record) {
+  return [&facts](const control::Words& record) {
     const Json::json_pointer key("/" + record.at(1));
     if (record[0] == "number") facts[key] = std::stoull(record.at(2));
     if (record[0] == "uuid") facts[key] = FormatUuidBytes(record.at(2));
@@ -46,48 +46,49 @@ Take FactsInto(Json& facts) {
   };
 }
 
-void RunUnmounted(const Arguments& arguments, const fuse::Words& words, FileDevice::Access access,
-                  Listener& listener) {
+void RunUnmounted(const Arguments& arguments, const control::Words& words,
+                  FileDevice::Access access, Listener& listener) {
   const std::unique_ptr<Device> device = OpenVolumeDevice(arguments.operands[0], access);
   SystemClock clock;
   ThreadPool pool;
   Volume volume = lib::OpenVolume(
       *device, {clock, pool, [&](std::string_view line) { Complain(arguments.program, line); }},
       {.cache_bytes = 256 * kMiB, .read_only = access == FileDevice::Access::kRead});
-  const std::vector<fuse::ControlCommand> commands = fuse::ControlCommands(volume);
+  const std::vector<control::Command> commands = control::VolumeCommands(volume);
   ThenClose(volume, [&] {
-    std::ranges::find(commands, words[0], &fuse::ControlCommand::name)
+    std::ranges::find(commands, words[0], &control::Command::name)
         ->run(std::span(words).subspan(1), listener);
   });
 }
 
 }  // namespace
 
-void RunControl(const Arguments& arguments, const fuse::Words& words, FileDevice::Access access,
+void RunControl(const Arguments& arguments, const control::Words& words, FileDevice::Access access,
                 const Take& take) {
   const bool writes = access == FileDevice::Access::kWrite;
   if (writes) CatchInterruptions();
   Listener listener(take, arguments.Has("quiet"));
-  const std::optional<fuse::MountEntry> mount = MountMeantBy(arguments.operands[0]);
+  const std::optional<control::MountEntry> mount = MountMeantBy(arguments.operands[0]);
   if (!mount) return RunUnmounted(arguments, words, access, listener);
   // After a remount, only the kernel knows.
   if (struct statvfs status{}; writes && statvfs(mount->directory.c_str(), &status) == 0 &&
                                (status.f_flag & ST_RDONLY) != 0) {
     Fail(EROFS, "{} is mounted read-only", mount->directory);
   }
-  fuse::RunOnMount(mount->directory, words, listener);
+  control::RunOnMount(mount->directory, words, listener);
 }
 
-Json RunControl(const Arguments& arguments, const fuse::Words& words, FileDevice::Access access) {
+Json RunControl(const Arguments& arguments, const control::Words& words,
+                FileDevice::Access access) {
   Json facts = Json::object();
   RunControl(arguments, words, access, FactsInto(facts));
   return facts;
 }
 
-Json AskMount(const std::string& directory, const fuse::Words& words) {
+Json AskMount(const std::string& directory, const control::Words& words) {
   Json facts = Json::object();
   Listener listener(FactsInto(facts));
-  fuse::RunOnMount(directory, words, listener);
+  control::RunOnMount(directory, words, listener);
   return facts;
 }
 

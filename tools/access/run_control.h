@@ -2,20 +2,20 @@
 // and here if it is not.
 #pragma once
 
-#include "fs/fuse/control_protocol.h"
+#include "fs/control/protocol.h"
 #include "storage/devices/file_device.h"
 #include "tools/cli/json.h"
 
 namespace epsfs::tools {
 
 // The volume is the first operand. Returns the facts that the command emits, as an object.
-Json RunControl(const Arguments& arguments, const fuse::Words& words, FileDevice::Access access);
+Json RunControl(const Arguments& arguments, const control::Words& words, FileDevice::Access access);
 // The same for a command with records of its own. `take` may print.
-void RunControl(const Arguments& arguments, const fuse::Words& words, FileDevice::Access access,
-                const std::function<void(const fuse::Words& record)>& take);
+void RunControl(const Arguments& arguments, const control::Words& words, FileDevice::Access access,
+                const std::function<void(const control::Words& record)>& take);
 
 // The same for a mount alone.
-Json AskMount(const std::string& directory, const fuse::Words& words);
+Json AskMount(const std::string& directory, const control::Words& words);
 
 // As a record has one.
 std::string FormatUuidBytes(std::string_view bytes);

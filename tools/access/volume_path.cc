@@ -3,7 +3,7 @@
 #include <filesystem>
 
 #include "base/error.h"
-#include "lib/devices.h"
+#include "lib/open_volume.h"
 #include "tools/access/run_control.h"
 #include "tools/cli/text.h"
 
@@ -11,7 +11,7 @@ namespace epsfs::tools {
 namespace {
 
 // Whether the mount's daemon stands in the way of that access to its volume.
-bool Excludes(const fuse::MountEntry& mount, FileDevice::Access access) {
+bool Excludes(const control::MountEntry& mount, FileDevice::Access access) {
   const bool writes = access == FileDevice::Access::kWrite;
   if (rbd::IsName(mount.source)) {
     rbd::Open(mount.source, {.mode = rbd::Mode::kRead});  // It throws for a writer, and names it.
@@ -26,8 +26,8 @@ bool IsVolumeInUse(const std::string& name) {
 }
 
 // With -o fsname=, the mount table does not have the volume, and only the daemon knows it.
-void FindRealSource(fuse::MountEntry& mount) {
-  if (mount.subtype != fuse::kSubtype || IsVolumeInUse(mount.source)) return;
+void FindRealSource(control::MountEntry& mount) {
+  if (mount.subtype != control::kSubtype || IsVolumeInUse(mount.source)) return;
   try {
     mount.source = AskMount(mount.directory, {"mount"}).at("volume");
   } catch (const Error&) {
@@ -49,19 +49,19 @@ std::string Resolve(const std::string& path) {
   return resolved;
 }
 
-std::optional<fuse::MountEntry> FindMount(const std::string& path) {
+std::optional<control::MountEntry> FindMount(const std::string& path) {
   const std::string resolved = Resolve(path);
-  std::optional<fuse::MountEntry> found;
-  std::vector<fuse::MountEntry> mounts = fuse::ListMounts();
-  for (const fuse::MountEntry& mount : mounts) {
+  std::optional<control::MountEntry> found;
+  std::vector<control::MountEntry> mounts = control::ListMounts();
+  for (const control::MountEntry& mount : mounts) {
     if (mount.directory != resolved && mount.source != resolved) continue;
     // With -o subtype=, only the lock on its volume tells a mount from another daemon's.
-    if (mount.subtype == fuse::kSubtype || IsVolumeInUse(mount.source)) found = mount;
+    if (mount.subtype == control::kSubtype || IsVolumeInUse(mount.source)) found = mount;
   }
   if (found) {
     FindRealSource(*found);
   } else if (IsVolumeInUse(resolved)) {
-    for (fuse::MountEntry& mount : mounts) {
+    for (control::MountEntry& mount : mounts) {
       FindRealSource(mount);
       if (mount.source == resolved) found = mount;
     }
@@ -69,8 +69,8 @@ std::optional<fuse::MountEntry> FindMount(const std::string& path) {
   return found;
 }
 
-std::optional<fuse::MountEntry> MountMeantBy(const std::string& path) {
-  if (std::optional<fuse::MountEntry> mount = FindMount(path)) return mount;
+std::optional<control::MountEntry> MountMeantBy(const std::string& path) {
+  if (std::optional<control::MountEntry> mount = FindMount(path)) return mount;
   if (rbd::IsName(path)) return std::nullopt;
   struct stat status{};
   if (stat(path.c_str(), &status) != 0) FailErrno("cannot open {}", path);
@@ -80,7 +80,7 @@ std::optional<fuse::MountEntry> MountMeantBy(const std::string& path) {
                             above.st_dev == status.st_dev;) {
     top = top.parent_path();
   }
-  if (std::optional<fuse::MountEntry> mount = FindMount(top)) return mount;
+  if (std::optional<control::MountEntry> mount = FindMount(top)) return mount;
   Fail(EINVAL, "{} is not an epsfs mount point, nor inside one", path);
 }
 
@@ -107,7 +107,7 @@ std::unique_ptr<LockedDevice> OpenVolumeDeviceAsAllowed(const std::string& path,
 }
 
 void RequireUnmountedFor(std::string_view purpose, const std::string& path) {
-  if (const std::optional<fuse::MountEntry> mount = FindMount(path)) {
+  if (const std::optional<control::MountEntry> mount = FindMount(path)) {
     Fail(EBUSY, "{} is mounted on {}, and must be unmounted for {}", mount->source,
          mount->directory, purpose);
   }
@@ -115,7 +115,7 @@ void RequireUnmountedFor(std::string_view purpose, const std::string& path) {
 }
 
 void RequireUnmounted(const std::string& path, FileDevice::Access access) {
-  const std::optional<fuse::MountEntry> mount = FindMount(path);
+  const std::optional<control::MountEntry> mount = FindMount(path);
   if (std::error_code error; !mount && std::filesystem::is_directory(path, error)) {
     FailUsage("{} is a directory; the volume, an image or a device, comes first", path);
   }

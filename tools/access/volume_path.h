@@ -7,7 +7,7 @@
 #include <optional>
 #include <string>
 
-#include "fs/fuse/mount_table.h"
+#include "fs/control/mount_table.h"
 #include "storage/devices/file_device.h"
 #include "tools/cli/command.h"
 
@@ -18,11 +18,11 @@ namespace epsfs::tools {
 std::string Resolve(const std::string& path);
 
 // The newest epsfs mount that has the path as its directory or as its volume.
-std::optional<fuse::MountEntry> FindMount(const std::string& path);
+std::optional<control::MountEntry> FindMount(const std::string& path);
 
 // For an operand that is VOLUME|DIR, where DIR is any directory of a mount. None for a volume that
 // is not mounted. It throws for any other directory.
-std::optional<fuse::MountEntry> MountMeantBy(const std::string& path);
+std::optional<control::MountEntry> MountMeantBy(const std::string& path);
 
 // Opening a mounted volume would fail too, but only after a wait, and without saying where.
 void RefuseIfMounted(const std::string& path, FileDevice::Access access);

@@ -1,7 +1,7 @@
 #include "base/thread_pool.h"
 #include "fs/volume.h"
-#include "lib/devices.h"
 #include "lib/footholds.h"
+#include "lib/open_volume.h"
 #include "lib/signatures.h"
 #include "storage/superblock.h"
 #include "tools/access/volume_path.h"

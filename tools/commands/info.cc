@@ -49,7 +49,7 @@ void PrintInfo(const Json& info) {
   }
 }
 
-void AddOptionsInForce(const fuse::MountEntry& mount, Json& info) {
+void AddOptionsInForce(const control::MountEntry& mount, Json& info) {
   Json facts;
   try {
     facts = AskMount(mount.directory, {"mount"});
@@ -65,7 +65,7 @@ void AddOptionsInForce(const fuse::MountEntry& mount, Json& info) {
 }
 
 int RunInfo(const Arguments& arguments) {
-  const std::optional<fuse::MountEntry> mount = MountMeantBy(arguments.operands[0]);
+  const std::optional<control::MountEntry> mount = MountMeantBy(arguments.operands[0]);
   Json info;
   SetName(info, "volume", mount ? mount->source : Resolve(arguments.operands[0]));
   if (mount) SetName(info, "mount_point", mount->directory);

@@ -2,8 +2,8 @@
 #include <epsfs/filesystem.h>
 #include <unistd.h>
 
-#include "lib/create.h"
-#include "lib/devices.h"
+#include "lib/create_volume.h"
+#include "lib/open_volume.h"
 #include "lib/session.h"
 #include "storage/superblock.h"
 #include "tools/access/volume_path.h"

@@ -7,7 +7,7 @@
 
 #include "base/memory.h"
 #include "base/thread_pool.h"
-#include "lib/devices.h"
+#include "lib/open_volume.h"
 #include "tools/access/volume_path.h"
 #include "tools/cli/text.h"
 #include "tools/commands/command_table.h"
@@ -69,7 +69,7 @@ std::unique_ptr<LockedDevice> OpenToMount(const std::string& path, const MountOp
 // A snapshot's mount has the source VOLUME@NAME, so that nothing takes it for the volume's own. As
 // that is not what fstab says, `mount -a` asks for it again every time. So it does with fsname=.
 bool IsMountedAlready(const std::string& source, const std::string& directory) {
-  const std::optional<fuse::MountEntry> mount = FindMount(directory);
+  const std::optional<control::MountEntry> mount = FindMount(directory);
   if (!mount || mount->source != source) return false;
   if (!CalledByMount()) Fail(EBUSY, "{} is already mounted on {}", source, directory);
   return true;

@@ -3,7 +3,7 @@
 #include <sys/stat.h>
 
 #include "base/file_descriptor.h"
-#include "lib/devices.h"
+#include "lib/open_volume.h"
 #include "storage/superblock.h"
 #include "tools/commands/command_table.h"
 

@@ -22,7 +22,7 @@ int RunSend(const Arguments& arguments) {
   RunControl(arguments,
              {"send", SnapshotName(arguments.operands[1]),
               SnapshotName(arguments.Last("since").value_or(""))},
-             FileDevice::Access::kRead, [&](const fuse::Words& record) {
+             FileDevice::Access::kRead, [&](const control::Words& record) {
                const std::string& bytes = record.at(1);
                if (std::fwrite(bytes.data(), 1, bytes.size(), stdout) != bytes.size())
                  FlushOutput();

@@ -11,7 +11,7 @@ namespace epsfs::tools {
 namespace {
 
 uint64_t DeviceBytes(const std::string& path) {
-  const std::optional<fuse::MountEntry> mount = MountMeantBy(path);
+  const std::optional<control::MountEntry> mount = MountMeantBy(path);
   const std::string volume = mount ? mount->source : path;
   if (rbd::IsName(volume)) return rbd::Open(volume, {.mode = rbd::Mode::kPeek})->size_bytes();
   const FileDescriptor file(open(volume.c_str(), O_RDONLY | O_CLOEXEC));

@@ -1,7 +1,7 @@
 #include <algorithm>
 
 #include "base/thread_pool.h"
-#include "fs/fuse/control_client.h"
+#include "fs/control/client.h"
 #include "fs/volume.h"
 #include "storage/superblock.h"
 #include "tools/access/volume_path.h"
@@ -41,8 +41,8 @@ int RunScrub(const Arguments& arguments) {
   CatchInterruptions();
   SystemClock clock;
   Report report(clock, arguments);
-  if (const std::optional<fuse::MountEntry> mount = MountMeantBy(path)) {
-    fuse::ScrubMount(mount->directory, report);
+  if (const std::optional<control::MountEntry> mount = MountMeantBy(path)) {
+    control::ScrubMount(mount->directory, report);
   } else {
     ThreadPool pool;
     ScrubVolume(path,

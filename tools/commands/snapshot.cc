@@ -37,7 +37,7 @@ int RunSnapshotCreate(const Arguments& arguments) {
   const std::string& path = arguments.operands[0];
   const std::string name = SnapshotName(arguments.operands[1]);
   // Pages that were dirtied through a mapping are still with the kernel.
-  if (const std::optional<fuse::MountEntry> mount = MountMeantBy(path)) {
+  if (const std::optional<control::MountEntry> mount = MountMeantBy(path)) {
     const FileDescriptor root(open(mount->directory.c_str(), O_RDONLY | O_DIRECTORY | O_CLOEXEC));
     if (root) syncfs(root.get());
   }
@@ -60,7 +60,7 @@ int RunSnapshotList(const Arguments& arguments) {
   JsonList list("snapshots");
   bool first = true;
   RunControl(arguments, {"list-snapshots"}, FileDevice::Access::kRead,
-             [&](const fuse::Words& record) {
+             [&](const control::Words& record) {
                const int64_t seconds = std::stoll(record.at(3));
                const uint64_t unique_bytes = std::stoull(record.at(5));
                if (arguments.Has("json")) {
@@ -85,7 +85,7 @@ int RunSnapshotDiff(const Arguments& arguments) {
   JsonList list("changes");
   RunControl(arguments,
              {"compare", SnapshotName(arguments.operands[1]), SnapshotName(arguments.operands[2])},
-             FileDevice::Access::kRead, [&](const fuse::Words& record) {
+             FileDevice::Access::kRead, [&](const control::Words& record) {
                const std::string& old_path = record.at(2);
                if (!arguments.Has("json")) {
                  fmt::print("{:7}  {}{}\n", record[0],

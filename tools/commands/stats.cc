@@ -103,7 +103,7 @@ int RunStats(const Arguments& arguments) {
   const std::string& path = arguments.operands[0];
   const Duration interval = ParseSeconds("--interval", arguments.Last("interval").value_or("1"));
   if (interval < std::chrono::milliseconds(10)) FailUsage("--interval: the least is 0.01 seconds");
-  const std::optional<fuse::MountEntry> mount = MountMeantBy(path);
+  const std::optional<control::MountEntry> mount = MountMeantBy(path);
   if (!mount) Fail(EINVAL, "{} is not mounted; 'epsfs info' describes a volume that is not", path);
 
   const bool watch = arguments.Has("watch") || arguments.Has("interval");

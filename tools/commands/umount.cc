@@ -15,12 +15,13 @@ constexpr int kUmountFailure = 32;  // Of umount(8).
 
 int RunUmount(const Arguments& arguments) {
   const std::string& path = arguments.operands[0];
-  const std::optional<fuse::MountEntry> mount = FindMount(path);
+  const std::optional<control::MountEntry> mount = FindMount(path);
   if (!mount) Fail(EINVAL, "{} is not an epsfs mount point, nor a mounted volume", path);
 
   const MountEnd end(*mount);
   const bool lazy = arguments.Has("lazy");
-  fuse::Unmount(mount->directory, lazy ? fuse::Unmounting::kLazily : fuse::Unmounting::kIfIdle);
+  control::Unmount(mount->directory,
+                   lazy ? control::Unmounting::kLazily : control::Unmounting::kIfIdle);
   RemoveFromUtab(mount->directory);
   const std::optional<std::string> holder = lazy ? std::nullopt : end.Await();
   end.RequireCommitted();
@@ -44,7 +45,7 @@ int RunUmountHelper(const Arguments& arguments) {
   if (arguments.Has("lazy") || arguments.Has("force") || arguments.Has("namespace")) {
     return RunProgram(words);
   }
-  const std::optional<fuse::MountEntry> mount = FindMount(directory);
+  const std::optional<control::MountEntry> mount = FindMount(directory);
   if (!mount) return RunProgram(words);
 
   const MountEnd end(*mount);

@@ -8,8 +8,8 @@
 #include <utility>
 
 #include "base/error.h"
-#include "fs/fuse/mount_commands.h"
-#include "lib/devices.h"
+#include "fs/control/mount_commands.h"
+#include "lib/open_volume.h"
 #include "tools/access/run_control.h"
 #include "tools/mounting/process.h"
 
@@ -35,7 +35,7 @@ FileDescriptor WatchForUnmount(const std::string& directory) {
 FileDescriptor WatchDaemonOf(const std::string& directory) {
   try {
     const Json facts = AskMount(directory, {"mount"});
-    if (facts.at("pid_namespace") == fuse::PidNamespace()) return WatchProcess(facts.at("pid"));
+    if (facts.at("pid_namespace") == control::PidNamespace()) return WatchProcess(facts.at("pid"));
   } catch (const Error&) {
     // The daemon is of an earlier version, or another user's.
   }
@@ -44,17 +44,18 @@ FileDescriptor WatchDaemonOf(const std::string& directory) {
 
 }  // namespace
 
-MountEnd::MountEnd(fuse::MountEntry mount)
+MountEnd::MountEnd(control::MountEntry mount)
     : mount_(std::move(mount)),
-      device_(fuse::DeviceAt(mount_.directory)),
+      device_(control::DeviceAt(mount_.directory)),
       commit_errno_(CommitMount(mount_.directory)),
       events_(WatchForUnmount(mount_.directory)),
       daemon_(WatchDaemonOf(mount_.directory)) {}
 
 std::optional<std::string> MountEnd::Await() const {
   if (commit_errno_ == ENOTCONN) return std::nullopt;  // A dead daemon changes nothing.
-  for (const fuse::MountEntry& other : fuse::ListMounts()) {
-    if (device_ && other.subtype == mount_.subtype && fuse::DeviceAt(other.directory) == device_) {
+  for (const control::MountEntry& other : control::ListMounts()) {
+    if (device_ && other.subtype == mount_.subtype &&
+        control::DeviceAt(other.directory) == device_) {
       return "still mounted on " + other.directory;
     }
   }

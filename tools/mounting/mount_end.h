@@ -11,7 +11,7 @@
 #include <string>
 
 #include "base/file_descriptor.h"
-#include "fs/fuse/mount_table.h"
+#include "fs/control/mount_table.h"
 
 namespace epsfs::tools {
 
@@ -19,7 +19,7 @@ class MountEnd {
  public:
   // To be made before unmounting. It commits the volume, since afterwards nobody is left to tell of
   // a failure.
-  explicit MountEnd(fuse::MountEntry mount);
+  explicit MountEnd(control::MountEntry mount);
 
   // To be called after unmounting. If something still holds the mount, returns a phrase that says
   // what. Otherwise returns once the daemon has finished.
@@ -30,7 +30,7 @@ class MountEnd {
  private:
   bool HasEnded() const;
 
-  const fuse::MountEntry mount_;
+  const control::MountEntry mount_;
   const std::optional<dev_t> device_;
   const int commit_errno_;
   FileDescriptor events_;  // None if the directory cannot be watched.

@@ -3,7 +3,7 @@
 #include <algorithm>
 #include <array>
 
-#include "lib/devices.h"
+#include "lib/open_volume.h"
 #include "tools/cli/command.h"
 #include "tools/cli/text.h"
 

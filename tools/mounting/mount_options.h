@@ -4,7 +4,7 @@
 #include <string>
 #include <vector>
 
-#include "fs/fuse/session.h"
+#include "fs/fuse/serve.h"
 #include "fs/volume.h"
 
 namespace epsfs::tools {

@@ -7,7 +7,7 @@
 #include <optional>
 
 #include "base/file_descriptor.h"
-#include "lib/devices.h"
+#include "lib/open_volume.h"
 #include "tools/access/run_control.h"
 #include "tools/access/volume_path.h"
 
@@ -19,8 +19,9 @@ bool HasOption(const std::vector<std::string>& options, std::string_view option)
 }
 
 // What is not named stays as it is. As in the kernel, the options for access times count as one.
-fuse::Words RemountRequest(const MountOptions& options, const std::vector<std::string>& in_force) {
-  fuse::Words words = {"remount"};
+control::Words RemountRequest(const MountOptions& options,
+                              const std::vector<std::string>& in_force) {
+  control::Words words = {"remount"};
   const auto set = [&words](const char* key, auto number) {
     words.insert(words.end(), {key, std::to_string(static_cast<uint64_t>(number))});
   };
@@ -65,7 +66,7 @@ std::optional<std::vector<std::string>> OptionsInForce(const std::string& direct
 }  // namespace
 
 std::vector<std::string> Remount(const std::string& directory, const MountOptions& options) {
-  const std::optional<fuse::MountEntry> mount = FindMount(directory);
+  const std::optional<control::MountEntry> mount = FindMount(directory);
   if (!mount) Fail(EINVAL, "{} is not an epsfs mount point", directory);
   const std::optional<std::vector<std::string>> in_force = OptionsInForce(directory);
   const auto is_snapshot = [](const std::string& option) {
@@ -79,7 +80,7 @@ std::vector<std::string> Remount(const std::string& directory, const MountOption
   }
   // An ordinary user can still change what the daemon keeps.
   const std::vector<std::string>& flags = options.session.libfuse_options;
-  if (geteuid() == 0 || fuse::WouldChange(*mount, flags)) fuse::Remount(directory, flags);
+  if (geteuid() == 0 || control::WouldChange(*mount, flags)) control::Remount(directory, flags);
   // Whoever remounts read-only is usually about to cut the power.
   const FileDescriptor root(open(directory.c_str(), O_RDONLY | O_CLOEXEC));
   if (root && fsync(root.get()) != 0) FailErrno("cannot commit {}", directory);

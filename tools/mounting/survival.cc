@@ -12,7 +12,7 @@
 #include <vector>
 
 #include "base/error.h"
-#include "fs/fuse/captured_errors.h"
+#include "fs/control/captured_errors.h"
 #include "tools/cli/text.h"
 #include "tools/mounting/process.h"
 
@@ -44,7 +44,7 @@ void StartScope(const std::string& scope, const std::string& volume) {
   add({"DefaultDependencies", "b", "false"});
   add({"CollectMode", "s", "inactive-or-failed"});
   add({"0"});  // No auxiliary units.
-  const fuse::CapturedErrors errors;
+  const control::CapturedErrors errors;
   if (RunProgram(call, kTimeForSystemd) != 0) {
     Fail(EPERM, "systemd did not start {}: {}", scope, errors.LastLine());
   }

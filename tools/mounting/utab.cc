@@ -8,7 +8,7 @@
 #include <vector>
 
 #include "base/error.h"
-#include "fs/fuse/captured_errors.h"
+#include "fs/control/captured_errors.h"
 #include "tools/mounting/process.h"
 
 namespace epsfs::tools {
@@ -33,7 +33,7 @@ std::string UtabLineOf(const std::string& directory) {
 // With --fake, mount(8) and umount(8) do nothing but keep utab.
 void EditUtab(std::vector<std::string> words) {
   words.insert(words.begin() + 1, {"--fake", "--internal-only", "--no-canonicalize"});
-  const fuse::CapturedErrors errors;
+  const control::CapturedErrors errors;
   if (RunProgram(words, std::chrono::seconds(5)) != 0) Fail(EIO, "{}", errors.LastLine());
 }
 

@@ -4,7 +4,7 @@
 #include <array>
 #include <ostream>
 
-#include "tests/mount/fixture.h"
+#include "tests/support/mount_fixture.h"
 
 namespace epsfs {
 namespace {

@@ -6,7 +6,7 @@
 #include <thread>
 
 #include "storage/devices/file_device.h"
-#include "tests/mount/fixture.h"
+#include "tests/support/mount_fixture.h"
 
 namespace epsfs {
 namespace {

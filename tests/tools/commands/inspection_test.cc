@@ -1,7 +1,7 @@
 // info, stats, ls, cat, label, resize, trim and probe, mounted and not.
 #include <fmt/format.h>
 
-#include "tests/mount/fixture.h"
+#include "tests/support/mount_fixture.h"
 
 namespace epsfs {
 namespace {

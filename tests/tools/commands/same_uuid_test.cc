@@ -3,9 +3,9 @@
 
 #include "base/manual_executor.h"
 #include "journal/store.h"
-#include "tests/mount/fixture.h"
 #include "tests/support/crash_device.h"
 #include "tests/support/errors.h"
+#include "tests/support/mount_fixture.h"
 
 namespace epsfs {
 namespace {

@@ -5,7 +5,7 @@
 #include <string>
 #include <vector>
 
-#include "tests/mount/fixture.h"
+#include "tests/support/mount_fixture.h"
 #include "tools/commands/command_table.h"
 
 namespace epsfs {

@@ -1,7 +1,7 @@
 // import, export and mkfs --from, against the archivers that people use.
 #include <fmt/format.h>
 
-#include "tests/mount/fixture.h"
+#include "tests/support/mount_fixture.h"
 
 namespace epsfs {
 namespace {

@@ -4,7 +4,7 @@
 #include <array>
 #include <utility>
 
-#include "tests/mount/fixture.h"
+#include "tests/support/mount_fixture.h"
 #include "tests/tools/transfer/archive/archive_fixture.h"
 
 namespace epsfs {

@@ -1,7 +1,7 @@
 // Zip archives as Windows, Python and epsfs itself write them.
 #include <fmt/format.h>
 
-#include "tests/mount/fixture.h"
+#include "tests/support/mount_fixture.h"
 #include "tests/tools/transfer/archive/archive_fixture.h"
 
 namespace epsfs {

@@ -1,0 +1,75 @@
+#include "fs/control/snapshot_commands.h"
+
+#include "base/error.h"
+#include "storage/devices/holds.h"
+
+namespace epsfs::control {
+namespace {
+
+using Names = std::span<const std::string>;
+
+constexpr size_t kStreamRecordBytes = 64 * kKiB;
+
+Names RequireCount(Names names, size_t count) {
+  if (names.size() != count) Fail(EINVAL, "the command takes {} names", count);
+  return names;
+}
+
+void EmitSnapshots(const Volume& volume, Output& output) {
+  const std::vector<Snapshot> snapshots = volume.snapshots().List();
+  for (const Snapshot& snapshot : snapshots) {
+    output.Progress("snapshots", &snapshot - snapshots.data(), snapshots.size());
+    try {
+      output.Emit(
+          {"snapshot", snapshot.name, std::string(snapshot.uuid.begin(), snapshot.uuid.end()),
+           std::to_string(snapshot.taken.seconds), std::to_string(snapshot.taken.nanoseconds),
+           std::to_string(volume.store().snapshots().UniqueBytes(snapshot.name))});
+    } catch (const Error& error) {
+      if (error.code() != ENOENT) throw;  // It has just been deleted.
+    }
+  }
+}
+
+void EmitChanges(const Volume& volume, Names names, Output& output) {
+  constexpr std::array kWords = {"added", "removed", "changed", "renamed"};
+  volume.snapshots().Compare(names[0], names[1], [&](const PathChange& change) {
+    output.Emit({kWords.at(static_cast<size_t>(change.kind)), change.path, change.old_path});
+  });
+}
+
+void EmitStream(const Volume& volume, Names names, Output& output) {
+  const auto emit = [&](std::string_view bytes) {
+    for (size_t at = 0; at < bytes.size(); at += kStreamRecordBytes) {
+      output.Emit({"bytes", std::string(bytes.substr(at, kStreamRecordBytes))});
+    }
+  };
+  volume.snapshots().Send(names[0], names[1], emit, DescribeProcess(output.caller_pid()));
+}
+
+}  // namespace
+
+std::vector<Command> SnapshotCommands(Volume& volume, const SnapshotHooks& hooks) {
+  using enum Command::Access;
+  return {{"create-snapshot", kOwner,
+           [&volume, hooks](Names names, Output&) {
+             hooks.taking();
+             volume.snapshots().Create(RequireCount(names, 1)[0]);
+             hooks.changed(names[0]);
+           }},
+          {"delete-snapshot", kOwner,
+           [&volume, hooks](Names names, Output&) {
+             volume.snapshots().Delete(RequireCount(names, 1)[0]);
+             hooks.changed(names[0]);
+           }},
+          {"list-snapshots", kAnyone,
+           [&volume](Names, Output& output) { EmitSnapshots(volume, output); }},
+          {"compare", kOwner,
+           [&volume](Names names, Output& output) {
+             EmitChanges(volume, RequireCount(names, 2), output);
+           }},
+          {"send", kOwner, [&volume](Names names, Output& output) {
+             EmitStream(volume, RequireCount(names, 2), output);
+           }}};
+}
+
+}  // namespace epsfs::control

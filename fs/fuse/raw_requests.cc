@@ -1,0 +1,134 @@
+#include "fs/fuse/raw_requests.h"
+
+#include <fcntl.h>
+#include <linux/fuse.h>
+
+#include <cerrno>
+#include <tuple>
+#include <utility>
+
+#include "base/units.h"
+
+namespace epsfs::fuse {
+namespace {
+
+constexpr uint32_t kStatxOpcode = 52;
+// The kernel offers it only to a daemon with CAP_SYS_ADMIN.
+constexpr uint64_t kHasSyncfs = uint64_t{1} << 44U;
+constexpr uint32_t kFirstMinorWithHasSyncfs = 47;
+constexpr size_t kLargeWriteBytes = 128 * kKiB;
+
+template <typename Arguments>
+Arguments& ArgumentsOf(std::span<char> request) {
+  return *reinterpret_cast<Arguments*>(request.data() + sizeof(fuse_in_header));
+}
+
+// Those of the kernel's offers that libfuse would not take up.
+uint64_t FlagsToAdd(const fuse_init_in& init) {
+  uint64_t flags = init.flags & (FUSE_PARALLEL_DIROPS | FUSE_HANDLE_KILLPRIV_V2);
+  if (init.minor >= kFirstMinorWithHasSyncfs && (init.flags & FUSE_INIT_EXT) != 0) {
+    flags |= FUSE_INIT_EXT | ((uint64_t{init.flags2} << 32U) & kHasSyncfs);
+  }
+  return flags;
+}
+
+}  // namespace
+
+Cost CostOf(std::span<const char> request) {
+  switch (reinterpret_cast<const fuse_in_header*>(request.data())->opcode) {
+    case FUSE_FSYNC:
+    case FUSE_FSYNCDIR:
+    case FUSE_SYNCFS:
+      return Cost::kLong;
+    case FUSE_READ:
+    case FUSE_COPY_FILE_RANGE:
+      return Cost::kRead;
+    case FUSE_WRITE:
+      return request.size() >= kLargeWriteBytes ? Cost::kLong : Cost::kSmall;
+    default:
+      return Cost::kSmall;
+  }
+}
+
+uint32_t ThreadOf(std::span<const char> request) {
+  return reinterpret_cast<const fuse_in_header*>(request.data())->pid;
+}
+
+Unawaited UnawaitedKindOf(std::span<char> request) {
+  const uint32_t opcode = reinterpret_cast<const fuse_in_header*>(request.data())->opcode;
+  if (opcode == FUSE_FORGET || opcode == FUSE_BATCH_FORGET) return Unawaited::kForget;
+  const bool write_back = opcode == FUSE_WRITE &&
+                          (ArgumentsOf<fuse_write_in>(request).write_flags & FUSE_WRITE_CACHE) != 0;
+  return write_back ? Unawaited::kWriteBack : Unawaited::kNone;
+}
+
+RequestSummary SummaryOf(std::span<char> request) {
+  const auto& header = *reinterpret_cast<const fuse_in_header*>(request.data());
+  // No caller waits for these. Were a write-back refused, its data would be lost.
+  const bool unawaited = UnawaitedKindOf(request) != Unawaited::kNone;
+  return {.number = header.unique,
+          .thread = header.pid,
+          .interruptible = header.pid != 0 && !unawaited && header.opcode != FUSE_DESTROY};
+}
+
+std::optional<uint64_t> InterruptedBy(std::span<char> request) {
+  if (reinterpret_cast<const fuse_in_header*>(request.data())->opcode != FUSE_INTERRUPT) {
+    return std::nullopt;
+  }
+  return ArgumentsOf<fuse_interrupt_in>(request).unique;
+}
+
+void AnswerInterrupted(int device, uint64_t request_number, uint64_t done_bytes) {
+  fuse_write_out count{.size = static_cast<uint32_t>(done_bytes)};
+  const size_t count_bytes = done_bytes > 0 ? sizeof count : 0;
+  fuse_out_header header{.len = static_cast<uint32_t>(sizeof header + count_bytes),
+                         .error = done_bytes > 0 ? 0 : -EINTR,
+                         .unique = request_number};
+  const std::array<iovec, 2> parts{{{&header, sizeof header}, {&count, count_bytes}}};
+  // It fails if the request has just been answered, which is as good.
+  std::ignore = writev(device, parts.data(), parts.size());
+}
+
+void Protocol::Translate(std::span<char> request) {
+  auto& header = *reinterpret_cast<fuse_in_header*>(request.data());
+  switch (header.opcode) {
+    case FUSE_INIT:
+      flags_to_add_ = FlagsToAdd(ArgumentsOf<fuse_init_in>(request));
+      break;
+    case FUSE_WRITE: {
+      auto& write = ArgumentsOf<fuse_write_in>(request);
+      write.fh =
+          (write.write_flags & FUSE_WRITE_KILL_SUIDGID) != 0 ? kHandleOfUnprivilegedWrite : 0;
+      break;
+    }
+    case FUSE_TMPFILE:
+      header.opcode = FUSE_CREATE;
+      ArgumentsOf<fuse_create_in>(request).flags |= O_TMPFILE;
+      break;
+    case kStatxOpcode:
+      header.opcode = FUSE_GETATTR;
+      ArgumentsOf<fuse_getattr_in>(request) = {.getattr_flags = FUSE_GETATTR_FH,
+                                               .fh = kHandleOfStatx};
+      break;
+    case FUSE_SYNCFS:
+      header.opcode = FUSE_FSYNCDIR;
+      ArgumentsOf<fuse_fsync_in>(request) = {};
+      break;
+    default:
+      break;
+  }
+}
+
+ssize_t Protocol::Send(int device, iovec* parts, int count) {
+  if (flags_to_add_ != 0) {
+    const uint64_t flags = std::exchange(flags_to_add_, 0);
+    if (count == 2) {
+      auto& init = *static_cast<fuse_init_out*>(parts[1].iov_base);
+      init.flags |= static_cast<uint32_t>(flags);
+      init.flags2 |= static_cast<uint32_t>(flags >> 32U);
+    }
+  }
+  return writev(device, parts, count);
+}
+
+}  // namespace epsfs::fuse

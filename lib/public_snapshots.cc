@@ -1,0 +1,95 @@
+// The calls of Filesystem that concern snapshots.
+#include <epsfs/filesystem.h>
+
+#include <algorithm>
+
+#include "base/thread_pool.h"
+#include "lib/open_volume.h"
+#include "lib/session.h"
+
+namespace epsfs {
+namespace {
+
+SnapshotStatus StatusOfSnapshot(const Snapshot& snapshot) {
+  return {snapshot.name,
+          lib::FormatUuid(snapshot.uuid),
+          {snapshot.taken.seconds, snapshot.taken.nanoseconds}};
+}
+
+template <typename Work>
+auto OnClosedVolume(const std::string& volume, const Work& work) {
+  return lib::Translating("", [&] {
+    const std::unique_ptr<Device> device =
+        lib::OpenVolumeDevice(volume, FileDevice::Access::kWrite);
+    SystemClock clock;
+    ThreadPool pool;
+    return work(*device, Environment{clock, pool});
+  });
+}
+
+}  // namespace
+
+using lib::Location;
+using lib::Session;
+
+void Filesystem::RollBack(const std::string& volume, std::string_view snapshot) {
+  OnClosedVolume(volume, [&](Device& device, const Environment& environment) {
+    VolumeSnapshots::RollBack(device, environment, snapshot);
+  });
+}
+
+SnapshotStatus Filesystem::Receive(const std::string& volume,
+                                   const std::function<size_t(std::span<char>)>& read) {
+  return OnClosedVolume(volume, [&](Device& device, const Environment& environment) {
+    return StatusOfSnapshot(VolumeSnapshots::Receive(device, environment, read));
+  });
+}
+
+void Filesystem::CreateSnapshot(std::string_view name) const {
+  Session::Call(session_.get(),
+                [&](const Location& root) { root.volume().snapshots().Create(name); });
+}
+
+void Filesystem::DeleteSnapshot(std::string_view name) const {
+  Session::Call(session_.get(),
+                [&](const Location& root) { root.volume().snapshots().Delete(name); });
+}
+
+std::vector<SnapshotStatus> Filesystem::ListSnapshots() const {
+  return Session::Call(session_.get(), [](const Location& root) {
+    std::vector<SnapshotStatus> list;
+    std::ranges::transform(root.volume().snapshots().List(), std::back_inserter(list),
+                           StatusOfSnapshot);
+    return list;
+  });
+}
+
+uint64_t Filesystem::UniqueBytesOf(std::string_view snapshot) const {
+  return Session::Call(session_.get(), [&](const Location& root) {
+    return root.volume().store().snapshots().UniqueBytes(snapshot);
+  });
+}
+
+Directory Filesystem::OpenSnapshot(std::string_view name) const {
+  const std::shared_ptr<Session> session = Session::OpenSnapshot(session_.get(), name);
+  return Directory(Session::HandleOn(
+      session, Session::Call(session.get(), [](const Location& root) { return root.Pin(); })));
+}
+
+void Filesystem::CompareSnapshots(std::string_view older, std::string_view newer,
+                                  const std::function<void(const Difference&)>& visit) const {
+  Session::Call(session_.get(), [&](const Location& root) {
+    root.volume().snapshots().Compare(older, newer, [&](const PathChange& change) {
+      visit({static_cast<Difference::Kind>(change.kind), change.path, change.old_path});
+    });
+  });
+}
+
+void Filesystem::Send(std::string_view snapshot, std::string_view since,
+                      const std::function<void(std::string_view)>& write) const {
+  Session::Call(session_.get(), [&](const Location& root) {
+    root.volume().snapshots().Send(snapshot, since, write);
+  });
+}
+
+}  // namespace epsfs
