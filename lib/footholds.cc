@@ -6,6 +6,7 @@
 #include <algorithm>
 #include <array>
 #include <bit>
+#include <boost/endian/conversion.hpp>
 #include <optional>
 #include <set>
 #include <string>
@@ -23,6 +24,7 @@ namespace epsfs::lib {
 namespace {
 
 using namespace std::string_view_literals;
+using boost::endian::order;
 
 constexpr uint64_t kSectorBytes = 512;
 
@@ -83,15 +85,10 @@ class WholeDevice {
   uint64_t size_bytes_;
 };
 
-uint64_t BigEndian(std::string_view bytes, size_t offset, size_t size) {
-  uint64_t value = 0;
-  for (const unsigned char byte : bytes.substr(offset, size)) value = (value << 8U) | byte;
-  return value;
-}
-
-uint64_t LittleEndian(std::string_view bytes, size_t offset, size_t size) {
-  const std::string_view field = bytes.substr(offset, size);
-  return BigEndian(std::string(field.rbegin(), field.rend()), 0, size);
+template <size_t kBytes, order kOrder>
+uint64_t Field(std::string_view bytes, size_t offset) {
+  return boost::endian::endian_load<uint64_t, kBytes, kOrder>(
+      reinterpret_cast<const unsigned char*>(&bytes[offset]));
 }
 
 // Where an ext2, ext3 or ext4 filesystem has its superblocks: at the start of some block groups.
@@ -100,7 +97,7 @@ struct ExtLayout {
 
   // It does not need the magic number, which is all that wipefs erases.
   static std::optional<ExtLayout> From(std::string_view superblock) {
-    const auto field = [&](size_t offset) { return LittleEndian(superblock, offset, 4); };
+    const auto field = [&](size_t offset) { return Field<4, order::little>(superblock, offset); };
     const uint64_t inodes = field(0);
     const uint64_t first_block = field(20);
     const uint64_t block_shift = field(24);
@@ -148,10 +145,10 @@ struct ExtLayout {
 struct XfsLayout {
   // It does not need the magic number either.
   static std::optional<XfsLayout> From(std::string_view superblock) {
-    const uint64_t block_bytes = BigEndian(superblock, 4, 4);
-    const uint64_t blocks = BigEndian(superblock, 8, 8);
-    const uint64_t group_blocks = BigEndian(superblock, 84, 4);
-    const uint64_t groups = BigEndian(superblock, 88, 4);
+    const uint64_t block_bytes = Field<4, order::big>(superblock, 4);
+    const uint64_t blocks = Field<8, order::big>(superblock, 8);
+    const uint64_t group_blocks = Field<4, order::big>(superblock, 84);
+    const uint64_t groups = Field<4, order::big>(superblock, 88);
     if (!std::has_single_bit(block_bytes) || block_bytes < kSectorBytes ||
         block_bytes > 64 * kKiB || group_blocks * block_bytes < kMiB || blocks == 0 ||
         (blocks - 1) / group_blocks + 1 != groups) {
@@ -239,7 +236,7 @@ class FootholdSearch {
       const uint64_t offset = *read.insert(unread.extract(unread.begin())).position;
       const std::string superblock = device_.Read(offset, ExtLayout::kSuperblockBytes);
       const std::optional<ExtLayout> layout = ExtLayout::From(superblock);
-      if (!layout || LittleEndian(superblock, 56, 2) != 0xef53) continue;
+      if (!layout || Field<2, order::little>(superblock, 56) != 0xef53) continue;
       Note(offset, "ext2, ext3 or ext4");
       follow(layout);
     }
@@ -277,7 +274,8 @@ class FootholdSearch {
   void FindBtrfs() {
     for (const uint64_t offset : {64 * kMiB, 256 * kGiB}) {
       const std::string superblock = device_.Read(offset, kSectorBytes);
-      if (superblock.substr(64, 8) == "_BHRfS_M" && LittleEndian(superblock, 48, 8) == offset) {
+      if (superblock.substr(64, 8) == "_BHRfS_M" &&
+          Field<8, order::little>(superblock, 48) == offset) {
         Note(offset, "btrfs");
       }
     }
@@ -285,13 +283,14 @@ class FootholdSearch {
 
   // The spare boot sector follows the last sector that the filesystem counts.
   void FindNtfs() {
-    ForEachSector(SaturatingSub(device_.size_bytes(), kMiB), device_.size_bytes(),
-                  [&](uint64_t offset, std::string_view sector) {
-                    if (sector.substr(3, 8) == "NTFS    " &&
-                        LittleEndian(sector, 11, 2) * LittleEndian(sector, 40, 8) == offset) {
-                      Note(offset, "NTFS");
-                    }
-                  });
+    ForEachSector(
+        SaturatingSub(device_.size_bytes(), kMiB), device_.size_bytes(),
+        [&](uint64_t offset, std::string_view sector) {
+          if (sector.substr(3, 8) == "NTFS    " &&
+              Field<2, order::little>(sector, 11) * Field<8, order::little>(sector, 40) == offset) {
+            Note(offset, "NTFS");
+          }
+        });
   }
 
   void FindTrailers() {

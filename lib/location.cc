@@ -39,12 +39,6 @@ void Location::Atomically(const std::function<void()>& work) const {
   volume_.store().IsStaging() ? work() : volume_.Atomically(work);
 }
 
-Location Location::At(InodeNumber inode) const {
-  Location other = *this;
-  other.inode_ = inode;
-  return other;
-}
-
 Location Location::Unpin(const Attributes& pinned) const {
   volume_.Forget(pinned.number);
   return At(pinned.number);

@@ -47,7 +47,7 @@ class Location {
     std::string_view name;
   };
 
-  Location At(InodeNumber inode) const;
+  Location At(InodeNumber inode) const { return {volume_, caller_, inode}; }
   Place Split(std::string_view path) const;
   InodeNumber Walk(InodeNumber from, std::string_view path, int& links_left) const;
   void Replace(Place place, InodeNumber temporary) const;

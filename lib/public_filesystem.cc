@@ -5,7 +5,6 @@
 
 namespace epsfs {
 
-using lib::Location;
 using lib::Session;
 
 Filesystem::Filesystem(std::shared_ptr<Session> session) : session_(std::move(session)) {}
@@ -27,13 +26,10 @@ Filesystem::~Filesystem() {
   if (session_) session_->CloseOrLog();
 }
 
-Directory Filesystem::Root() const {
-  return Directory(Session::HandleOn(
-      session_, Session::Call(session_.get(), [](const Location& root) { return root.Pin(); })));
-}
+Directory Filesystem::Root() const { return Session::RootOf(session_); }
 
 void Filesystem::Sync() const {
-  Session::Call(session_.get(), [](const Location& root) { root.volume().Sync(); });
+  Session::Call(session_, [](Volume& volume) { volume.Sync(); });
 }
 
 void Filesystem::Close() const {
@@ -41,40 +37,34 @@ void Filesystem::Close() const {
 }
 
 void Filesystem::Grow(uint64_t size_bytes) const {
-  Session::Call(session_.get(), [&](const Location& root) {
-    root.volume().store().maintenance().Grow(size_bytes);
-  });
+  Session::Call(session_, [&](Volume& volume) { volume.store().maintenance().Grow(size_bytes); });
 }
 
 uint64_t Filesystem::Trim() const {
   Unheard progress;
-  return Session::Call(session_.get(), [&](const Location& root) {
-    return root.volume().store().maintenance().Trim(progress);
-  });
+  return Session::Call(session_,
+                       [&](Volume& volume) { return volume.store().maintenance().Trim(progress); });
 }
 
 Usage Filesystem::usage() const {
-  const VolumeSpace space = Session::Call(session_.get(), [](const Location& root) {
-    root.volume().store().maintenance().DrainDeletes();
-    return root.volume().space();
+  const VolumeSpace space = Session::Call(session_, [](Volume& volume) {
+    volume.store().maintenance().DrainDeletes();
+    return volume.space();
   });
   return {space.total_bytes, space.available_bytes, space.used_inodes};
 }
 
 std::string Filesystem::label() const {
-  return Session::Call(session_.get(),
-                       [](const Location& root) { return root.volume().store().label(); });
+  return Session::Call(session_, [](Volume& volume) { return volume.store().label(); });
 }
 
 std::string Filesystem::uuid() const {
-  return Session::Call(session_.get(), [](const Location& root) {
-    return lib::FormatUuid(root.volume().store().uuid());
-  });
+  return Session::Call(session_,
+                       [](Volume& volume) { return lib::FormatUuid(volume.store().uuid()); });
 }
 
 uint64_t Filesystem::max_batch_bytes() const {
-  return Session::Call(
-      session_.get(), [](const Location& root) { return root.volume().store().max_batch_bytes(); });
+  return Session::Call(session_, [](Volume& volume) { return volume.store().max_batch_bytes(); });
 }
 
 }  // namespace epsfs

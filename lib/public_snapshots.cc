@@ -3,8 +3,8 @@
 
 #include <algorithm>
 
-#include "base/thread_pool.h"
 #include "lib/open_volume.h"
+#include "lib/runtime.h"
 #include "lib/session.h"
 
 namespace epsfs {
@@ -21,15 +21,13 @@ auto OnClosedVolume(const std::string& volume, const Work& work) {
   return lib::Translating("", [&] {
     const std::unique_ptr<Device> device =
         lib::OpenVolumeDevice(volume, FileDevice::Access::kWrite);
-    SystemClock clock;
-    ThreadPool pool;
-    return work(*device, Environment{clock, pool});
+    const lib::Runtime runtime(std::nullopt);
+    return work(*device, Environment{runtime.clock(), runtime.executor()});
   });
 }
 
 }  // namespace
 
-using lib::Location;
 using lib::Session;
 
 void Filesystem::RollBack(const std::string& volume, std::string_view snapshot) {
@@ -46,40 +44,34 @@ SnapshotStatus Filesystem::Receive(const std::string& volume,
 }
 
 void Filesystem::CreateSnapshot(std::string_view name) const {
-  Session::Call(session_.get(),
-                [&](const Location& root) { root.volume().snapshots().Create(name); });
+  Session::Call(session_, [&](Volume& volume) { volume.snapshots().Create(name); });
 }
 
 void Filesystem::DeleteSnapshot(std::string_view name) const {
-  Session::Call(session_.get(),
-                [&](const Location& root) { root.volume().snapshots().Delete(name); });
+  Session::Call(session_, [&](Volume& volume) { volume.snapshots().Delete(name); });
 }
 
 std::vector<SnapshotStatus> Filesystem::ListSnapshots() const {
-  return Session::Call(session_.get(), [](const Location& root) {
+  return Session::Call(session_, [](Volume& volume) {
     std::vector<SnapshotStatus> list;
-    std::ranges::transform(root.volume().snapshots().List(), std::back_inserter(list),
-                           StatusOfSnapshot);
+    std::ranges::transform(volume.snapshots().List(), std::back_inserter(list), StatusOfSnapshot);
     return list;
   });
 }
 
 uint64_t Filesystem::UniqueBytesOf(std::string_view snapshot) const {
-  return Session::Call(session_.get(), [&](const Location& root) {
-    return root.volume().store().snapshots().UniqueBytes(snapshot);
-  });
+  return Session::Call(
+      session_, [&](Volume& volume) { return volume.store().snapshots().UniqueBytes(snapshot); });
 }
 
 Directory Filesystem::OpenSnapshot(std::string_view name) const {
-  const std::shared_ptr<Session> session = Session::OpenSnapshot(session_.get(), name);
-  return Directory(Session::HandleOn(
-      session, Session::Call(session.get(), [](const Location& root) { return root.Pin(); })));
+  return Session::OpenSnapshot(session_, name);
 }
 
 void Filesystem::CompareSnapshots(std::string_view older, std::string_view newer,
                                   const std::function<void(const Difference&)>& visit) const {
-  Session::Call(session_.get(), [&](const Location& root) {
-    root.volume().snapshots().Compare(older, newer, [&](const PathChange& change) {
+  Session::Call(session_, [&](Volume& volume) {
+    volume.snapshots().Compare(older, newer, [&](const PathChange& change) {
       visit({static_cast<Difference::Kind>(change.kind), change.path, change.old_path});
     });
   });
@@ -87,9 +79,7 @@ void Filesystem::CompareSnapshots(std::string_view older, std::string_view newer
 
 void Filesystem::Send(std::string_view snapshot, std::string_view since,
                       const std::function<void(std::string_view)>& write) const {
-  Session::Call(session_.get(), [&](const Location& root) {
-    root.volume().snapshots().Send(snapshot, since, write);
-  });
+  Session::Call(session_, [&](Volume& volume) { volume.snapshots().Send(snapshot, since, write); });
 }
 
 }  // namespace epsfs

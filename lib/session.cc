@@ -55,12 +55,17 @@ Session::Session(Session& live, std::string_view snapshot)
 
 Session::~Session() = default;
 
-std::shared_ptr<Session> Session::OpenSnapshot(Session* live, std::string_view name) {
-  return Call(live, [&](const Location&) {
+Directory Session::RootOf(const std::shared_ptr<Session>& session) {
+  const Attributes root = Call(session.get(), kRootInode, "", std::mem_fn(&Location::Pin));
+  return Directory(Handle(session, Raw(root.number), root.mode & S_IFMT));
+}
+
+Directory Session::OpenSnapshot(const std::shared_ptr<Session>& live, std::string_view name) {
+  return RootOf(Call(live, [&](Volume&) {
     const std::scoped_lock lock(live->snapshots_mutex_);
     std::erase_if(live->snapshots_, [](const auto& session) { return session.use_count() == 1; });
     return live->snapshots_.emplace_back(std::make_shared<Session>(*live, name));
-  });
+  }));
 }
 
 void Session::Close() {

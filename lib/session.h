@@ -28,27 +28,27 @@ class Session {
                                     Timestamp time) {
     return Filesystem(std::make_shared<Session>(path, options, time));
   }
-  static std::shared_ptr<Session> OpenSnapshot(Session* live, std::string_view name);
+  static Directory RootOf(const std::shared_ptr<Session>& session);
+  static Directory OpenSnapshot(const std::shared_ptr<Session>& live, std::string_view name);
 
   void Close();
   void CloseOrLog() noexcept;
 
-  // Runs `work` on the Location of the root, or of the handle. An error is about `path`.
+  // Runs `work` on the session's Volume. `session` is null if its Filesystem was moved from.
   template <typename Work>
-  static auto Call(Session* session, const Work& work) {
-    return Call(session, kRootInode, "", work);
+  static auto Call(const std::shared_ptr<Session>& session, const Work& work) {
+    return Call(session.get(), kRootInode, "",
+                [&](const Location& at) { return work(at.volume()); });
   }
+  // Runs `work` on the handle's Location. The message of an error then starts with `path`.
   template <typename Work>
   static auto Call(const Handle& handle, std::string_view path, const Work& work) {
     return Call(handle.session_.get(), InodeNumber{handle.inode_}, path, work);
   }
 
-  // Each takes over a pin.
-  static Handle HandleOn(std::shared_ptr<Session> session, const Attributes& pinned) {
-    return {std::move(session), Raw(pinned.number), pinned.mode & S_IFMT};
-  }
+  // Makes a handle in the session of `other`. The handle takes over the pin that `pinned` carries.
   static Handle HandleBeside(const Handle& other, const Attributes& pinned) {
-    return HandleOn(other.session_, pinned);
+    return {other.session_, Raw(pinned.number), pinned.mode & S_IFMT};
   }
   // Throws EXDEV unless both are on one volume.
   static InodeNumber InodeOf(const Handle& handle, const Handle& beside);

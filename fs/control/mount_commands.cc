@@ -1,11 +1,9 @@
-#include "fs/control/mount_commands.h"
+#include "fs/control/daemon_commands.h"
 
 #include <sys/stat.h>
 #include <unistd.h>
 
-#include <charconv>
 #include <chrono>
-#include <span>
 
 #include "base/error.h"
 
@@ -38,17 +36,14 @@ void EmitMount(const Volume& volume, const MountIdentity& identity, Output& outp
 }
 
 uint64_t NumberWithin(const std::string& word, uint64_t least, uint64_t most) {
-  uint64_t number = 0;
-  const char* end = word.data() + word.size();
-  const auto parsed = std::from_chars(word.data(), end, number);
-  if (parsed.ec != std::errc() || parsed.ptr != end || number < least || number > most) {
+  const std::optional<uint64_t> number = ParseNumber(word);
+  if (!number || *number < least || *number > most) {
     Fail(EINVAL, "'{}' is not a number from {} to {}", Escape(word), least, most);
   }
-  return number;
+  return *number;
 }
 
-void ApplyRemount(Volume& volume, std::span<const std::string> pairs,
-                  const RemountHook& remounted) {
+void ApplyRemount(Volume& volume, Arguments pairs, const Hooks& hooks) {
   if (pairs.size() % 2 != 0) Fail(EINVAL, "the command takes pairs of a key and a number");
   VolumeOptions options = volume.options();
   std::optional<bool> sync_changes;
@@ -74,20 +69,18 @@ void ApplyRemount(Volume& volume, std::span<const std::string> pairs,
     }
   }
   volume.Reconfigure(options);
-  remounted(sync_changes);
+  hooks.remounted(sync_changes);
 }
 
 }  // namespace
 
 std::vector<Command> MountCommands(Volume& volume, const MountIdentity& identity,
-                                   const RemountHook& remounted) {
+                                   const Hooks& hooks) {
   using enum Command::Access;
-  using Arguments = std::span<const std::string>;
   return {{"mount", kAnyone,
            [&volume, identity](Arguments, Output& output) { EmitMount(volume, identity, output); }},
-          {"remount", kOwner, [&volume, remounted](Arguments pairs, Output&) {
-             ApplyRemount(volume, pairs, remounted);
-           }}};
+          {"remount", kOwner,
+           [&volume, hooks](Arguments pairs, Output&) { ApplyRemount(volume, pairs, hooks); }}};
 }
 
 uint64_t PidNamespace() {

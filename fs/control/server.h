@@ -26,6 +26,8 @@ class Output {
   virtual pid_t caller_pid() const { return getpid(); }
 };
 
+using Arguments = std::span<const std::string>;  // The words after a command's name.
+
 struct Command {
   enum class Access : uint8_t {
     kOwner,  // Root and the mount's owner. For whatever changes anything, or sees past permissions.
@@ -35,7 +37,7 @@ struct Command {
   std::string_view name;
   Access access = Access::kOwner;
   // What it throws reaches the caller.
-  std::function<void(std::span<const std::string> arguments, Output&)> run;
+  std::function<void(Arguments, Output&)> run;
 };
 
 // Thread-safe.

@@ -1,4 +1,4 @@
-#include "fs/control/snapshot_commands.h"
+#include "fs/control/daemon_commands.h"
 
 #include "base/error.h"
 #include "storage/devices/holds.h"
@@ -6,11 +6,9 @@
 namespace epsfs::control {
 namespace {
 
-using Names = std::span<const std::string>;
-
 constexpr size_t kStreamRecordBytes = 64 * kKiB;
 
-Names RequireCount(Names names, size_t count) {
+Arguments RequireCount(Arguments names, size_t count) {
   if (names.size() != count) Fail(EINVAL, "the command takes {} names", count);
   return names;
 }
@@ -30,14 +28,14 @@ void EmitSnapshots(const Volume& volume, Output& output) {
   }
 }
 
-void EmitChanges(const Volume& volume, Names names, Output& output) {
+void EmitChanges(const Volume& volume, Arguments names, Output& output) {
   constexpr std::array kWords = {"added", "removed", "changed", "renamed"};
   volume.snapshots().Compare(names[0], names[1], [&](const PathChange& change) {
     output.Emit({kWords.at(static_cast<size_t>(change.kind)), change.path, change.old_path});
   });
 }
 
-void EmitStream(const Volume& volume, Names names, Output& output) {
+void EmitStream(const Volume& volume, Arguments names, Output& output) {
   const auto emit = [&](std::string_view bytes) {
     for (size_t at = 0; at < bytes.size(); at += kStreamRecordBytes) {
       output.Emit({"bytes", std::string(bytes.substr(at, kStreamRecordBytes))});
@@ -48,26 +46,26 @@ void EmitStream(const Volume& volume, Names names, Output& output) {
 
 }  // namespace
 
-std::vector<Command> SnapshotCommands(Volume& volume, const SnapshotHooks& hooks) {
+std::vector<Command> SnapshotCommands(Volume& volume, const Hooks& hooks) {
   using enum Command::Access;
   return {{"create-snapshot", kOwner,
-           [&volume, hooks](Names names, Output&) {
-             hooks.taking();
+           [&volume, hooks](Arguments names, Output&) {
+             hooks.taking_snapshot();
              volume.snapshots().Create(RequireCount(names, 1)[0]);
-             hooks.changed(names[0]);
+             hooks.snapshot_changed(names[0]);
            }},
           {"delete-snapshot", kOwner,
-           [&volume, hooks](Names names, Output&) {
+           [&volume, hooks](Arguments names, Output&) {
              volume.snapshots().Delete(RequireCount(names, 1)[0]);
-             hooks.changed(names[0]);
+             hooks.snapshot_changed(names[0]);
            }},
           {"list-snapshots", kAnyone,
-           [&volume](Names, Output& output) { EmitSnapshots(volume, output); }},
+           [&volume](Arguments, Output& output) { EmitSnapshots(volume, output); }},
           {"compare", kOwner,
-           [&volume](Names names, Output& output) {
+           [&volume](Arguments names, Output& output) {
              EmitChanges(volume, RequireCount(names, 2), output);
            }},
-          {"send", kOwner, [&volume](Names names, Output& output) {
+          {"send", kOwner, [&volume](Arguments names, Output& output) {
              EmitStream(volume, RequireCount(names, 2), output);
            }}};
 }

@@ -1,11 +1,9 @@
-#include "fs/control/volume_commands.h"
+#include "fs/control/daemon_commands.h"
 
 #include <charconv>
 
 #include "base/error.h"
 #include "base/findings.h"
-#include "fs/control/snapshot_commands.h"
-#include "fs/volume.h"
 
 namespace epsfs::control {
 namespace {
@@ -101,24 +99,21 @@ void RequireWholeVolume(const Volume& volume) {
        volume.options().snapshot);
 }
 
-const std::string& OnlyArgument(std::span<const std::string> arguments) {
+const std::string& OnlyArgument(Arguments arguments) {
   if (arguments.size() != 1) Fail(EINVAL, "the command takes one argument");
   return arguments[0];
 }
 
-uint64_t NumberIn(const std::string& word) {
-  uint64_t number = 0;
-  const char* end = word.data() + word.size();
-  const auto parsed = std::from_chars(word.data(), end, number);
-  if (parsed.ec != std::errc() || parsed.ptr != end) Fail(EINVAL, "the command takes a number");
-  return number;
-}
-
 }  // namespace
 
-std::vector<Command> VolumeCommands(Volume& volume, const SnapshotHooks& hooks) {
+std::optional<uint64_t> ParseNumber(std::string_view word) {
+  uint64_t number = 0;
+  const auto [end, error] = std::from_chars(word.begin(), word.end(), number);
+  return error == std::errc() && end == word.end() ? std::optional(number) : std::nullopt;
+}
+
+std::vector<Command> VolumeCommands(Volume& volume, const Hooks& hooks) {
   using enum Command::Access;
-  using Arguments = std::span<const std::string>;
   const auto emit_label = [&volume](Arguments, Output& output) {
     output.Emit({"text", "label", volume.store().label()});
   };
@@ -133,7 +128,9 @@ std::vector<Command> VolumeCommands(Volume& volume, const SnapshotHooks& hooks) 
        }},
       {"resize", kOwner,
        [&volume](Arguments arguments, Output&) {
-         volume.store().maintenance().Grow(NumberIn(OnlyArgument(arguments)));
+         const std::optional<uint64_t> bytes = ParseNumber(OnlyArgument(arguments));
+         if (!bytes) Fail(EINVAL, "the command takes a number");
+         volume.store().maintenance().Grow(*bytes);
        }},
       {"trim", kOwner,
        [&volume](Arguments, Output& output) {

@@ -10,7 +10,6 @@
 #include <system_error>
 
 #include "base/error.h"
-#include "fs/control/volume_commands.h"
 
 namespace epsfs::fuse {
 namespace {
@@ -42,18 +41,17 @@ Adapter::Adapter(Volume& volume, const Environment& environment, AdapterOptions 
       }) {}
 
 std::vector<control::Command> Adapter::Commands(const control::MountIdentity& identity) {
-  std::vector<control::Command> commands = control::VolumeCommands(
-      volume_, {.taking = [this] { backlog_.AwaitWriteBacks(); },
-                .changed = [this](std::string_view name) { NoteSnapshotChange(name); }});
-  const auto remounted = [this](std::optional<bool> sync_changes) { NoteRemount(sync_changes); };
-  std::ranges::move(control::MountCommands(volume_, identity, remounted),
-                    std::back_inserter(commands));
+  const control::Hooks hooks{
+      .taking_snapshot = [this] { backlog_.AwaitWriteBacks(); },
+      .snapshot_changed = [this](std::string_view name) { NoteSnapshotChange(name); },
+      .remounted =
+          [this](std::optional<bool> sync_changes) {
+            options_ = {.sync_changes = sync_changes.value_or(options().sync_changes),
+                        .reread_after_open = volume_.options().atime == AtimePolicy::kStrict};
+          }};
+  std::vector<control::Command> commands = control::VolumeCommands(volume_, hooks);
+  std::ranges::move(control::MountCommands(volume_, identity, hooks), std::back_inserter(commands));
   return commands;
-}
-
-void Adapter::NoteRemount(std::optional<bool> sync_changes) {
-  options_ = {.sync_changes = sync_changes.value_or(options().sync_changes),
-              .reread_after_open = volume_.options().atime == AtimePolicy::kStrict};
 }
 
 void Adapter::NoteSnapshotChange(std::string_view name) {
@@ -93,7 +91,5 @@ void Adapter::LogIfFull() const {
   full_logged_at_ = now;
   environment_.log("the volume is full: delete files or snapshots, or use 'epsfs resize'");
 }
-
-void Adapter::Close() { close_.Wait(); }
 
 }  // namespace epsfs::fuse

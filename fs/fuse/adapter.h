@@ -5,9 +5,8 @@
 #include <exception>
 
 #include "base/executor.h"
-#include "fs/control/mount_commands.h"
+#include "fs/control/daemon_commands.h"
 #include "fs/control/server.h"
-#include "fs/fuse/adapter_options.h"
 #include "fs/fuse/backlog.h"
 #include "fs/fuse/cached_holes.h"
 #include "fs/fuse/explicit_times.h"
@@ -19,7 +18,15 @@ struct fuse_session;
 
 namespace epsfs::fuse {
 
-// Thread-safe.
+// The mount options that change how requests are answered. Aligned to be atomic without a lock.
+struct alignas(2) AdapterOptions {
+  // For sync and dirsync: a change to a name or an attribute is made durable before the reply.
+  // Writes need no help, because the kernel follows each with an fsync.
+  bool sync_changes = false;
+  // For strictatime: opening a file drops its cached pages, so that the daemon sees the next read.
+  bool reread_after_open = false;
+};
+
 class Adapter {
  public:
   Adapter(Volume& volume, const Environment& environment, AdapterOptions options,
@@ -28,7 +35,7 @@ class Adapter {
   Volume& volume() const { return volume_; }
   MountView& view() { return view_; }
   AdapterOptions options() const { return options_; }
-  Protocol& protocol() { return protocol_; }
+  ProtocolShim& protocol() { return protocol_; }
   control::Server& control() { return control_; }
   ExplicitTimes& explicit_times() { return explicit_times_; }
   CachedHoles& cached_holes() { return cached_holes_; }
@@ -45,11 +52,10 @@ class Adapter {
   int Explain(const std::exception& failure) const noexcept;
 
   // Closes the volume, the first time. Every call throws if that failed.
-  void Close();
+  void Close() { close_.Wait(); }
 
  private:
   std::vector<control::Command> Commands(const control::MountIdentity& identity);
-  void NoteRemount(std::optional<bool> sync_changes);
   void LogIfFull() const;
   // Not to be called while serving a request, which may hold a lock that the kernel needs for it.
   void NoteSnapshotChange(std::string_view name);
@@ -58,7 +64,7 @@ class Adapter {
   const Environment& environment_;
   std::atomic<AdapterOptions> options_;
   mutable std::atomic<Duration> full_logged_at_ = Duration::min();
-  Protocol protocol_;
+  ProtocolShim protocol_;
   MountView view_;
   fuse_session* session_ = nullptr;
   ExplicitTimes explicit_times_;

@@ -32,7 +32,7 @@ ssize_t Backlog::Read(int device, std::span<char> buffer) {
   const ssize_t size = read(device, buffer.data(), buffer.size());
   if (size <= 0) return size;
   ++requests_;
-  const Unawaited kind = UnawaitedKindOf(buffer);
+  const Unawaited kind = SummaryOf(buffer).unawaited;
   if (kind == Unawaited::kForget) ++forgets_read_;
   if (kind == Unawaited::kWriteBack) {
     requests_at_last_write_back_ = requests_;

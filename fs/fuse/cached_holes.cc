@@ -115,7 +115,7 @@ void CachedHoles::Add(InodeNumber file, Extent extent) {
   state.last_addition = ++additions_;
   try {
     state.holes.Add(extent);
-    if (++state.most_extents > kMaxExtentsPerFile) state.most_extents = Coarsen(state.holes);
+    if (++state.extents_at_most > kMaxExtentsPerFile) state.extents_at_most = Coarsen(state.holes);
   } catch (const std::bad_alloc&) {
     state.lost_track = true;
   }
@@ -128,7 +128,7 @@ void CachedHoles::Remove(InodeNumber file, Extent extent) noexcept {
   File& state = found->second;
   try {
     state.holes.Remove(extent);
-    ++state.most_extents;  // It may have cut one in two.
+    ++state.extents_at_most;  // It may have cut one in two.
   } catch (const std::bad_alloc&) {
     state.lost_track = true;
   }

@@ -7,12 +7,11 @@
 // a hole.
 #pragma once
 
-#include <absl/container/flat_hash_map.h>
-
 #include <cstdint>
 #include <functional>
 #include <optional>
 #include <string_view>
+#include <unordered_map>
 
 #include "base/mutex.h"
 #include "storage/space/extent_set.h"
@@ -51,7 +50,7 @@ class CachedHoles {
   struct File {
     ExtentSet holes;
     bool lost_track = false;  // Memory ran out in a change to `holes`, so every block is in doubt.
-    size_t most_extents = 0;  // No fewer than `holes` has.
+    size_t extents_at_most = 0;  // No fewer than `holes` has.
     uint64_t last_addition = 0;  // The value of `additions_` at the time.
     std::optional<uint64_t> assumed_data;
   };
@@ -60,7 +59,7 @@ class CachedHoles {
   void Remove(InodeNumber file, Extent extent) noexcept;
 
   mutable Mutex mutex_;
-  absl::flat_hash_map<InodeNumber, File> files_ GUARDED_BY(mutex_);
+  std::unordered_map<InodeNumber, File> files_ GUARDED_BY(mutex_);
   uint64_t additions_ GUARDED_BY(mutex_) = 0;
 };
 

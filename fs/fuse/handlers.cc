@@ -44,11 +44,11 @@ struct Callback;
 template <typename... Arguments, void (*kOperation)(Adapter&, fuse_req_t, Arguments...)>
 struct Callback<kOperation> {
   static void Call(fuse_req_t request, Arguments... arguments) {
-    Adapter& adapter = *static_cast<Adapter*>(fuse_req_userdata(request));
+    Adapter& adapter = AdapterOf(request);
     try {
       RetryIfSpaceWasFreed(adapter.backlog(), [&] { kOperation(adapter, request, arguments...); });
     } catch (const std::exception& failure) {
-      fuse_reply_err(request, adapter.Explain(failure));
+      ReplyStatus(request, adapter.Explain(failure));
     }
   }
 };
@@ -108,11 +108,9 @@ void ReadSymlink(Adapter& adapter, fuse_req_t request, NodeId node) {
 }
 
 void GetXattr(Adapter& adapter, fuse_req_t request, NodeId node, const char* name, size_t room) {
-  if (const auto value = adapter.view().GetXattr(node, name)) {
-    ReplyXattr(request, *value, room);
-  } else {
-    fuse_reply_err(request, ENODATA);
-  }
+  const std::optional<std::string> value = adapter.view().GetXattr(node, name);
+  if (!value) return ReplyStatus(request, ENODATA);
+  ReplyXattr(request, *value, room);
 }
 
 void ListXattrs(Adapter& adapter, fuse_req_t request, NodeId node, size_t room) {
@@ -129,7 +127,7 @@ void ListXattrs(Adapter& adapter, fuse_req_t request, NodeId node, size_t room) 
 
 void AcknowledgeChange(Adapter& adapter, fuse_req_t request) {
   adapter.SyncIfRequired();
-  fuse_reply_err(request, 0);
+  ReplyStatus(request, 0);
 }
 
 void SetXattr(Adapter& adapter, fuse_req_t request, NodeId node, const char* name,
@@ -190,10 +188,7 @@ void MakeNode(Adapter& adapter, fuse_req_t request, NodeId directory, const char
 // Only for O_TMPFILE. Refused a plain CREATE, the kernel uses MKNOD, which no RELEASE follows.
 void Create(Adapter& adapter, fuse_req_t request, NodeId directory, const char* /*name*/,
             mode_t mode, fuse_file_info* file) {
-  if ((file->flags & O_TMPFILE) != O_TMPFILE) {
-    fuse_reply_err(request, ENOSYS);
-    return;
-  }
+  if ((file->flags & O_TMPFILE) != O_TMPFILE) return ReplyStatus(request, ENOSYS);
   ReplyOpenedEntry(request, adapter.volume().CreateTemporary(CallerOf(request), InodeOf(directory),
                                                              mode & ALLPERMS));
 }
@@ -259,11 +254,8 @@ void ReadDirectory(Adapter& adapter, fuse_req_t request, NodeId directory, size_
 
 // Told ENOSYS once, the kernel sends no more OPEN or RELEASE, and keeps its caches.
 void Open(Adapter& adapter, fuse_req_t request, NodeId /*node*/, fuse_file_info* file) {
-  if (adapter.options().reread_after_open) {
-    fuse_reply_open(request, file);
-  } else {
-    fuse_reply_err(request, ENOSYS);
-  }
+  if (!adapter.options().reread_after_open) return ReplyStatus(request, ENOSYS);
+  fuse_reply_open(request, file);
 }
 
 void Read(Adapter& adapter, fuse_req_t request, NodeId node, size_t size, off_t offset,
@@ -345,7 +337,7 @@ void Copy(Adapter& adapter, fuse_req_t request, NodeId from, off_t from_offset,
 void Sync(Adapter& adapter, fuse_req_t request, NodeId /*node*/, int /*data_only*/,
           fuse_file_info* /*file*/) {
   adapter.volume().Sync();
-  fuse_reply_err(request, 0);
+  ReplyStatus(request, 0);
 }
 
 void ReportSpace(Adapter& adapter, fuse_req_t request, NodeId /*node*/) {
@@ -383,10 +375,7 @@ void Control(Adapter& adapter, fuse_req_t request, NodeId /*node*/, unsigned num
              void* /*address*/, fuse_file_info* /*file*/, unsigned /*flags*/, const void* packet,
              size_t size, size_t /*room*/) {
   if (number == FITRIM && size == sizeof(fstrim_range)) return Trim(adapter, request, packet);
-  if (number != control::kIoctl) {
-    fuse_reply_err(request, ENOTTY);
-    return;
-  }
+  if (number != control::kIoctl) return ReplyStatus(request, ENOTTY);
   const fuse_ctx& caller = *fuse_req_ctx(request);
   const control::Packet reply =
       adapter.control().Serve(caller.uid, {static_cast<const char*>(packet), size}, caller.pid);

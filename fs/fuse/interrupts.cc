@@ -14,11 +14,11 @@ constexpr auto kTimeBetweenLooks = std::chrono::milliseconds(20);
 
 }  // namespace
 
-Interrupts::Service::Service(Interrupts& interrupts, size_t thread, std::span<char> request)
+Interrupts::Service::Service(Interrupts& interrupts, size_t thread, const RequestSummary& request)
     : interrupts_(interrupts), slot_(interrupts.slots_[thread]), scope_(&slot_.cancellation) {
   {
     const Lock lock(slot_.mutex);
-    slot_.request = SummaryOf(request);
+    slot_.request = request;
     slot_.interrupted = false;
   }
   ++interrupts_.busy_;
@@ -64,11 +64,11 @@ void Interrupts::Watch() {
     }
     std::this_thread::sleep_for(kTimeBetweenLooks);
     again = false;
-    for (Slot& slot : slots_) again |= Look(slot);
+    for (Slot& slot : slots_) again |= AnswerIfKilled(slot);
   }
 }
 
-bool Interrupts::Look(Slot& slot) const {
+bool Interrupts::AnswerIfKilled(Slot& slot) const {
   const Lock lock(slot.mutex);
   if (!slot.request.interruptible || !(slot.interrupted || AllAreBusy())) return false;
   if (!IsBeingKilled(slot.request.thread)) return true;

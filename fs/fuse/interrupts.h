@@ -9,7 +9,6 @@
 
 #include <atomic>
 #include <cstdint>
-#include <span>
 #include <thread>
 #include <vector>
 
@@ -29,7 +28,7 @@ class Interrupts {
   class Service {
    public:
     // The serving threads are numbered from 0.
-    Service(Interrupts& interrupts, size_t thread, std::span<char> request);
+    Service(Interrupts& interrupts, size_t thread, const RequestSummary& request);
     Service(const Service&) = delete;
     Service& operator=(const Service&) = delete;
     ~Service();
@@ -59,7 +58,7 @@ class Interrupts {
   void Wake();
   void Watch();
   // Answers the slot's request if it can. True if the request needs another look.
-  bool Look(Slot& slot) const;
+  bool AnswerIfKilled(Slot& slot) const;
   // Then no thread is left to read an INTERRUPT, so the watcher looks at every caller.
   bool AllAreBusy() const { return busy_ == slots_.size(); }
 

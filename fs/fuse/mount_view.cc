@@ -7,8 +7,6 @@
 namespace epsfs::fuse {
 namespace {
 
-constexpr size_t kMaxOpenSnapshots = 4;
-
 Attributes InTreeOf(NodeId node, Attributes attributes) {
   attributes.number = InodeNumber{NodeOf(attributes.number, SnapshotOf(node))};
   return attributes;
@@ -31,8 +29,8 @@ MountView::Place MountView::Locate(NodeId node) {
     const Lock lock(mutex_);
     const auto open = std::ranges::find(open_, id, [](const auto& one) { return one.first; });
     if (open != open_.end()) {
-      open_.splice(open_.begin(), open_, open);
-      return {open->second, inode};
+      std::rotate(open_.begin(), open, open + 1);
+      return {open_.front().second, inode};
     }
   }
   const auto find_name = [&] {
@@ -44,8 +42,8 @@ MountView::Place MountView::Locate(NodeId node) {
   const std::shared_ptr<Volume> volume = live_.snapshots().Open(find_name());
   const Lock lock(mutex_);
   find_name();  // Another may have taken its name in between.
-  open_.emplace_front(id, volume);
-  if (open_.size() > kMaxOpenSnapshots) open_.pop_back();
+  if (open_.size() == open_.capacity()) open_.pop_back();
+  open_.emplace(open_.begin(), id, volume);
   return {volume, inode};
 }
 

@@ -3,7 +3,7 @@
 // the root has no entry of its name.
 #pragma once
 
-#include <list>
+#include <boost/container/static_vector.hpp>
 #include <memory>
 
 #include "base/mutex.h"
@@ -42,7 +42,8 @@ class MountView {
   Volume& live_;
   Mutex mutex_;
   // The most recently used first.
-  std::list<std::pair<SnapshotId, std::shared_ptr<Volume>>> open_ GUARDED_BY(mutex_);
+  boost::container::static_vector<std::pair<SnapshotId, std::shared_ptr<Volume>>, 4> open_
+      GUARDED_BY(mutex_);
 };
 
 }  // namespace epsfs::fuse

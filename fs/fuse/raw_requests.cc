@@ -34,48 +34,39 @@ uint64_t FlagsToAdd(const fuse_init_in& init) {
 
 }  // namespace
 
-Cost CostOf(std::span<const char> request) {
-  switch (reinterpret_cast<const fuse_in_header*>(request.data())->opcode) {
+RequestSummary SummaryOf(std::span<char> request) {
+  const auto& header = *reinterpret_cast<const fuse_in_header*>(request.data());
+  RequestSummary summary{.number = header.unique, .thread = header.pid};
+  switch (header.opcode) {
     case FUSE_FSYNC:
     case FUSE_FSYNCDIR:
     case FUSE_SYNCFS:
-      return Cost::kLong;
+      summary.cost = Cost::kLong;
+      break;
     case FUSE_READ:
     case FUSE_COPY_FILE_RANGE:
-      return Cost::kRead;
+      summary.cost = Cost::kRead;
+      break;
     case FUSE_WRITE:
-      return request.size() >= kLargeWriteBytes ? Cost::kLong : Cost::kSmall;
+      if (request.size() >= kLargeWriteBytes) summary.cost = Cost::kLong;
+      if ((ArgumentsOf<fuse_write_in>(request).write_flags & FUSE_WRITE_CACHE) != 0) {
+        summary.unawaited = Unawaited::kWriteBack;
+      }
+      break;
+    case FUSE_FORGET:
+    case FUSE_BATCH_FORGET:
+      summary.unawaited = Unawaited::kForget;
+      break;
+    case FUSE_INTERRUPT:
+      summary.interrupts = ArgumentsOf<fuse_interrupt_in>(request).unique;
+      break;
     default:
-      return Cost::kSmall;
+      break;
   }
-}
-
-uint32_t ThreadOf(std::span<const char> request) {
-  return reinterpret_cast<const fuse_in_header*>(request.data())->pid;
-}
-
-Unawaited UnawaitedKindOf(std::span<char> request) {
-  const uint32_t opcode = reinterpret_cast<const fuse_in_header*>(request.data())->opcode;
-  if (opcode == FUSE_FORGET || opcode == FUSE_BATCH_FORGET) return Unawaited::kForget;
-  const bool write_back = opcode == FUSE_WRITE &&
-                          (ArgumentsOf<fuse_write_in>(request).write_flags & FUSE_WRITE_CACHE) != 0;
-  return write_back ? Unawaited::kWriteBack : Unawaited::kNone;
-}
-
-RequestSummary SummaryOf(std::span<char> request) {
-  const auto& header = *reinterpret_cast<const fuse_in_header*>(request.data());
-  // No caller waits for these. Were a write-back refused, its data would be lost.
-  const bool unawaited = UnawaitedKindOf(request) != Unawaited::kNone;
-  return {.number = header.unique,
-          .thread = header.pid,
-          .interruptible = header.pid != 0 && !unawaited && header.opcode != FUSE_DESTROY};
-}
-
-std::optional<uint64_t> InterruptedBy(std::span<char> request) {
-  if (reinterpret_cast<const fuse_in_header*>(request.data())->opcode != FUSE_INTERRUPT) {
-    return std::nullopt;
-  }
-  return ArgumentsOf<fuse_interrupt_in>(request).unique;
+  // Cancelling a write-back would lose its data, and would release no caller.
+  summary.interruptible =
+      header.pid != 0 && summary.unawaited == Unawaited::kNone && header.opcode != FUSE_DESTROY;
+  return summary;
 }
 
 void AnswerInterrupted(int device, uint64_t request_number, uint64_t done_bytes) {
@@ -89,7 +80,7 @@ void AnswerInterrupted(int device, uint64_t request_number, uint64_t done_bytes)
   std::ignore = writev(device, parts.data(), parts.size());
 }
 
-void Protocol::Translate(std::span<char> request) {
+void ProtocolShim::Translate(std::span<char> request) {
   auto& header = *reinterpret_cast<fuse_in_header*>(request.data());
   switch (header.opcode) {
     case FUSE_INIT:
@@ -119,7 +110,7 @@ void Protocol::Translate(std::span<char> request) {
   }
 }
 
-ssize_t Protocol::Send(int device, iovec* parts, int count) {
+ssize_t ProtocolShim::Send(int device, iovec* parts, int count) {
   if (flags_to_add_ != 0) {
     const uint64_t flags = std::exchange(flags_to_add_, 0);
     if (count == 2) {

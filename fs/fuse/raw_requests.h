@@ -29,32 +29,31 @@ static_assert(sizeof(StatxReply) == 288);
 // How long a request is likely to take.
 enum class Cost : uint8_t {
   kSmall,
-  kRead,  // It may have to wait for the device.
-  kLong,  // It waits for the device for certain, or writes so much that it often does.
+  kRead,  // A read or a copy, which may have to wait for the device.
+  kLong,  // An fsync, which waits for the device, or a write so large that it often does.
 };
 
-// The requests that no caller waits for.
+// The kinds of request that no program waits for. backlog.h describes them.
 enum class Unawaited : uint8_t { kNone, kWriteBack, kForget };
 
+// What the threads need to know about a request in order to schedule it.
 struct RequestSummary {
-  uint64_t number = 0;  // The kernel never uses one twice.
-  uint32_t thread = 0;  // The caller. 0 if there is none, or if it is in an outer PID namespace.
-  bool interruptible = false;  // Whether it may be answered before it has been served.
+  uint64_t number = 0;  // Identifies the request. The kernel never uses a number twice.
+  uint32_t thread = 0;  // The calling thread. 0 if there is none in the daemon's PID namespace.
+  Cost cost = Cost::kSmall;
+  Unawaited unawaited = Unawaited::kNone;
+  bool interruptible = false;  // Whether the request may be answered before it has been served.
+  std::optional<uint64_t> interrupts;  // For an INTERRUPT, the number of the request it is about.
 };
 
-// `request` is at the start of a buffer of at least a page, and aligned.
-Cost CostOf(std::span<const char> request);
-uint32_t ThreadOf(std::span<const char> request);
-Unawaited UnawaitedKindOf(std::span<char> request);
+// `request` must lie at the start of an aligned buffer of at least a page.
 RequestSummary SummaryOf(std::span<char> request);
-// For an INTERRUPT, the number of the request that it is about.
-std::optional<uint64_t> InterruptedBy(std::span<char> request);
 
 // Answers a request with EINTR or, for a copy that has done some bytes, with their count.
 void AnswerInterrupted(int device, uint64_t request_number, uint64_t done_bytes);
 
 // Thread-safe once INIT has been answered.
-class Protocol {
+class ProtocolShim {
  public:
   // Takes a request as CostOf does. TMPFILE becomes a CREATE with O_TMPFILE, and SYNCFS an
   // FSYNCDIR.

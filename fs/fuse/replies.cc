@@ -5,7 +5,6 @@
 #include <algorithm>
 #include <array>
 
-#include "fs/fuse/adapter.h"
 #include "fs/fuse/node_id.h"
 #include "fs/fuse/raw_requests.h"
 #include "fs/fuse/request_loop.h"
@@ -26,10 +25,6 @@ timespec ToTimespec(Timestamp time) { return {time.seconds, time.nanoseconds}; }
 
 statx_timestamp ToStatxTime(Timestamp time) { return {time.seconds, time.nanoseconds}; }
 
-uint64_t SectorsOf(fuse_req_t request, const Attributes& attributes) {
-  return static_cast<Adapter*>(fuse_req_userdata(request))->cached_holes().SectorsOf(attributes);
-}
-
 struct stat ToStat(fuse_req_t request, const Attributes& attributes) {
   struct stat status{};
   status.st_ino = NodeOf(attributes.number);
@@ -40,7 +35,7 @@ struct stat ToStat(fuse_req_t request, const Attributes& attributes) {
   status.st_rdev = attributes.device;
   status.st_size = static_cast<off_t>(attributes.size_bytes);
   status.st_blksize = kFileBlockBytes;
-  status.st_blocks = static_cast<blkcnt_t>(SectorsOf(request, attributes));
+  status.st_blocks = static_cast<blkcnt_t>(AdapterOf(request).cached_holes().SectorsOf(attributes));
   status.st_atim = ToTimespec(attributes.accessed);
   status.st_mtim = ToTimespec(attributes.modified);
   status.st_ctim = ToTimespec(attributes.changed);
@@ -86,22 +81,23 @@ void ReplyAttributes(fuse_req_t request, const Attributes& attributes) {
 }
 
 void ReplyStatx(fuse_req_t request, const Attributes& attributes) {
-  const StatxReply reply{.valid_seconds = static_cast<uint64_t>(CacheSecondsOf(attributes)),
-                         .status = {.stx_mask = STATX_BASIC_STATS | STATX_BTIME,
-                                    .stx_blksize = kFileBlockBytes,
-                                    .stx_nlink = attributes.links,
-                                    .stx_uid = attributes.uid,
-                                    .stx_gid = attributes.gid,
-                                    .stx_mode = static_cast<uint16_t>(attributes.mode),
-                                    .stx_ino = NodeOf(attributes.number),
-                                    .stx_size = attributes.size_bytes,
-                                    .stx_blocks = SectorsOf(request, attributes),
-                                    .stx_atime = ToStatxTime(attributes.accessed),
-                                    .stx_btime = ToStatxTime(attributes.born),
-                                    .stx_ctime = ToStatxTime(attributes.changed),
-                                    .stx_mtime = ToStatxTime(attributes.modified),
-                                    .stx_rdev_major = major(attributes.device),
-                                    .stx_rdev_minor = minor(attributes.device)}};
+  const StatxReply reply{
+      .valid_seconds = static_cast<uint64_t>(CacheSecondsOf(attributes)),
+      .status = {.stx_mask = STATX_BASIC_STATS | STATX_BTIME,
+                 .stx_blksize = kFileBlockBytes,
+                 .stx_nlink = attributes.links,
+                 .stx_uid = attributes.uid,
+                 .stx_gid = attributes.gid,
+                 .stx_mode = static_cast<uint16_t>(attributes.mode),
+                 .stx_ino = NodeOf(attributes.number),
+                 .stx_size = attributes.size_bytes,
+                 .stx_blocks = AdapterOf(request).cached_holes().SectorsOf(attributes),
+                 .stx_atime = ToStatxTime(attributes.accessed),
+                 .stx_btime = ToStatxTime(attributes.born),
+                 .stx_ctime = ToStatxTime(attributes.changed),
+                 .stx_mtime = ToStatxTime(attributes.modified),
+                 .stx_rdev_major = major(attributes.device),
+                 .stx_rdev_minor = minor(attributes.device)}};
   fuse_reply_buf(request, reinterpret_cast<const char*>(&reply), sizeof reply);
 }
 
@@ -121,7 +117,7 @@ void ReplyXattr(fuse_req_t request, std::string_view bytes, size_t room) {
   if (room == 0) {
     fuse_reply_xattr(request, bytes.size());
   } else if (bytes.size() > room) {
-    fuse_reply_err(request, ERANGE);
+    ReplyStatus(request, ERANGE);
   } else {
     fuse_reply_buf(request, bytes.data(), bytes.size());
   }

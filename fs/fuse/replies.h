@@ -5,15 +5,21 @@
 
 #include <span>
 
-#include "fs/types.h"
+#include "fs/fuse/adapter.h"
 
 namespace epsfs::fuse {
+
+inline Adapter& AdapterOf(fuse_req_t request) {
+  return *static_cast<Adapter*>(fuse_req_userdata(request));
+}
 
 bool IsSetidFile(const Attributes& attributes);
 
 // This thread's memory for a reply, cut to `size` if it is longer.
 std::span<char> ReplyBuffer(size_t size);
 
+// `error` is an errno, or 0 for a success that returns nothing.
+inline void ReplyStatus(fuse_req_t request, int error) { fuse_reply_err(request, error); }
 void ReplyAttributes(fuse_req_t request, const Attributes& attributes);
 void ReplyStatx(fuse_req_t request, const Attributes& attributes);
 // Attributes with no inode number say that the name is absent. False if the request has been

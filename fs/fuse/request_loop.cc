@@ -8,7 +8,6 @@
 #include <array>
 #include <chrono>
 #include <future>
-#include <optional>
 #include <utility>
 
 #include "base/error.h"
@@ -95,30 +94,29 @@ void RequestLoop::Work(size_t thread, std::span<char> buffer) {
 
 void RequestLoop::Lead(size_t thread, std::span<char> buffer) {
   for (std::span<char> request; !(request = Receive(buffer)).empty();) {
-    if (const std::optional<uint64_t> interrupted = InterruptedBy(request)) {
-      interrupts_.Note(*interrupted);
+    const RequestSummary summary = SummaryOf(request);
+    if (summary.interrupts) {
+      interrupts_.Note(*summary.interrupts);
       continue;
     }
-    const Interrupts::Service service(interrupts_, thread, request);
-    const bool in_the_way = WouldHoldOthersUp(request);
+    const Interrupts::Service service(interrupts_, thread, summary);
+    const bool in_the_way = WouldHoldOthersUp(summary);
     uint64_t turn = ++turn_;
     if (standby_parked_ || in_the_way) Alert();
-    const Unawaited kind = UnawaitedKindOf(request);
     handler_(request);
-    backlog_.NoteServed(kind);
+    backlog_.NoteServed(summary.unawaited);
     if (!turn_.compare_exchange_strong(turn, turn + 1)) return;
   }
 }
 
-bool RequestLoop::WouldHoldOthersUp(std::span<const char> request) {
+bool RequestLoop::WouldHoldOthersUp(const RequestSummary& request) {
   // What the kernel sends of its own accord has no thread.
-  if (const uint32_t thread = ThreadOf(request); thread != 0) {
-    const bool same = std::exchange(last_thread_, thread) == thread;
-    requests_alone_ = same ? std::min(requests_alone_ + 1, kRequestsToBeAlone) : 0;
+  if (request.thread != 0) {
+    const bool same = std::exchange(last_thread_, request.thread) == request.thread;
+    requests_in_a_row_ = same ? std::min(requests_in_a_row_ + 1, kRequestsToBeAlone) : 0;
   }
-  const Cost cost = CostOf(request);
-  if (cost == Cost::kLong && requests_alone_ < kRequestsToBeAlone) return true;
-  return cost != Cost::kSmall && Readable(0);
+  if (request.cost == Cost::kLong && requests_in_a_row_ < kRequestsToBeAlone) return true;
+  return request.cost != Cost::kSmall && Readable(0);
 }
 
 void RequestLoop::StandBy() {
@@ -169,7 +167,7 @@ std::span<char> RequestLoop::Receive(std::span<char> buffer) {
   while (!stopped_) {
     const ssize_t size = backlog_.Read(device_, buffer);
     if (size > 0) {
-      if (spin) BackOffIf(slept);
+      if (spin) AdaptSpinning(slept);
       return buffer.first(size);
     }
     // ENOENT is a request that was withdrawn. Anything else, usually ENODEV, is the end.
@@ -186,7 +184,7 @@ std::span<char> RequestLoop::Receive(std::span<char> buffer) {
 }
 
 // Polling fails again and again when callers are slow, or need the very CPU that it takes.
-void RequestLoop::BackOffIf(bool spun_in_vain) {
+void RequestLoop::AdaptSpinning(bool spun_in_vain) {
   vain_spins_ = spun_in_vain ? std::min(vain_spins_ + 1, kMaxVainSpins) : vain_spins_ / 2;
   if (spun_in_vain) spins_to_skip_ = (1 << vain_spins_) - 2;
 }

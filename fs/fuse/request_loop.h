@@ -44,7 +44,7 @@ class RequestLoop {
   // Serves requests until the lead is lost or the loop stops.
   void Lead(size_t thread, std::span<char> buffer);
   // Whether the standby should be woken at once, rather than left to notice.
-  bool WouldHoldOthersUp(std::span<const char> request);
+  bool WouldHoldOthersUp(const RequestSummary& request);
   // Returns with the lead, or when the loop stops.
   void StandBy();
   // Waits until a request is queued, and takes the lead then if the turn has not ended.
@@ -54,7 +54,7 @@ class RequestLoop {
   void Alert();
   // The next request, or none if the loop has stopped.
   std::span<char> Receive(std::span<char> buffer);
-  void BackOffIf(bool spun_in_vain);
+  void AdaptSpinning(bool spun_in_vain);
   // Whether there is something to read, or to learn from reading, within the time.
   bool Readable(int timeout_ms) const;
   void Stop();
@@ -71,7 +71,7 @@ class RequestLoop {
   int vain_spins_ = 0;  // These four belong to the leader.
   int spins_to_skip_ = 0;
   uint32_t last_thread_ = 0;
-  int requests_alone_ = 0;  // How many in a row have come from it.
+  int requests_in_a_row_ = 0;  // How many in a row have come from it.
 
   Mutex standby_role_;  // Held by the standby. The spare threads queue for it.
   Mutex alert_mutex_;

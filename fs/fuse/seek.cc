@@ -8,6 +8,7 @@
 #include <tuple>
 #include <utility>
 
+#include "fs/fuse/replies.h"
 #include "fs/fuse/request_loop.h"
 
 namespace epsfs::fuse {
@@ -21,11 +22,8 @@ constexpr uint64_t kProbeGrowthBytes = 64 * kKiB;
 uint64_t BlockAt(uint64_t offset) { return RoundDown(offset, kFileBlockBytes); }
 
 void ReplyOffset(fuse_req_t request, std::optional<uint64_t> found) {
-  if (found) {
-    fuse_reply_lseek(request, static_cast<off_t>(*found));
-  } else {
-    fuse_reply_err(request, ENXIO);
-  }
+  if (!found) return ReplyStatus(request, ENXIO);
+  fuse_reply_lseek(request, static_cast<off_t>(*found));
 }
 
 // One LSEEK in a file that has cached holes. Each step asks the volume again, since a page that the
@@ -139,7 +137,6 @@ void Seek(Adapter& adapter, fuse_req_t request, NodeId node, off_t offset, int w
 
 void ResumeSeek(fuse_req_t delivery, void* search, NodeId /*node*/, off_t offset,
                 fuse_bufvec* pages) {
-  const Adapter& adapter = *static_cast<Adapter*>(fuse_req_userdata(delivery));
   fuse_reply_none(delivery);
   std::unique_ptr<HoleSearch> owned(static_cast<HoleSearch*>(search));
   fuse_req_t request = owned->request();
@@ -147,7 +144,7 @@ void ResumeSeek(fuse_req_t delivery, void* search, NodeId /*node*/, off_t offset
     owned->Examine(offset, {static_cast<const char*>(pages->buf[0].mem), pages->buf[0].size});
     HoleSearch::Advance(std::move(owned));
   } catch (const std::exception& failure) {
-    fuse_reply_err(request, adapter.Explain(failure));
+    ReplyStatus(request, AdapterOf(request).Explain(failure));
   }
 }
 

@@ -13,7 +13,6 @@
 
 #include "base/error.h"
 #include "fs/control/captured_errors.h"
-#include "fs/fuse/adapter.h"
 #include "fs/fuse/handlers.h"
 #include "fs/fuse/request_loop.h"
 #include "storage/devices/file_device.h"

@@ -2,12 +2,11 @@
 #pragma once
 
 #include <functional>
-#include <memory>
 #include <string>
 #include <vector>
 
 #include "fs/control/mount_table.h"
-#include "fs/fuse/adapter_options.h"
+#include "fs/fuse/adapter.h"
 #include "fs/volume.h"
 #include "storage/devices/locked_device.h"
 

@@ -4,7 +4,7 @@
 
 #include "base/thread_pool.h"
 #include "fs/control/client.h"
-#include "fs/control/volume_commands.h"
+#include "fs/control/daemon_commands.h"
 #include "lib/open_volume.h"
 #include "tools/access/volume_path.h"
 #include "tools/cli/interruption.h"

@@ -8,7 +8,7 @@
 #include <utility>
 
 #include "base/error.h"
-#include "fs/control/mount_commands.h"
+#include "fs/control/daemon_commands.h"
 #include "lib/open_volume.h"
 #include "tools/access/run_control.h"
 #include "tools/mounting/process.h"

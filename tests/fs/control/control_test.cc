@@ -4,10 +4,9 @@
 #include <sys/wait.h>
 #include <unistd.h>
 
-#include <absl/cleanup/cleanup.h>
-
 #include <atomic>
 #include <csignal>
+#include <memory>
 #include <new>
 #include <string>
 
@@ -39,7 +38,7 @@ class ControlJobs : public testing::Test {
 
   void Hold(control::Output& output) {
     ++holders;
-    const absl::Cleanup release = [this] { --holders; };
+    const std::shared_ptr<void> release(nullptr, [this](void*) { --holders; });
     while (true) output.Emit({"more"});
   }
 

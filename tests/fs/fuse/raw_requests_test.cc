@@ -21,7 +21,7 @@ uint32_t Flags2InReplyTo(uint32_t minor, uint32_t offered) {
     fuse_init_in init;
   } request{{.opcode = FUSE_INIT},
             {.major = 7, .minor = minor, .flags = FUSE_INIT_EXT, .flags2 = offered}};
-  fuse::Protocol protocol;
+  fuse::ProtocolShim protocol;
   protocol.Translate({reinterpret_cast<char*>(&request), sizeof request});
   fuse_out_header header{};
   fuse_init_out reply{};
