@@ -96,14 +96,18 @@ void Background::CommitInAHurry() {
 }
 
 void Background::Commit() {
-  if (parts_.committer.logged()) return parts_.committer.Sync();
-  if (parts_.committer.synced()) return;
-  try {
-    parts_.checkpointer.Checkpoint(Checkpointer::If::kUnsynced);
-  } catch (const Error&) {
-    parts_.device.RequireWritable(EIO);
-    throw;
+  const Duration start = parts_.environment.clock.Now();
+  if (parts_.committer.logged()) {
+    parts_.committer.Sync();
+  } else if (!parts_.committer.synced()) {
+    try {
+      parts_.checkpointer.Checkpoint(Checkpointer::If::kUnsynced);
+    } catch (const Error&) {
+      parts_.device.RequireWritable(EIO);
+      throw;
+    }
   }
+  dirty_since_ = start;  // So a stream of fsyncs needs no commits from the ticker in between.
 }
 
 void Background::Tick() {
@@ -113,7 +117,6 @@ void Background::Tick() {
   // The second half of the interval is for the commit itself: see storage/devices/throttle.cc.
   if (quiet || now + tick() - dirty_since_.load() > commit_interval_.load() / 2) {
     CommitInAHurry();
-    dirty_since_ = now;
   } else if (parts_.committer.synced()) {
     dirty_since_ = now;
   }

@@ -4,6 +4,7 @@
 #include <array>
 #include <cstring>
 #include <tuple>
+#include <utility>
 
 #include "base/error.h"
 #include "journal/log/log.h"
@@ -14,8 +15,13 @@ namespace {
 
 constexpr uint64_t kMarkOffsetInMargin = 256 * kKiB;
 constexpr size_t kMarkFieldsBytes = 24;
-// A stream of fsyncs gets one mark in this time, which costs a hard disk about 1% of its turns.
 constexpr Duration kMarkDelay = std::chrono::milliseconds(700);
+// Each frame says that the frames before it are durable. A stream of commits that writes this much
+// log between two marks thus marks itself, and a mark would only cost its fsyncs a turn of the
+// disk. Such a stream gets a mark now and then all the same, against damage that takes many frames
+// at once.
+constexpr uint64_t kSelfMarkingLogBytes = 128 * kKiB;
+constexpr Duration kMarkDelayInAStream = std::chrono::seconds(10);
 // The far copy costs a hard disk two long seeks, so it waits until commits have paused this long.
 constexpr Duration kPauseBeforeFarCopy = std::chrono::milliseconds(100);
 
@@ -51,8 +57,10 @@ CommitMarker::CommitMarker(Device& device, const Environment& environment,
       environment_(environment),
       epoch_(superblock.epoch),
       seed_(Log::SeedOf(superblock)),
+      offset_at_last_run_(superblock.log_start.offset),
+      last_written_at_(environment.clock.Now()),
       far_margin_(superblock.geometry.segments_end()),
-      job_(environment, [this] { WriteMark(); }) {
+      job_(environment, [this] { WriteMarkIfNeeded(); }) {
   std::ranges::fill(block_.span(), '\0');
 }
 
@@ -76,6 +84,21 @@ void CommitMarker::EraseFarCopy(const Geometry& geometry) {
 void CommitMarker::MoveFarCopy(const Geometry& geometry) {
   const Lock lock(write_mutex_);
   far_margin_ = geometry.segments_end();
+}
+
+void CommitMarker::WriteMarkIfNeeded() {
+  const Duration now = environment_.clock.Now();
+  bool streaming = false;
+  {
+    const Lock lock(note_mutex_);
+    const uint64_t offset = newest_.durable_offset;
+    streaming = offset - std::exchange(offset_at_last_run_, offset) >= kSelfMarkingLogBytes &&
+                now - newest_at_ < kPauseBeforeFarCopy;
+  }
+  if (streaming && now - last_written_at_ < kMarkDelayInAStream && job_.Schedule(kMarkDelay))
+    return;
+  last_written_at_ = now;
+  WriteMark();
 }
 
 void CommitMarker::WriteMark() noexcept {

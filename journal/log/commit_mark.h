@@ -44,10 +44,15 @@ class CommitMarker {
   void Stop() { job_.Stop(); }
 
  private:
+  void WriteMarkIfNeeded();
+
   Device& device_;
   const Environment& environment_;
   const uint64_t epoch_;
   const uint64_t seed_;
+  // Only the job uses these.
+  uint64_t offset_at_last_run_;
+  Duration last_written_at_;
 
   Mutex note_mutex_;
   CommitMark newest_ GUARDED_BY(note_mutex_);

@@ -341,14 +341,18 @@ TEST_F(DamagedDisk, GrowingOverTheMarkOfALaterCopyOfTheVolumeIsNoDamage) {
   }
 }
 
-TEST_F(DamagedDisk, AStreamOfSyncsWritesAboutOneMarkASecond) {
+TEST_F(DamagedDisk, AStreamOfSyncsWritesOnlyItsFramesAndIsMarkedWhenItEnds) {
   const uint64_t writes = disk.writes;
   for (int i = 0; i < 200; ++i) {
     volume->SetAttributes({}, kRootInode, {.mode = 0700U + (i % 2)});
     volume->Sync();
     executor.Advance(std::chrono::milliseconds(10));
   }
+  EXPECT_EQ(disk.writes - writes, 200);
+  executor.Advance(std::chrono::seconds(1));
   EXPECT_EQ(disk.writes - writes, 200 + 2);
+  disk.Zero({geometry.log_begin(), geometry.log_bytes});
+  EXPECT_ERRNO(EIO, Open());
 }
 
 TEST_F(DamagedDisk, ALostBoundSegmentInTheLastGroupIsTakenForATornWriteAndLogged) {
