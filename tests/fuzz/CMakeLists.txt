@@ -1,4 +1,5 @@
-add_library(epsfs_fuzz_targets STATIC decoders.cc image.cc seeds.cc sparse_image.cc stream.cc)
+add_library(epsfs_fuzz_targets STATIC decoders.cc image.cc seed_inputs.cc sparse_image.cc
+            stream.cc)
 target_link_libraries(epsfs_fuzz_targets PUBLIC epsfs_fs)
 
 add_executable(grow_seeds grow_seeds.cc)

@@ -89,10 +89,9 @@ TEST_F(Interface, MountOptionsStayKnown) {
        "silent,loud,acl,user_xattr,user_id=0,group_id=0,blksize=4096,seclabel,norelatime",
        "nostrictatime,default_permissions,x-systemd.automount", "ro,norecovery,takeover",
        "errors=remount-ro,errors=continue,errors=panic,nosymfollow,symfollow,fsname=x,mand,nomand",
-       "max_read=1,kernel_cache,auto_cache,noauto_cache,entry_timeout=1,negative_timeout=1,"
-       "noforget",
+       "max_read=1,kernel_cache,auto_cache,noauto_cache,entry_timeout=1,negative_timeout=1",
        "attr_timeout=1,ac_attr_timeout=1,remember=1,use_ino,hard_remove,intr,big_writes,nonempty",
-       "blkdev,rootmode=1"},
+       "noforget,blkdev,rootmode=1"},
       /*sloppy=*/false));
 }
 
