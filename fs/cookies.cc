@@ -12,7 +12,7 @@ namespace {
 constexpr unsigned kHashBits = 47;
 constexpr uint64_t kSlotBytes = 48;  // A node and a bucket of the hash table.
 // Holds all of one reply to the kernel, which may resume from any entry of it.
-constexpr uint64_t kLeastGenerationBytes = 128 * kKiB;
+constexpr uint64_t kLeastHalfBytes = 128 * kKiB;
 
 }  // namespace
 
@@ -37,11 +37,11 @@ std::optional<std::string> CookieTable::Find(InodeNumber directory, uint64_t coo
 }
 
 void CookieTable::Recent::SetBudget(uint64_t memory_bytes) {
-  generation_bytes_ = std::max(kLeastGenerationBytes, memory_bytes / 2);
+  half_bytes_ = std::max(kLeastHalfBytes, memory_bytes / 2);
 }
 
 void CookieTable::Recent::Add(Key key, std::string_view name) noexcept {
-  if (young_.names.size() + (young_.offsets.size() * kSlotBytes) >= generation_bytes_) {
+  if (young_.names.size() + (young_.offsets.size() * kSlotBytes) >= half_bytes_) {
     std::swap(young_, old_);
     young_.offsets.clear();
     young_.names.clear();
@@ -59,9 +59,9 @@ void CookieTable::Recent::Add(Key key, std::string_view name) noexcept {
 }
 
 std::optional<std::string> CookieTable::Recent::Find(Key key) const {
-  for (const Generation* generation : {&young_, &old_}) {
-    const auto found = generation->offsets.find(key);
-    if (found != generation->offsets.end()) return &generation->names[found->second];
+  for (const Half* half : {&young_, &old_}) {
+    const auto found = half->offsets.find(key);
+    if (found != half->offsets.end()) return &half->names[found->second];
   }
   return std::nullopt;
 }

@@ -24,8 +24,7 @@ std::string NamePrefixOf(uint64_t cookie);
 // forgotten can be found again in its directory, and a removed one cannot. Not thread-safe.
 class CookieTable {
  public:
-  explicit CookieTable(uint64_t memory_bytes)
-      : listed_(memory_bytes / 2), removed_(memory_bytes / 2) {}
+  explicit CookieTable(uint64_t memory_bytes) { SetBudget(memory_bytes); }
 
   void SetBudget(uint64_t memory_bytes) {
     listed_.SetBudget(memory_bytes / 2);
@@ -48,22 +47,20 @@ class CookieTable {
   // Two generations: when the young one is full, the old one is dropped whole.
   class Recent {
    public:
-    explicit Recent(uint64_t memory_bytes) { SetBudget(memory_bytes); }
-
     void SetBudget(uint64_t memory_bytes);
     // Without memory for the name, it is forgotten at once.
     void Add(Key key, std::string_view name) noexcept;
     std::optional<std::string> Find(Key key) const;
 
    private:
-    struct Generation {
+    struct Half {
       std::unordered_map<Key, size_t, KeyHash> offsets;
       std::string names;  // Each followed by a NUL.
     };
 
-    uint64_t generation_bytes_ = 0;
-    Generation young_;
-    Generation old_;
+    uint64_t half_bytes_ = 0;
+    Half young_;
+    Half old_;
   };
 
   Recent listed_;

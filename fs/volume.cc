@@ -5,8 +5,8 @@
 
 #include "fs/operation.h"
 #include "journal/snapshots/lone_snapshot.h"
+#include "zones/holes.h"
 #include "zones/names.h"
-#include "zones/reserved.h"
 
 namespace epsfs {
 namespace {

@@ -1,6 +1,4 @@
 // Reading and writing regular files.
-#include "zones/file_data.h"
-
 #include <algorithm>
 #include <string>
 
@@ -8,6 +6,7 @@
 #include "base/error.h"
 #include "fs/operation.h"
 #include "fs/privileges.h"
+#include "zones/file_data.h"
 
 namespace epsfs {
 namespace {
@@ -140,7 +139,7 @@ size_t Volume::Read(InodeNumber file, uint64_t offset, std::span<char> out) {
   PendingRead read = StartRead(*core_, {file, offset}, out, PendingRead::Method::kCheapest);
   try {
     if (read.Finish()) return read.size();
-    PendingRead again = StartRead(*core_, {file, offset}, out, PendingRead::Method::kSnapshot);
+    PendingRead again = StartRead(*core_, {file, offset}, out, PendingRead::Method::kScan);
     again.Finish();
     return again.size();
   } catch (const Error& error) {

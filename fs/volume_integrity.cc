@@ -8,7 +8,6 @@
 #include "zones/integrity/zone_repair.h"
 
 namespace epsfs {
-
 namespace {
 
 // Gives files the paths that they have from the root of a mount.

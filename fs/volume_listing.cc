@@ -1,6 +1,4 @@
 // Reading directories.
-#include <absl/cleanup/cleanup.h>
-
 #include "base/error.h"
 #include "fs/operation.h"
 #include "zones/names.h"
@@ -63,11 +61,15 @@ void Volume::ReadDirectory(InodeNumber directory, uint64_t cookie, Listing listi
     }
     // Pinning can fail, so it comes before the sink takes the entry.
     if (entry.pinned) operation.Pin(operation.Get(entry.attributes.number));
-    absl::Cleanup unpin = [&] {
+    const auto unpin = [&] {
       if (entry.pinned) operation.zones().Unpin(entry.attributes.number, 1);
     };
-    if (!sink(entry)) return;
-    std::move(unpin).Cancel();
+    try {
+      if (!sink(entry)) return unpin();
+    } catch (...) {
+      unpin();
+      throw;
+    }
     operation.cookies().NoteListed(directory, entry.cookie, entry.name);
   }
 }

@@ -1,11 +1,10 @@
 // Looking up, making, removing and changing names.
-#include "zones/names.h"
-
 #include "base/codec.h"
 #include "base/error.h"
 #include "fs/operation.h"
 #include "fs/privileges.h"
 #include "zones/file_data.h"
+#include "zones/names.h"
 
 namespace epsfs {
 namespace {
@@ -59,9 +58,9 @@ Inode& Build(Transaction& transaction, const Caller& caller, Name name, const Bl
                               .changed = now,
                               .born = now},
                              blueprint.target);
+  // A large file gets its own zone before it has any keys to move.
   if (blueprint.contents.size() > transaction.zones().zone_bytes()) {
-    transaction.Relocate(inode, &name.directory, name.text,
-                         true);  // While there is nothing to move.
+    transaction.Relocate(inode, &name.directory, name.text, /*zone_root=*/true);
   }
   if (!blueprint.contents.empty()) WriteBytes(transaction, inode, 0, blueprint.contents);
   InheritFromParent(transaction, caller, inode, blueprint.masking);

@@ -16,7 +16,7 @@ std::string_view RequireSnapshotName(std::string_view name) {
   return name;
 }
 
-StoreSnapshots& ToChange(const VolumeCore& volume) {
+StoreSnapshots& WritableSnapshots(const VolumeCore& volume) {
   if (volume.is_snapshot()) Fail(EROFS, "a snapshot cannot be changed");
   return volume.store().snapshots();
 }
@@ -39,11 +39,11 @@ Snapshot VolumeSnapshots::Receive(Device& device, const Environment& environment
 }
 
 void VolumeSnapshots::Create(std::string_view name) const {
-  ToChange(volume_).Create(RequireSnapshotName(name));
+  WritableSnapshots(volume_).Create(RequireSnapshotName(name));
 }
 
 void VolumeSnapshots::Delete(std::string_view name) const {
-  ToChange(volume_).Delete(RequireSnapshotName(name));
+  WritableSnapshots(volume_).Delete(RequireSnapshotName(name));
   Operation(volume_, Intent::kRelease).zones().LoadOrphans();
 }
 

@@ -1,5 +1,5 @@
 add_library(epsfs_journal STATIC
-  background.cc batch.cc committer.cc engine.cc format.cc maintenance.cc recovery.cc store.cc
+  background.cc batch.cc committer.cc engine.cc maintenance.cc recovery.cc store.cc
   store_reader.cc writer.cc
   checkpoint/catalog.cc checkpoint/checkpointer.cc checkpoint/losses.cc checkpoint/manifest.cc
   checkpoint/retirement.cc

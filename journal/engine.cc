@@ -94,10 +94,6 @@ Engine::Engine(Device& raw_device, Environment store_environment, StoreOptions s
       writer({device, environment, MediumOn(throttle.ordinary()), opened.geometry, limits, state,
               reader, checkpointer, admission, background, write_mutex}) {}
 
-Medium Engine::MediumOn(Device& lane) {
-  return {lane, allocator, environment.executor, opened.codec};
-}
-
 void Engine::Reconfigure(const StoreOptions& changed) {
   const Limits new_limits(opened.geometry, changed.memory_bytes);
   cache.SetCapacity(new_limits.cache_bytes);

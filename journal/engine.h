@@ -16,7 +16,7 @@ struct Engine {
          Superblock superblock);
 
   void Reconfigure(const StoreOptions& changed);
-  Medium MediumOn(Device& lane);
+  Medium MediumOn(Device& lane) { return {lane, allocator, environment.executor, opened.codec}; }
 
   // As they were when the store was opened.
   const Environment environment;

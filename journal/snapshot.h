@@ -3,6 +3,7 @@
 
 #include <string>
 
+#include "base/codec.h"
 #include "base/environment.h"
 #include "storage/uuid.h"
 
@@ -18,6 +19,10 @@ inline constexpr size_t kMaxSnapshotNameBytes = 255;
 inline constexpr std::string_view kSnapshotsName = ".snapshots";
 
 struct Snapshot {
+  // The name, the UUID and the time, as both the catalog and a send stream hold them.
+  static Snapshot Decode(Decoder& in, size_t most_name_bytes);
+  void Encode(Encoder& out) const;
+
   std::string name;
   Uuid uuid{};  // The same on every replica, as is the time.
   Timestamp taken;

@@ -6,7 +6,6 @@
 #include "journal/memory/live_state.h"
 
 namespace epsfs {
-
 namespace {
 
 [[noreturn]] void FailDeleted() { Fail(ESTALE, "the snapshot has been deleted"); }
@@ -34,16 +33,16 @@ class Cursor::Impl {
         index_(index),
         consistent_keys_(consistent_keys),
         end_(range.end),
-        window_(std::move(range)) {
+        rest_(std::move(range)) {
     TakeSlice();
   }
 
   bool Next() {
     while (!scan_ || !scan_->Next()) {
       if (scan_) LeaveLeaf();
-      if (window_.empty()) return false;
-      scan_.emplace(source_.ViewOf(slice_.version.get(), index_), slice_.runs, window_.begin,
-                    window_.end);
+      if (rest_.empty()) return false;
+      scan_.emplace(source_.ViewOf(slice_.version.get(), index_), slice_.runs, rest_.begin,
+                    rest_.end);
     }
     ++keys_;
     return true;
@@ -53,8 +52,8 @@ class Cursor::Impl {
 
  private:
   void TakeSlice() {
-    window_.end = end_;
-    if (!window_.empty()) slice_ = source_.state.SliceOf(index_, window_, consistent_keys_);
+    rest_.end = end_;
+    if (!rest_.empty()) slice_ = source_.state.SliceOf(index_, rest_, consistent_keys_);
     keys_ = 0;
   }
 
@@ -62,15 +61,15 @@ class Cursor::Impl {
   void LeaveLeaf() {
     std::string position(scan_->end());
     scan_.reset();
-    window_.begin = std::move(position);
-    if (window_.empty() || keys_ > consistent_keys_) TakeSlice();
+    rest_.begin = std::move(position);
+    if (rest_.empty() || keys_ > consistent_keys_) TakeSlice();
   }
 
   StoreReader::Source& source_;
   const Index index_;
   const size_t consistent_keys_;
   const std::string end_;
-  KeyRange window_;  // What is left of the slice.
+  KeyRange rest_;  // What is left of the slice.
   LiveState::Slice slice_;
   size_t keys_ = 0;  // Since the slice was taken.
   std::optional<LeafScan> scan_;
@@ -116,14 +115,14 @@ std::shared_ptr<const Version> StoreReader::version() const { return source_->st
 void StoreReader::ForEachDifference(const StoreReader& other, Index index,
                                     const std::function<void(const std::string&)>& visit,
                                     const KeySpanTest& unwanted) const {
-  for (KeyRange window = KeyRange::All(); !window.empty();
-       window = {.begin = window.end, .end = std::string(kEndOfKeys)}) {
+  for (KeyRange part = KeyRange::All(); !part.empty();
+       part = {.begin = part.end, .end = std::string(kEndOfKeys)}) {
     std::set<std::string> keys;
     {  // A slow visitor must keep no space from being reused.
       const std::array versions{version(), other.version()};
       if (!versions[0] || !versions[1]) FailDeleted();
       keys = KeysThatMayDiffer(source_->cache, *versions[0]->crowns[index],
-                               *versions[1]->crowns[index], window, unwanted);
+                               *versions[1]->crowns[index], part, unwanted);
     }
     std::ranges::for_each(keys, visit);
   }

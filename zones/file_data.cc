@@ -5,13 +5,9 @@
 #include <vector>
 
 #include "zones/holes.h"
-#include "zones/reserved.h"
 
 namespace epsfs {
 namespace {
-
-// A streak this long is bound late (the paper's section 3).
-constexpr uint64_t kLateBindingBlocks = kMiB / kFileBlockBytes;
 
 // What a batch needs beside its blocks: holes, and the records of the file and its ancestors.
 constexpr uint64_t kBatchOverheadBytes = 32 * kKiB;
@@ -44,8 +40,8 @@ void ExtendStreak(Transaction& transaction, Inode& file, const Prefix& prefix, u
   streak.begin = run.end * kFileBlockBytes;
 }
 
-bool IsHole(const StoreReader& store, const Inode& file, uint64_t block) {
-  return HoleCursor(store, file, block).Next().begin <= block;
+bool IsHole(const StoreReader& reader, const Inode& file, uint64_t block) {
+  return HoleCursor(reader, file, block).Next().begin <= block;
 }
 
 // The blocks of which the file has no bytes outside the range.
@@ -182,7 +178,7 @@ void ResizeFile(Transaction& transaction, Inode& file, uint64_t size_bytes) {
   transaction.ChargeGrowth(file, usage_before);
 }
 
-void EraseContents(Transaction& transaction, const Inode& inode) {
+void EraseAllKeys(Transaction& transaction, const Inode& inode) {
   const Record& record = inode.record;
   Batch& batch = transaction.batch();
   const Prefix prefix = PrefixOf(inode);
@@ -196,26 +192,27 @@ void EraseContents(Transaction& transaction, const Inode& inode) {
   batch.ExpectGarbage(record.usage_bytes() - record.subtree_bytes);
 }
 
-std::optional<uint64_t> FindData(const StoreReader& store, const Inode& file, uint64_t offset) {
+std::optional<uint64_t> FindData(const StoreReader& reader, const Inode& file, uint64_t offset) {
   const uint64_t block = offset / kFileBlockBytes;
-  const BlockRange hole = HoleCursor(store, file, block).Next();
+  const BlockRange hole = HoleCursor(reader, file, block).Next();
   if (hole.begin > block) return offset;
   if (hole.end == BlockRange::kEndless) return std::nullopt;
   return hole.end * kFileBlockBytes;
 }
 
-uint64_t FindHole(const StoreReader& store, const Inode& file, uint64_t offset) {
-  const BlockRange hole = HoleCursor(store, file, offset / kFileBlockBytes).Next();
+uint64_t FindHole(const StoreReader& reader, const Inode& file, uint64_t offset) {
+  const BlockRange hole = HoleCursor(reader, file, offset / kFileBlockBytes).Next();
   return std::clamp(hole.begin * kFileBlockBytes, offset, file.attributes().size_bytes);
 }
 
-uint64_t BytesToReserve(const StoreReader& store, const Inode& file, uint64_t begin, uint64_t end) {
+uint64_t BytesToReserve(const StoreReader& reader, const Inode& file, uint64_t begin,
+                        uint64_t end) {
   const BlockRange blocks = BlocksTouching(begin, end);
   uint64_t count = 0;
-  HoleCursor holes(store, file, blocks.begin);
+  HoleCursor holes(reader, file, blocks.begin);
   for (BlockRange hole; hole.end < blocks.end;)
     count += (hole = holes.Next()).Within(blocks).size();
-  return SaturatingSub(count, CountReserved(store, file, blocks)) * kReservedBlockBytes;
+  return SaturatingSub(count, CountReserved(reader, file, blocks)) * kReservedBlockBytes;
 }
 
 PendingRead::PendingRead(const Zones& zones, const Inode& file, uint64_t offset,

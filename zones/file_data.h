@@ -11,6 +11,9 @@
 
 namespace epsfs {
 
+// Consecutive writes that cover this many whole blocks are bound late (the paper's section 3).
+inline constexpr uint64_t kLateBindingBlocks = kMiB / kFileBlockBytes;
+
 // How many blocks one transaction can touch, at any depth.
 uint64_t MaxBlocksPerBatch(const Store& store);
 
@@ -26,13 +29,13 @@ uint64_t ReserveHoles(Transaction& transaction, Inode& file, uint64_t begin, uin
 // Unless the file grows, it loses the blocks that are reserved past its end, as on ext4.
 void ResizeFile(Transaction& transaction, Inode& file, uint64_t size_bytes);
 // Deletes every key under the prefix of an inode that is about to be destroyed.
-void EraseContents(Transaction& transaction, const Inode& inode);
+void EraseAllKeys(Transaction& transaction, const Inode& inode);
 
 // The first such offset from `offset` on, which must be in the file. Its end counts as a hole.
-std::optional<uint64_t> FindData(const StoreReader& store, const Inode& file, uint64_t offset);
-uint64_t FindHole(const StoreReader& store, const Inode& file, uint64_t offset);
+std::optional<uint64_t> FindData(const StoreReader& reader, const Inode& file, uint64_t offset);
+uint64_t FindHole(const StoreReader& reader, const Inode& file, uint64_t offset);
 // The space that it would take to reserve the holes from `begin` up to `end`.
-uint64_t BytesToReserve(const StoreReader& store, const Inode& file, uint64_t begin, uint64_t end);
+uint64_t BytesToReserve(const StoreReader& reader, const Inode& file, uint64_t begin, uint64_t end);
 
 // A read of the file as it was on construction, which does no I/O. Finishing it needs no inode, and
 // so no lock.
@@ -40,7 +43,7 @@ class PendingRead {
  public:
   enum class Method : uint8_t {
     kCheapest,  // A single block is a point query, which sees no snapshot and so may fail.
-    kSnapshot,
+    kScan,
   };
 
   // Reads as much of `out` as the file has.

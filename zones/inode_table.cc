@@ -24,8 +24,8 @@ uint64_t MemoryOf(const Inode& inode) {
 Inode* InodeTable::FindInMemory(InodeNumber number) {
   const auto found = by_number_.find(number);
   if (found == by_number_.end()) return nullptr;
-  by_age_.splice(by_age_.end(), by_age_, found->second);
-  return &*found->second;
+  by_age_.splice(by_age_.end(), by_age_, by_age_.iterator_to(found->second));
+  return &found->second;
 }
 
 Inode* InodeTable::Find(InodeNumber number, Orphans orphans) {
@@ -57,9 +57,9 @@ Inode* InodeTable::Find(InodeNumber number, Orphans orphans) {
 }
 
 std::optional<Home> InodeTable::ReadHome(InodeNumber number, Orphans orphans) {
-  const bool named = store_.Get(Index::kMetadata, HomeKey(number), value_);
+  const bool named = reader_.Get(Index::kMetadata, HomeKey(number), value_);
   if (!named &&
-      (orphans == Orphans::kSkip || !store_.Get(Index::kMetadata, OrphanKey(number), value_))) {
+      (orphans == Orphans::kSkip || !reader_.Get(Index::kMetadata, OrphanKey(number), value_))) {
     return std::nullopt;
   }
   Home home = DecodeHome(value_);
@@ -73,7 +73,7 @@ Inode& InodeTable::LoadBelow(Inode& directory, InodeNumber number, Home home) {
                 Raw(directory.number()));
   }
   if (!home.inode && !directory.orphan() &&
-      store_.Get(Index::kMetadata, PrefixOf(directory).Entry(home.name), value_)) {
+      reader_.Get(Index::kMetadata, PrefixOf(directory).Entry(home.name), value_)) {
     Entry entry = DecodeEntry(value_);
     if (entry.number == number) home.inode = std::move(entry.inode);
   }
@@ -86,7 +86,7 @@ Inode& InodeTable::LoadBelow(Inode& directory, InodeNumber number, Home home) {
 
 Inode* InodeTable::FindChild(Inode& directory, std::string_view name) {
   if (directory.record.entries == 0 ||
-      !store_.Get(Index::kMetadata, PrefixOf(directory).Entry(name), value_)) {
+      !reader_.Get(Index::kMetadata, PrefixOf(directory).Entry(name), value_)) {
     return nullptr;
   }
   return &Resolve(directory, name, DecodeEntry(value_));
@@ -120,12 +120,10 @@ Inode& InodeTable::Add(StoredInode stored, Inode* parent, std::string_view name)
   // All that can throw comes before the table changes.
   const InodeNumber number = stored.record.attributes.number;
   std::string own_name(name);
-  std::list<Inode> added(1);
-  if (!by_number_.try_emplace(number, added.begin()).second) {
-    FailDamaged("inode number {} is in use twice", Raw(number));
-  }
-  by_age_.splice(by_age_.end(), added);
-  Inode& inode = by_age_.back();
+  const auto [slot, added] = by_number_.try_emplace(number);
+  if (!added) FailDamaged("inode number {} is in use twice", Raw(number));
+  by_age_.push_back(slot->second);
+  Inode& inode = slot->second;
   inode.record = stored.record;
   inode.target = std::move(stored.target);
   inode.saved_subtree_bytes = inode.record.subtree_bytes;
@@ -147,7 +145,9 @@ void InodeTable::Drop(Inode& inode) noexcept {
   EPSFS_ASSERT(inode.children == 0);
   SetPlace(inode, nullptr, "");
   used_bytes_ -= MemoryOf(inode);
-  by_age_.erase(by_number_.extract(inode.number()).mapped());
+  const auto slot = by_number_.find(inode.number());
+  by_age_.erase(by_age_.iterator_to(slot->second));
+  by_number_.erase(slot);
 }
 
 void InodeTable::Reset(InodeNumber next_inode) {
@@ -178,6 +178,7 @@ bool InodeTable::over_budget() const {
 }
 
 void InodeTable::Trim(const std::function<void(Inode&)>& leaving) {
+  if (!over_budget()) return;
   // The effort follows the growth: the table may be full of inodes that have to stay.
   const uint64_t effort = 16 + (4 * std::min<uint64_t>(added_since_trim_, by_age_.size()));
   added_since_trim_ = 0;
@@ -187,7 +188,7 @@ void InodeTable::Trim(const std::function<void(Inode&)>& leaving) {
       by_age_.splice(by_age_.end(), by_age_, by_age_.begin());
       continue;
     }
-    leaving(oldest);
+    if (leaving) leaving(oldest);
     Drop(oldest);
     ++evictions_;
   }

@@ -2,8 +2,8 @@
 // evicted, pinned or not, and comes back through the inode index.
 #pragma once
 
+#include <boost/intrusive/list.hpp>
 #include <functional>
-#include <list>
 #include <optional>
 #include <unordered_map>
 
@@ -19,8 +19,8 @@ class InodeTable {
   // Whether to load an orphan, which is out of reach to all but recovery and the check.
   enum class Orphans : uint8_t { kSkip, kLoad };
 
-  InodeTable(const StoreReader& store, uint64_t budget_bytes)
-      : store_(store), budget_bytes_(budget_bytes) {}
+  InodeTable(const StoreReader& reader, uint64_t budget_bytes)
+      : reader_(reader), budget_bytes_(budget_bytes) {}
 
   // Each returns null if there is no such inode.
   Inode* FindInMemory(InodeNumber number);
@@ -46,21 +46,23 @@ class InodeTable {
   bool pinned(InodeNumber number) const { return pins_.contains(number); }
 
   void SetBudget(uint64_t bytes);
-  bool over_budget() const;
   // Evicts the least recently used inodes, and shows each to `leaving` first.
-  void Trim(const std::function<void(Inode&)>& leaving);
+  void Trim(const std::function<void(Inode&)>& leaving = {});
 
-  const std::list<Inode>& all() const { return by_age_; }
+  const auto& all() const { return by_age_; }
   uint64_t evictions() const { return evictions_; }
 
  private:
+  struct Slot : Inode, boost::intrusive::list_base_hook<> {};
+
+  bool over_budget() const;
   std::optional<Home> ReadHome(InodeNumber number, Orphans orphans);
   Inode& LoadBelow(Inode& directory, InodeNumber number, Home home);
 
-  const StoreReader& store_;
+  const StoreReader& reader_;
   uint64_t budget_bytes_;
-  std::list<Inode> by_age_;  // The least recently used comes first.
-  std::unordered_map<InodeNumber, std::list<Inode>::iterator> by_number_;
+  std::unordered_map<InodeNumber, Slot> by_number_;  // Owns the inodes: one allocation for each.
+  boost::intrusive::list<Slot> by_age_;              // The least recently used comes first.
   std::unordered_map<InodeNumber, uint64_t> pins_;
   uint64_t used_bytes_ = 0;
   uint64_t added_since_trim_ = 0;

@@ -1,9 +1,7 @@
 #include "zones/keys.h"
 
-#include <endian.h>
-
 #include <bit>
-#include <cstring>
+#include <boost/endian/conversion.hpp>
 
 #include "base/codec.h"
 #include "base/error.h"
@@ -72,9 +70,7 @@ Step TakeStep(std::string_view& rest) {
 ParsedKey ParseZoneKey(Index index, std::string_view key, Decoder& in) {
   ParsedKey parsed{.owner = TakeNumber(in)};
   std::string_view rest = in.Rest();
-  while (rest.starts_with(kChildTag)) {
-    parsed.owner = TakeStep(rest).inode;
-  }
+  while (rest.starts_with(kChildTag)) parsed.owner = TakeStep(rest).inode;
   parsed.prefix = key.substr(0, key.size() - rest.size());
 
   const bool data = index == Index::kData;
@@ -138,9 +134,7 @@ std::string Prefix::Entry(std::string_view name) const { return Join(kEntryTag, 
 std::string Prefix::Xattr(std::string_view name) const { return Join(kXattrTag, name); }
 
 std::string Prefix::Hole(uint64_t end_block) const { return Numbered(kHoleTag, end_block); }
-
 std::string Prefix::Reserved(uint64_t end_block) const { return Numbered(kReservedTag, end_block); }
-
 std::string Prefix::Block(uint64_t block) const { return Numbered(kBlockTag, block); }
 
 std::string Prefix::Numbered(std::string_view tag, uint64_t block) const {
@@ -158,14 +152,13 @@ std::string Prefix::Join(std::string_view tag, std::string_view rest) const {
 
 uint64_t BlockOfKey(std::string_view key) {
   if (key.size() < kBlockNumberBytes) FailDamaged("damaged key: it has no block number");
-  uint64_t big_endian = 0;
-  std::memcpy(&big_endian, &key[key.size() - kBlockNumberBytes], kBlockNumberBytes);
-  return be64toh(big_endian);
+  const char* digits = &key[key.size() - kBlockNumberBytes];
+  return boost::endian::load_big_u64(reinterpret_cast<const unsigned char*>(digits));
 }
 
 void SetBlockOfKey(std::string& key, uint64_t block) {
-  const uint64_t big_endian = htobe64(block);
-  std::memcpy(&key[key.size() - kBlockNumberBytes], &big_endian, kBlockNumberBytes);
+  char* digits = &key[key.size() - kBlockNumberBytes];
+  boost::endian::store_big_u64(reinterpret_cast<unsigned char*>(digits), block);
 }
 
 ParsedKey ParseKey(Index index, std::string_view key) {

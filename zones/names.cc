@@ -114,28 +114,28 @@ void ExchangeNames(Transaction& transaction, Inode& first, Name first_name, Inod
   Attach(transaction, second, first_name);
 }
 
-EntryCursor::EntryCursor(const StoreReader& store, const Inode& directory, std::string_view from)
-    : EntryCursor(store, PrefixOf(directory), from) {}
+EntryCursor::EntryCursor(const StoreReader& reader, const Inode& directory, std::string_view from)
+    : EntryCursor(reader, PrefixOf(directory), from) {}
 
-EntryCursor::EntryCursor(const StoreReader& store, const Prefix& prefix, std::string_view from)
+EntryCursor::EntryCursor(const StoreReader& reader, const Prefix& prefix, std::string_view from)
     : name_offset_(prefix.Entry("").size()),
-      cursor_(store.Scan(Index::kMetadata,
-                         {.begin = prefix.Entry(from), .end = prefix.Entries().end})) {}
+      cursor_(reader.Scan(Index::kMetadata,
+                          {.begin = prefix.Entry(from), .end = prefix.Entries().end})) {}
 
 size_t EntryBytes(std::string_view name, std::string_view target) {
   return kEntryOverheadBytes + name.size() + target.size();
 }
 
-std::string PathOf(const StoreReader& store, InodeNumber number, std::string_view child) {
+std::string PathOf(const StoreReader& reader, InodeNumber number, std::string_view child) {
   std::vector<std::string> names;  // From the last to the first.
   if (!child.empty()) names.emplace_back(child);
   try {
     std::string value;
     for (std::set<InodeNumber> seen; number != kRootInode && seen.insert(number).second &&
-                                     store.Get(Index::kMetadata, HomeKey(number), value);) {
+                                     reader.Get(Index::kMetadata, HomeKey(number), value);) {
       Home home = DecodeHome(value);
       if (home.directory == kNoInode) {
-        Cursor backlinks = store.Scan(Index::kMetadata, BacklinksOf(number), 1);
+        Cursor backlinks = reader.Scan(Index::kMetadata, BacklinksOf(number), 1);
         if (!backlinks.Next()) break;
         const ParsedKey backlink = ParseKey(Index::kMetadata, backlinks.key());
         home = {.directory = backlink.directory, .name = std::string(backlink.name)};

@@ -29,7 +29,7 @@ void ExchangeNames(Transaction& transaction, Inode& first, Name first_name, Inod
 class EntryCursor {
  public:
   // Starts at the first name that is not before `from`.
-  EntryCursor(const StoreReader& store, const Inode& directory, std::string_view from);
+  EntryCursor(const StoreReader& reader, const Inode& directory, std::string_view from);
 
   bool Next() { return cursor_.Next(); }
   // Valid until the next call of Next.
@@ -37,7 +37,7 @@ class EntryCursor {
   Entry entry() const { return DecodeEntry(cursor_.value()); }
 
  private:
-  EntryCursor(const StoreReader& store, const Prefix& prefix, std::string_view from);
+  EntryCursor(const StoreReader& reader, const Prefix& prefix, std::string_view from);
 
   size_t name_offset_;
   Cursor cursor_;
@@ -48,6 +48,6 @@ size_t EntryBytes(std::string_view name, std::string_view target);
 
 // One of the inode's paths, for a message, and then `child` if one is given. It takes only the
 // inode index. Where no name is known, the path starts with "<inode N>".
-std::string PathOf(const StoreReader& store, InodeNumber number, std::string_view child = "");
+std::string PathOf(const StoreReader& reader, InodeNumber number, std::string_view child = "");
 
 }  // namespace epsfs

@@ -3,8 +3,7 @@
 // the commit: holes, extended attributes and entries are read as they were before.
 #pragma once
 
-#include <absl/container/inlined_vector.h>
-
+#include <boost/container/small_vector.hpp>
 #include <string>
 #include <string_view>
 
@@ -69,8 +68,8 @@ class Transaction {
   Zones& zones_;
   Census census_;
   InodeNumber pinned_ = kNoInode;
-  absl::InlinedVector<Undo, 8> undo_;
-  absl::InlinedVector<FormerPlace, 2> former_places_;
+  boost::container::small_vector<Undo, 8> undo_;
+  boost::container::small_vector<FormerPlace, 2> former_places_;
 };
 
 }  // namespace epsfs

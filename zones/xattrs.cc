@@ -19,21 +19,21 @@ bool Discount(Transaction& transaction, Inode& inode, std::string_view name) {
 
 }  // namespace
 
-std::optional<std::string> ReadXattr(const StoreReader& store, const Inode& inode,
+std::optional<std::string> ReadXattr(const StoreReader& reader, const Inode& inode,
                                      std::string_view name) {
   std::string value;
   if (!inode.record.has_xattrs() ||
-      !store.Get(Index::kMetadata, PrefixOf(inode).Xattr(name), value)) {
+      !reader.Get(Index::kMetadata, PrefixOf(inode).Xattr(name), value)) {
     return std::nullopt;
   }
   return value;
 }
 
-std::string ReadXattrNames(const StoreReader& store, const Inode& inode) {
+std::string ReadXattrNames(const StoreReader& reader, const Inode& inode) {
   std::string names;
   if (!inode.record.has_xattrs()) return names;
   const KeyRange range = PrefixOf(inode).Xattrs();
-  for (Cursor cursor = store.Scan(Index::kMetadata, range); cursor.Next();) {
+  for (Cursor cursor = reader.Scan(Index::kMetadata, range); cursor.Next();) {
     (names += cursor.key().substr(range.begin.size())) += '\0';
     if (names.size() > kMaxXattrListBytes) {
       FailDamaged("inode {} has too many extended attributes", Raw(inode.number()));

@@ -9,10 +9,10 @@
 
 namespace epsfs {
 
-std::optional<std::string> ReadXattr(const StoreReader& store, const Inode& inode,
+std::optional<std::string> ReadXattr(const StoreReader& reader, const Inode& inode,
                                      std::string_view name);
 // Every name, each followed by a NUL.
-std::string ReadXattrNames(const StoreReader& store, const Inode& inode);
+std::string ReadXattrNames(const StoreReader& reader, const Inode& inode);
 
 void WriteXattr(Transaction& transaction, Inode& inode, std::string_view name,
                 std::string_view value);

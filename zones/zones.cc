@@ -6,7 +6,7 @@
 #include "base/cancellation.h"
 #include "base/error.h"
 #include "zones/file_data.h"
-#include "zones/reserved.h"
+#include "zones/holes.h"
 #include "zones/transaction.h"
 
 namespace epsfs {
@@ -17,20 +17,20 @@ constexpr uint64_t kMergeDivisor = 8;
 // A zone that finds no room here is a candidate again when it next changes.
 constexpr size_t kMaxMergeCandidates = 4096;
 
-std::string ReadRequired(const StoreReader& store, std::string_view key, const char* what) {
+std::string ReadRequired(const StoreReader& reader, std::string_view key, const char* what) {
   std::string value;
-  if (!store.Get(Index::kMetadata, key, value)) FailDamaged("the volume has no {}", what);
+  if (!reader.Get(Index::kMetadata, key, value)) FailDamaged("the volume has no {}", what);
   return value;
 }
 
 }  // namespace
 
-uint64_t CountZones(const StoreReader& store) {
+uint64_t CountZones(const StoreReader& reader) {
   uint64_t zones = 0;
   for (KeyRange rest = AllZones();; ++zones) {
     InodeNumber least{kInodeNumberLimit};
     for (const Index index : kIndexes) {
-      Cursor cursor = store.Scan(index, rest, 1);
+      Cursor cursor = reader.Scan(index, rest, 1);
       if (cursor.Next())
         least = std::min(least, StepsOf(ParseKey(index, cursor.key()).prefix).front().inode);
     }
@@ -164,7 +164,7 @@ void Zones::Tidy() noexcept {
     untidy_.pop_back();
     Attempt("tidy", number, [&] { TidyOne(number); });
   }
-  if (inodes_.over_budget()) inodes_.Trim([this](Inode& inode) { SaveCounter(inode); });
+  inodes_.Trim([this](Inode& inode) { SaveCounter(inode); });
 }
 
 void Zones::TidyOne(InodeNumber number) {
@@ -188,7 +188,7 @@ void Zones::Reclaim(Inode& orphan) {
       transaction.Commit(Urgency::kFree);
     }
     Transaction transaction(*this);
-    EraseContents(transaction, orphan);
+    EraseAllKeys(transaction, orphan);
     transaction.Destroy(orphan);
     transaction.Commit(Urgency::kFree);
   });

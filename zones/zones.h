@@ -29,7 +29,7 @@ struct ZoneStats {
 };
 
 // How many zones hold any key. It seeks once for each, and takes no lock.
-uint64_t CountZones(const StoreReader& store);
+uint64_t CountZones(const StoreReader& reader);
 
 // Not thread-safe.
 class Zones {

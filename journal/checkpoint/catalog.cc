@@ -6,15 +6,26 @@
 
 namespace epsfs {
 
+Snapshot Snapshot::Decode(Decoder& in, size_t most_name_bytes) {
+  Snapshot snapshot{.name = std::string(in.Raw(in.Varint(most_name_bytes)))};
+  for (uint8_t& byte : snapshot.uuid) byte = in.Byte();
+  snapshot.taken = {.seconds = in.SignedVarint(),
+                    .nanoseconds = static_cast<uint32_t>(in.Varint(999'999'999))};
+  return snapshot;
+}
+
+void Snapshot::Encode(Encoder& out) const {
+  out.String(name);
+  for (const uint8_t byte : uuid) out.Byte(byte);
+  out.SignedVarint(taken.seconds);
+  out.Varint(taken.nanoseconds);
+}
+
 Catalog Catalog::Decode(std::string_view raw) {
   Decoder in(raw, "the catalog of snapshots");
   Catalog catalog{.last_id = static_cast<uint32_t>(in.Varint(kSnapshotIdLimit - 1))};
   for (size_t count = in.Varint(kMaxSnapshots + 1); count > 0; --count) {
-    Entry entry;
-    entry.name = in.Raw(in.Varint(kMaxSnapshotNameBytes));
-    for (uint8_t& byte : entry.uuid) byte = in.Byte();
-    entry.taken = {.seconds = in.SignedVarint(),
-                   .nanoseconds = static_cast<uint32_t>(in.Varint(999'999'999))};
+    Entry entry{Snapshot::Decode(in, kMaxSnapshotNameBytes)};
     entry.id = SnapshotId{static_cast<uint32_t>(in.Varint(kSnapshotIdLimit - 1))};
     entry.checkpoint = CheckpointNumber{in.Varint()};
     for (Pointer& crown : entry.crowns) crown = Pointer::Decode(in);
@@ -36,10 +47,7 @@ std::string Catalog::Encode() const {
   out.Varint(last_id);
   out.Varint(entries.size());
   for (const Entry& entry : entries) {
-    out.String(entry.name);
-    for (const uint8_t byte : entry.uuid) out.Byte(byte);
-    out.SignedVarint(entry.taken.seconds);
-    out.Varint(entry.taken.nanoseconds);
+    entry.Encode(out);
     out.Varint(static_cast<uint32_t>(entry.id));
     out.Varint(static_cast<uint64_t>(entry.checkpoint));
     for (const Pointer& crown : entry.crowns) crown.Encode(out);

@@ -1,4 +1,5 @@
 #include "journal/checkpoint/manifest.h"
+
 #include "base/error.h"
 
 namespace epsfs {

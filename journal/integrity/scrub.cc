@@ -12,18 +12,6 @@ namespace {
 // remembers, or as soon as there is a newer version, since an old one keeps space from being freed.
 constexpr uint64_t kNodesPerVersion = 64;
 
-struct HeldCheckpoint {
-  explicit HeldCheckpoint(Engine& engine) {
-    engine.checkpointer.Inspect([&](const Superblock& newest) {
-      superblock = newest;
-      version = engine.state.version();
-    });
-  }
-
-  Superblock superblock;
-  std::shared_ptr<const Version> version;
-};
-
 // Holds findings back until their version has been let go, since whoever listens may be slow. The
 // buffers near the root are read again with each version, and it says what they lack only once.
 class FindingsByVersion final : public Findings {
@@ -82,10 +70,15 @@ class TreeScrub {
         by_version_(findings),
         healing_(engine.writer.IsOpen() ? SegmentReader::Healing::kHeal
                                         : SegmentReader::Healing::kLeave) {
-    const HeldCheckpoint held(engine);
-    const auto manifest = CheckManifest(held.superblock, engine.segments, healing_, findings);
+    Superblock superblock;
+    std::shared_ptr<const Version> held;  // Keeps the manifest's space from being reused.
+    engine.checkpointer.Inspect([&](const Superblock& newest) {
+      superblock = newest;
+      held = engine.state.version();
+    });
+    const auto manifest = CheckManifest(superblock, engine.segments, healing_, findings);
     total_bytes_ = manifest ? manifest->space_map.used().bytes() : 0;
-    bytes_per_version_ = kNodesPerVersion * held.superblock.geometry.node_bytes;
+    bytes_per_version_ = kNodesPerVersion * superblock.geometry.node_bytes;
   }
 
   Losses ScrubLiveTrees() {

@@ -11,10 +11,9 @@ namespace {
 void DescribeExcess(ExtentSet left, const ExtentSet& right, std::string_view what,
                     std::vector<std::string>& lines) {
   right.ForEachIn(kEverywhere, [&](Extent extent) { left.Remove(extent); });
-  std::optional<uint64_t> first;
-  left.ForEachIn(kEverywhere, [&](Extent extent) { first = first.value_or(extent.offset); });
-  if (first) {
-    lines.push_back(fmt::format("{} bytes, the first at {}, are {}", left.bytes(), *first, what));
+  if (const auto first = left.From(0)) {
+    lines.push_back(
+        fmt::format("{} bytes, the first at {}, are {}", left.bytes(), first->offset, what));
   }
 }
 
@@ -62,46 +61,38 @@ std::optional<Manifest> CheckManifest(const Superblock& superblock, SegmentReade
   return manifest;
 }
 
-namespace {
-
-// Also checks the segments that the log has bound since, which `state` refers to.
-void CheckStore(Device& device, SegmentReader& reader, const Superblock& superblock,
-                const LiveState& state, Findings& findings) {
-  constexpr auto kLeave = SegmentReader::Healing::kLeave;
-  for (const std::string& fault : InspectSuperblocks(device, superblock)) findings.Problem(fault);
-  const std::optional<Manifest> manifest = CheckManifest(superblock, reader, kLeave, findings);
-  if (!manifest) return;
-
-  SpaceTally tally(manifest->space_map.used().bytes(), findings);
-  for (const Index index : kIndexes) {
-    TreeChecker(reader, kLeave, findings, NameOf(index),
-                {.claim = [&](const Pointer& pointer) { return tally.Claim(pointer); }})
-        .CheckTree(manifest->crowns[index]);
-    // Opening the store has shown that the space of these is their own.
-    TreeChecker(reader, kLeave, findings, NameOf(index),
-                {.claim = [](const Pointer&) { return true; }})
-        .CheckSegments(state.BoundSegments(index));
-  }
-  const Catalog& catalog = *manifest->catalog;
-  const auto is_told_already = [&](const Pointer& pointer) {
-    return tally.Has(pointer) || (catalog.IsLost(pointer) && tally.Claim(pointer));
-  };
-  for (auto entry = catalog.entries.rbegin(); entry != catalog.entries.rend(); ++entry) {
-    for (const Index index : kIndexes) {
-      TreeChecker(reader, kLeave, findings, NameOf(*entry, index),
-                  {.claim = [&](const Pointer& pointer) { return tally.Claim(pointer); },
-                   .skip = is_told_already})
-          .CheckTree(entry->crowns[index]);
-    }
-  }
-  for (const std::string& line : tally.Compare(manifest->space_map)) findings.Problem(line);
-}
-
-}  // namespace
-
 void StoreIntegrity::Check(Findings& findings) const {
   engine_.checkpointer.Inspect([&](const Superblock& superblock) {
-    CheckStore(engine_.device, engine_.segments, superblock, engine_.state, findings);
+    SegmentReader& reader = engine_.segments;
+    constexpr auto kLeave = SegmentReader::Healing::kLeave;
+    for (const std::string& fault : InspectSuperblocks(engine_.device, superblock))
+      findings.Problem(fault);
+    const std::optional<Manifest> manifest = CheckManifest(superblock, reader, kLeave, findings);
+    if (!manifest) return;
+
+    SpaceTally tally(manifest->space_map.used().bytes(), findings);
+    for (const Index index : kIndexes) {
+      TreeChecker(reader, kLeave, findings, NameOf(index),
+                  {.claim = [&](const Pointer& pointer) { return tally.Claim(pointer); }})
+          .CheckTree(manifest->crowns[index]);
+      // Opening the store has shown that the space of these is their own.
+      TreeChecker(reader, kLeave, findings, NameOf(index),
+                  {.claim = [](const Pointer&) { return true; }})
+          .CheckSegments(engine_.state.BoundSegments(index));
+    }
+    const Catalog& catalog = *manifest->catalog;
+    const auto is_accounted_for = [&](const Pointer& pointer) {
+      return tally.Has(pointer) || (catalog.IsLost(pointer) && tally.Claim(pointer));
+    };
+    for (auto entry = catalog.entries.rbegin(); entry != catalog.entries.rend(); ++entry) {
+      for (const Index index : kIndexes) {
+        TreeChecker(reader, kLeave, findings, NameOf(*entry, index),
+                    {.claim = [&](const Pointer& pointer) { return tally.Claim(pointer); },
+                     .skip = is_accounted_for})
+            .CheckTree(entry->crowns[index]);
+      }
+    }
+    for (const std::string& line : tally.Compare(manifest->space_map)) findings.Problem(line);
   });
 }
 

@@ -68,10 +68,6 @@ class StoreRepair {
     bool can_stay = false;
   };
 
-  std::optional<Manifest> ReadRoots(const Superblock& superblock) {
-    return Manifest::ReadRoots(superblock, reader_);
-  }
-
   bool HasBothCrowns(const std::optional<Manifest>& manifest) {
     return manifest && std::ranges::all_of(manifest->crowns, [&](const Pointer& crown) {
              return reader_.Inspect(crown).raw.has_value();
@@ -81,10 +77,11 @@ class StoreRepair {
   // Going back one checkpoint, if its space has not been reused, loses less than a whole tree.
   bool ChooseCheckpoint() {
     reader_.Inspect(superblock_.manifest, kHeal).Report("manifest", findings_);
-    std::optional<Manifest> chosen = ReadRoots(superblock_);
+    std::optional<Manifest> chosen = Manifest::ReadRoots(superblock_, reader_);
     if (!HasBothCrowns(chosen)) {
       const std::optional<Superblock> previous = ReadPreviousSuperblock(device_, superblock_);
-      if (auto older = previous ? ReadRoots(*previous) : std::nullopt; HasBothCrowns(older)) {
+      auto older = previous ? Manifest::ReadRoots(*previous, reader_) : std::nullopt;
+      if (HasBothCrowns(older)) {
         findings_.Problem("the root of the last checkpoint is lost; using the one before");
         chosen = std::move(older);
         chosen->losses.CutHistory();

@@ -3,11 +3,6 @@
 #include "base/memory.h"
 
 namespace epsfs {
-namespace {
-
-constexpr size_t kMaxFlights = 4;
-
-}  // namespace
 
 Binding::Binding(Index index, SegmentRef segment)
     : index_(index), segment_(std::move(segment)), claimed_(!segment_.resident) {}
@@ -37,25 +32,25 @@ void Binding::Bind(Pointer pointer) {
 
 Binder::~Binder() {
   abandoned_ = true;
-  for (const Task& flight : flights_) flight.Join();
+  for (const Task& request : started_) request.Join();
 }
 
 void Binder::Add(const std::shared_ptr<Binding>& binding, uint64_t weight,
                  const std::shared_ptr<Reservation>& reservation) {
   const Lock lock(mutex_);
-  if (gathering_.reservation != reservation) Launch();
+  if (gathering_.reservation != reservation) StartRequest();
   gathering_.reservation = reservation;
   RetryAllocation([&]() REQUIRES(mutex_) { gathering_.bindings.push_back(binding); });
   gathering_.weight += weight;
   unwritten_bytes_ += weight;
   ++unbound_segments_;
-  if (gathering_.weight >= request_bytes_) Launch();
+  if (gathering_.weight >= request_bytes_) StartRequest();
 }
 
-void Binder::Launch() {
+void Binder::StartRequest() {
   if (gathering_.bindings.empty()) return;
   RetryAllocation([&]() REQUIRES(mutex_) {
-    flights_.emplace_back([this, request = gathering_] {
+    started_.emplace_back([this, request = gathering_] {
       if (abandoned_) return;
       for (const Index index : kIndexes) Write(request, index);
       unbound_segments_ -= request.bindings.size();
@@ -65,7 +60,7 @@ void Binder::Launch() {
   });
   ++unwritten_requests_;
   gathering_ = {};
-  flights_.back().Start(medium_.executor);
+  started_.back().Start(medium_.executor);
 }
 
 void Binder::Write(const Request& request, Index index) {
@@ -88,37 +83,33 @@ void Binder::Write(const Request& request, Index index) {
   }
 }
 
-void Binder::Land(size_t most) {
+void Binder::WaitUntilAtMost(size_t most) {
   std::optional<uint64_t> goal;
   while (true) {
     std::optional<Task> oldest;
     uint64_t number = 0;
     {
       const Lock lock(mutex_);
-      if (!goal) goal = landed_ + SaturatingSub(flights_.size(), most);
-      if (landed_ >= *goal) return;
-      oldest = flights_.front();
-      number = landed_;
+      if (!goal) goal = finished_ + SaturatingSub(started_.size(), most);
+      if (finished_ >= *goal) return;
+      oldest = started_.front();
+      number = finished_;
     }
     oldest->Wait();
     const Lock lock(mutex_);
-    if (landed_ == number) {
-      flights_.pop_front();
-      ++landed_;
+    if (finished_ == number) {
+      started_.pop_front();
+      ++finished_;
     }
   }
 }
 
-bool Binder::behind() const { return unwritten_requests_ > kMaxFlights; }
-
-void Binder::Pace() { Land(kMaxFlights); }
-
 void Binder::BindAll() {
   {
     const Lock lock(mutex_);
-    Launch();
+    StartRequest();
   }
-  Land(0);
+  WaitUntilAtMost(0);
 }
 
 }  // namespace epsfs

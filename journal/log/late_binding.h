@@ -57,9 +57,9 @@ class Binder {
   void Add(const std::shared_ptr<Binding>& binding, uint64_t weight,
            const std::shared_ptr<Reservation>& reservation);
   // Whether too much is unwritten. It takes no lock.
-  bool behind() const;
+  bool behind() const { return unwritten_requests_ > kMaxRequests; }
   // Waits while that is so.
-  void Pace();
+  void Pace() { WaitUntilAtMost(kMaxRequests); }
   // Returns once all that was added is bound, or throws. It does not flush.
   void BindAll();
 
@@ -70,16 +70,18 @@ class Binder {
   uint64_t unbound_segments() const { return unbound_segments_; }
 
  private:
+  static constexpr size_t kMaxRequests = 4;
+
   struct Request {
     std::vector<std::shared_ptr<Binding>> bindings;
     std::shared_ptr<Reservation> reservation;
     uint64_t weight = 0;
   };
 
-  void Launch() REQUIRES(mutex_);
+  void StartRequest() REQUIRES(mutex_);
   void Write(const Request& request, Index index);
-  // Waits for the oldest requests, until no more than `most` of those now in flight remain.
-  void Land(size_t most);
+  // Waits for the oldest requests, until no more than `most` of those now in request remain.
+  void WaitUntilAtMost(size_t most);
 
   const Medium medium_;
   std::atomic<uint64_t> request_bytes_;
@@ -90,8 +92,8 @@ class Binder {
   std::atomic<bool> abandoned_ = false;
   Mutex mutex_;
   Request gathering_ GUARDED_BY(mutex_);
-  std::deque<Task> flights_ GUARDED_BY(mutex_);  // One that failed stays, and fails every wait.
-  uint64_t landed_ GUARDED_BY(mutex_) = 0;
+  std::deque<Task> started_ GUARDED_BY(mutex_);  // One that failed stays, and fails every wait.
+  uint64_t finished_ GUARDED_BY(mutex_) = 0;
 };
 
 }  // namespace epsfs

@@ -11,7 +11,7 @@ namespace {
 
 constexpr uint64_t kChecksumBytes = 8;
 constexpr uint64_t kHeaderBytes = 49;
-constexpr uint64_t kWindowBytes = 2 * kMiB;
+constexpr uint64_t kFetchBytes = 2 * kMiB;
 
 }  // namespace
 
@@ -67,9 +67,9 @@ LogPosition Log::Write(LogPosition position, uint64_t durable_offset, std::strin
 }
 
 std::string_view Log::Fetch(uint64_t offset, uint64_t bytes) {
-  if (offset < window_offset_ || offset + bytes > window_offset_ + window_.size()) {
-    window_ = IoBuffer(std::min(std::max(bytes, kWindowBytes), area_.bytes));
-    window_offset_ = offset;
+  if (offset < fetched_offset_ || offset + bytes > fetched_offset_ + fetched_.size()) {
+    fetched_ = IoBuffer(std::min(std::max(bytes, kFetchBytes), area_.bytes));
+    fetched_offset_ = offset;
     unreadable_.clear();
     const auto read = [&](uint64_t at, std::span<char> piece) {
       try {
@@ -80,13 +80,13 @@ std::string_view Log::Fetch(uint64_t offset, uint64_t bytes) {
         return false;
       }
     };
-    ForEachPiece(offset, window_.span(), [&](uint64_t at, std::span<char> piece) {
+    ForEachPiece(offset, fetched_.span(), [&](uint64_t at, std::span<char> piece) {
       if (read(at, piece)) return;
       size_t failures = 0;
       for (size_t done = 0; done < piece.size(); done += kBlockBytes) {
         if (read(at + done, piece.subspan(done, kBlockBytes))) continue;
         ++failures;
-        unreadable_.insert(offset + (piece.data() - window_.data()) + done);
+        unreadable_.insert(offset + (piece.data() - fetched_.data()) + done);
       }
       // That is no bad sector, and to take it for the end of the log could lose what was synced.
       if (failures * kBlockBytes == piece.size() && failures > 1) {
@@ -96,7 +96,7 @@ std::string_view Log::Fetch(uint64_t offset, uint64_t bytes) {
   }
   met_unreadable_block_ =
       unreadable_.lower_bound(offset) != unreadable_.lower_bound(offset + bytes);
-  return window_.view().substr(offset - window_offset_, bytes);
+  return fetched_.view().substr(offset - fetched_offset_, bytes);
 }
 
 struct Log::Header {

@@ -62,8 +62,8 @@ class Log {
   const uint64_t seed_;
   const Codec codec_;
   std::string compressed_;
-  IoBuffer window_;
-  uint64_t window_offset_ = 0;
+  IoBuffer fetched_;
+  uint64_t fetched_offset_ = 0;
   std::set<uint64_t> unreadable_;  // Offsets of such blocks, within the window.
   bool met_unreadable_block_ = false;
 };

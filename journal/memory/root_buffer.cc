@@ -1,6 +1,6 @@
 #include "journal/memory/root_buffer.h"
 
-#include <endian.h>
+#include <boost/endian/conversion.hpp>
 
 #include "base/error.h"
 
@@ -24,7 +24,7 @@ Run RunOf(std::vector<Cell> cells, uint64_t segment_bytes) {
 
 RootBuffer::Key::Key(std::string_view key) : view(key) {
   key.copy(reinterpret_cast<char*>(head.data()), sizeof head);
-  for (uint64_t& word : head) word = be64toh(word);
+  for (uint64_t& word : head) boost::endian::big_to_native_inplace(word);
 }
 
 // Its own bytes, and its share of the crown: its key may bound a segment, it sets bits in a Bloom

@@ -16,14 +16,14 @@ Trimmer::Trimmer(const Parts& parts, bool automatic)
       automatic_(automatic),
       job_(parts.environment, [this] { TrimIfAutomatic(); }) {}
 
-uint64_t Trimmer::Trim(Extent window, Findings* progress) {
+uint64_t Trimmer::Trim(Extent range, Findings* progress) {
   uint64_t bytes = 0;
-  for (Extent piece{.offset = window.offset};; bytes += piece.bytes) {
+  for (Extent piece{.offset = range.offset};; bytes += piece.bytes) {
     const uint64_t total_bytes = parts_.allocator.total_bytes();
     if (progress != nullptr)
       progress->Progress("trimming", std::min(piece.end(), total_bytes), total_bytes);
     const Lock lock(parts_.write_mutex);
-    piece = parts_.allocator.LendForDiscard(Extent::Between(piece.end(), window.end()),
+    piece = parts_.allocator.LendForDiscard(Extent::Between(piece.end(), range.end()),
                                             kDiscardPieceBytes,
                                             parts_.admission.KeepBytes(Urgency::kFree));
     if (piece.bytes == 0) return bytes;

@@ -24,7 +24,7 @@ class Trimmer {
   Trimmer(const Parts& parts, bool automatic);
 
   // Discards the free blocks that have been used since they last were, and returns their bytes.
-  uint64_t Trim(Extent window = kEverywhere, Findings* progress = nullptr);
+  uint64_t Trim(Extent range = kEverywhere, Findings* progress = nullptr);
   // Has that done soon. It takes no lock of the store's.
   void NoteFreed();
   void SetAutomatic(bool automatic);

@@ -14,10 +14,10 @@ const char* DoubtAboutMetadata(const Losses& losses, const Record& record, const
 
 // Tells `findings` of each file that depends on a key that a scrub found lost. It takes no lock, so
 // a file that is renamed meanwhile may be missed, or come up twice.
-void NameDamagedFiles(const StoreReader& store, const Losses& losses, Findings& findings);
+void NameDamagedFiles(const StoreReader& reader, const Losses& losses, Findings& findings);
 
 // After a repair has cut off a damaged log: tells `findings` of each file that the lost changes
 // made, changed or removed, as far as `losses` show them.
-void NameFilesOfLostChanges(const StoreReader& store, const Losses& losses, Findings& findings);
+void NameFilesOfLostChanges(const StoreReader& reader, const Losses& losses, Findings& findings);
 
 }  // namespace epsfs

@@ -7,7 +7,6 @@
 #include "zones/integrity/mender.h"
 #include "zones/integrity/zone_check.h"
 #include "zones/names.h"
-#include "zones/reserved.h"
 
 namespace epsfs {
 namespace {
@@ -22,8 +21,8 @@ uint64_t Digest(uint64_t earlier, BlockRange hole) {
 // The holes that a file's keys speak of, whether or not they make sense.
 class RecordedHoles {
  public:
-  RecordedHoles(const StoreReader& store, const Prefix& prefix)
-      : cursor_(store.Scan(Index::kMetadata, prefix.Holes(), kKeysPerScan)) {}
+  RecordedHoles(const StoreReader& reader, const Prefix& prefix)
+      : cursor_(reader.Scan(Index::kMetadata, prefix.Holes(), kKeysPerScan)) {}
 
   // Blocks must be asked about in order.
   bool Hold(uint64_t block) {
@@ -41,7 +40,7 @@ class RecordedHoles {
   bool Advance() {
     ended_ = ended_ || !cursor_.Next();
     if (ended_) return false;
-    hole_ = {DecodeNumber(cursor_.value(), "hole"), BlockOfKey(cursor_.key())};
+    hole_ = RangeAt(cursor_, "hole");
     digest_ = Digest(digest_, hole_);
     return true;
   }
@@ -56,7 +55,7 @@ class Recount {
  public:
   Recount(Mender& mender, Inode& inode)
       : mender_(mender),
-        store_(mender.store().reader()),
+        reader_(mender.store().reader()),
         losses_(mender.store().integrity().losses()),
         inode_(inode),
         prefix_(PrefixOf(inode)),
@@ -83,7 +82,7 @@ class Recount {
 
   void CountMetadata() {
     record_.xattr_bytes = record_.xattr_name_bytes = 0;
-    for (Cursor cursor = store_.Scan(Index::kMetadata, prefix_.Xattrs()); cursor.Next();) {
+    for (Cursor cursor = reader_.Scan(Index::kMetadata, prefix_.Xattrs()); cursor.Next();) {
       const size_t name_bytes = ParseKey(Index::kMetadata, cursor.key()).name.size() + 1;
       record_.xattr_name_bytes += static_cast<uint32_t>(name_bytes);
       record_.xattr_bytes += name_bytes + cursor.value().size();
@@ -96,7 +95,7 @@ class Recount {
     if (record_.attributes.is_directory()) {
       links = 2;
       record_.entries = record_.subtree_bytes = 0;
-      for (EntryCursor cursor(store_, inode_, ""); cursor.Next(); ++record_.entries) {
+      for (EntryCursor cursor(reader_, inode_, ""); cursor.Next(); ++record_.entries) {
         const Entry entry = cursor.entry();
         if (S_ISDIR(entry.type)) ++links;
         record_.subtree_bytes += EntryBytes(cursor.name(), entry.inode ? entry.inode->target : "");
@@ -106,7 +105,7 @@ class Recount {
         record_.subtree_bytes = std::min<uint64_t>(record_.subtree_bytes, INT64_MAX);
       }
     } else if (inode_.standalone()) {
-      Cursor backlinks = store_.Scan(Index::kMetadata, BacklinksOf(inode_.number()));
+      Cursor backlinks = reader_.Scan(Index::kMetadata, BacklinksOf(inode_.number()));
       for (links = 0; backlinks.Next();) ++links;
     }
     if (!record_.attributes.is_directory() && links != record_.attributes.links &&
@@ -117,7 +116,7 @@ class Recount {
   }
 
   Cursor Blocks() const {
-    return store_.Scan(Index::kData, KeyRange::WithPrefix(prefix_.bytes() + '\0'), kKeysPerScan);
+    return reader_.Scan(Index::kData, KeyRange::WithPrefix(prefix_.bytes() + '\0'), kKeysPerScan);
   }
 
   // Makes the file's size cover the block, or the block fit the size.
@@ -143,7 +142,7 @@ class Recount {
     const Record& old = inode_.record;
     const bool record_is_sound =
         !mender_.IsMarked(inode_.number()) && !losses_.Touches(Index::kMetadata, prefix_.Holes());
-    RecordedHoles holes(store_, prefix_);
+    RecordedHoles holes(reader_, prefix_);
     uint64_t digest = 0;
     bool any_in_doubt = false;
     record_.data_end = record_.attributes.blocks = 0;
@@ -189,7 +188,7 @@ class Recount {
   // It needs the record to agree with the holes.
   void CountReservedBlocks() {
     uint64_t& count = inode_.record.attributes.reserved_blocks;
-    if (CountSoundReserved(store_, inode_) == count) return;
+    if (CountSoundReserved(reader_, inode_) == count) return;
     Mark("the space that was allocated for it is given back");
     count = 0;
     mender_.batch().Rangecast(Index::kMetadata, prefix_.AllReserved());
@@ -231,7 +230,7 @@ class Recount {
   }
 
   Mender& mender_;
-  const StoreReader& store_;
+  const StoreReader& reader_;
   const Losses& losses_;
   Inode& inode_;
   const Prefix prefix_;
@@ -245,7 +244,8 @@ void MendCounts(Mender& mender) {
   uint64_t inodes = 0;
   uint64_t reserved_blocks = 0;
   // Records are taken in key order, which is also that of their files' data.
-  const auto visit = [&](const ParsedKey& parsed, std::string_view key, std::string_view value) {
+  const auto visit = [&](const Mender::Item& item) {
+    const auto& [index, parsed, key, value] = item;
     InodeNumber number = kNoInode;
     if (parsed.kind == KeyKind::kHome || parsed.kind == KeyKind::kOrphan) {
       ++inodes;

@@ -28,7 +28,8 @@ void NoteValue(Mender& mender, const ParsedKey& key, std::string_view value) {
 
 void DropWhatMakesNoSense(Mender& mender) {
   std::string prefix;
-  const auto visit = [&](const ParsedKey& parsed, std::string_view key, std::string_view value) {
+  const auto visit = [&](const Mender::Item& item) {
+    const auto& [index, parsed, key, value] = item;
     if (!parsed.prefix.empty() && parsed.prefix != prefix) {
       prefix = parsed.prefix;
       for (const Step& step : StepsOf(prefix)) mender.NoteNumber(step.inode);
@@ -85,14 +86,13 @@ void IndexEntry(Mender& mender, const ParsedKey& parsed, std::string_view key, c
 
 // An orphan would be reclaimed, so it stays one only if nothing speaks against that.
 void DropDoubtfulOrphans(Mender& mender) {
-  mender.Walk("orphans", Index::kMetadata, AllOrphans(),
-              [&](const ParsedKey& parsed, std::string_view key, std::string_view) {
-                const Inode* orphan = mender.Load(parsed.owner);
-                if (orphan != nullptr && orphan->orphan() && DepthOf(*orphan) <= kMaxDepth) return;
-                mender.batch().Delete(Index::kMetadata, key);
-                mender.Commit(parsed.owner, "it cannot be an orphan; no longer one");
-                mender.ForgetInodes();
-              });
+  mender.Walk("orphans", Index::kMetadata, AllOrphans(), [&](const Mender::Item& item) {
+    const Inode* orphan = mender.Load(item.parsed.owner);
+    if (orphan != nullptr && orphan->orphan() && DepthOf(*orphan) <= kMaxDepth) return;
+    mender.batch().Delete(Index::kMetadata, item.key);
+    mender.Commit(item.parsed.owner, "it cannot be an orphan; no longer one");
+    mender.ForgetInodes();
+  });
 }
 
 }  // namespace
@@ -100,12 +100,10 @@ void DropDoubtfulOrphans(Mender& mender) {
 void MendIndex(Mender& mender) {
   DropWhatMakesNoSense(mender);
   RestoreSettingsAndRoot(mender);
-  mender.Walk("inode index", Index::kMetadata, AllZones(),
-              [&](const ParsedKey& parsed, std::string_view key, std::string_view value) {
-                if (parsed.kind == KeyKind::kEntry) {
-                  IndexEntry(mender, parsed, key, DecodeEntry(value));
-                }
-              });
+  mender.Walk("inode index", Index::kMetadata, AllZones(), [&](const Mender::Item& item) {
+    if (item.parsed.kind != KeyKind::kEntry) return;
+    IndexEntry(mender, item.parsed, item.key, DecodeEntry(item.value));
+  });
   DropDoubtfulOrphans(mender);
 }
 

@@ -1,5 +1,6 @@
 // The second pass. An inode whose entry is lost is put back where the inode index or its own keys
 // say that it was, and only if neither can tell, in lost+found.
+#include <functional>
 #include <set>
 
 #include "base/error.h"
@@ -25,19 +26,11 @@ class TreeMender {
   }
 
  private:
-  struct Item {
-    Index index;
-    const ParsedKey& parsed;
-    std::string_view key;
-    std::string_view value;
-  };
+  using Item = Mender::Item;
 
   void Walk(std::string_view phase, Index index, const KeyRange& range,
             void (TreeMender::*visit)(const Item&)) {
-    mender_.Walk(phase, index, range,
-                 [&](const ParsedKey& parsed, std::string_view key, std::string_view value) {
-                   (this->*visit)({index, parsed, key, value});
-                 });
+    mender_.Walk(phase, index, range, std::bind_front(visit, this));
   }
 
   // For an inode that is known to be within reach.

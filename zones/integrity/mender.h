@@ -17,8 +17,13 @@ class Mender {
  public:
   // Ends a lossless repair at the first fix that would lose something.
   struct BeyondScope : std::exception {};
-  using Visitor =
-      std::function<void(const ParsedKey&, std::string_view key, std::string_view value)>;
+  struct Item {
+    Index index;
+    const ParsedKey& parsed;
+    std::string_view key;
+    std::string_view value;
+  };
+  using Visitor = std::function<void(const Item&)>;
 
   Mender(Store& store, RepairScope scope, Timestamp now, uint64_t memory_bytes, Findings& findings);
 

@@ -12,7 +12,6 @@
 #include "base/error.h"
 #include "zones/holes.h"
 #include "zones/names.h"
-#include "zones/reserved.h"
 
 namespace epsfs {
 namespace {
@@ -41,8 +40,8 @@ bool ClaimsKeys(const Record& record, Index index) {
 
 class Checker {
  public:
-  Checker(const StoreReader& store, uint64_t memory_bytes, Findings& findings)
-      : store_(store), inodes_(store, memory_bytes), findings_(findings) {}
+  Checker(const StoreReader& reader, uint64_t memory_bytes, Findings& findings)
+      : reader_(reader), inodes_(reader, memory_bytes), findings_(findings) {}
 
   void Run() {
     Guard("the volume", [&] {
@@ -75,7 +74,7 @@ class Checker {
 
   void Report(InodeNumber inode, std::string_view fault) {
     findings_.Problem(
-        fmt::format("{} (inode {}): {}", Escape(PathOf(store_, inode)), Raw(inode), fault));
+        fmt::format("{} (inode {}): {}", Escape(PathOf(reader_, inode)), Raw(inode), fault));
   }
 
   void Compare(const Inode& inode, const char* what, uint64_t recorded, uint64_t found) {
@@ -85,14 +84,10 @@ class Checker {
 
   Inode* Load(InodeNumber number) { return inodes_.Find(number, InodeTable::Orphans::kLoad); }
 
-  void Trim() {
-    if (inodes_.over_budget()) inodes_.Trim([](Inode&) {});
-  }
-
   void Walk(Index index) {
     uint64_t keys = 0;
     tally_ = {};
-    for (Cursor cursor = store_.Scan(index, KeyRange::All(), kKeysPerScan); cursor.Next();) {
+    for (Cursor cursor = reader_.Scan(index, KeyRange::All(), kKeysPerScan); cursor.Next();) {
       InodeNumber owner = kNoInode;
       try {
         const ParsedKey key = ParseKey(index, cursor.key());
@@ -173,7 +168,7 @@ class Checker {
       CompareCounts(*tally_.owner, index, tally_);
     }
     if (!tally_.prefix.empty()) tally_ = {};
-    Trim();
+    inodes_.Trim();
   }
 
   void CompareCounts(const Inode& inode, Index index, const Tally& tally) {
@@ -188,7 +183,7 @@ class Checker {
     Compare(inode, "count of blocks in holes", record.data_end - record.attributes.blocks,
             tally.hole_blocks);
     Guard("reserved blocks", [&] {
-      if (const auto reserved = tally.has_reserved ? CountSoundReserved(store_, inode) : 0) {
+      if (const auto reserved = tally.has_reserved ? CountSoundReserved(reader_, inode) : 0) {
         Compare(inode, "count of reserved blocks", record.attributes.reserved_blocks, *reserved);
       } else {
         Report(inode.number(), "its reserved blocks are out of place");
@@ -226,7 +221,7 @@ class Checker {
   uint64_t CountNames(const Inode& file) {
     if (!file.standalone()) return file.orphan() ? 0 : 1;
     uint64_t names = 0;
-    for (Cursor cursor = store_.Scan(Index::kMetadata, BacklinksOf(file.number()));
+    for (Cursor cursor = reader_.Scan(Index::kMetadata, BacklinksOf(file.number()));
          cursor.Next();) {
       ++names;
     }
@@ -259,9 +254,9 @@ class Checker {
 
   bool IsIndexed(InodeNumber directory, std::string_view name, const Entry& entry) {
     if (!entry.inode) {
-      return store_.Get(Index::kMetadata, BacklinkKey(entry.number, directory, name), value_);
+      return reader_.Get(Index::kMetadata, BacklinkKey(entry.number, directory, name), value_);
     }
-    if (!store_.Get(Index::kMetadata, HomeKey(entry.number), value_)) return false;
+    if (!reader_.Get(Index::kMetadata, HomeKey(entry.number), value_)) return false;
     const Home home = DecodeHome(value_);
     return home.directory == directory && home.name == name;
   }
@@ -280,7 +275,7 @@ class Checker {
     ++tally_.blocks;
     ++blocks_seen_;
     if (block >= file.record.data_end) FailDamaged("block {} lies past its last", block);
-    if (!tally_.holes) tally_.holes.emplace(store_, file, block);
+    if (!tally_.holes) tally_.holes.emplace(reader_, file, block);
     while (tally_.hole.end <= block) tally_.hole = tally_.holes->Next();
     if (tally_.hole.begin <= block) FailDamaged("block {} lies in a hole", block);
     const uint64_t room = file.attributes().size_bytes - (block * kFileBlockBytes);
@@ -292,7 +287,7 @@ class Checker {
 
   void FindEmptiedInodes() {
     for (const KeyRange& homes : {AllHomes(), AllOrphans()}) {
-      for (Cursor cursor = store_.Scan(Index::kMetadata, homes); cursor.Next(); Trim()) {
+      for (Cursor cursor = reader_.Scan(Index::kMetadata, homes); cursor.Next(); inodes_.Trim()) {
         try {
           const Inode* inode = Load(ParseKey(Index::kMetadata, cursor.key()).owner);
           if (inode != nullptr) ReportIfEmptied(*inode);
@@ -306,13 +301,13 @@ class Checker {
     const Prefix prefix = PrefixOf(inode);
     const KeyRange own_keys{.begin = prefix.bytes(), .end = prefix.Entries().end};
     for (const Index index : kIndexes) {
-      if (ClaimsKeys(inode.record, index) && !store_.Scan(index, own_keys, 1).Next()) {
+      if (ClaimsKeys(inode.record, index) && !reader_.Scan(index, own_keys, 1).Next()) {
         CompareCounts(inode, index, {});
       }
     }
   }
 
-  const StoreReader& store_;
+  const StoreReader& reader_;
   InodeTable inodes_;
   Findings& findings_;
   Census census_{.next_inode = kInodeNumberLimit};
@@ -330,8 +325,8 @@ class Checker {
 
 }  // namespace
 
-void CheckZones(const StoreReader& store, uint64_t memory_bytes, Findings& findings) {
-  Checker(store, memory_bytes, findings).Run();
+void CheckZones(const StoreReader& reader, uint64_t memory_bytes, Findings& findings) {
+  Checker(reader, memory_bytes, findings).Run();
 }
 
 }  // namespace epsfs

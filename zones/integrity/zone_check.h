@@ -15,6 +15,6 @@ inline constexpr uint64_t kKeysPerProgress = 4096;
 // Reads both indexes in key order, and trusts nothing that is in memory. It keeps about
 // `memory_bytes` of inodes. No batch may be applied meanwhile. Orphans and subtree counters that
 // have drifted are what a crash leaves, and no problem.
-void CheckZones(const StoreReader& store, uint64_t memory_bytes, Findings& findings);
+void CheckZones(const StoreReader& reader, uint64_t memory_bytes, Findings& findings);
 
 }  // namespace epsfs

@@ -21,11 +21,11 @@ void NameMarkedFiles(Mender& mender) {
         "the newest changes are lost, although some were synced; the volume is as it was before");
     NameFilesOfLostChanges(store.reader(), store.integrity().losses(), mender.findings());
   }
-  mender.Walk("paths", Index::kMetadata, AllDamage(),
-              [&](const ParsedKey& key, std::string_view, std::string_view how) {
-                if (!mender.HomeOf(key.owner)) return;
-                mender.findings().Damaged(PathOf(store.reader(), key.owner, key.name), how);
-              });
+  mender.Walk("paths", Index::kMetadata, AllDamage(), [&](const Mender::Item& item) {
+    const ParsedKey& key = item.parsed;
+    if (!mender.HomeOf(key.owner)) return;
+    mender.findings().Damaged(PathOf(store.reader(), key.owner, key.name), item.value);
+  });
   mender.batch().Rangecast(Index::kMetadata, AllDamage());
   mender.Commit();
   store.integrity().ForgetLosses();
@@ -53,8 +53,8 @@ void Mender::Walk(std::string_view phase, Index index, const KeyRange& range,
       continue;
     }
     NoteNumber(key.owner);
-    visit(key, cursor.key(), cursor.value());
-    if (inodes_->over_budget()) inodes_->Trim([](Inode&) {});
+    visit({index, key, cursor.key(), cursor.value()});
+    inodes_->Trim();
   }
 }
 

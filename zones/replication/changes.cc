@@ -20,11 +20,11 @@ using Link = std::pair<InodeNumber, std::string>;
 // One of the two states.
 class Side {
  public:
-  explicit Side(const StoreReader& store) : store_(store), inodes_(store, kComparedInodeBytes) {}
+  explicit Side(const StoreReader& reader) : reader_(reader), inodes_(reader, kComparedInodeBytes) {}
 
   // Null if it has no name here. Valid until the next call.
   const Inode* Find(InodeNumber number) {
-    if (inodes_.over_budget()) inodes_.Trim([](Inode&) {});
+    inodes_.Trim();
     return inodes_.Find(number);
   }
 
@@ -33,7 +33,7 @@ class Side {
     if (!inode->standalone()) return {{inode->parent->number(), inode->name}};
     if (inode->number() == kRootInode) return {{kRootInode, ""}};
     std::set<Link> links;
-    for (Cursor cursor = store_.Scan(Index::kMetadata, BacklinksOf(inode->number()));
+    for (Cursor cursor = reader_.Scan(Index::kMetadata, BacklinksOf(inode->number()));
          cursor.Next();) {
       const ParsedKey key = ParseKey(Index::kMetadata, cursor.key());
       links.emplace(key.directory, key.name);
@@ -42,10 +42,10 @@ class Side {
   }
 
   std::vector<std::optional<std::string>> XattrsOf(const Inode& inode) const {
-    std::vector<std::optional<std::string>> all{ReadXattrNames(store_, inode)};
+    std::vector<std::optional<std::string>> all{ReadXattrNames(reader_, inode)};
     for (size_t at = 0; at < all.front()->size();) {
       const std::string name = &(*all.front())[at];
-      all.push_back(ReadXattr(store_, inode, name));
+      all.push_back(ReadXattr(reader_, inode, name));
       at += name.size() + 1;
     }
     return all;
@@ -54,15 +54,15 @@ class Side {
   // Without the zeros at its end, so that a hole equals a block of zeros.
   std::string ReadBlock(const Inode& file, uint64_t block) const {
     std::string bytes;
-    if (!store_.Get(Index::kData, PrefixOf(file).Block(block), bytes)) return "";
+    if (!reader_.Get(Index::kData, PrefixOf(file).Block(block), bytes)) return "";
     bytes.resize(bytes.find_last_not_of('\0') + 1);
     return bytes;
   }
 
-  std::string Path(const Link& link) const { return PathOf(store_, link.first, link.second); }
+  std::string Path(const Link& link) const { return PathOf(reader_, link.first, link.second); }
 
  private:
-  const StoreReader& store_;
+  const StoreReader& reader_;
   InodeTable inodes_;
 };
 

@@ -5,6 +5,7 @@
 #include "base/error.h"
 #include "betree/cache/unreadable_segment.h"
 #include "betree/message.h"
+#include "zones/file_data.h"
 #include "zones/holes.h"
 #include "zones/inode_table.h"
 #include "zones/integrity/zone_check.h"
@@ -16,23 +17,12 @@ namespace {
 
 constexpr size_t kUsualFrameBytes = kMiB;
 constexpr uint64_t kReceivedBatchBytes = 16 * kKiB;  // With the largest record, fits any store.
-constexpr uint64_t kBlocksPerBinding = kMiB / kFileBlockBytes;
 
 enum class RecordType : uint8_t { kInsert = 0, kRangecast = 1 };
 
-void EncodeSnapshot(const Snapshot& snapshot, Encoder out) {
-  out.String(snapshot.name);
-  for (const uint8_t byte : snapshot.uuid) out.Byte(byte);
-  out.SignedVarint(snapshot.taken.seconds);
-  out.Varint(snapshot.taken.nanoseconds);
-}
-
 Snapshot DecodeSnapshot(Decoder& in) {
-  Snapshot snapshot{.name = std::string(in.String())};
+  Snapshot snapshot = Snapshot::Decode(in, SIZE_MAX);
   in.Require(snapshot.name.empty() || IsEntryName(snapshot.name), "a snapshot's name is invalid");
-  for (uint8_t& byte : snapshot.uuid) byte = in.Byte();
-  snapshot.taken = {.seconds = in.SignedVarint(),
-                    .nanoseconds = static_cast<uint32_t>(in.Varint(999'999'999))};
   return snapshot;
 }
 
@@ -152,7 +142,7 @@ class Receiver {
       run_.begin = key.block;
     }
     run_.end = key.block + 1;
-    if (run_.size() < kBlocksPerBinding) return;
+    if (run_.size() < kLateBindingBlocks) return;
     batch_.BindLate(Index::kData, Prefix::Of(key).Blocks(run_.begin, run_.end), run_.size(),
                     kFileBlockBytes);
     run_.begin = run_.end;
@@ -173,16 +163,17 @@ class Receiver {
 };
 
 // Throws EIO unless the store has what it takes to be mounted.
-const Inode& RequireRoot(const StoreReader& store, InodeTable& inodes) {
+Record RequireRoot(const StoreReader& reader) {
+  InodeTable inodes(reader, 0);
   std::array<std::string, 2> values;
   const Inode* root = inodes.Find(kRootInode);
-  if (root == nullptr || !store.Get(Index::kMetadata, kCensusKey, values[0]) ||
-      !store.Get(Index::kMetadata, kSettingsKey, values[1])) {
+  if (root == nullptr || !reader.Get(Index::kMetadata, kCensusKey, values[0]) ||
+      !reader.Get(Index::kMetadata, kSettingsKey, values[1])) {
     FailDamaged("it holds no filesystem");
   }
   DecodeCensus(values[0]);
   DecodeNumber(values[1], "zone size");
-  return *root;
+  return root->record;
 }
 
 // A stream names only its own base, so the receiver cannot know what else the sender has.
@@ -195,9 +186,7 @@ std::string AdviceFor(const std::vector<Snapshot>& snapshots) {
 }
 
 void RequireEmpty(const Store& store) {
-  InodeTable inodes(store.reader(), 0);
-  if (RequireRoot(store.reader(), inodes).record.entries != 0 ||
-      !store.snapshots().List().empty()) {
+  if (RequireRoot(store.reader()).entries != 0 || !store.snapshots().List().empty()) {
     Fail(ENOTEMPTY, "the stream holds a whole snapshot, which only an empty volume can receive; {}",
          AdviceFor(store.snapshots().List()));
   }
@@ -212,16 +201,16 @@ void RequireEmpty(const Store& store) {
 }
 
 // The path of the file that the key belongs to. Empty if the key is of no file in this store.
-std::string PathOfKey(const StoreReader& store, Index index, std::string_view key) {
+std::string PathOfKey(const StoreReader& reader, Index index, std::string_view key) {
   const ParsedKey parsed = ParseKey(index, key);
   if (parsed.owner == kNoInode) return "";
-  return PathOf(store, parsed.owner, parsed.kind == KeyKind::kEntry ? parsed.name : "");
+  return PathOf(reader, parsed.owner, parsed.kind == KeyKind::kEntry ? parsed.name : "");
 }
 
 // A segment can hold the end of one file, the start of another, and small ones in between.
-std::string FilesIn(const UnreadableSegment& segment, const StoreReader& store, Index index) {
-  const std::string first = PathOfKey(store, index, segment.first_key());
-  const std::string last = PathOfKey(store, index, segment.last_key());
+std::string FilesIn(const UnreadableSegment& segment, const StoreReader& reader, Index index) {
+  const std::string first = PathOfKey(reader, index, segment.first_key());
+  const std::string last = PathOfKey(reader, index, segment.last_key());
   if (first.empty() || last.empty()) return "the volume's own records";
   return first == last ? first : fmt::format("the files from {} to {}", first, last);
 }
@@ -261,8 +250,9 @@ void SendSnapshot(const Store& store, std::string_view name, std::string_view si
 
   StreamWriter stream(std::move(sink));
   std::string header;
-  EncodeSnapshot(*sent, Encoder(header));
-  EncodeSnapshot(base ? *older : Snapshot(), Encoder(header));
+  Encoder out(header);
+  sent->Encode(out);
+  (base ? *older : Snapshot()).Encode(out);
   stream.Write(header);
   for (const Index index : kIndexes) {
     Sender sender(stream, *source, index);
@@ -295,8 +285,7 @@ Snapshot ReceiveSnapshot(Store& store, ByteSource source) {
     }
     Receiver receiver(store);
     for (std::string_view frame; !(frame = stream.Read()).empty();) receiver.Take(frame);
-    InodeTable inodes(store.reader(), 0);
-    RequireRoot(store.reader(), inodes);
+    RequireRoot(store.reader());
   });
   return snapshot;
 }

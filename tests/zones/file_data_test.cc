@@ -29,7 +29,7 @@ TEST(PendingRead, SeesTheFileAsItWasOrAsksToBeRepeated) {
   std::string cheap(5, '?');
   std::string exact(5, '?');
   PendingRead point_query(zones, *file, 0, cheap, PendingRead::Method::kCheapest);
-  PendingRead snapshot(zones, *file, 0, exact, PendingRead::Method::kSnapshot);
+  PendingRead snapshot(zones, *file, 0, exact, PendingRead::Method::kScan);
   {
     Transaction rename(zones);
     ChangeName(rename, *file, {root, "old"}, {root, "new"});
