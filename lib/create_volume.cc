@@ -55,14 +55,14 @@ void RefuseIfOccupied(Device& device) {
   if (contents) Fail(EEXIST, "{} holds {}", device.name(), *contents);
 }
 
-// Erases the superblocks of an earlier epsfs volume, which may be of another size and have the same
-// UUID. They go before any of that volume's data does, so that a crash cannot leave half of it.
+// Erases the superblocks of an earlier epsfs volume, which may have another size and the same UUID.
+// They must go before any of that volume's data, so that a crash cannot leave half a volume.
 void EraseEarlierVolume(Device& device) {
   std::optional<uint64_t> far_margin;
   try {
     far_margin = ReadSuperblock(device).geometry.segments_end();
   } catch (const Error&) {
-    // There is none, or none whose end can be found.
+    // There is no earlier volume, or its superblocks are unreadable.
   }
   const IoBuffer zeros(kMarginBytes);
   std::ranges::fill(zeros.span(), '\0');
@@ -114,7 +114,7 @@ class Formatter {
     Format(device, geometry);
   }
 
-  // It does not discard, which on Ceph can take a request for every object of the image.
+  // Unlike FormatFile this does not discard, which on Ceph can take a request for every object.
   void FormatOnCeph(const std::string& name) const {
     rbd::Options image{.mode = rbd::Mode::kWrite, .data_pool = options_.data_pool};
     if (options_.size_bytes) image.create_bytes = Geometry::For(*options_.size_bytes).volume_bytes;
@@ -158,7 +158,7 @@ void lib::CreateVolume(const std::string& volume, const CreateOptions& options,
   try {
     formatter.FormatFile(volume);
   } catch (const Error& error) {
-    // Unless another program has taken the new image over.
+    // Removes the image that this call created, unless another program has taken it over.
     if (created && error.code() != EBUSY && error.code() != EEXIST) unlink(volume.c_str());
     throw;
   }

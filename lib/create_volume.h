@@ -1,4 +1,4 @@
-// Filesystem::Create, with the further choices that mkfs has.
+// Formats a volume. Filesystem::Create and mkfs.epsfs both do so through CreateVolume.
 #pragma once
 
 #include <epsfs/filesystem.h>
@@ -11,10 +11,13 @@
 
 namespace epsfs::lib {
 
+// The choices that mkfs.epsfs has beyond CreateOptions.
 struct MkfsOptions {
-  std::optional<Uuid> uuid;             // Random by default.
-  std::optional<Timestamp> fixed_time;  // As for a Runtime. With a UUID too, an image is emptied.
-  bool discard = true;                  // Gives the volume's space back to the device first.
+  std::optional<Uuid> uuid;  // Random by default.
+  // See Runtime. If `uuid` is set too, an image is emptied first, so that its bytes are
+  // reproducible.
+  std::optional<Timestamp> fixed_time;
+  bool discard = true;  // Gives the volume's space back to the device first.
 };
 
 // Throws an Error, where Filesystem::Create throws a std::system_error.

@@ -5,7 +5,8 @@
 namespace epsfs::lib {
 namespace {
 
-// A plain std::system_error would add the errno's text to a message that has said it better.
+// A plain std::system_error would append the errno's text to a message that names the cause
+// already.
 class Failure final : public std::system_error {
  public:
   Failure(int code, const std::string& message)

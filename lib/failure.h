@@ -1,4 +1,4 @@
-// The library's edge, where an Error becomes a std::system_error.
+// Turns the internal Error into the std::system_error that the public interface promises.
 #pragma once
 
 #include <epsfs/abi.h>
@@ -12,11 +12,12 @@ namespace epsfs::lib {
 // The message starts with `path`, if there is one.
 [[noreturn]] void ThrowSystemError(const Error& error, std::string_view path);
 
-// A program that was built with later headers may ask for what this library cannot do.
+// Refuses options that were set by a program built against newer headers than this library's.
 inline void RequireUnused(const Reserved& reserved) {
   if (reserved != Reserved{}) Fail(ENOTSUP, "an option is set that needs a newer libepsfs");
 }
 
+// Runs `work`, and rethrows an Error as ThrowSystemError does.
 template <typename Work>
 auto Translating(std::string_view path, const Work& work) {
   try {

@@ -28,8 +28,8 @@ using boost::endian::order;
 
 constexpr uint64_t kSectorBytes = 512;
 
-// All of a device. A Device ends with its last whole block, but NTFS and GPT keep their spare
-// copies in the very last sector, which is reached here through the device's name.
+// Reaches every byte of a device. A Device ends with its last whole block, but NTFS and GPT keep
+// their spare copies in the very last sector, so this class also opens the device by its name.
 class WholeDevice {
  public:
   WholeDevice(Device& device, int access) : device_(device), size_bytes_(device.size_bytes()) {
@@ -57,7 +57,7 @@ class WholeDevice {
     return std::string(buffer.view().substr(offset - begin, bytes));
   }
 
-  // The Device's next Flush makes it durable.
+  // The zeros become durable with the Device's next Flush.
   void ZeroBlock(uint64_t offset) {
     const IoBuffer zeros(kBlockBytes);
     std::ranges::fill(zeros.span(), '\0');
@@ -95,7 +95,7 @@ uint64_t Field(std::string_view bytes, size_t offset) {
 struct ExtLayout {
   static constexpr uint64_t kSuperblockBytes = 1024;
 
-  // It does not need the magic number, which is all that wipefs erases.
+  // Returns none for an implausible superblock. Ignores the magic number, which wipefs erases.
   static std::optional<ExtLayout> From(std::string_view superblock) {
     const auto field = [&](size_t offset) { return Field<4, order::little>(superblock, offset); };
     const uint64_t inodes = field(0);
@@ -117,7 +117,7 @@ struct ExtLayout {
     return layout;
   }
 
-  // Usually group 1 and the powers of 3, 5 and 7.
+  // The backups are usually in group 1 and in the groups whose numbers are powers of 3, 5 and 7.
   std::vector<uint64_t> BackupOffsets(uint64_t device_bytes) const {
     const uint64_t end = std::min(groups, (device_bytes / group_bytes) + 1);
     std::vector<uint64_t> offsets;
@@ -143,7 +143,7 @@ struct ExtLayout {
 
 // Where an XFS has its superblocks: at the start of every allocation group.
 struct XfsLayout {
-  // It does not need the magic number either.
+  // Returns none for an implausible superblock. Ignores the magic number, which wipefs erases.
   static std::optional<XfsLayout> From(std::string_view superblock) {
     const uint64_t block_bytes = Field<4, order::big>(superblock, 4);
     const uint64_t blocks = Field<8, order::big>(superblock, 8);
@@ -180,7 +180,7 @@ class FootholdSearch {
  public:
   explicit FootholdSearch(Device& device) : device_(device, O_RDONLY) {}
 
-  // Each of these lies where it would if its filesystem began at the start of the device.
+  // The search assumes that the earlier filesystem began at the start of the device.
   Footholds FindSuperblocks() {
     FindExt();
     FindXfs();

@@ -1,6 +1,6 @@
-// A foothold is a spare copy of an earlier filesystem's superblock, far from the start of the
-// device. libblkid does not look for these copies, but repair tools do: given one, e2fsck or
-// xfs_repair rebuilds the earlier filesystem on top of the epsfs volume.
+// Finds and erases footholds. A foothold is a spare copy of an earlier filesystem's superblock, far
+// from the start of the device. libblkid does not look for these copies, but repair tools do: given
+// one, e2fsck or xfs_repair rebuilds the earlier filesystem on top of the epsfs volume.
 #pragma once
 
 #include <cstdint>
@@ -12,22 +12,21 @@
 
 namespace epsfs::lib {
 
-// The offset of each block that holds a foothold, and whose it is, such as "XFS".
+// Maps the offset of each block that holds a foothold to the name of its filesystem, such as "XFS".
 using Footholds = std::map<uint64_t, std::string_view>;
 
-// Finds those of ext2, ext3, ext4, XFS, btrfs and NTFS, also if the earlier filesystem has lost its
-// first superblock. It reads about 20 MiB of a device of any size, and skips what is unreadable.
-// The first margin is left out, since formatting clears it.
-//
-// `device` must be an image, a block device or an image on Ceph, as its name is opened too.
+// Finds the footholds of ext2, ext3, ext4, XFS, btrfs and NTFS, even if the first superblock is
+// gone. It reads about 20 MiB of a device of any size, and skips what is unreadable, as well as the
+// first margin, which formatting clears. `device` is also opened by its name, so it cannot be in
+// RAM.
 Footholds FindFootholds(Device& device);
 
-// For a device that is about to be formatted. It erases those, and also the labels that GPT, HFS+,
-// LVM and ZFS keep at the end of a device, durably.
+// Durably erases all footholds, and the labels that GPT, HFS+, LVM and ZFS keep at the end of a
+// device. Use it only on a device that is about to be formatted.
 void EraseFootholds(Device& device);
 
-// For a device with an epsfs volume, which must not be open. It erases the footholds that lie in
-// the volume's free space or past its end, durably, and returns those.
+// Durably erases the footholds that lie in the free space of the device's epsfs volume or past its
+// end, and returns the footholds that it erased. The volume must not be open.
 Footholds EraseFootholdsAroundVolume(Device& device, const Environment& environment,
                                      const Footholds& footholds);
 

@@ -110,7 +110,7 @@ Attributes Location::Make(std::string_view path, uint32_t type, const StatusChan
   if (IsEmpty(rest)) return make();
 
   Attributes made;
-  std::exception_ptr refusal;  // It has changed nothing, so it need not cost the cached inodes.
+  std::exception_ptr refusal;  // Rethrown outside, as a failed batch would drop cached inodes.
   Atomically([&] {
     try {
       made = make();
@@ -118,7 +118,7 @@ Attributes Location::Make(std::string_view path, uint32_t type, const StatusChan
       refusal = std::current_exception();
       return;
     }
-    // The directory's group and default ACL have had their say, which what was given overrules.
+    // Creating applied the directory's group and default ACL. What the caller gave overrides both.
     if (rest.gid == made.gid) rest.gid.reset();
     if (S_ISLNK(type) || (!rest.gid && rest.mode == (made.mode & ALLPERMS))) rest.mode.reset();
     if (!IsEmpty(rest)) volume_.SetAttributes(caller_, made.number, rest);
@@ -172,7 +172,7 @@ void Location::Replace(Place place, InodeNumber temporary) const {
   try {
     Atomically(publish);
   } catch (const Error& error) {
-    // With zones larger than a batch the data has to move. A crash can then leave the spare name.
+    // If zones are larger than a batch, the data has to move, and a crash can leave the spare name.
     if (error.code() != E2BIG) throw;
     publish();
   }
@@ -201,7 +201,7 @@ void Location::Remove(std::string_view path) const {
 }
 
 void Location::Write(std::optional<uint64_t> offset, std::string_view bytes) const {
-  // A write that ends early keeps its cause to itself, and the next one throws it.
+  // A short write does not report its cause, so the next write has to throw it.
   size_t done = 0;
   do {
     done += volume_.Write(caller_, inode_, offset.value_or(0) + done, bytes.substr(done),

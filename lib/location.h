@@ -1,4 +1,5 @@
-// The library's operations, as calls on a Volume. Handles and batches both go through here.
+// Resolves the library's paths, and turns its operations into calls on a Volume. Handles and write
+// batches share this code: Directory::Remove("a/b") and WriteBatch::Remove both end in Remove here.
 #pragma once
 
 #include <epsfs/files.h>
@@ -7,7 +8,8 @@
 
 namespace epsfs::lib {
 
-// An inode of a volume, from which paths start. Attributes that are returned come with a pin.
+// An inode of a volume, from which relative paths start. It is cheap to copy, and holds no pin. A
+// call that returns Attributes has pinned that inode: give the pin to a Handle, or to Unpin.
 class Location {
  public:
   Location(Volume& volume, const Caller& caller, InodeNumber inode)
@@ -17,17 +19,17 @@ class Location {
   const Caller& caller() const { return caller_; }
   InodeNumber inode() const { return inode_; }
 
-  // Runs `work` atomically, or as a part of what is atomic already.
+  // Runs `work` as one batch. Within another Atomically, `work` becomes a part of that batch.
   void Atomically(const std::function<void()>& work) const;
 
   std::optional<Attributes> Find(std::string_view path) const;
-  // The first follows a symlink at the end of the path, and the second does not.
+  // Follow resolves a symlink at the end of the path, while Reach stops at the symlink itself.
   Location Follow(std::string_view path) const;
   Location Reach(std::string_view path) const;
   Attributes Pin() const { return *volume_.Lookup(inode_, "."); }
   Location Unpin(const Attributes& pinned) const;
 
-  // `type` is any, and `target` is for a symlink.
+  // Creates a file of the S_IFMT type `type`. `target` is for a symlink, and `device` for a device.
   Attributes Make(std::string_view path, uint32_t type, const StatusChanges& status,
                   std::string_view target = {}, uint64_t device = 0) const;
   void WriteFile(std::string_view path, std::string_view contents,
@@ -36,7 +38,7 @@ class Location {
   void Rename(std::string_view from, std::string_view to) const;
   void Remove(std::string_view path) const;
 
-  // With no offset, it appends.
+  // With no offset, the bytes are appended.
   void Write(std::optional<uint64_t> offset, std::string_view bytes) const;
   void Resize(uint64_t size_bytes) const;
   void SetStatus(const StatusChanges& changes) const;

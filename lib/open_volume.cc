@@ -16,8 +16,8 @@ std::unique_ptr<LockedDevice> RequireVolumeOn(std::unique_ptr<LockedDevice> devi
     if (!contents) throw;
     Fail(EMEDIUMTYPE, "{}: it holds {}", error.what(), *contents);
   }
-  // A later mkfs of another kind leaves some superblocks standing. Past the margin, a magic number
-  // may be some file's data.
+  // Another filesystem's mkfs can leave epsfs superblocks standing, so look for its signature too.
+  // Only the margin is searched, because past the margin a magic number may be some file's data.
   if (writes) {
     if (const auto contents = DescribeForeignContents(*device, kMarginBytes)) {
       Fail(EMEDIUMTYPE, "{} now holds {}; what is left of epsfs there can only be read",
@@ -27,7 +27,7 @@ std::unique_ptr<LockedDevice> RequireVolumeOn(std::unique_ptr<LockedDevice> devi
   return device;
 }
 
-// It waits for a writer that is closing.
+// Whether the image can be opened for reading. Opening waits for a writer that is closing.
 bool AdmitsReader(const std::string& rbd_name) {
   try {
     rbd::Open(rbd_name, {.mode = rbd::Mode::kRead});

@@ -1,4 +1,5 @@
-// From the name of a volume to its device. Every command and the library open volumes through here.
+// Opens a volume by its name, which is a path or an image on Ceph. The commands and the library all
+// open volumes through here, so that they make the same checks and give the same errors.
 #pragma once
 
 #include <memory>
@@ -13,19 +14,19 @@ namespace epsfs::lib {
 
 inline constexpr uint64_t kMinCacheBytes = uint64_t{1} << 20U;
 
-// Throws unless it holds the whole of an epsfs volume of a known format. To be written, it must not
-// have been formatted as something else since. Ceph has no holds, so there kReadSnapshot is kRead.
+// Throws unless the device holds a whole epsfs volume of a known format. Writing is refused if
+// another mkfs has since formatted the device. Ceph has no holds, so there kReadSnapshot is kRead.
 std::unique_ptr<LockedDevice> OpenVolumeDevice(const std::string& path,
                                                LockedDevice::Access access);
-// The same for writing, once whoever holds the volume is fenced. Only Ceph can do that.
+// Opens a volume on Ceph for writing, after fencing whichever client holds it.
 std::unique_ptr<LockedDevice> TakeOverVolumeDevice(const std::string& path);
 
-// Returns once no writer that is closing, or is about to, has the volume open.
+// If a writer of the volume is closing it, or is about to, waits until that writer has finished.
 void WaitForClose(const std::string& path);
-// For the source of a mount: whether its daemon can only read.
+// Given the volume of a mount, returns whether that mount's daemon opened it read-only.
 bool IsMountedForReading(const std::string& path);
 
-// If the volume is too damaged to open, the error tells the way out.
+// Constructs the Volume. If it is too damaged to open, the error tells the user to run fsck.
 Volume OpenVolume(Device& device, const Environment& environment, const VolumeOptions& options);
 
 std::string FormatUuid(const Uuid& uuid);

@@ -9,7 +9,7 @@ namespace {
 using lib::Location;
 using lib::Session;
 
-// Other threads wait for no more than this many.
+// A listing is read in pieces of this many names, so that other threads never wait long.
 constexpr size_t kNamesPerListing = 1024;
 
 // Adds up to `most` names that follow `after`, and returns whether there are more.

@@ -1,4 +1,4 @@
-// Handle and File.
+// Implements Handle and File.
 #include <epsfs/files.h>
 
 #include "lib/session.h"

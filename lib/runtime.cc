@@ -8,7 +8,7 @@
 namespace epsfs::lib {
 namespace {
 
-// Only Sleep moves it, so that a wait with a deadline still ends.
+// The wall time never changes. Only Sleep advances Now, so that a wait with a deadline still ends.
 class StoppedClock final : public Clock {
  public:
   explicit StoppedClock(Timestamp time) : time_(time) {}
@@ -22,7 +22,7 @@ class StoppedClock final : public Clock {
   std::atomic<Duration::rep> slept_nanoseconds_ = 0;
 };
 
-// It runs nothing. A Task is then run by whoever waits for it, and a Job never.
+// Drops all work. A Task is then run by whoever waits for it, and a Job is never run.
 class IdleExecutor final : public Executor {
  public:
   void Post(Duration /*delay*/, std::function<void()> /*work*/) override {}

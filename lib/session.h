@@ -1,4 +1,7 @@
-// What a Filesystem and its handles share.
+// One open volume or snapshot of the library. A Filesystem and all its handles share a Session, so
+// a handle can outlive Close and then fail with EBADF. Every public call goes through
+// Session::Call, which keeps the volume open for the call, and turns an Error into a
+// std::system_error.
 #pragma once
 
 #include <epsfs/filesystem.h>
@@ -13,17 +16,17 @@
 
 namespace epsfs::lib {
 
-// Thread-safe. Close waits for the calls under way.
+// Thread-safe. Close waits for the calls that are under way.
 class Session {
  public:
   // `fixed_time` is as for a Runtime.
   Session(const std::string& path, const OpenOptions& options,
           std::optional<Timestamp> fixed_time = std::nullopt);
-  // On a snapshot. Closing the other session closes this one too.
+  // Opens a snapshot of `live`. Only OpenSnapshot uses this, and has `live` close the new session.
   Session(Session& live, std::string_view snapshot);
   ~Session();
 
-  // Filesystem::Open, for a reproducible image.
+  // Does what Filesystem::Open does, but with a stopped clock, for a reproducible image.
   static Filesystem OpenAtFixedTime(const std::string& path, const OpenOptions& options,
                                     Timestamp time) {
     return Filesystem(std::make_shared<Session>(path, options, time));
@@ -50,7 +53,7 @@ class Session {
   static Handle HandleBeside(const Handle& other, const Attributes& pinned) {
     return {other.session_, Raw(pinned.number), pinned.mode & S_IFMT};
   }
-  // Throws EXDEV unless both are on one volume.
+  // The inode of `handle`. Throws EXDEV unless `beside` belongs to the same session.
   static InodeNumber InodeOf(const Handle& handle, const Handle& beside);
   static uint32_t TypeOf(const Handle& handle) { return handle.type_; }
   void Unpin(InodeNumber inode);
@@ -71,11 +74,12 @@ class Session {
 
   const Caller caller_;
   const std::function<void(std::string_view)> log_;
-  std::atomic<bool> closing_ = false;  // Keeps a stream of calls from holding Close up.
+  std::atomic<bool> closing_ = false;  // Refuses new calls, so that they cannot starve Close.
+  // Calls hold this mutex shared, and Close holds it exclusively.
   std::shared_mutex mutex_;
   std::unique_ptr<Parts> parts_;
   std::unique_ptr<Volume> snapshot_;
-  Volume* volume_;  // In one of those two, until it is closed.
+  Volume* volume_;  // Points into `parts_` or to `snapshot_`. Null once the session is closed.
   std::mutex snapshots_mutex_;
   std::vector<std::shared_ptr<Session>> snapshots_;
 };

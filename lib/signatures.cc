@@ -63,8 +63,8 @@ class Probe {
                                                                           blkid_free_probe};
 };
 
-// libblkid reads only files. This one is sparse, and has the ends of the device, where signatures
-// lie.
+// libblkid reads only files, so this copies the device's ends, where signatures lie, to a sparse
+// file.
 FileDescriptor CopyEnds(Device& device) {
   FileDescriptor copy(memfd_create("ends", MFD_CLOEXEC));
   const IoBuffer bytes(std::min(kMiB, device.size_bytes()));

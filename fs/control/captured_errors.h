@@ -1,6 +1,7 @@
-// libfuse and fusermount3 explain a failure only by printing. This takes over the process's
-// standard error while it lives, so that the explanation can go into an Error. It takes standard
-// output too, which with auto_unmount fusermount3 can hold open for as long as the mount lasts.
+// Captures what libfuse or a child program prints, since that is their only explanation of a
+// failure. While a CapturedErrors lives, it replaces the standard error of the whole process, so
+// use it from one thread only. It also replaces standard output, which fusermount3 would otherwise
+// hold open for as long as a mount with auto_unmount lasts.
 #pragma once
 
 #include <string>

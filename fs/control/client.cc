@@ -46,7 +46,8 @@ void RunOnMount(const std::string& directory, const Words& words, Output& output
 
   std::string unread;
   Reply reply = ask({.words = words});
-  // `output` may wait long for a pipe or a pager.
+  // `output` may block for long on a pipe, so a second thread tells the daemon that we are still
+  // here.
   const Packet renewal = Request{.verb = Verb::kRenew, .job = reply.job}.Encode();
   const std::jthread renewer([&](const std::stop_token& stop) {
     std::mutex mutex;

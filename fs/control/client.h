@@ -1,4 +1,4 @@
-// How a program calls the commands of a mount's control channel.
+// The caller's end of the control channel: has a mount's daemon run a command. Thread-safe.
 #pragma once
 
 #include "base/findings.h"
@@ -6,11 +6,12 @@
 
 namespace epsfs::control {
 
-// Has the daemon of the mount on `directory` run a command, and throws what that throws. Progress
-// comes several times a second. If `output` throws, the command is cancelled.
+// Runs the command `words`, such as {"set-label", "photos"}, in the daemon of the mount on
+// `directory`, and passes its records and progress to `output`. Throws an Error if the command
+// fails. If `output` throws, the command is cancelled.
 void RunOnMount(const std::string& directory, const Words& words, Output& output);
 
-// Volume::Scrub, from outside the daemon.
+// Runs the "scrub" command, and passes what it finds to `findings`.
 void ScrubMount(const std::string& directory, Findings& findings);
 
 }  // namespace epsfs::control

@@ -25,7 +25,7 @@ struct KernelFlag {
   unsigned long bit;
   uint64_t late_attribute = 0;  // For mount_setattr(2), if libfuse does not know the flag.
   bool late = false;
-  bool enforced = true;  // Access times are up to the daemon, and the mount table only shows them.
+  bool enforced = true;  // False for access times, which the daemon implements.
 };
 
 constexpr auto kFlagBits = std::to_array<KernelFlag>({

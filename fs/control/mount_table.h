@@ -1,4 +1,5 @@
-// The FUSE mounts that this process can see, and the ways to change them from outside.
+// Lists the FUSE mounts that this process can see, and unmounts or remounts them. Listing sends no
+// request to a mount, so it works even if the mount's daemon is dead or stuck.
 #pragma once
 
 #include <sys/types.h>
@@ -17,10 +18,10 @@ struct MountEntry {
   std::string source;
   std::string directory;
   std::string subtype;
-  std::vector<std::string> flags;  // Those that the kernel enforces, such as "rw" and "nosuid".
+  std::vector<std::string> flags;  // The flags that the kernel enforces, such as "rw" and "nosuid".
 };
 
-// The oldest first. It sends no request to any of them.
+// Returns every FUSE mount, of epsfs or not, with the oldest first.
 std::vector<MountEntry> ListMounts();
 // The st_dev of whatever is mounted there, found without a request to its daemon.
 std::optional<dev_t> DeviceAt(const std::string& directory);
@@ -30,18 +31,18 @@ enum class Unmounting : uint8_t {
   kLazily,  // Takes the mount out of view now, and ends it when its last user is gone.
 };
 
-// Goes through fusermount3 for an ordinary user.
+// For an ordinary user this runs fusermount3, under a CapturedErrors.
 void Unmount(const std::string& directory, Unmounting how);
 
-// Replaces the flags that the kernel enforces, which are spelled as for mount(8). Those for access
-// times stay as they are unless one is given. It takes root.
+// Replaces the mount's kernel flags with `flags`, which are spelled as for mount(8). The flags for
+// access times stay as they are unless `flags` has one of them. Only root may call this.
 void Remount(const std::string& directory, const std::vector<std::string>& flags);
-// Whether that call would change any flag of the mount that the kernel enforces.
+// Whether Remount with these flags would change any flag that the kernel enforces.
 bool WouldChange(const MountEntry& mount, const std::vector<std::string>& flags);
 
-// Whether it is a flag that libfuse 3.14 cannot set as it mounts.
+// A late flag is one that libfuse 3.14 cannot set as it mounts, such as "nosymfollow".
 bool IsLateFlag(std::string_view flag);
-// Sets those of the flags on a new mount. Throws if one that the kernel has to enforce cannot be.
+// Sets the late flags among `flags` on a new mount. A failure throws only for an enforced flag.
 void SetLateFlags(const std::string& directory, const std::vector<std::string>& flags);
 
 }  // namespace epsfs::control

@@ -1,6 +1,7 @@
-// The control channel: how a program has the daemon of a mount run a command. It is one ioctl on a
-// directory of the mount, which carries a request in and a reply out. A command runs on a thread of
-// its own, and its caller polls for its output, so no request takes long.
+// The bytes of the control channel, through which a program has a mount's daemon run a command.
+// Each exchange is one ioctl on a directory of the mount: a request goes in, and a reply comes out.
+// A running command is a job. The caller starts a job and then polls for its output, so no ioctl
+// takes long. A job's output is a series of records, and a record is a list of words.
 //
 //   packet:  fixed32 version, string message; zeros to 8 KiB
 //   request: byte verb, varint job; to start a job: words
@@ -27,7 +28,7 @@ inline constexpr unsigned kIoctl = _IOWR(0xe5, 1, Packet);
 
 using Words = std::vector<std::string>;
 
-// kRenew says that the caller is still there, and takes no output.
+// kRenew tells the daemon that the caller is still there, without fetching any output.
 enum class Verb : uint8_t { kStart = 0, kPoll = 1, kCancel = 2, kRenew = 3 };
 
 struct Request {
@@ -40,7 +41,7 @@ struct Request {
 };
 
 struct Reply {
-  // These leave room for each other in a packet.
+  // With these limits, the output, the message and the phase fit in one packet together.
   static constexpr size_t kMaxOutputBytes = 6000;
   static constexpr size_t kMaxTextBytes = 1000;
 
@@ -48,7 +49,7 @@ struct Reply {
   Packet Encode() const;
 
   uint64_t job = 0;
-  bool ended = false;  // No output is left, and the job is forgotten.
+  bool ended = false;  // The job has finished, and this reply has the last of its output.
   int error = 0;
   std::string message;
   std::string phase;
@@ -58,7 +59,7 @@ struct Reply {
 };
 
 void AppendRecord(const Words& record, std::string& output);
-// Removes the records that have arrived in full from the start of `output`. None is empty.
+// Removes and returns the complete records at the start of `output`. Each has at least one word.
 std::vector<Words> TakeRecords(std::string& output);
 
 }  // namespace epsfs::control

@@ -20,8 +20,8 @@ namespace {
 using std::chrono::steady_clock;
 
 constexpr auto kLongestPoll = std::chrono::milliseconds(200);
-// A caller that is silent this long counts as gone. It may be stopped, or be a process that the
-// daemon cannot watch.
+// A caller that is silent for this long counts as gone. That covers a stopped process, and a
+// process that the daemon cannot watch.
 constexpr auto kLease = std::chrono::seconds(10);
 constexpr size_t kMaxWaitingBytes = 256 << 10;
 // How often a job that waits for its caller looks whether the caller is still alive.
@@ -37,8 +37,8 @@ struct Cancelled : std::exception {
   }
 };
 
-// Becomes readable when the process ends. None for a PID of 0, or for a thread other than the
-// first.
+// Returns a descriptor that becomes readable when the process ends. The descriptor is invalid for a
+// PID of 0, or for any thread but a process's first.
 FileDescriptor WatchProcess(pid_t process) {
   return FileDescriptor(static_cast<int>(syscall(SYS_pidfd_open, process, 0)));
 }
@@ -66,7 +66,7 @@ class Server::Job final : public Output {
 
   Job(uint32_t uid, pid_t pid) : uid_(uid), pid_(pid), caller_(WatchProcess(pid)) {}
 
-  // The command waits for the `abandoned` jobs, so that it finds free whatever they held.
+  // Starts the job's thread, which first waits for the `abandoned` jobs to release what they hold.
   void Launch(const Command& command, const Words& words, List abandoned) {
     try {
       thread_ = std::jthread([this, &command, words, abandoned = std::move(abandoned),
@@ -132,10 +132,10 @@ class Server::Job final : public Output {
   enum class State : uint8_t {
     kWanted,
     kAbandoned,
-    kSpent,  // It has ended, and nobody will ask after it again.
+    kSpent,  // The job has ended, and nobody will ask about it again.
   };
 
-  // Wakes an abandoned job, so that it ends.
+  // Returns the job's state. If nobody wants the job any more, this also cancels it.
   State Review() {
     const Lock lock(mutex_);
     if (!collected_ && IsWanted()) return State::kWanted;

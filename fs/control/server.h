@@ -1,4 +1,5 @@
-// The daemon's end of the control channel.
+// The daemon's end of the control channel (see protocol.h). It runs each command as a job, on a
+// thread of its own, and keeps the job's output until the caller fetches it.
 #pragma once
 
 #include <sys/types.h>
@@ -13,13 +14,14 @@
 
 namespace epsfs::control {
 
-// How a running command reaches its caller. Once the caller has cancelled it, ended or stopped
-// polling, Emit and Progress throw something that is no Error, which the command must let pass.
+// Where a running command sends its results. Once the caller has cancelled, died or stopped
+// polling, Emit and Progress throw an exception that is not an Error. A command must not catch
+// that.
 class Output {
  public:
   virtual ~Output() = default;
 
-  // Waits while the caller is behind.
+  // Blocks while the caller has too much output left to fetch.
   virtual void Emit(const Words& record) = 0;
   virtual void Progress(std::string_view phase, uint64_t done, uint64_t total) = 0;
   // The process that asked for the command, or 0 if it is in another PID namespace.
@@ -30,13 +32,13 @@ using Arguments = std::span<const std::string>;  // The words after a command's 
 
 struct Command {
   enum class Access : uint8_t {
-    kOwner,  // Root and the mount's owner. For whatever changes anything, or sees past permissions.
-    kAnyone,  // Who can open a directory of the mount.
+    kOwner,   // Root and the user who mounted. For commands that change or reveal files.
+    kAnyone,  // Any user who can open a directory of the mount.
   };
 
   std::string_view name;
   Access access = Access::kOwner;
-  // What it throws reaches the caller.
+  // If the function throws, the caller gets the errno and the message.
   std::function<void(Arguments, Output&)> run;
 };
 
@@ -46,8 +48,9 @@ class Server {
   Server(std::vector<Command> commands, uint32_t owner_uid);
   ~Server();
 
-  // Answers within a fraction of a second. A refusal is in the reply, and it throws only if it
-  // lacks the memory even for that. A job ends with the process `caller_pid`, if that is given.
+  // Answers one request packet within a fraction of a second. A refusal goes into the reply, and
+  // Serve throws only if it lacks the memory even for that. A job is cancelled if `caller_pid`
+  // dies.
   Packet Serve(uint32_t caller_uid, std::string_view packet, pid_t caller_pid = 0);
   // Cancels every job, waits for them, and starts no more.
   void Stop();

@@ -23,7 +23,7 @@ void EmitSnapshots(const Volume& volume, Output& output) {
            std::to_string(snapshot.taken.seconds), std::to_string(snapshot.taken.nanoseconds),
            std::to_string(volume.store().snapshots().UniqueBytes(snapshot.name))});
     } catch (const Error& error) {
-      if (error.code() != ENOENT) throw;  // It has just been deleted.
+      if (error.code() != ENOENT) throw;  // The snapshot has just been deleted.
     }
   }
 }

@@ -8,7 +8,7 @@
 namespace epsfs::control {
 namespace {
 
-// Findings go over the channel as records.
+// Sends findings to the caller as records. FindingsReceiver in client.cc turns them back.
 class FindingsSender final : public Findings {
  public:
   explicit FindingsSender(Output& output) : output_(output) {}
@@ -92,7 +92,7 @@ void EmitStats(const Volume& volume, Output& output) {
                {"stalled_microseconds", store.stalled_time / std::chrono::microseconds(1)}});
 }
 
-// The daemon of a mounted snapshot holds only that one. The rest of the volume may have changed.
+// A snapshot's daemon holds only that snapshot. The rest of the volume may have changed under it.
 void RequireWholeVolume(const Volume& volume) {
   if (volume.options().snapshot.empty()) return;
   Fail(EINVAL, "only the snapshot '{}' is mounted there; run this on the volume itself",

@@ -15,11 +15,11 @@ namespace epsfs::fuse {
 namespace {
 
 constexpr auto kTimeBetweenFullLines = std::chrono::minutes(1);
-// With more than this available, an ENOSPC is about one request: a large fallocate, or a limit.
+// With more space than this left, ENOSPC is about one request, such as a large fallocate.
 constexpr uint64_t kNearlyNoBytes = 4 * kMiB;
 
 bool IsLackOfMemory(const std::exception& failure) {
-  // That is how a thread fails to start when there is no room for its stack.
+  // A thread fails to start with EAGAIN when there is no memory for its stack.
   const auto* system = dynamic_cast<const std::system_error*>(&failure);
   return dynamic_cast<const std::bad_alloc*>(&failure) != nullptr ||
          (system != nullptr && system->code() == std::errc::resource_unavailable_try_again);
@@ -73,7 +73,7 @@ void Adapter::SyncIfRequired() {
 int Adapter::Explain(const std::exception& failure) const noexcept {
   int code = IsLackOfMemory(failure) ? ENOMEM : EIO;
   if (const auto* error = dynamic_cast<const Error*>(&failure)) code = error->code();
-  // The kernel would take ENOSYS to mean that it need never ask again, not even for an fsync.
+  // After ENOSYS the kernel would never send this kind of request again, not even an fsync.
   if (code == ENOSYS) code = EIO;
   if (code == EIO) environment_.log(failure.what());
   if (code == ENOMEM) environment_.log("the daemon is out of memory, so requests fail with ENOMEM");
@@ -81,7 +81,8 @@ int Adapter::Explain(const std::exception& failure) const noexcept {
   return code;
 }
 
-// If the volume's host is what is full, the store has stopped, and has logged that.
+// Says nothing if the store has stopped, as it does when an image's host is full: it logs that
+// itself.
 void Adapter::LogIfFull() const {
   const Duration now = environment_.clock.Now();
   if (now < full_logged_at_.load() + kTimeBetweenFullLines || volume_.store().read_only() ||

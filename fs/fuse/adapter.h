@@ -1,4 +1,5 @@
-// What the operations of one mount share: the volume, and the little state that FUSE adds to it.
+// The state that all request handlers of one mount share: the volume, and what the daemon has to
+// remember about the kernel's caches. Thread-safe, apart from SetSession.
 #pragma once
 
 #include <atomic>
@@ -21,7 +22,7 @@ namespace epsfs::fuse {
 // The mount options that change how requests are answered. Aligned to be atomic without a lock.
 struct alignas(2) AdapterOptions {
   // For sync and dirsync: a change to a name or an attribute is made durable before the reply.
-  // Writes need no help, because the kernel follows each with an fsync.
+  // Writes need no help, because on a sync mount the kernel follows each write with an fsync.
   bool sync_changes = false;
   // For strictatime: opening a file drops its cached pages, so that the daemon sees the next read.
   bool reread_after_open = false;
@@ -41,23 +42,26 @@ class Adapter {
   CachedHoles& cached_holes() { return cached_holes_; }
   Backlog& backlog() { return backlog_; }
 
-  // Through which the kernel is told what has changed, and asked for its pages.
+  // The libfuse session, through which the daemon invalidates or fetches what the kernel caches.
   void SetSession(fuse_session* session) { session_ = session; }
   fuse_session* session() const { return session_; }
 
-  // Call it between a change that the kernel does not follow with an fsync, and its reply.
+  // On a sync or dirsync mount, commits the log. A handler calls this between a change and its
+  // reply, unless the kernel will follow that change with an fsync.
   void SyncIfRequired();
 
-  // The errno to reply with. Logs what the errno alone would not explain.
+  // Returns the errno to reply with, and logs the failure if the errno alone would not explain it.
   int Explain(const std::exception& failure) const noexcept;
 
-  // Closes the volume, the first time. Every call throws if that failed.
+  // The first call stops the control channel and closes the volume. If that failed, every call
+  // throws.
   void Close() { close_.Wait(); }
 
  private:
   std::vector<control::Command> Commands(const control::MountIdentity& identity);
   void LogIfFull() const;
-  // Not to be called while serving a request, which may hold a lock that the kernel needs for it.
+  // Makes the kernel drop what it has cached of the snapshot and of .snapshots. A request handler
+  // must not call this: the kernel needs a directory's lock, which the request's caller may hold.
   void NoteSnapshotChange(std::string_view name);
 
   Volume& volume_;

@@ -10,10 +10,11 @@
 namespace epsfs::fuse {
 namespace {
 
-// The queue of a busy mount may never be empty. It is served in order, though, and a caller has
-// one request in it at a time, so this many others in a row mean that no write-back is left.
+// The kernel's queue may never be empty on a busy mount. But it is served in order, and each caller
+// has one request in it at a time, so after this many other requests no write-back is left.
 constexpr uint64_t kLongestQueue = 2048;
-// The kernel lets nine requests overtake a FORGET. This is also less than there are threads.
+// The kernel lets at most nine requests overtake a FORGET. The margin is below the number of
+// threads, so that enough requests can be read even if each of them waits here.
 constexpr uint64_t kMostOvertaking = 12;
 
 template <typename Condition>

@@ -1,8 +1,9 @@
-// Tells when the daemon has caught up with the requests that no caller waits for.
+// Lets a thread wait until the daemon has served the requests that no program waits for.
 //
-// Write-backs bring pages that were dirtied through mappings. On FUSE, syncfs(2) only queues them,
-// and the kernel then offers a few at a time. A FORGET frees an unlinked file, and the kernel lets
-// later requests overtake it.
+// A write-back is a WRITE of pages that were dirtied through a mapping. On FUSE, syncfs(2) returns
+// once these are queued, so a snapshot or a shutdown has to wait for them here. A FORGET drops the
+// kernel's pins on an inode, which frees a removed file's space. Later requests can overtake a
+// FORGET, so statfs has to wait here to see that space.
 #pragma once
 
 #include <sys/types.h>
@@ -19,12 +20,13 @@ namespace epsfs::fuse {
 // Thread-safe.
 class Backlog {
  public:
-  // As read(2), from a FUSE device that does not block. Every request must come this way.
+  // Calls read(2) on the non-blocking /dev/fuse descriptor. Every request must be read this way.
   ssize_t Read(int device, std::span<char> buffer);
-  // Call it after serving each.
+  // Must be called after each request has been served.
   void NoteServed(Unawaited kind);
 
-  // These wait until those that are queued have been served, or give up if they keep coming.
+  // Each waits until the queued requests of its kind have been served, but for no more than 10 s
+  // and 1 s respectively, since new requests may keep coming.
   void AwaitWriteBacks();
   void AwaitForgets();
 
@@ -34,7 +36,7 @@ class Backlog {
   uint64_t requests();
   bool IsQueueEmpty() const REQUIRES(mutex_);
 
-  // Makes taking a request from the queue and counting it one step.
+  // Held from taking a request until it is counted, so that a waiter cannot miss a request.
   Mutex mutex_;
   int device_ GUARDED_BY(mutex_) = -1;
   uint64_t requests_ GUARDED_BY(mutex_) = 0;

@@ -15,7 +15,7 @@ constexpr std::array<char, kFileBlockBytes> kBlankBlock{};
 
 uint64_t PageBytes() { return static_cast<uint64_t>(getpagesize()); }
 
-// Joins the closest neighbours until at most half the limit is left. Returns how many that is.
+// Fills the smallest gaps until at most half of kMaxExtentsPerFile remain. Returns how many remain.
 size_t Coarsen(ExtentSet& set) {
   std::vector<Extent> gaps;
   std::optional<uint64_t> previous_end;
@@ -128,7 +128,7 @@ void CachedHoles::Remove(InodeNumber file, Extent extent) noexcept {
   File& state = found->second;
   try {
     state.holes.Remove(extent);
-    ++state.extents_at_most;  // It may have cut one in two.
+    ++state.extents_at_most;  // Removing may have cut an extent in two.
   } catch (const std::bad_alloc&) {
     state.lost_track = true;
   }

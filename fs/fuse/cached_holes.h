@@ -1,10 +1,9 @@
-// Remembers which holes the kernel may have in its page cache.
+// Remembers which holes of a file the kernel may have in its page cache: the "cached holes".
 //
-// A program can store to a cached page through a mapping, and the daemon hears of it only when the
-// page is written back. Until then, what is a hole on the volume may be data to every program. A
-// hole gets into the cache only by a READ, or by being punched beside bytes that stay, so the
-// daemon does know which holes to doubt. For speed, it takes every block of zeros that is read for
-// a hole.
+// A program can store to such a page through a mapping, and the daemon learns of that only when the
+// page is written back. Until then the volume has a hole where every program sees data, so lseek
+// and st_blocks must allow for cached holes. A hole enters the cache only through a READ, or when
+// part of a cached page is punched. For speed, every block of zeros that is read counts as a hole.
 #pragma once
 
 #include <cstdint>
@@ -22,27 +21,28 @@ namespace epsfs::fuse {
 // Whether the bytes, a block or less, are all zeros.
 bool IsBlank(std::string_view block);
 
-// It may name blocks that are not cached, and never leaves out a hole that is. Thread-safe.
+// The record may include blocks that are not cached, but never omits a cached hole. Thread-safe.
 class CachedHoles {
  public:
-  // Call it before the reply to a READ of `asked`, which gave `bytes`. True if any may be a hole.
+  // Call before replying to a READ of `asked` that gave `bytes`. Returns whether it noted any hole.
   bool NoteRead(InodeNumber file, Extent asked, std::string_view bytes);
-  // Call it before a hole is punched. The kernel keeps a page that the range covers only in part.
+  // Call before punching `range`. The kernel will keep any page that the range covers only in part.
   void NoteEmptying(InodeNumber file, Extent range, uint64_t size_bytes);
-  // Call these once the volume has made the change, and before the reply. The kernel then drops
-  // the pages that lie wholly within the range, or past the size.
+  // Call after a punch or a truncation, and before the reply. The kernel will then drop the pages
+  // that lie wholly within the range, or past the new size.
   void NoteEmptied(InodeNumber file, Extent range) noexcept;
   void NoteResized(InodeNumber file, uint64_t size_bytes) noexcept;
-  // Call it after a FORGET. `still_known` says whether the kernel has the inode nonetheless.
+  // Call after a FORGET. Drops the file's record, unless `still_known` says that the inode is
+  // pinned.
   void NoteForgotten(InodeNumber file, const std::function<bool()>& still_known);
 
-  // The first stretch of them that ends after `offset`, from there on.
+  // The first cached hole that ends after `offset`, cut so that it does not start before `offset`.
   std::optional<Extent> From(InodeNumber file, uint64_t offset) const;
-  // For st_blocks. tar takes a file with no blocks for one hole and never reads it, so a file that
-  // may have data in the cache gets one block.
+  // The st_blocks to report. tar never reads a file that has no blocks, so such a file reports one
+  // block if it has a cached hole.
   uint64_t SectorsOf(const Attributes& attributes) const;
 
-  // A search that gives up calls a block data. These let the next search agree with it.
+  // A SEEK_DATA that gives up declares a block to be data. The next SEEK_HOLE must agree with that.
   void AssumeData(InodeNumber file, uint64_t block_offset);
   bool IsAssumedData(InodeNumber file, uint64_t block_offset) const;
 
@@ -50,8 +50,8 @@ class CachedHoles {
   struct File {
     ExtentSet holes;
     bool lost_track = false;  // Memory ran out in a change to `holes`, so every block is in doubt.
-    size_t extents_at_most = 0;  // No fewer than `holes` has.
-    uint64_t last_addition = 0;  // The value of `additions_` at the time.
+    size_t extents_at_most = 0;  // An upper bound on the number of extents in `holes`.
+    uint64_t last_addition = 0;  // What `additions_` was when `holes` last grew.
     std::optional<uint64_t> assumed_data;
   };
 

@@ -19,7 +19,7 @@
 namespace epsfs::fuse {
 namespace {
 
-// A set of bits from the thread's status in /proc. It works when no memory is left.
+// Reads a hexadecimal field of /proc/THREAD/status. It allocates nothing.
 std::optional<uint64_t> StatusBitsOf(uint32_t thread, std::string_view field) {
   std::array<char, 32> path{};
   fmt::format_to_n(path.data(), path.size() - 1, "/proc/{}/status", thread);
@@ -34,7 +34,7 @@ std::optional<uint64_t> StatusBitsOf(uint32_t thread, std::string_view field) {
   return bits;
 }
 
-// How many groups the caller has, which may be more than fit.
+// Fills `groups` as far as it has room, and returns how many groups the caller has in all.
 int ReadGroups(fuse_req_t request, std::vector<gid_t>& groups) {
   const int count = fuse_req_getgroups(request, static_cast<int>(groups.size()), groups.data());
   if (count == -ENOMEM) throw std::bad_alloc();
@@ -65,7 +65,7 @@ bool HasFsetid(fuse_req_t request) {
   // Anyone can have every capability in a user namespace of their own, so only root's count.
   if (context.uid != 0) return false;
   const std::optional<uint64_t> capabilities = StatusBitsOf(context.pid, "\nCapEff:\t");
-  // With none, the caller is root in another PID namespace.
+  // If /proc does not show the caller, the caller is root in another PID namespace.
   return !capabilities || ((*capabilities >> CAP_FSETID) & 1U) != 0;
 }
 

@@ -1,4 +1,5 @@
-// Who sent a request. FUSE gives only ids; groups and capabilities have to be read from /proc.
+// Finds out about the thread that sent a request. FUSE gives only its user, group and thread id, so
+// groups, capabilities and signals are read from /proc, which is slow. Thread-safe.
 #pragma once
 
 #include <fuse_lowlevel.h>
@@ -9,7 +10,7 @@ namespace epsfs::fuse {
 
 Caller CallerOf(fuse_req_t request);
 
-// Whether the caller may change a file without clearing its setuid and setgid bits. It is slow.
+// Whether the caller has CAP_FSETID, and so may change a file without clearing its set-ID bits.
 bool HasFsetid(fuse_req_t request);
 
 // Whether a signal is about to end that thread. False if /proc does not show the thread.

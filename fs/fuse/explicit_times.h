@@ -1,8 +1,9 @@
-// Remembers which files had their modification time set by hand a moment ago.
+// Remembers which files had their modification time set to a given value in the last minute.
 //
-// The kernel does not say when a mapped page was dirtied; it only sends the page later. Such a
-// write should update the time, unless the page may be older than a utimensat(2) that it would
-// undo.
+// Suppose a program stores to a mapping and then calls utimensat(2). The kernel writes the page
+// back later, and does not say when it was dirtied. A write-back normally updates the time, but
+// here that would undo the utimensat, so the write-back leaves the time alone while the file is
+// remembered.
 #pragma once
 
 #include <atomic>
@@ -12,13 +13,14 @@
 
 namespace epsfs::fuse {
 
-// Of fixed size: an entry gives way to an inode whose number has the same low 16 bits. Thread-safe.
+// The table has a fixed size: inodes whose numbers share the low 16 bits evict each other.
+// Thread-safe.
 class ExplicitTimes {
  public:
   explicit ExplicitTimes(const Clock& clock);
 
   void Remember(InodeNumber file);
-  // For when the time has moved on anyway.
+  // Call when a later change has updated the file's time anyway.
   void Forget(InodeNumber file);
   // Whether pages that were dirty when the time was set may still be on their way.
   bool IsRecent(InodeNumber file) const;
@@ -27,7 +29,8 @@ class ExplicitTimes {
   uint64_t Stamp() const;
 
   const Clock& clock_;
-  std::vector<std::atomic<uint64_t>> entries_;  // An inode number, above a stamp.
+  // Each is an inode number, with a Stamp in the low bits.
+  std::vector<std::atomic<uint64_t>> entries_;
 };
 
 }  // namespace epsfs::fuse

@@ -20,8 +20,7 @@
 namespace epsfs::fuse {
 namespace {
 
-// A long copy is cut short and left to its caller to resume, since it holds the kernel's lock on
-// its file.
+// The kernel locks a copy's target, so a long copy returns early and its caller resumes it.
 constexpr uint64_t kMaxCopyBytes = 256 * kMiB;
 
 // The caller may have just removed a file, which keeps its space until its FORGET is served.
@@ -38,7 +37,7 @@ void RetryIfSpaceWasFreed(Backlog& backlog, const Work& work) {
   }
 }
 
-// Makes a libfuse callback of an operation, which replies last or throws.
+// Wraps a handler as a libfuse callback. A handler must either throw or reply as its last step.
 template <auto kOperation>
 struct Callback;
 template <typename... Arguments, void (*kOperation)(Adapter&, fuse_req_t, Arguments...)>
@@ -59,7 +58,7 @@ NewTime ToNewTime(timespec time, bool now) {
   return {.time = {time.tv_sec, static_cast<uint32_t>(time.tv_nsec)}, .now = now};
 }
 
-// For the requests in which the kernel does not say whether to.
+// Whether a change must clear set-ID bits. Unlike WRITE, fallocate and copy requests do not say.
 bool MustClearSetid(Adapter& adapter, fuse_req_t request, InodeNumber file) {
   return IsSetidFile(adapter.volume().GetAttributes(file)) && !HasFsetid(request);
 }
@@ -86,7 +85,7 @@ void SetAttributes(Adapter& adapter, fuse_req_t request, NodeId node, struct sta
     changes.modified = ToNewTime(to->st_mtim, has(FUSE_SET_ATTR_MTIME_NOW));
   }
   if (which == 0) {
-    // This is chown(-1, -1), which the kernel lets anyone send, or it heralds a write.
+    // An empty change is chown(-1, -1), which anyone may call, or the kernel's prelude to a write.
     const Attributes now = adapter.volume().GetAttributes(inode);
     changes.clear_setid = IsSetidFile(now) && (caller.uid == now.uid || caller.uid == 0);
   }
@@ -185,7 +184,7 @@ void MakeNode(Adapter& adapter, fuse_req_t request, NodeId directory, const char
       adapter.volume().Create(CallerOf(request), InodeOf(directory), name, mode, device));
 }
 
-// Only for O_TMPFILE. Refused a plain CREATE, the kernel uses MKNOD, which no RELEASE follows.
+// Serves only O_TMPFILE. After ENOSYS the kernel creates files by MKNOD, which needs no RELEASE.
 void Create(Adapter& adapter, fuse_req_t request, NodeId directory, const char* /*name*/,
             mode_t mode, fuse_file_info* file) {
   if ((file->flags & O_TMPFILE) != O_TMPFILE) return ReplyStatus(request, ENOSYS);
@@ -244,7 +243,7 @@ void ReadDirectory(Adapter& adapter, fuse_req_t request, NodeId directory, size_
       return reply.Add(entry);
     });
   } catch (const std::exception&) {
-    // The entries so far are pinned, so they must be delivered. The next request meets the error.
+    // The entries so far are pinned, so the kernel must get them. The next request meets the error.
     if (reply.empty()) throw;
   }
   reply.Send();
@@ -252,7 +251,7 @@ void ReadDirectory(Adapter& adapter, fuse_req_t request, NodeId directory, size_
 
 // Contents.
 
-// Told ENOSYS once, the kernel sends no more OPEN or RELEASE, and keeps its caches.
+// After one ENOSYS the kernel stops sending OPEN and RELEASE, and keeps its caches across opens.
 void Open(Adapter& adapter, fuse_req_t request, NodeId /*node*/, fuse_file_info* file) {
   if (!adapter.options().reread_after_open) return ReplyStatus(request, ENOSYS);
   fuse_reply_open(request, file);
@@ -269,13 +268,13 @@ void Read(Adapter& adapter, fuse_req_t request, NodeId node, size_t size, off_t 
   if (!direct && !volume->read_only() &&
       adapter.cached_holes().NoteRead(inode, {static_cast<uint64_t>(offset), size}, bytes) &&
       volume->GetAttributes(inode).sectors() == 0) {
-    // The kernel's st_blocks may be 0. With no range, this waits for nothing and drops no page.
+    // The kernel may have cached an st_blocks of 0. An offset of -1 drops only the attributes.
     fuse_lowlevel_notify_inval_inode(adapter.session(), node, -1, 0);
   }
   fuse_reply_buf(request, bytes.data(), bytes.size());
 }
 
-// The kernel has placed an append already, and its page cache relies on that offset.
+// O_APPEND is ignored: the kernel has chosen the offset, and its page cache relies on that choice.
 void Write(Adapter& adapter, fuse_req_t request, NodeId node, const char* bytes, size_t size,
            off_t offset, fuse_file_info* file) {
   const InodeNumber inode = InodeOf(node);
@@ -284,7 +283,7 @@ void Write(Adapter& adapter, fuse_req_t request, NodeId node, const char* bytes,
       .keep_attributes = file->writepage != 0 && adapter.explicit_times().IsRecent(inode)};
   const Caller caller = CallerOf(request);
   std::string_view rest(bytes, size);
-  // The kernel takes any reply to a write-back for the whole of it, so that must not be short.
+  // The kernel takes any success of a write-back to cover all of it, so it must not be short.
   do {
     rest.remove_prefix(
         adapter.volume().Write(caller, inode, offset + (size - rest.size()), rest, options));
@@ -318,7 +317,7 @@ void Allocate(Adapter& adapter, fuse_req_t request, NodeId node, int flags, off_
   AcknowledgeChange(adapter, request);
 }
 
-// The kernel has written both files' dirty pages back, and then drops those that are overwritten.
+// The kernel writes both files' dirty pages back first, and drops the overwritten pages afterwards.
 void Copy(Adapter& adapter, fuse_req_t request, NodeId from, off_t from_offset,
           fuse_file_info* /*from_file*/, NodeId to, off_t to_offset, fuse_file_info* /*to_file*/,
           size_t size, int /*flags*/) {
@@ -354,7 +353,7 @@ void ReportSpace(Adapter& adapter, fuse_req_t request, NodeId /*node*/) {
   fuse_reply_statfs(request, &report);
 }
 
-// For fstrim(8). Its least length of a stretch is only a hint.
+// Serves fstrim(8). The minimum length that fstrim passes is only a hint, and is ignored.
 void Trim(Adapter& adapter, fuse_req_t request, const void* argument) {
   const uid_t caller = fuse_req_ctx(request)->uid;
   if (caller != 0 && caller != getuid()) Fail(EPERM, "only root and the user who mounted may trim");
@@ -370,7 +369,7 @@ void Trim(Adapter& adapter, fuse_req_t request, const void* argument) {
   fuse_reply_ioctl(request, 0, &range, sizeof range);
 }
 
-// The kernel has copied the packet in, as the number of the ioctl gives its size.
+// Serves ioctls. The kernel has copied the argument in, since an ioctl's number encodes its size.
 void Control(Adapter& adapter, fuse_req_t request, NodeId /*node*/, unsigned number,
              void* /*address*/, fuse_file_info* /*file*/, unsigned /*flags*/, const void* packet,
              size_t size, size_t /*room*/) {
@@ -382,10 +381,10 @@ void Control(Adapter& adapter, fuse_req_t request, NodeId /*node*/, unsigned num
   fuse_reply_ioctl(request, 0, reply.data(), reply.size());
 }
 
-// What is left out matters as much: with WRITEBACK_CACHE the kernel reads before a small write,
-// with ATOMIC_O_TRUNC it leaves truncation to an OPEN that never comes, with AUTO_INVAL_DATA it
-// drops the page cache after our own writes, and with ASYNC_DIO it keeps stale pages that were read
-// during a direct write.
+// Answers INIT. Four capabilities are left off on purpose. With WRITEBACK_CACHE the kernel reads a
+// page before a small write. With ATOMIC_O_TRUNC it leaves truncation to an OPEN that never comes.
+// With AUTO_INVAL_DATA it drops its pages after each write. With ASYNC_DIO it keeps stale pages
+// that were read during a direct write.
 void Negotiate(void* /*adapter*/, fuse_conn_info* connection) {
   connection->want =
       connection->capable & (FUSE_CAP_ASYNC_READ | FUSE_CAP_CACHE_SYMLINKS | FUSE_CAP_DONT_MASK |
@@ -398,18 +397,18 @@ void Negotiate(void* /*adapter*/, fuse_conn_info* connection) {
   connection->max_background = 64;
 }
 
-// The unmounting of a block device waits for this.
+// On a fuseblk mount, umount(2) waits for this request, and so for the last commit.
 void Destroy(void* adapter) {
   try {
     static_cast<Adapter*>(adapter)->Close();
   } catch (const std::exception&) {
-    // The session's own call of Close throws it again.
+    // Serve calls Close again, which then throws the failure.
   }
 }
 
 }  // namespace
 
-// libfuse answers ENOSYS to what is missing here, FLUSH above all, and the kernel stops asking.
+// libfuse answers ENOSYS where there is no handler, as for FLUSH, and the kernel stops asking.
 fuse_lowlevel_ops Handlers() {
   fuse_lowlevel_ops operations{};
   operations.init = Negotiate;

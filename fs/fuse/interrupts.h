@@ -1,10 +1,10 @@
-// Lets go of a caller that is killed while its request is being served.
+// Releases a program that is killed while its request is being served, say on a stalled drive.
 //
-// The kernel keeps a caller until its request is answered, and sends an INTERRUPT when the caller
-// gets a signal. As on ext4, only a signal that kills counts: programs do not expect EINTR from a
-// file. That signal may come later than the INTERRUPT, so a thread of this class, the watcher,
-// keeps looking at the caller. Once the caller is dying and the operation can be cancelled, the
-// watcher answers the request. The kernel drops the serving thread's own, later answer.
+// The kernel holds a caller until its request is answered, and sends an INTERRUPT when the caller
+// gets a signal. As on ext4, only a fatal signal counts, since programs do not expect EINTR from a
+// file. A fatal signal may follow the INTERRUPT, so this class's own thread, the watcher, keeps
+// checking the caller. Once the caller is dying and the operation can still be cancelled, the
+// watcher answers the request. The kernel ignores the serving thread's later answer.
 #pragma once
 
 #include <atomic>
@@ -23,8 +23,8 @@ class Interrupts {
   struct Slot;
 
  public:
-  // Lives while a thread serves a request. It must be made before any other thread reads the next
-  // request, which may be the INTERRUPT for this one.
+  // Registers a request for as long as a thread serves it. Construct it before any other thread
+  // reads the next request, which may be the INTERRUPT for this request.
   class Service {
    public:
     // The serving threads are numbered from 0.
@@ -39,11 +39,11 @@ class Interrupts {
     const Cancellation::Scope scope_;
   };
 
-  // For that many serving threads. `device` is borrowed.
+  // `device` is the borrowed /dev/fuse descriptor, and `threads` is the number of serving threads.
   Interrupts(int device, size_t threads);
   ~Interrupts();
 
-  // Takes the number of the request that an INTERRUPT names. That request may have ended.
+  // Notes an INTERRUPT about the request with that number, which may have ended already.
   void Note(uint64_t request_number);
 
  private:
@@ -57,9 +57,9 @@ class Interrupts {
 
   void Wake();
   void Watch();
-  // Answers the slot's request if it can. True if the request needs another look.
+  // Returns true if the slot's request is unanswered and must be checked again.
   bool AnswerIfKilled(Slot& slot) const;
-  // Then no thread is left to read an INTERRUPT, so the watcher looks at every caller.
+  // While all threads are busy, none can read an INTERRUPT, so the watcher checks every caller.
   bool AllAreBusy() const { return busy_ == slots_.size(); }
 
   const int device_;

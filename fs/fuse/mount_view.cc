@@ -41,7 +41,7 @@ MountView::Place MountView::Locate(NodeId node) {
   };
   const std::shared_ptr<Volume> volume = live_.snapshots().Open(find_name());
   const Lock lock(mutex_);
-  find_name();  // Another may have taken its name in between.
+  find_name();  // Throws if the snapshot was deleted meanwhile: Open may have found a namesake.
   if (open_.size() == open_.capacity()) open_.pop_back();
   open_.emplace(open_.begin(), id, volume);
   return {volume, inode};

@@ -1,6 +1,7 @@
-// All that can be read through a mount: the live tree, each snapshot, and the directory .snapshots
-// that lists them. That directory is in no listing, and exists only while there is a snapshot and
-// the root has no entry of its name.
+// Sends a reading request to the right place: the live volume, a snapshot, or the directory
+// .snapshots that lists the snapshots. For example, the lookups for /.snapshots/monday/a visit all
+// three. The root's listing never shows .snapshots, and the name exists only while there is a
+// snapshot and the root has no real entry called that.
 #pragma once
 
 #include <boost/container/static_vector.hpp>
@@ -12,7 +13,7 @@
 
 namespace epsfs::fuse {
 
-// Thread-safe. The calls are those of Volume, by node id.
+// The calls match those of Volume, but take node ids and return them as inode numbers. Thread-safe.
 class MountView {
  public:
   struct Place {
@@ -22,7 +23,7 @@ class MountView {
 
   explicit MountView(Volume& live) : live_(live) {}
 
-  // Throws ESTALE for a node of a snapshot that is gone, and for .snapshots.
+  // Opens the node's snapshot if need be. Throws ESTALE for a deleted snapshot, and for .snapshots.
   Place Locate(NodeId node);
 
   Attributes GetAttributes(NodeId node);
@@ -32,7 +33,7 @@ class MountView {
   std::optional<std::string> GetXattr(NodeId node, std::string_view name);
   std::string ListXattrs(NodeId node);
 
-  // To be called once a snapshot has been deleted.
+  // Must be called after a snapshot has been deleted. The other snapshots are reopened on demand.
   void CloseSnapshots();
 
  private:
@@ -41,7 +42,7 @@ class MountView {
 
   Volume& live_;
   Mutex mutex_;
-  // The most recently used first.
+  // The snapshots that are kept open, with the most recently used first.
   boost::container::static_vector<std::pair<SnapshotId, std::shared_ptr<Volume>>, 4> open_
       GUARDED_BY(mutex_);
 };

@@ -1,6 +1,6 @@
-// The numbers that the kernel knows inodes by. The low 44 bits of a node id are the inode number.
-// The next 19 are a snapshot's id, or zero in the live tree, so that no program takes a file and
-// its old version for one inode. The top bit is kWritersAlias.
+// A node id is the number by which the kernel knows an inode. Its low 44 bits are the inode number.
+// The next 19 are the snapshot's id, or zero in the live volume, so that no program mistakes a file
+// and its old version for one inode. The top bit is kWritersAlias.
 #pragma once
 
 #include <cstdint>
@@ -13,12 +13,13 @@ namespace epsfs::fuse {
 
 using NodeId = uint64_t;
 
-// The kernel does not ask before it lets a user map a snapshot's file and store to its cached
-// pages. So those whom its mode may allow that get a second node, with a cache that nobody else
-// reads.
+// A user who has write permission can map a snapshot's file and store to its cached pages, and the
+// kernel does not ask the daemon. So every user but root whom the file's mode may allow to write
+// gets a second node, with this bit set. That node has its own page cache, which other users never
+// read.
 inline constexpr NodeId kWritersAlias = NodeId{1} << 63U;
 
-// In the attributes that MountView gives out, the inode number is a node id already.
+// An inode number that comes from MountView is a node id already, and needs no `snapshot`.
 constexpr NodeId NodeOf(InodeNumber inode, SnapshotId snapshot = {}) {
   return (static_cast<uint64_t>(snapshot) * kInodeNumberLimit) + Raw(inode);
 }
@@ -27,7 +28,7 @@ constexpr SnapshotId SnapshotOf(NodeId node) {
 }
 constexpr bool IsLive(NodeId node) { return node < kInodeNumberLimit; }
 
-// For a request that changes something.
+// The inode that a request may change. Throws EROFS for a node outside the live volume.
 inline InodeNumber InodeOf(NodeId node) {
   if (!IsLive(node)) Fail(EROFS, "a snapshot cannot be changed");
   return InodeNumber{node};

@@ -13,7 +13,7 @@ namespace epsfs::fuse {
 namespace {
 
 constexpr uint32_t kStatxOpcode = 52;
-// The kernel offers it only to a daemon with CAP_SYS_ADMIN.
+// The kernel offers this flag only to a daemon that has CAP_SYS_ADMIN.
 constexpr uint64_t kHasSyncfs = uint64_t{1} << 44U;
 constexpr uint32_t kFirstMinorWithHasSyncfs = 47;
 constexpr size_t kLargeWriteBytes = 128 * kKiB;
@@ -23,7 +23,7 @@ Arguments& ArgumentsOf(std::span<char> request) {
   return *reinterpret_cast<Arguments*>(request.data() + sizeof(fuse_in_header));
 }
 
-// Those of the kernel's offers that libfuse would not take up.
+// The flags that the kernel offers in INIT, that the daemon wants, and that libfuse would not set.
 uint64_t FlagsToAdd(const fuse_init_in& init) {
   uint64_t flags = init.flags & (FUSE_PARALLEL_DIROPS | FUSE_HANDLE_KILLPRIV_V2);
   if (init.minor >= kFirstMinorWithHasSyncfs && (init.flags & FUSE_INIT_EXT) != 0) {
@@ -76,7 +76,7 @@ void AnswerInterrupted(int device, uint64_t request_number, uint64_t done_bytes)
                          .error = done_bytes > 0 ? 0 : -EINTR,
                          .unique = request_number};
   const std::array<iovec, 2> parts{{{&header, sizeof header}, {&count, count_bytes}}};
-  // It fails if the request has just been answered, which is as good.
+  // The write fails if the serving thread has just answered, which releases the caller too.
   std::ignore = writev(device, parts.data(), parts.size());
 }
 

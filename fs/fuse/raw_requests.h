@@ -1,6 +1,5 @@
-// What the kernel offers and libfuse 3.14 does not know of: TMPFILE, SYNCFS, STATX,
-// HANDLE_KILLPRIV_V2, HAS_SYNCFS and PARALLEL_DIROPS. Requests are rewritten into ones that libfuse
-// does know, and its reply to INIT is amended on the way out.
+// The only code that reads or writes FUSE's wire format itself, rather than through libfuse. It
+// summarises requests for the request loop, and adds the features that libfuse 3.14 lacks.
 #pragma once
 
 #include <sys/stat.h>
@@ -13,12 +12,12 @@
 
 namespace epsfs::fuse {
 
-// No file has a handle, so that field is free to carry what libfuse would drop: that a WRITE's
-// caller lacks CAP_FSETID, and that a GETATTR was a STATX.
+// The daemon uses no file handles, so ProtocolShim uses that field to pass what libfuse would drop:
+// that a WRITE's caller lacks CAP_FSETID, or that a GETATTR was a STATX.
 inline constexpr uint64_t kHandleOfUnprivilegedWrite = 1;
 inline constexpr uint64_t kHandleOfStatx = 2;
 
-// Of protocol 7.39, which is newer than Debian 12's headers.
+// The reply to STATX, from protocol 7.39, which is newer than Debian 12's headers.
 struct StatxReply {
   uint64_t valid_seconds = 0;
   std::array<uint64_t, 3> unused{};
@@ -52,13 +51,14 @@ RequestSummary SummaryOf(std::span<char> request);
 // Answers a request with EINTR or, for a copy that has done some bytes, with their count.
 void AnswerInterrupted(int device, uint64_t request_number, uint64_t done_bytes);
 
-// Thread-safe once INIT has been answered.
+// Adds TMPFILE, SYNCFS and STATX by rewriting them into requests that libfuse knows, and adds
+// HANDLE_KILLPRIV_V2, HAS_SYNCFS and PARALLEL_DIROPS to libfuse's reply to INIT. Thread-safe once
+// INIT has been answered.
 class ProtocolShim {
  public:
-  // Takes a request as CostOf does. TMPFILE becomes a CREATE with O_TMPFILE, and SYNCFS an
-  // FSYNCDIR.
+  // Rewrites a request in place, before libfuse sees it. The buffer must be as for SummaryOf.
   void Translate(std::span<char> request);
-  // As writev(2).
+  // Sends one of libfuse's replies with writev(2), amending it if it answers INIT.
   ssize_t Send(int device, iovec* parts, int count);
 
  private:

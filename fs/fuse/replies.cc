@@ -42,8 +42,8 @@ struct stat ToStat(fuse_req_t request, const Attributes& attributes) {
   return status;
 }
 
-// The numbers of inodes that a crash or a rollback undid are given out again, and an old file
-// handle must not lead to the new file. FUSE fixes the root's generation.
+// The generation tells apart two files with one inode number, as after a crash or a rollback, so
+// that an old file handle cannot lead to the new file. FUSE requires the root's to be 0.
 uint32_t GenerationOf(const Attributes& attributes) {
   if (NodeOf(attributes.number) == kRootNode) return 0;
   return static_cast<uint32_t>(attributes.born.seconds) ^ attributes.born.nanoseconds;
@@ -56,11 +56,12 @@ fuse_entry_param ToEntry(fuse_req_t request, const Attributes& attributes) {
                          .attr_timeout = CacheSecondsOf(attributes),
                          .entry_timeout = kCacheSeconds};
   if (IsLive(entry.ino) || !attributes.is_regular()) return entry;
-  // With an ACL, the group's bits are its mask.
+  // A snapshot's file: see kWritersAlias. With an ACL, the group bits bound what it grants.
   const bool others_may_write = (attributes.mode & (S_IWGRP | S_IWOTH)) != 0;
   const uid_t caller = fuse_req_ctx(request)->uid;
   if (caller != 0 && (others_may_write || caller == attributes.uid)) entry.ino |= kWritersAlias;
-  if (others_may_write || attributes.uid != 0) entry.entry_timeout = 0;  // Each caller must ask.
+  // The node depends on the caller.
+  if (others_may_write || attributes.uid != 0) entry.entry_timeout = 0;
   return entry;
 }
 
@@ -127,7 +128,8 @@ bool DirectoryReply::Add(const DirectoryEntry& entry) {
   std::array<char, kMaxNameBytes + 1> name;
   name[entry.name.copy(name.data(), kMaxNameBytes)] = '\0';
   fuse_entry_param details = ToEntry(request_, entry.attributes);
-  if (!entry.pinned) details.ino = 0;  // The kernel takes a reference on any other.
+  // The kernel takes a reference on every entry whose node id is not 0, so that entry needs a pin.
+  if (!entry.pinned) details.ino = 0;
   const size_t room = buffer_.size() - used_;
   const size_t size = fuse_add_direntry_plus(request_, buffer_.data() + used_, room, name.data(),
                                              &details, static_cast<off_t>(entry.cookie));

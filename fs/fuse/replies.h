@@ -1,4 +1,5 @@
-// The volume's values, as replies to the kernel.
+// Turns the volume's results into replies, and decides how long the kernel may cache them. Each
+// Reply function answers its request, after which the fuse_req_t must not be used again.
 #pragma once
 
 #include <fuse_lowlevel.h>
@@ -15,18 +16,18 @@ inline Adapter& AdapterOf(fuse_req_t request) {
 
 bool IsSetidFile(const Attributes& attributes);
 
-// This thread's memory for a reply, cut to `size` if it is longer.
+// The first `size` bytes of this thread's reply buffer, but no more than kMaxTransferBytes.
 std::span<char> ReplyBuffer(size_t size);
 
 // `error` is an errno, or 0 for a success that returns nothing.
 inline void ReplyStatus(fuse_req_t request, int error) { fuse_reply_err(request, error); }
 void ReplyAttributes(fuse_req_t request, const Attributes& attributes);
 void ReplyStatx(fuse_req_t request, const Attributes& attributes);
-// Attributes with no inode number say that the name is absent. False if the request has been
-// answered already, because its caller was killed.
+// Attributes with no inode number say that the name is absent. Returns false if the kernel did not
+// take the entry, because the caller was killed and the request has been answered already.
 bool ReplyEntry(fuse_req_t request, const Attributes& attributes);
 void ReplyOpenedEntry(fuse_req_t request, const Attributes& attributes);
-// With no room given, the caller is asking for the size.
+// A `room` of 0 asks only for the size. Otherwise bytes that do not fit give ERANGE.
 void ReplyXattr(fuse_req_t request, std::string_view bytes, size_t room);
 
 // A reply to READDIRPLUS, as it is being filled.
@@ -34,7 +35,7 @@ class DirectoryReply {
  public:
   DirectoryReply(fuse_req_t request, size_t size) : request_(request), buffer_(ReplyBuffer(size)) {}
 
-  // False if it does not fit.
+  // Returns false, and adds nothing, if the entry does not fit.
   bool Add(const DirectoryEntry& entry);
   bool empty() const { return used_ == 0; }
   void Send() const { fuse_reply_buf(request_, buffer_.data(), used_); }

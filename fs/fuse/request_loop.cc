@@ -110,7 +110,7 @@ void RequestLoop::Lead(size_t thread, std::span<char> buffer) {
 }
 
 bool RequestLoop::WouldHoldOthersUp(const RequestSummary& request) {
-  // What the kernel sends of its own accord has no thread.
+  // A request that the kernel sends of its own accord has no calling thread.
   if (request.thread != 0) {
     const bool same = std::exchange(last_thread_, request.thread) == request.thread;
     requests_in_a_row_ = same ? std::min(requests_in_a_row_ + 1, kRequestsToBeAlone) : 0;
@@ -141,7 +141,7 @@ bool RequestLoop::TakeOver(uint64_t turn) {
 bool RequestLoop::WaitForAlert(uint64_t turn, bool park) {
   Lock lock(alert_mutex_);
   if (park) {
-    // The leader changes the turn and then reads this flag, so one of us sees the other.
+    // The leader changes `turn_` and then reads this flag, so no wake-up can be missed.
     standby_parked_ = true;
     while (!alerted_ && turn_ == turn && !stopped_) lock.Wait(alert_changed_);
     standby_parked_ = false;
@@ -170,7 +170,7 @@ std::span<char> RequestLoop::Receive(std::span<char> buffer) {
       if (spin) AdaptSpinning(slept);
       return buffer.first(size);
     }
-    // ENOENT is a request that was withdrawn. Anything else, usually ENODEV, is the end.
+    // ENOENT means a withdrawn request. Any other error, usually ENODEV, ends the connection.
     if (size == 0 || (errno != EAGAIN && errno != EINTR && errno != ENOENT)) {
       Stop();
     } else if (!spin || steady_clock::now() > spin_until) {
@@ -183,7 +183,7 @@ std::span<char> RequestLoop::Receive(std::span<char> buffer) {
   return {};
 }
 
-// Polling fails again and again when callers are slow, or need the very CPU that it takes.
+// Polls less often after each poll that found nothing: callers may be slow, or need this very CPU.
 void RequestLoop::AdaptSpinning(bool spun_in_vain) {
   vain_spins_ = spun_in_vain ? std::min(vain_spins_ + 1, kMaxVainSpins) : vain_spins_ / 2;
   if (spun_in_vain) spins_to_skip_ = (1 << vain_spins_) - 2;

@@ -1,9 +1,9 @@
-// Takes requests from /dev/fuse and hands them to a handler, on as few threads as it can.
+// Reads requests from /dev/fuse and passes them to a handler, on as few threads as it can.
 //
-// Waking a thread costs more than most requests do. So one thread, the leader, reads requests and
-// serves them itself, and polls for a moment before it sleeps. A second, the standby, looks at it
-// every millisecond, and takes the lead if it is held up in a request while others are queued. A
-// third then becomes the standby, and so on. When no requests come, all of them sleep.
+// Waking a thread costs more than most requests do. So one thread, the leader, both reads and
+// serves requests, and polls briefly before it sleeps. A second thread, the standby, checks the
+// leader every millisecond, and becomes the leader if that is stuck in a request while others are
+// queued. A spare thread then becomes the standby. When no requests come, all threads sleep.
 #pragma once
 
 #include <atomic>
@@ -38,24 +38,25 @@ class RequestLoop {
   int stopped_event() const { return stopped_event_.get(); }
 
  private:
-  // Throws unless the thread has started, and has its buffers.
+  // Returns once the thread runs and has its buffers, or throws.
   void StartThread(size_t thread);
   void Work(size_t thread, std::span<char> buffer);
   // Serves requests until the lead is lost or the loop stops.
   void Lead(size_t thread, std::span<char> buffer);
-  // Whether the standby should be woken at once, rather than left to notice.
+  // Whether to wake the standby before this request, rather than leave it to notice a delay.
   bool WouldHoldOthersUp(const RequestSummary& request);
-  // Returns with the lead, or when the loop stops.
+  // Waits for its turn as the standby. Returns once this thread is the leader, or the loop stops.
   void StandBy();
-  // Waits until a request is queued, and takes the lead then if the turn has not ended.
+  // Waits until a request is queued, then takes the lead. Returns false if the leader finishes
+  // first.
   bool TakeOver(uint64_t turn);
-  // Sleeps for a tick or, if `park`, until the turn ends. True if it was alerted.
+  // Sleeps for a millisecond or, if `park`, until `turn_` moves on. Returns true if Alert woke it.
   bool WaitForAlert(uint64_t turn, bool park);
   void Alert();
-  // The next request, or none if the loop has stopped.
+  // Returns the next request, or an empty span once the loop has stopped.
   std::span<char> Receive(std::span<char> buffer);
   void AdaptSpinning(bool spun_in_vain);
-  // Whether there is something to read, or to learn from reading, within the time.
+  // Whether a request arrives, the connection ends or the loop stops within the timeout.
   bool Readable(int timeout_ms) const;
   void Stop();
 
@@ -65,15 +66,16 @@ class RequestLoop {
   const bool may_spin_;
   const FileDescriptor stopped_event_;
   std::atomic<bool> stopped_ = false;
-  // Odd while the leader is in a request. Whoever makes it even again has the lead.
+  // Odd while the leader serves a request. The thread that makes it even again is the next leader:
+  // either the old leader as it finishes, or the standby as it takes over.
   std::atomic<uint64_t> turn_ = 0;
   std::atomic<bool> standby_parked_ = false;
-  int vain_spins_ = 0;  // These four belong to the leader.
+  int vain_spins_ = 0;  // Only the leader uses this member and the next three.
   int spins_to_skip_ = 0;
   uint32_t last_thread_ = 0;
-  int requests_in_a_row_ = 0;  // How many in a row have come from it.
+  int requests_in_a_row_ = 0;  // How many requests in a row have come from `last_thread_`.
 
-  Mutex standby_role_;  // Held by the standby. The spare threads queue for it.
+  Mutex standby_role_;  // The standby holds this mutex, and the spare threads queue for it.
   Mutex alert_mutex_;
   std::condition_variable alert_changed_;
   bool alerted_ GUARDED_BY(alert_mutex_) = false;

@@ -14,8 +14,9 @@
 namespace epsfs::fuse {
 namespace {
 
-// The kernel's answer ends at the first page that it lacks, so each evicted page takes a probe. The
-// caller holds the inode's lock meanwhile. After this many, the next block is called data.
+// A probe is one request for pages. Its answer ends at the first page that the kernel lacks, so
+// each evicted page costs a probe while the caller holds the inode's lock. After this many, Seek
+// gives up.
 constexpr uint64_t kMaxProbes = 4096;
 constexpr uint64_t kProbeGrowthBytes = 64 * kKiB;
 
@@ -55,7 +56,7 @@ class HoleSearch {
     }
   }
 
-  // Takes what the kernel has cached from `offset` on. With none, it lacks the first page.
+  // Looks through the pages that a probe returned. `cached` is empty if the first page was evicted.
   void Examine(uint64_t offset, std::string_view cached) {
     const bool wants_blank = target_ == SeekTarget::kHole;
     size_t at = 0;
@@ -72,7 +73,7 @@ class HoleSearch {
   fuse_req_t request() const { return request_; }
 
  private:
-  // Each of these two replies, or returns the blocks that it needs to see first.
+  // FindData and FindHole either reply, or return the blocks whose pages they must see first.
   std::optional<Extent> FindData() {
     const std::optional<uint64_t> stored = adapter_.volume().Seek(file_, start_, SeekTarget::kData);
     const uint64_t end = stored.value_or(size_);
@@ -103,7 +104,7 @@ class HoleSearch {
     return std::nullopt;
   }
 
-  // It is always safe to call a hole data.
+  // Reports the unexamined blocks as data, which is always safe.
   void GiveUp(uint64_t block_offset) {
     if (target_ == SeekTarget::kHole) return ReplyOffset(request_, size_);
     adapter_.cached_holes().AssumeData(file_, block_offset);
@@ -116,7 +117,7 @@ class HoleSearch {
   const uint64_t start_;
   const SeekTarget target_;
   const uint64_t size_;
-  uint64_t cursor_;                // The cache has no answer between `start_` and here.
+  uint64_t cursor_;                // The search has ruled out everything from `start_` to here.
   std::optional<uint64_t> match_;  // A block that the cache has shown to be of the kind sought.
   uint64_t probes_ = 0;
 };

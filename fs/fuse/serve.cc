@@ -84,7 +84,7 @@ class Connection {
     fuse_session_process_buf(session_.get(), &buffer);
   }
 
-  // Only root may, and only after INIT, which lowers it. Without it, reading is merely slower.
+  // Only root can raise it, and only after INIT, which lowers it. A failure merely slows reading.
   void RaiseReadAhead() const {
     if (!mount_device_) return;
     try {
@@ -92,18 +92,19 @@ class Connection {
                                 minor(*mount_device_), fuseblk_ ? "-fuseblk" : ""))
           << kReadAheadBytes / kKiB;
     } catch (const std::bad_alloc&) {
-      // That is no reason to end a mount that is serving.
+      // A lack of memory here is no reason to end a mount that works.
     }
   }
 
-  // For a mount that nothing will serve. Whoever has begun to wait for it gets an error.
+  // Removes a mount that will never be served. A program that already waits for it gets an error.
   void Abandon() const {
     if (control::DeviceAt(directory_) == mount_device_) fuse_session_unmount(session_.get());
   }
 
-  // Requests must still be served meanwhile.
+  // Writes mapped pages back and unmounts lazily. The request loop must keep running meanwhile.
   void Detach() const {
-    if (control::DeviceAt(directory_) != mount_device_) return;  // It is gone already, or covered.
+    // Unmounted, or covered by a mount.
+    if (control::DeviceAt(directory_) != mount_device_) return;
     // Pages that were dirtied through a mapping are still with the kernel.
     if (const FileDescriptor root(open(directory_.c_str(), O_RDONLY | O_CLOEXEC)); root) {
       syncfs(root.get());
@@ -121,7 +122,7 @@ class Connection {
                                 },
                             .read = [](int device, void* buffer, size_t size,
                                        void* /*adapter*/) { return read(device, buffer, size); }};
-    // From 3.18.3 libfuse refuses this by default, and sets those flags of INIT itself.
+    // From 3.18.3 libfuse refuses this call by default, but sets the shim's flags of INIT itself.
     fuse_session_custom_io(session_.get(), &io, device());
   }
 

@@ -1,4 +1,4 @@
-// One mount of a Volume, from mounting to the last commit.
+// The life of one mount, from mounting a Volume to its last commit. mount.epsfs calls Serve.
 #pragma once
 
 #include <functional>
@@ -14,8 +14,8 @@ namespace epsfs::fuse {
 
 struct SessionOptions {
   std::string source;                        // The volume's absolute path, or its name on Ceph.
-  std::string fsname;                        // What df and findmnt call it, if not that.
-  std::string subtype{control::kSubtype};    // The type is fuse.SUBTYPE or, with none, fuse.
+  std::string fsname;                        // What df and findmnt show. Empty means `source`.
+  std::string subtype{control::kSubtype};    // The mount's type is fuse.SUBTYPE, or fuse if empty.
   std::vector<std::string> libfuse_options;  // Such as "ro" and "allow_other".
   std::vector<std::string> fixed_options;    // As in control::MountIdentity.
   // Lets root mount a block device as fuseblk, where umount(2) and sync(2) wait for the daemon.
@@ -23,13 +23,12 @@ struct SessionOptions {
   AdapterOptions adapter;
 };
 
-// Throws unless this process could mount on the directory. It is for refusing early, before the
-// volume is touched.
+// Throws unless this process could mount on the directory. Call it before touching the volume.
 void CheckCanMount(const std::string& directory);
 
-// Mounts the volume on the directory, an absolute path, and calls `mounted` once the mount answers.
-// Serves it until it is unmounted, or until SIGTERM, SIGINT or SIGHUP, which unmount it. Then
-// closes the volume. Other threads must have those signals blocked.
+// Mounts the volume on `directory`, an absolute path, and calls `mounted` once the mount answers.
+// Serves requests until the directory is unmounted, or until SIGTERM, SIGINT or SIGHUP makes Serve
+// unmount it, and then closes the volume. All other threads must have these signals blocked.
 void Serve(Volume& volume, LockedDevice& device, const Environment& environment,
            const std::string& directory, const SessionOptions& options,
            const std::function<void()>& mounted);

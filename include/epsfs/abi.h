@@ -1,4 +1,4 @@
-// What lets a program run with every later libepsfs.
+// The macros and padding that let a compiled program run with every later libepsfs.
 #pragma once
 
 #include <array>
@@ -9,8 +9,9 @@
 
 namespace epsfs {
 
-// Ends each struct that may gain fields, which will take their bytes from here. Leave it as it is:
-// zeros will mean the default, and a library that finds anything else gives ENOTSUP.
+// The last field of each struct that may gain fields, which will take their bytes from here. Leave
+// it zero: zeros will mean the default, and a library that finds an unknown option set gives
+// ENOTSUP.
 using Reserved = std::array<uint64_t, 4>;
 
 }  // namespace epsfs

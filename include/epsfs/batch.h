@@ -1,4 +1,6 @@
-// Changes to many files, which Directory::Apply makes atomically.
+// A list of changes to many files, which Directory::Apply makes all together or not at all.
+//
+//   root.Apply(epsfs::WriteBatch().WriteFile("new", "text").Remove("old"));
 #pragma once
 
 #include <epsfs/status.h>
@@ -8,9 +10,9 @@
 
 namespace epsfs {
 
-// It only takes note, so a change that cannot be made fails in Apply. Each call means what it does
-// on a Directory, a File or a Handle, and sees those before it. A batch can be applied many times
-// and to any volume, but must not be changed while another thread uses it.
+// A WriteBatch only records changes, so an impossible change fails in Apply. Each call does what
+// its namesake on Directory, File or Handle does, and sees the changes before it. A batch can be
+// applied many times and to any volume, but must not be changed while another thread uses it.
 class EPSFS_EXPORT WriteBatch {
  public:
   WriteBatch();
@@ -25,11 +27,11 @@ class EPSFS_EXPORT WriteBatch {
   WriteBatch& Rename(std::string from, std::string to);
   WriteBatch& Remove(std::string path);
 
-  // These follow a symlink at the end of the path.
+  // Write, Append and Resize follow a symlink at the end of the path.
   WriteBatch& Write(std::string path, uint64_t offset, std::string bytes);
   WriteBatch& Append(std::string path, std::string bytes);
   WriteBatch& Resize(std::string path, uint64_t size_bytes);
-  // These do not.
+  // SetStatus, SetXattr and RemoveXattr act on the symlink itself.
   WriteBatch& SetStatus(std::string path, const StatusChanges& changes);
   WriteBatch& SetXattr(std::string path, std::string name, std::string value);
   WriteBatch& RemoveXattr(std::string path, std::string name);

@@ -1,4 +1,4 @@
-// Handles on the files and directories of an open volume.
+// Handles on the files and directories of an open volume. Any call may be made from any thread.
 #pragma once
 
 #include <epsfs/status.h>
@@ -18,7 +18,7 @@ class Session;
 class WriteBatch;
 
 // A file of any type. Like a file descriptor, a handle follows its file through renames, and keeps
-// it alive once it has no name. After its volume is closed, or it is moved from, calls give EBADF.
+// a removed file alive. Calls give EBADF once the volume is closed or the handle is moved from.
 class EPSFS_EXPORT Handle {
  public:
   Handle(Handle&& other) noexcept;
@@ -27,7 +27,7 @@ class EPSFS_EXPORT Handle {
 
   FileStatus Status() const;
   void SetStatus(const StatusChanges& changes) const;
-  // EINVAL unless it is a symlink.
+  // Returns the symlink's target. Gives EINVAL for any other type of file.
   std::string ReadSymlink() const;
 
   // Names start with "user.", "trusted." or "security.". ACLs are "system.posix_acl_access" and
@@ -49,19 +49,19 @@ class EPSFS_EXPORT Handle {
 // A regular file.
 class EPSFS_EXPORT File : public Handle {
  public:
-  // EISDIR or EINVAL for any other type.
+  // Gives EISDIR for a directory, and EINVAL for any other file that is not regular.
   explicit File(Handle handle);
 
   // Returns how many bytes it read, which is fewer than asked only at the end of the file.
   size_t Read(uint64_t offset, std::span<char> out) const;
-  // Up to 1 MiB is written whole or not at all. Of a longer write that throws, a part may stay.
+  // A write of up to 1 MiB happens whole or not at all. If a longer write throws, a part may stay.
   void Write(uint64_t offset, std::string_view bytes) const;
-  // The same at the end of the file, wherever other threads have moved that.
+  // Writes at the end of the file, even if other threads are appending. Write's limit applies.
   void Append(std::string_view bytes) const;
-  // What it adds is a hole.
+  // Truncates the file, or extends it with a hole.
   void Resize(uint64_t size_bytes) const;
   void PunchHole(uint64_t offset, uint64_t length_bytes) const;
-  // As SEEK_DATA and SEEK_HOLE of lseek(2), with none for ENXIO.
+  // These act as SEEK_DATA and SEEK_HOLE of lseek(2), and return none where lseek gives ENXIO.
   std::optional<uint64_t> FindData(uint64_t offset) const;
   std::optional<uint64_t> FindHole(uint64_t offset) const;
 };
@@ -73,27 +73,27 @@ struct ListedName {
   Reserved reserved{};
 };
 
-// A path starts at the directory or, with a slash in front, at the volume's root. Symlinks on the
-// way are followed, within the volume. A plain name is the quickest path.
+// A directory. Paths are relative to it or, with a leading slash, to the volume's root. Symlinks on
+// the way are followed, and never lead out of the volume. A plain name is the quickest path.
 class EPSFS_EXPORT Directory : public Handle {
  public:
-  // ENOTDIR for any other type.
+  // Gives ENOTDIR unless the handle is on a directory.
   explicit Directory(Handle handle);
 
-  // None if the last name of the path does not exist. A symlink there is not followed.
+  // Returns none if the last name of the path does not exist. A symlink there is not followed.
   std::optional<Handle> Find(std::string_view path) const;
-  // These follow it.
+  // OpenFile, OpenDirectory and ReadFile do follow a symlink at the end of the path.
   File OpenFile(std::string_view path) const;
   Directory OpenDirectory(std::string_view path) const;
   std::string ReadFile(std::string_view path) const;
   // The first `most` names that follow `after` in byte order, without "." and "..".
   std::vector<ListedName> List(std::string_view after = {}, size_t most = SIZE_MAX) const;
 
-  // Makes a new file in place of whatever has that name, unless that is a directory. Of any size,
-  // it appears whole or not at all, also after a crash.
+  // Makes a new file, replacing anything of that name but a directory. Whatever its size, the file
+  // appears whole or not at all, even after a crash.
   void WriteFile(std::string_view path, std::string_view contents,
                  const StatusChanges& status = {}) const;
-  // These give EEXIST if the name is taken.
+  // CreateFile, the three Make calls and Link give EEXIST if the name is taken.
   File CreateFile(std::string_view path, const StatusChanges& status = {}) const;
   Directory MakeDirectory(std::string_view path, const StatusChanges& status = {}) const;
   Handle MakeSymlink(std::string_view path, std::string_view target,
@@ -104,13 +104,13 @@ class EPSFS_EXPORT Directory : public Handle {
   // Gives a file of the same volume another name.
   void Link(const Handle& file, std::string_view path) const;
 
-  // As rename(2).
+  // Acts as rename(2) does, and so replaces what is at `to`.
   void Rename(std::string_view from, std::string_view to) const;
-  // Anything but a directory that is not empty.
+  // Removes a file of any type, or an empty directory.
   void Remove(std::string_view path) const;
 
-  // Makes all of the batch's changes, in order, or throws and makes none. Other threads, and the
-  // volume after a crash, see all or none too. E2BIG above Filesystem::max_batch_bytes().
+  // Makes all of the batch's changes in order, or throws and makes none. Neither other threads nor
+  // a crash can expose a part of them. Gives E2BIG for a batch above Filesystem::max_batch_bytes().
   void Apply(const WriteBatch& batch) const;
 };
 

@@ -9,7 +9,8 @@
 
 namespace epsfs {
 
-// Since the start of 1970. `nanoseconds` is below one billion, also before then.
+// A time since the start of 1970. `nanoseconds` is below one billion, even if `seconds` is
+// negative.
 struct FileTime {
   int64_t seconds = 0;
   uint32_t nanoseconds = 0;
@@ -24,7 +25,7 @@ struct FileStatus {
   uint32_t links = 0;
   uint32_t uid = 0;
   uint32_t gid = 0;
-  uint64_t device = 0;  // Of a device node.
+  uint64_t device = 0;  // The device that a device node stands for.
   uint64_t size_bytes = 0;
   uint64_t allocated_bytes = 0;  // Without holes, and before compression.
   FileTime accessed;
@@ -34,11 +35,12 @@ struct FileStatus {
   Reserved reserved{};
 };
 
-// What is left out stays as it is. A new file starts with the program's effective user and group,
-// the present time, and permissions of 0644, or 0755 for a directory. There is no umask.
+// Changes to a file's status: a field that is not set stays as it is. A new file starts with the
+// program's effective user and group, the present time, and permissions of 0644, or 0755 for a
+// directory. No umask applies.
 struct StatusChanges {
   std::optional<uint32_t> permissions{};  // Up to 07777. A symlink has none to set.
-  // Setting either clears a file's capabilities and, unless permissions are given, its set-ID bits.
+  // Setting `uid` or `gid` clears capabilities, and the set-ID bits unless `permissions` is given.
   std::optional<uint32_t> uid{};
   std::optional<uint32_t> gid{};
   std::optional<FileTime> accessed{};
