@@ -14,15 +14,15 @@ inline constexpr std::string_view kDefaultAclName = "system.posix_acl_default";
 
 class Acl {
  public:
-  // Throws EINVAL unless it is a valid list, or an empty one.
+  // Throws EINVAL unless `encoded` is a valid list or empty, or EOPNOTSUPP for an unknown version.
   explicit Acl(std::string_view encoded);
 
   std::string Encode() const;
   bool empty() const { return entries_.empty(); }
-  // Whether it says more than a mode can.
+  // Whether the list says more than the permission bits of a mode can.
   bool extended() const { return entries_.size() > 3; }
 
-  // The nine permission bits that it stands for. The list must not be empty.
+  // The nine permission bits of the mode that goes with the list, which must not be empty.
   uint32_t permissions() const;
   void SetPermissions(uint32_t mode);
 
@@ -33,7 +33,7 @@ class Acl {
     uint32_t id;
   };
 
-  // Where in a mode the entry shows, or -1 if it does not.
+  // The position of the entry's three bits in a mode, or -1 if a mode does not show the entry.
   int ShiftOf(const Entry& entry) const;
 
   std::vector<Entry> entries_;

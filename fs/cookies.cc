@@ -11,7 +11,7 @@ namespace {
 
 constexpr unsigned kHashBits = 47;
 constexpr uint64_t kSlotBytes = 48;  // A node and a bucket of the hash table.
-// Holds all of one reply to the kernel, which may resume from any entry of it.
+// Enough for a whole reply to the kernel, which may resume from any entry of that reply.
 constexpr uint64_t kLeastHalfBytes = 128 * kKiB;
 
 }  // namespace

@@ -1,7 +1,9 @@
-// Readdir cookies. Entries are listed in name order, and a name does not fit in a cookie: so a
-// cookie is the name's first two bytes and 47 bits of its hash, and a table remembers the rest.
+// A readdir cookie is the 63-bit number from which the kernel resumes a listing. Entries are listed
+// in name order, so resuming needs a name, and a name does not fit. A cookie therefore holds the
+// name's first two bytes and 47 bits of its hash, and a table remembers recent names.
 #pragma once
 
+#include <boost/container_hash/hash.hpp>
 #include <optional>
 #include <string>
 #include <string_view>
@@ -15,13 +17,13 @@ namespace epsfs {
 inline constexpr uint64_t kDotCookie = 1;
 inline constexpr uint64_t kDotDotCookie = 2;
 
-// The same on every mount.
+// A name has the same cookie on every mount.
 uint64_t CookieOf(std::string_view name);
 // What every name with this cookie starts with.
 std::string NamePrefixOf(uint64_t cookie);
 
-// The names that were lately listed or removed. They are kept apart because a name that is only
-// forgotten can be found again in its directory, and a removed one cannot. Not thread-safe.
+// Maps cookies to the names that were lately listed or removed. Removed names have their own half
+// of the memory, since they cannot be found again in the directory. Not thread-safe.
 class CookieTable {
  public:
   explicit CookieTable(uint64_t memory_bytes) { SetBudget(memory_bytes); }
@@ -40,21 +42,18 @@ class CookieTable {
 
  private:
   using Key = std::pair<InodeNumber, uint64_t>;
-  struct KeyHash {  // A cookie is a hash already.
-    size_t operator()(const Key& key) const noexcept { return Raw(key.first) ^ key.second; }
-  };
 
-  // Two generations: when the young one is full, the old one is dropped whole.
+  // Remembers names in two halves. When the young half is full, the old half is dropped whole.
   class Recent {
    public:
     void SetBudget(uint64_t memory_bytes);
-    // Without memory for the name, it is forgotten at once.
+    // If there is no memory for the name, the name is not remembered.
     void Add(Key key, std::string_view name) noexcept;
     std::optional<std::string> Find(Key key) const;
 
    private:
     struct Half {
-      std::unordered_map<Key, size_t, KeyHash> offsets;
+      std::unordered_map<Key, size_t, boost::hash<Key>> offsets;
       std::string names;  // Each followed by a NUL.
     };
 

@@ -13,7 +13,7 @@ namespace {
 constexpr Duration kIdleTime = std::chrono::seconds(1);
 constexpr int64_t kRelativeAtimeSeconds = 24 * 60 * 60;
 
-// An eighth of the cache is not the store's, and an eighth of that is for readdir cookies.
+// The store gets 7/8 of the cache. Of the rest, 1/8 is for readdir cookies and 7/8 for inodes.
 uint64_t CookieBytes(const VolumeOptions& options) { return options.cache_bytes / 64; }
 uint64_t InodeBytes(const VolumeOptions& options) { return 7 * CookieBytes(options); }
 
@@ -80,7 +80,7 @@ void VolumeCore::Sync() {
   if (!is_snapshot()) store_->Sync();
 }
 
-// One zone at a time, so that a new operation waits for no more than that.
+// Merges one zone at a time, so that a new operation waits for one merge at most.
 void VolumeCore::MergeIfIdle() {
   store_->Pace();
   const Operation operation(*this, Intent::kInspect);
@@ -90,12 +90,6 @@ void VolumeCore::MergeIfIdle() {
   if (operation.zones().merges_pending()) {
     state_.merge_scheduled = merge_job_.Schedule();
   }
-}
-
-void VolumeCore::Atomically(const std::function<void()>& work) {
-  if (store_->IsStaging()) Fail(EDEADLK, "atomic changes cannot be nested");
-  const Operation operation(*this, Intent::kChange);
-  operation.zones().Atomically(work);
 }
 
 Operation::Operation(VolumeCore& volume, Intent intent) : volume_(volume) {
@@ -153,7 +147,7 @@ void Operation::NoteAccess(Inode& inode) const {
     transaction.Edit(inode).attributes.accessed = now;
     transaction.Commit(Urgency::kRearrange);
   } catch (const std::exception&) {
-    // A read does not fail for want of an access time.
+    // A read must not fail because its access time could not be saved.
   }
 }
 

@@ -1,4 +1,5 @@
-// What a Volume holds, and the one way to reach it.
+// The inside of a Volume. Each call of Volume makes an Operation, which holds the volume's lock and
+// is the only way to reach the inodes. A change then goes through a Transaction.
 #pragma once
 
 #include <atomic>
@@ -19,23 +20,22 @@ struct VolumeState {
   Zones zones;
   CookieTable cookies;
   VolumeStats stats;
-  uint64_t changes = 0;  // Operations that could write. While it stands still, the volume is idle.
+  uint64_t changes = 0;  // Counts operations that may write, to tell when the volume is idle.
   bool merge_scheduled = false;
 };
 
 // What the operations on a volume share.
 class VolumeCore {
  public:
-  // With a `snapshot` of the store, the volume shows that, read-only.
+  // If `snapshot` is not null, the volume shows that snapshot of the store, read-only.
   VolumeCore(std::shared_ptr<Store> store, std::shared_ptr<const StoreReader> snapshot,
              const Environment& environment, const VolumeOptions& options);
 
   void Close();
   void Sync();
   void Reconfigure(const VolumeOptions& options);
-  void Atomically(const std::function<void()>& work);
 
-  // Another volume on the same store, which shows that snapshot.
+  // Makes a second volume on the same store, which shows the snapshot `name`.
   std::unique_ptr<VolumeCore> OpenSnapshot(std::string_view name) const;
 
   Store& store() const { return *store_; }
@@ -53,7 +53,7 @@ class VolumeCore {
 
   const Environment environment_;
   mutable Mutex options_mutex_;
-  // Changed under both locks, so that an Operation can read it without `options_mutex_`.
+  // Changed under both mutexes, so that an Operation can read it without `options_mutex_`.
   VolumeOptions options_;
   const std::shared_ptr<Store> store_;
   const std::shared_ptr<const StoreReader> snapshot_;
@@ -61,18 +61,17 @@ class VolumeCore {
   std::atomic<uint64_t> syncs_ = 0;
   Mutex mutex_;
   VolumeState state_;             // Reached only through an Operation.
-  uint64_t changes_at_tick_ = 0;  // Only the job uses it.
+  uint64_t changes_at_tick_ = 0;  // `state_.changes` when `merge_job_` last ran.
   Job merge_job_;                 // Last, so that it stops first.
 };
 
 enum class Intent : uint8_t {
   kRelease,  // Needs no inode that is not in memory, and so never throws.
   kInspect,
-  kChange,  // Waits its turn while the store is behind, and throws EROFS unless it is writable.
+  kChange,  // Is paced before it takes the lock. Throws EROFS unless the volume is writable.
 };
 
-// Holds the volume's lock for one call, and tidies the zones at the end. Inodes are valid until
-// then.
+// Holds the volume's lock for one call, and then runs Zones::Tidy, which invalidates its inodes.
 class Operation {
  public:
   Operation(VolumeCore& volume, Intent intent);
@@ -84,12 +83,12 @@ class Operation {
   Inode& Get(InodeNumber number) const { return inodes().Get(number); }
   Inode& GetDirectory(InodeNumber number) const;
   Inode& GetFile(InodeNumber number) const;
-  // A directory that can take a new name: throws ENOENT if it has been removed.
+  // Gets a directory that can take a new name. Throws ENOENT if the directory has been removed.
   Inode& GetLiveDirectory(InodeNumber number) const;
 
   // Pins the inode, and returns its attributes.
   Attributes Pin(const Inode& inode) const;
-  // Updates the access time, if the policy asks for that and the volume can.
+  // Updates the access time, if the atime policy asks for that and the volume has room.
   void NoteAccess(Inode& inode) const;
 
   Timestamp Now() const { return volume_.environment_.clock.WallTime(); }
@@ -104,7 +103,7 @@ class Operation {
   std::optional<Lock> lock_;  // None inside Atomically.
 };
 
-// Sets the change time, and the second also the modification time.
+// MarkChanged sets the change time. MarkModified sets the modification time too.
 void MarkChanged(Transaction& transaction, Inode& inode, Timestamp now);
 void MarkModified(Transaction& transaction, Inode& inode, Timestamp now);
 

@@ -16,7 +16,7 @@ inline constexpr size_t kMaxXattrValueBytes = 64 * kKiB;
 
 // On whose behalf an operation runs. The default is root.
 struct Caller {
-  // Whether a file of `group` may be setgid at this caller's hands.
+  // Whether a file of `group` keeps its setgid bit when this caller creates or changes the file.
   bool MayKeepSetgid(uint32_t group) const {
     return group == gid || (in_group_or_privileged ? in_group_or_privileged(group) : uid == 0);
   }
@@ -24,12 +24,12 @@ struct Caller {
   uint32_t uid = 0;
   uint32_t gid = 0;
   uint32_t umask = 0;
-  // Whether the caller has that supplementary group, or CAP_FSETID. It is asked only about setgid
-  // files, so it may be slow, and must not call the volume. If empty, only root has either.
+  // Whether the caller is in `group`, or has CAP_FSETID. This is called only for setgid files, so
+  // it may be slow. It must not call the volume. If the function is empty, only root qualifies.
   std::function<bool(uint32_t group)> in_group_or_privileged;
 };
 
-// A time to set: the one given, or the volume's own.
+// A time to set: `time` or, if `now` is true, the present by the volume's clock.
 struct NewTime {
   Timestamp time;
   bool now = false;
@@ -51,8 +51,7 @@ struct WriteOptions {
   // The caller lacks CAP_FSETID: clears setuid, and setgid if the group may execute the file or the
   // caller is not in it. Every write clears capabilities.
   bool clear_setid = false;
-  // Times and privileges stay after all: for mapped pages that may be older than a time that was
-  // set.
+  // Leaves times and privileges alone. For mapped pages, which may be older than a utimes(2).
   bool keep_attributes = false;
   bool append = false;  // Writes at the end, whatever the offset.
 };
@@ -69,7 +68,7 @@ struct RenameOptions {
 };
 
 enum class AllocateMode : uint8_t {
-  kAllocate,  // Sets space aside for the holes in the range, which stay holes until they are
+  kAllocate,  // Sets space aside for the range's holes, which stay holes until written.
               // written.
   kPunchHole,
   kZeroRange,  // Punches a hole, and allocates it.
@@ -77,7 +76,7 @@ enum class AllocateMode : uint8_t {
 
 struct AllocateOptions {
   AllocateMode mode = AllocateMode::kAllocate;
-  bool keep_size = false;    // Punching a hole always does.
+  bool keep_size = false;    // Punching a hole always keeps the size.
   bool clear_setid = false;  // As in WriteOptions.
 };
 
@@ -90,15 +89,14 @@ struct FilePosition {
   uint64_t offset = 0;
 };
 
-// Valid during the call that it is given to.
+// One entry of a listing. The name is valid only during the call of the EntrySink.
 struct DirectoryEntry {
   std::string_view name;
-  // Resumes the listing after this entry, also once it is gone and after a remount. From 1 to
-  // 2^63 - 1.
+  // Resumes the listing after this entry, even after its removal or a remount. From 1 to 2^63 - 1.
   uint64_t cookie = 0;
   // Unless the entry is pinned, only the number and the type bits of the mode can be relied on.
   Attributes attributes;
-  bool pinned = false;  // Once it is taken. "." and ".." never are.
+  bool pinned = false;  // The inode keeps a pin if the sink takes the entry. Never for "." or "..".
 };
 
 // Takes the entry, or returns false to end the listing before it. Must not call the volume.
@@ -109,7 +107,7 @@ enum class Listing : uint8_t { kNames, kAttributesAndPins };
 struct VolumeSpace {
   uint64_t total_bytes = 0;
   uint64_t available_bytes = 0;
-  // Inodes are limited only by space, so the second is an estimate.
+  // Only space limits the number of inodes, so `available_inodes` is an estimate.
   uint64_t used_inodes = 0;
   uint64_t available_inodes = 0;
 };

@@ -3,6 +3,7 @@
 
 #include <utility>
 
+#include "base/error.h"
 #include "fs/operation.h"
 #include "journal/snapshots/lone_snapshot.h"
 #include "zones/holes.h"
@@ -68,7 +69,11 @@ void Volume::Reconfigure(const VolumeOptions& options) {
 
 VolumeOptions Volume::options() const { return core_->options(); }
 
-void Volume::Atomically(const std::function<void()>& work) { core_->Atomically(work); }
+void Volume::Atomically(const std::function<void()>& work) {
+  if (store().IsStaging()) Fail(EDEADLK, "atomic changes cannot be nested");
+  const Operation operation(*core_, Intent::kChange);
+  operation.zones().Atomically(work);
+}
 
 bool Volume::IsPinned(InodeNumber inode) const {
   return Operation(*core_, Intent::kRelease).inodes().pinned(inode);

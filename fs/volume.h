@@ -1,14 +1,14 @@
 // A POSIX filesystem on a device, in-process, addressed by inode number as FUSE's low-level API is.
 //
+//   const InodeNumber file = volume.Create({}, kRootInode, "notes", 0644).number;
+//   volume.Write({}, file, 0, "hello");
+//   volume.Forget(file);  // Drops the pin that Create took.
+//
 // An operation takes effect whole, or throws and changes nothing: an Error with the usual errno, or
-// std::bad_alloc. The volume refuses what is structurally wrong, and leaves permissions to its
-// caller.
+// std::bad_alloc. The caller checks permissions. A number that names no inode gives ESTALE.
 //
-// Whatever returns the Attributes of a name pins that inode once, and Forget takes pins away. An
-// inode that has lost its last name lives until it has lost its last pin. One that has a name can
-// be used with no pin. A number that names no inode gives ESTALE.
-//
-// Thread-safe.
+// Each call that finds or makes a name and returns Attributes *pins* that inode once. A pin keeps
+// an inode alive after its last name is removed. A named inode needs no pin. Thread-safe.
 #pragma once
 
 #include <memory>
@@ -30,7 +30,7 @@ inline constexpr uint64_t kUnlimitedZoneBytes = UINT64_MAX;
 
 struct VolumeFormatOptions {
   FormatOptions store;
-  uint64_t zone_bytes = kDefaultZoneBytes;  // With 0, whatever holds anything is its own zone.
+  uint64_t zone_bytes = kDefaultZoneBytes;  // With 0, every inode that holds anything is a zone.
   uint32_t root_uid = 0;
   uint32_t root_gid = 0;
 };
@@ -44,11 +44,11 @@ struct VolumeOptions {
   bool replay = true;    // As in StoreOptions.
   bool discard = false;  // Gives freed space back to the device.
   bool logged = true;    // As in StoreOptions.
-  // Shows that snapshot by itself, read-only, and holds it. Another program may write meanwhile.
+  // If not empty, shows only this snapshot, read-only. Another program may write meanwhile.
   std::string snapshot;
   AtimePolicy atime = AtimePolicy::kRelative;
   bool directory_atime = true;  // False is nodiratime.
-  // Benchmarks turn these off to show what each buys.
+  // Benchmarks turn these two mechanisms off, to measure what each gains.
   bool late_binding = true;
   bool rangecast = true;
 };
@@ -57,7 +57,7 @@ struct VolumeDescription {
   StoreDescription store;
   VolumeSpace space;
   uint64_t zone_bytes = 0;
-  uint64_t zones = 0;  // That hold anything.
+  uint64_t zones = 0;  // Not counting empty zones.
 };
 
 class Volume {
@@ -70,7 +70,7 @@ class Volume {
   // at a crash. The device must outlive the volume.
   Volume(Device& device, const Environment& environment, const VolumeOptions& options);
   explicit Volume(std::unique_ptr<VolumeCore> core);
-  // Writes nothing: without Close, this is a crash.
+  // Writes nothing, so destroying a volume without Close has the effect of a crash.
   ~Volume();
 
   // Drops every pin, makes everything durable and leaves no log to replay. Only reads may follow.
@@ -84,16 +84,15 @@ class Volume {
   // The options in force.
   VolumeOptions options() const;
 
-  // The calls that `work` makes on this thread see each other's effects, and take effect all
-  // together or, if anything throws, not at all. Other threads wait. Throws E2BIG if what they
-  // write and what their renames move is over store().max_batch_bytes(). Pins stay as `work` left
-  // them, but for those of inodes that never came to be.
+  // The calls that `work` makes on this thread see each other's effects, and take effect together
+  // or, if anything throws, not at all. Other threads wait. Throws E2BIG if the calls write and
+  // move more than store().max_batch_bytes(). A failure drops only the pins of new inodes.
   void Atomically(const std::function<void()>& work);
 
-  // Names. Those that create take the permissions before the umask.
+  // Names. A call that creates an inode applies the caller's umask to the permissions.
 
-  // None if there is no such name. It knows "." and "..", and Lookup(inode, ".") works on any kind
-  // of inode, which is how a file handle is opened after a remount.
+  // None if there is no such name. "." and ".." work too. Lookup(inode, ".") accepts any kind of
+  // inode, which is how a file handle is opened after a remount.
   std::optional<Attributes> Lookup(InodeNumber directory, std::string_view name);
   // Never throws.
   void Forget(InodeNumber inode, uint64_t pins = 1);
@@ -101,9 +100,9 @@ class Volume {
   // A regular file, a device node, a FIFO or a socket. A mode with no type means a regular file.
   Attributes Create(const Caller& caller, InodeNumber directory, std::string_view name,
                     uint32_t mode, uint64_t device = 0);
-  // A regular file with its contents, of up to atomic_write_bytes(), in one change and with no pin.
-  // Its mode is 0644 unless `initial` has one, and what that has is set exactly, but for the size.
-  // False, and no change, if the name exists.
+  // Creates a regular file with up to atomic_write_bytes() of contents, in one change and with no
+  // pin. The attributes in `initial` are set exactly, except the size; the default mode is 0644.
+  // Returns false, and changes nothing, if the name exists.
   bool CreateWhole(const Caller& caller, InodeNumber directory, std::string_view name,
                    std::string_view contents, const AttributeChanges& initial = {});
   Attributes MakeDirectory(const Caller& caller, InodeNumber directory, std::string_view name,
@@ -140,8 +139,8 @@ class Volume {
 
   // Returns how many bytes it read, which is fewer than asked only at the end of the file.
   size_t Read(InodeNumber file, uint64_t offset, std::span<char> out);
-  // Returns how many bytes it wrote. Up to atomic_write_bytes() they are written whole or not at
-  // all. A longer write goes in pieces, and ends early if one after the first fails.
+  // Returns how many bytes were written. A write of up to atomic_write_bytes() is atomic. A longer
+  // write goes in pieces, and returns a short count if any piece but the first fails.
   size_t Write(const Caller& caller, InodeNumber file, uint64_t offset, std::string_view bytes,
                WriteOptions options = {});
   void Allocate(const Caller& caller, InodeNumber file, uint64_t offset, uint64_t length_bytes,
@@ -156,12 +155,12 @@ class Volume {
 
   VolumeSnapshots snapshots() const { return VolumeSnapshots(*core_); }
   VolumeIntegrity integrity() const { return VolumeIntegrity(*core_); }
-  // It reads every node, and holds up no other call.
+  // Reads every node of both trees, without blocking other calls.
   VolumeDescription Describe() const;
   VolumeSpace space() const;
   VolumeStats stats() const;
   uint64_t zone_bytes() const;
-  // 1 MiB with the usual geometry.
+  // The largest write that is atomic: 1 MiB with the usual geometry.
   uint64_t atomic_write_bytes() const;
   bool read_only() const;
   // For an open snapshot, this is the store of the volume that has the snapshot.

@@ -111,7 +111,7 @@ void Volume::SetXattr(const Caller& caller, InodeNumber inode, std::string_view 
   Inode& subject = operation.Get(inode);
   Transaction transaction(operation.zones());
   if (IsAclName(name)) {
-    SetAcl(transaction, caller, subject, name, value);  // Linux ignores the mode for these.
+    SetAcl(transaction, caller, subject, name, value);  // Linux ignores XattrMode for ACLs.
   } else {
     if (mode != XattrMode::kCreateOrReplace) {
       const bool exists = ReadXattr(operation.reader(), subject, name).has_value();

@@ -30,8 +30,8 @@ PendingRead StartRead(VolumeCore& volume, FilePosition from, std::span<char> out
   return read;
 }
 
-// A scan fails on any damaged segment whose keys lie around the file's. A point query passes by
-// those whose Bloom filters rule its key out, and those that a newer block hides.
+// Reads block by block. A scan fails on any damaged segment whose range overlaps the file, but a
+// point query skips a segment if its Bloom filter rules the key out or a newer block hides it.
 size_t ReadAroundDamage(VolumeCore& volume, FilePosition from, std::span<char> out) {
   const Operation operation(volume, Intent::kInspect);
   const Inode& file = operation.GetFile(from.file);
@@ -78,7 +78,7 @@ size_t WritePiece(VolumeCore& volume, const Caller& caller, FilePosition to, std
   return bytes.size();
 }
 
-// Does as much as one batch takes, and returns the offset that it came to.
+// Allocates or punches as much as fits in one batch, and returns the offset reached.
 uint64_t AllocatePiece(const Operation& operation, const Caller& caller, Inode& file,
                        uint64_t offset, uint64_t end, AllocateOptions options) {
   const uint64_t sectors_before = file.attributes().sectors();
@@ -102,8 +102,8 @@ uint64_t AllocatePiece(const Operation& operation, const Caller& caller, Inode& 
   return end;
 }
 
-// Calls `piece` with the bytes done so far until it does none, or all are done. A failure after the
-// first piece only ends it early.
+// Calls `piece` with the count of bytes done so far, until it returns 0 or all are done. If any
+// piece but the first throws, returns a short count.
 template <typename Piece>
 uint64_t InPieces(uint64_t total_bytes, const Piece& piece) {
   uint64_t done = 0;
@@ -117,7 +117,7 @@ uint64_t InPieces(uint64_t total_bytes, const Piece& piece) {
   return done;
 }
 
-// How much of a copy is possible, or throws if none is allowed.
+// Returns how many of the bytes can be copied. Throws if the copy is not allowed at all.
 uint64_t ClampCopy(VolumeCore& volume, FilePosition from, FilePosition to, uint64_t length_bytes) {
   const Operation operation(volume, Intent::kChange);
   const uint64_t size = operation.GetFile(from.file).attributes().size_bytes;

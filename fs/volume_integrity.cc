@@ -10,7 +10,7 @@
 namespace epsfs {
 namespace {
 
-// Gives files the paths that they have from the root of a mount.
+// Puts "/.snapshots/NAME" before the path of each damaged file, as a mount shows it.
 class InSnapshot final : public Findings {
  public:
   InSnapshot(Findings& findings, std::string_view snapshot)
@@ -57,7 +57,7 @@ bool VolumeIntegrity::Repair(Device& device, const Environment& environment,
   const bool clean = RepairZones(store, options.scope, environment.clock.WallTime(),
                                  options.cache_bytes / 4, findings);
   store.Close();
-  // A copy that the device will not take back is still bad.
+  // Check again, since a healed copy is still bad if the device did not keep the write.
   Verdict verdict(findings, true);
   store.integrity().Check(verdict);
   return clean && verdict.clean();

@@ -16,8 +16,8 @@ struct RepairOptions {
 // Returned by Volume::integrity. Thread-safe.
 class VolumeIntegrity {
  public:
-  // Repairs a volume that is not open, and names each file that is not whole afterwards. After a
-  // crash, the next call finishes both. False if a problem remains.
+  // Repairs a volume that is not open, and names each file that the damage has harmed. After a
+  // crash, the next call finishes the repair and names the files again. False if a problem remains.
   static bool Repair(Device& device, const Environment& environment, const RepairOptions& options,
                      Findings& findings);
 
@@ -25,8 +25,8 @@ class VolumeIntegrity {
 
   // Checks the store, and then the zones, link counts and namespace. Changes wait meanwhile.
   void Check(Findings& findings) const;
-  // Reads every copy of everything, heals what it can, and names the files that stay damaged. It
-  // holds up no other call, and ends early if `findings` throws anything but an Error.
+  // Reads every copy of every segment, heals bad copies, and names the files that stay damaged.
+  // Blocks no other call, and ends early if `findings` throws anything but an Error.
   void Scrub(Findings& findings) const;
 
  private:

@@ -1,4 +1,4 @@
-// Looking up, making, removing and changing names.
+// Looking up, listing, making, removing and changing names.
 #include "base/codec.h"
 #include "base/error.h"
 #include "fs/operation.h"
@@ -15,7 +15,7 @@ bool IsDots(std::string_view name) { return name == "." || name == ".."; }
   Fail(code, "\"{}\" {}", Escape(name), why);
 }
 
-// Null if there is no such name. "." and ".." give `dots_code`.
+// Null if there is no such name. For "." and "..", throws `dots_code`.
 Inode* FindName(const Operation& operation, Name name, int dots_code) {
   if (!IsEntryName(name.text)) {
     if (name.text.size() > kMaxNameBytes) {
@@ -39,7 +39,7 @@ Name FreeName(const Operation& operation, InodeNumber directory, std::string_vie
   return name;
 }
 
-// What is asked of a new inode.
+// What the caller wants a new inode to be.
 struct Blueprint {
   uint32_t mode = 0;
   uint64_t device = 0;
@@ -78,7 +78,7 @@ Attributes BuildAndPin(const Operation& operation, const Caller& caller, Name na
   return inode.attributes();
 }
 
-// Whether the inode may be removed, or replaced, by a call that is meant for a directory or not.
+// Throws unless the inode can be removed or replaced by a call that expects a directory, or not.
 void RequireRemovable(const Inode& inode, std::string_view name, bool as_directory) {
   if (inode.attributes().is_directory() != as_directory) {
     Refuse(as_directory ? ENOTDIR : EISDIR, name,
@@ -100,7 +100,7 @@ void Remove(const Operation& operation, Name name, bool as_directory, int dots_c
   ++operation.stats().removes;
 }
 
-// In the order in which Linux finds fault.
+// The checks are in Linux's order, so that a rename with several faults gets the same errno.
 void RequireRenamable(const Inode& subject, Name from, const Inode* other, Name to,
                       RenameMode mode) {
   const bool exchange = mode == RenameMode::kExchange;
@@ -114,6 +114,39 @@ void RequireRenamable(const Inode& subject, Name from, const Inode* other, Name 
     Refuse(exchange ? EINVAL : ENOTEMPTY, to.text, "holds what is to take its place");
   }
   if (!exchange) RequireRemovable(*other, to.text, subject.attributes().is_directory());
+}
+
+// The first name that could follow the entry with this cookie.
+std::string ResumePoint(const Operation& operation, const Inode& directory, uint64_t cookie) {
+  if (cookie <= kDotDotCookie) return "";
+  if (const auto name = operation.cookies().Find(directory.number(), cookie)) {
+    return KeyAfter(*name);
+  }
+  std::string prefix = NamePrefixOf(cookie);
+  for (EntryCursor cursor(operation.reader(), directory, prefix);
+       cursor.Next() && cursor.name().starts_with(prefix);) {
+    if (CookieOf(cursor.name()) == cookie) return KeyAfter(cursor.name());
+  }
+  // The entry is gone and forgotten. Repeating some names is better than skipping any.
+  return prefix;
+}
+
+bool ListDots(const Inode& directory, uint64_t cookie, const EntrySink& sink) {
+  const Inode& parent = directory.standalone() ? directory : *directory.parent;
+  return (cookie >= kDotCookie ||
+          sink({.name = ".", .cookie = kDotCookie, .attributes = directory.attributes()})) &&
+         (cookie >= kDotDotCookie ||
+          sink({.name = "..", .cookie = kDotDotCookie, .attributes = parent.attributes()}));
+}
+
+// An entry whose inode is damaged is still listed, and fails when it is looked up.
+void AddAttributes(InodeTable& inodes, Inode& directory, Entry stored, DirectoryEntry& entry) {
+  try {
+    entry.attributes = inodes.Resolve(directory, entry.name, std::move(stored)).attributes();
+    entry.pinned = true;
+  } catch (const Error& error) {
+    if (error.code() != EIO) throw;
+  }
 }
 
 }  // namespace
@@ -247,6 +280,39 @@ void Volume::Rename(const Caller& caller, InodeNumber from_directory, std::strin
   transaction.Commit(options.whiteout ? Urgency::kGrow : Urgency::kRearrange);
   operation.cookies().NoteRemoved(from_directory, from_name);
   ++operation.stats().renames;
+}
+
+void Volume::ReadDirectory(InodeNumber directory, uint64_t cookie, Listing listing,
+                           const EntrySink& sink) {
+  const Operation operation(*core_, Intent::kInspect);
+  Inode& inode = operation.GetLiveDirectory(directory);
+  ++operation.stats().listings;
+  operation.NoteAccess(inode);
+  if (!ListDots(inode, cookie, sink) || inode.record.entries == 0) return;
+
+  for (EntryCursor cursor(operation.reader(), inode, ResumePoint(operation, inode, cookie));
+       cursor.Next();) {
+    Entry stored = cursor.entry();
+    DirectoryEntry entry{.name = cursor.name(),
+                         .cookie = CookieOf(cursor.name()),
+                         .attributes = {.number = stored.number, .mode = stored.type}};
+    if (!IsEntryName(entry.name)) FailDamaged("directory {} has an invalid name", Raw(directory));
+    if (listing == Listing::kAttributesAndPins) {
+      AddAttributes(operation.inodes(), inode, std::move(stored), entry);
+    }
+    // Pinning can fail, so it comes before the sink takes the entry.
+    if (entry.pinned) operation.Pin(operation.Get(entry.attributes.number));
+    const auto unpin = [&] {
+      if (entry.pinned) operation.zones().Unpin(entry.attributes.number, 1);
+    };
+    try {
+      if (!sink(entry)) return unpin();
+    } catch (...) {
+      unpin();
+      throw;
+    }
+    operation.cookies().NoteListed(directory, entry.cookie, entry.name);
+  }
 }
 
 }  // namespace epsfs

@@ -16,13 +16,12 @@ namespace epsfs {
 class Volume;
 class VolumeCore;
 
-// Returned by Volume::snapshots. A snapshot's name follows the rules for a file's, and a name that
-// no snapshot has gives ENOENT. No call holds up others for longer than a checkpoint does.
-// Thread-safe.
+// Returned by Volume::snapshots. A snapshot's name follows the rules for a file's, and an unknown
+// name gives ENOENT. No call blocks others for longer than a checkpoint does. Thread-safe.
 class VolumeSnapshots {
  public:
-  // These two are for a volume that is not open.
-  // Discards all that is newer than the snapshot, later snapshots too.
+  // RollBack and Receive need a volume that is not open. RollBack discards everything that is newer
+  // than the snapshot, including later snapshots.
   static void RollBack(Device& device, const Environment& environment, std::string_view name);
   // Makes the volume show the snapshot in a stream from Send, as ReceiveSnapshot describes.
   static Snapshot Receive(Device& device, const Environment& environment, ByteSource stream);
@@ -35,13 +34,13 @@ class VolumeSnapshots {
   void Delete(std::string_view name) const;
   // Oldest first.
   std::vector<Snapshot> List() const;
-  // A read-only volume, which must not outlive this one. Once the snapshot is deleted, that volume
-  // gives ESTALE for all that it does not have in memory.
+  // Shows the snapshot as a read-only volume, which must not outlive this volume. Once the snapshot
+  // is deleted, the result gives ESTALE for whatever it does not have in memory.
   std::unique_ptr<Volume> Open(std::string_view name) const;
   void Compare(std::string_view older, std::string_view newer,
                const std::function<void(const PathChange&)>& visit) const;
-  // Writes the whole snapshot or, given an older one as `since`, their difference. Neither can be
-  // deleted meanwhile, and that refusal names the `sender`.
+  // Writes the whole snapshot or, if `since` names an older snapshot, their difference. Meanwhile
+  // an attempt to delete either snapshot is refused, with a message that names `sender`.
   void Send(std::string_view name, std::string_view since, ByteSink stream,
             std::string_view sender = "this program") const;
 

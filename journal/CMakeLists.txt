@@ -2,7 +2,6 @@ add_library(epsfs_journal STATIC
   background.cc batch.cc committer.cc engine.cc maintenance.cc recovery.cc store.cc
   store_reader.cc writer.cc
   checkpoint/catalog.cc checkpoint/checkpointer.cc checkpoint/losses.cc checkpoint/manifest.cc
-  checkpoint/retirement.cc
   integrity/scrub.cc integrity/store_check.cc integrity/store_repair.cc
   log/commit_mark.cc log/late_binding.cc log/log.cc log/log_group.cc
   memory/generation.cc memory/live_state.cc memory/move.cc memory/root_buffer.cc memory/staging.cc

@@ -8,14 +8,13 @@ namespace {
 
 using std::chrono::milliseconds;
 
-// A sync(1) never reaches a FUSE daemon, so a volume commits as soon as it has been quiet this
-// long.
+// sync(1) never reaches a FUSE daemon, so a volume commits once it has been quiet for this long.
 constexpr Duration kQuiet = milliseconds(50);
 constexpr Duration kIdle = milliseconds(1000);
 constexpr size_t kMaxFullGroups = 3;
 
-// A writer's delay while a checkpoint runs. It grows as the next generation nears its limit, which
-// is an `excess` of 1, and with the `step` towards that since the last pause.
+// How long a writer sleeps while a checkpoint runs. `excess` goes from 0 to 1 as the active
+// generation nears its limit, and `step` is the growth in fullness since the last call.
 Duration PauseFor(double excess, double step) {
   constexpr std::chrono::duration<double> kPerTarget(100);
   const auto pause = std::max<std::chrono::duration<double>>(kPerTarget * step, milliseconds(1));
@@ -53,14 +52,12 @@ Duration Background::tick() const {
   return std::clamp(commit_interval_.load() / 16, Duration(milliseconds(1)), kQuiet);
 }
 
-void Background::SetCommitInterval(Duration commit_interval) { commit_interval_ = commit_interval; }
-
-// Without a log, a commit is a checkpoint, whose time has no such bound.
+// Without a log, a commit is a checkpoint, which is allowed to overrun the commit interval.
 bool Background::IsTooMuchToCommit(uint64_t bytes) const {
   return parts_.committer.logged() && bytes > 2 * parts_.throttle.window_bytes();
 }
 
-// Half of what may be unwritten is, so that any batch of up to a window still fits.
+// Writers wait at half of the limit, so that a batch of up to one window always fits in the rest.
 bool Background::IsCommitBehind() const {
   return IsTooMuchToCommit(2 * parts_.committer.unwritten_bytes());
 }
@@ -185,7 +182,7 @@ void Background::Pace() {
                       parts_.binder.behind() || IsCommitBehind();
   if (!behind || !parts_.device.writable()) return;
   const Stall stall(*this);
-  RunOrStop(&Background::CatchUp);  // If it fails, the writer's batch is refused with the cause.
+  RunOrStop(&Background::CatchUp);  // After a failure, Apply refuses the batch and gives the cause.
   if (excess > 0 && excess < 1 && parts_.state.checkpointing()) {
     parts_.environment.clock.Sleep(PauseFor(excess, step));
   }

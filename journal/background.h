@@ -1,13 +1,13 @@
-// When the store works unasked: commits on the interval and soon after it goes quiet, checkpoints
-// as a generation fills, and the drain that gives back the space of deletes. Nothing runs when
-// idle.
+// Decides when the store's background work runs, and paces writers while that work is behind. Four
+// jobs commit (within the commit interval, and soon after writers go quiet), write full groups to
+// the log, checkpoint a full generation, and drain deletes. An idle store runs no job.
 #pragma once
 
 #include "journal/checkpoint/checkpointer.h"
 
 namespace epsfs {
 
-// Thread-safe. Whoever needs something done does it, so no caller ever waits for the executor.
+// Thread-safe. A caller that needs work finished does that work itself, and never waits for a job.
 class Background {
  public:
   struct Parts {
@@ -20,7 +20,7 @@ class Background {
     Checkpointer& checkpointer;
   };
 
-  // Counts the time for which it lives as a writer's wait.
+  // Adds its own lifetime to the statistics of how long writers have waited.
   class Stall {
    public:
     explicit Stall(Background& background);
@@ -37,23 +37,22 @@ class Background {
   // One job schedules another, so all must stop before any is destroyed.
   ~Background() { StopJobs(); }
 
-  // Called before each batch, with its payload_bytes(). If the batch would delay the commit of
-  // earlier ones for too long, those are committed first.
+  // Called before each batch. Commits earlier batches first, if this batch would make them late.
   void MakeWayFor(uint64_t payload_bytes);
   // Called after each batch. A batch that is too large to be committed in time is committed now.
   void Applied(uint64_t payload_bytes, uint64_t garbage_bytes) noexcept;
-  void SetCommitInterval(Duration commit_interval);
+  void SetCommitInterval(Duration commit_interval) { commit_interval_ = commit_interval; }
   // Makes every applied batch durable.
   void Commit();
-  // Slows a writer down while the background is behind.
+  // As Store::Pace.
   void Pace();
-  // For deletes of unknown size, such as those that a crash left buffered.
+  // Schedules a drain of deletes whose size is unknown, such as those that a crash left buffered.
   void SuspectGarbage();
-  // Whether the deletes that have not drained would make a report of free space misleading.
+  // Whether there is enough garbage to make a report of free space misleading.
   bool has_much_garbage() const { return garbage_bytes_ >= reserves_.GarbageThatMisleads(); }
-  // Drains the deletes that are worth it. No batch may be applied meanwhile.
+  // Drains deletes now, unless there is very little garbage. No batch may be applied meanwhile.
   void DrainNow() { RunOrStop(&Background::DrainAll); }
-  // Stops all work, after draining the deletes that are worth it.
+  // For closing the store: commits, stops every job, and drains deletes as DrainNow does.
   void Finish();
 
   uint64_t stalls() const { return stalls_; }
@@ -62,7 +61,7 @@ class Background {
  private:
   // Runs work that no caller is waiting for. If it fails, the store stops writing and logs why.
   void RunOrStop(void (Background::*work)()) noexcept;
-  // Whether committing that much would take more than a commit may.
+  // Whether writing `bytes` would take longer than the commit interval allows a commit.
   bool IsTooMuchToCommit(uint64_t bytes) const;
   bool IsCommitBehind() const;
   void CommitInAHurry();
@@ -82,7 +81,7 @@ class Background {
   const Reserves reserves_;
   std::atomic<uint64_t> garbage_bytes_ = 0;
   std::atomic<bool> ticking_ = false;
-  // When the oldest batch that no commit has taken can have been applied.
+  // The earliest time at which a batch that is still uncommitted can have been applied.
   std::atomic<Duration> dirty_since_;
   std::atomic<uint64_t> batches_at_tick_ = 0;
   std::atomic<double> paced_fullness_ = 0;

@@ -1,4 +1,4 @@
-// A Batch is a list of changes to both trees that takes effect whole or not at all.
+// A Batch lists changes to the store's two indexes, which take effect together or not at all.
 #pragma once
 
 #include <algorithm>
@@ -36,8 +36,8 @@ struct PrefixMove {
   std::string to;
 };
 
-// No change reads what it replaces, except a move. Changes apply in the order they were added,
-// after all moves. Keys, ranges and values are copied. Not thread-safe.
+// Moves apply first, and then the other changes in the order in which they were added. Only a move
+// reads what the store holds. A batch copies its keys, ranges and values. Not thread-safe.
 class Batch {
  public:
   struct Point {
@@ -62,27 +62,27 @@ class Batch {
 
   void Insert(Index index, std::string_view key, std::string_view value);
   void Delete(Index index, std::string_view key);
-  // A blind write into the value, which grows to fit. A gap, or an absent value, reads as zeros.
+  // Overwrites part of a value without reading it. The value grows to fit, and gaps read as zeros.
   void Patch(Index index, std::string_view key, size_t offset, std::string_view bytes);
   // Deletes every key in the range.
   void Rangecast(Index index, KeyRange range);
 
-  // Gives every key that starts with `from` the prefix `to` instead, and is logged as just that.
-  // It takes the keys as they were before this batch. No key may start with `to`, and the ranges
-  // of a batch's moves must not overlap. Any amount can be moved, if there is space for a copy.
+  // Gives every key that starts with `from` the prefix `to` instead. Only the prefixes are logged.
+  // A move sees the keys as they were before this batch. No key may start with `to` yet, and the
+  // ranges of a batch's moves must not overlap. Any amount can move, if there is space for a copy.
   void Move(Index index, std::string_view from, std::string_view to);
 
-  // Asks for late binding. The range can hold only `count` keys, with values of up to
-  // `value_bytes`, and this batch or recent ones wrote each in full, by inserts or by patches. The
-  // values then bypass the log, and the range is rangecast beneath them. This never changes what
-  // the store holds, and is ignored where a checkpoint has taken part of the run already.
+  // Asks for late binding of a range that has room for exactly `count` keys, with values of up to
+  // `value_bytes`. This batch or recent batches must have written each value in full. The values
+  // then bypass the log. This is only a hint: it never changes what the store holds, and is ignored
+  // if a checkpoint has already taken some of the keys.
   void BindLate(Index index, KeyRange range, size_t count, size_t value_bytes);
 
-  // Says that this batch deletes or overwrites about this many bytes. The store cannot tell without
-  // reading, and uses it to decide when deletes are worth pushing down to give space back.
+  // Says that this batch deletes or overwrites about this many bytes, which the store cannot tell
+  // without reading. The store uses the estimate to decide when a drain is worthwhile.
   void ExpectGarbage(uint64_t bytes) { garbage_bytes_ += bytes; }
 
-  // Adds all that the other has but its moves.
+  // Appends the changes of `other`, but not its moves.
   void AppendChanges(const Batch& other);
 
   bool empty() const { return changes_.empty() && moves_.empty(); }

@@ -21,7 +21,7 @@ void Committer::Write(const LiveState::Groups& groups) {
   if (groups.sealed.empty()) return;
   writing_bytes_ = groups.bytes;
   try {
-    // The bindings carry checksums, so their segments need no flush of their own before them.
+    // Pointers carry checksums, so bound segments need no device flush before their group.
     parts_.binder.BindAll();
     for (const LogGroup& group : groups.sealed) {
       if (!logged_) break;
@@ -68,7 +68,7 @@ void Committer::SyncAndStop(const std::exception& cause) noexcept {
   try {
     if (logged_ && parts_.device.writable()) Sync();
   } catch (const std::exception&) {
-    // Every later sync reports that they are lost.
+    // Every later Sync reports that the accepted batches are lost.
   }
   parts_.marker.WriteMark();
   parts_.device.Stop(cause);
@@ -76,7 +76,7 @@ void Committer::SyncAndStop(const std::exception& cause) noexcept {
 
 Committer::Cut Committer::Freeze() {
   const Lock lock(mutex_);
-  // A commit that failed while this waited has taken its groups, and left their segments unbound.
+  // A commit may have failed while this call waited for the lock, and left segments unbound.
   parts_.device.RequireWritable(EIO);
   LiveState::Groups groups;
   std::shared_ptr<const Generation> generation = parts_.state.Freeze(groups);
@@ -84,7 +84,7 @@ Committer::Cut Committer::Freeze() {
   return {.generation = std::move(generation), .end = end_, .batches = groups.batches};
 }
 
-// It takes no lock, so as not to wait for a commit.
+// This takes no lock, so that a checkpoint does not wait for a commit.
 void Committer::NoteDurable(const Cut& cut) {
   uint64_t known = durable_batches_;
   while (known < cut.batches && !durable_batches_.compare_exchange_weak(known, cut.batches)) {

@@ -1,5 +1,5 @@
-// Group commit. Whoever needs the log written takes the lock and writes all that is waiting, so the
-// callers that queued behind one flush share the next.
+// Writes groups to the log, and commits them. A caller that needs the log written takes the lock
+// and writes every waiting group, so callers that queue behind one device flush share the next.
 #pragma once
 
 #include "journal/log/commit_mark.h"
@@ -20,18 +20,19 @@ class Committer {
     Binder& binder;
     CommitMarker& marker;
   };
+  // The point at which a checkpoint divides the batches that it holds from later batches.
   struct Cut {
     std::shared_ptr<const Generation> generation;
-    LogPosition end;       // Of its groups.
-    uint64_t batches = 0;  // How many the store has taken, with its.
+    LogPosition end;       // Where the generation's last group ends in the log.
+    uint64_t batches = 0;  // How many batches the store had accepted by then, since it was opened.
   };
 
-  // It writes frames of the superblock's epoch. Unless `logged`, it drops the groups instead.
+  // The frames carry the epoch of `superblock`. Unless `logged`, groups are dropped unwritten.
   Committer(const Parts& parts, const Superblock& superblock, bool logged);
   // Called once, after recovery: the log is durable up to `end`, and goes on from there.
   void StartAt(LogPosition end);
 
-  // Writes the groups that are full or, for `all`, every one. It does not flush.
+  // Writes the full groups or, with `all`, the open group too. Does not flush the device.
   void WriteGroups(bool all);
   // Makes every applied batch durable. Only for a store that is logged.
   void Sync();
@@ -40,12 +41,12 @@ class Committer {
   void SyncAndStop(const std::exception& cause) noexcept;
   // Freezes the active generation, and writes its groups and bound segments without a flush.
   Cut Freeze();
-  // Says that the checkpoint of that cut is durable.
+  // Counts the batches before `cut` as durable, because their checkpoint is.
   void NoteDurable(const Cut& cut);
 
   bool logged() const { return logged_; }
 
-  // These take no lock.
+  // The remaining calls take no lock.
   bool synced() const { return durable_batches_ >= parts_.state.batches(); }
   // How much a commit would have to write now.
   uint64_t unwritten_bytes() const;

@@ -5,7 +5,6 @@
 
 #include "base/error.h"
 #include "journal/recovery.h"
-#include "journal/snapshots/lone_snapshot.h"
 
 namespace epsfs {
 namespace {
@@ -29,8 +28,11 @@ std::unique_ptr<Engine> OpenEngine(Device& device, const Environment& environmen
   auto engine = std::make_unique<Engine>(device, environment, options, next);
 
   // 2. Load that checkpoint: the space that it uses, and the crowns of its trees.
-  Manifest manifest = NarrowToSnapshot(
-      Manifest::Read(superblock.manifest, superblock.geometry, engine->segments), options.snapshot);
+  Manifest manifest = Manifest::Read(superblock.manifest, superblock.geometry, engine->segments);
+  if (!options.snapshot.empty()) {  // Show only that snapshot, as if its trees were the live trees.
+    manifest.crowns = manifest.catalog->entries[manifest.catalog->Find(options.snapshot)].crowns;
+    manifest.catalog = std::make_shared<Catalog>();
+  }
   engine->state.Publish(OpenCheckpoint(superblock, manifest, engine->segments, engine->allocator));
   engine->losses = manifest.losses;
   if (!engine->losses.empty() && !options.repairing) {
@@ -91,8 +93,7 @@ Engine::Engine(Device& raw_device, Environment store_environment, StoreOptions s
               options.discard && !options.read_only),
       background({device, throttle, environment, state, binder, committer, checkpointer},
                  opened.geometry, options.commit_interval),
-      writer({device, environment, MediumOn(throttle.ordinary()), opened.geometry, limits, state,
-              reader, checkpointer, admission, background, write_mutex}) {}
+      writer(*this) {}
 
 void Engine::Reconfigure(const StoreOptions& changed) {
   const Limits new_limits(opened.geometry, changed.memory_bytes);

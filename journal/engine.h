@@ -1,24 +1,26 @@
-// The parts of an open store. Store, and the types that it hands out, are thin fronts for these.
+// The parts of an open store, wired together. Store, Maintenance, StoreSnapshots and StoreIntegrity
+// are thin fronts that call these parts. Only journal/ sees an Engine.
 #pragma once
 
 #include <memory>
 
+#include "journal/background.h"
 #include "journal/space/trimmer.h"
 #include "journal/store.h"
 #include "journal/writer.h"
 
 namespace epsfs {
 
-// Each member uses only those above it. So the background jobs, which come last, stop first.
+// Each member uses only the members above it, so the background jobs stop before what they use.
 struct Engine {
-  // Only connects the parts, and does no I/O. `superblock` has the epoch that the log goes on in.
+  // Only connects the parts, and does no I/O. `superblock` has the epoch for new frames of the log.
   Engine(Device& raw_device, Environment store_environment, StoreOptions store_options,
          Superblock superblock);
 
   void Reconfigure(const StoreOptions& changed);
   Medium MediumOn(Device& lane) { return {lane, allocator, environment.executor, opened.codec}; }
 
-  // As they were when the store was opened.
+  // These four stay as they were when the store was opened.
   const Environment environment;
   const StoreOptions options;
   const Superblock opened;
@@ -38,7 +40,7 @@ struct Engine {
   Checkpointer checkpointer;
   StoreSnapshots snapshots;
   Admission admission;
-  Mutex write_mutex;  // Held while a batch is applied, and by whatever must exclude batches.
+  Mutex write_mutex;  // Held from reading a batch's moves to applying it, and to keep batches out.
   Trimmer trimmer;
   Background background;
   Writer writer;

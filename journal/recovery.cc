@@ -36,14 +36,14 @@ bool AllIntact(const std::vector<Pointer>& pointers, SegmentReader& segments) {
       });
     }
   } catch (const Error&) {
-    intact.clear();  // Find out which, one at a time.
+    intact.clear();  // The segments are then read one at a time.
   }
   return std::ranges::all_of(pointers, [&](const Pointer& pointer) {
     return intact.contains(pointer.address()) || segments.Inspect(pointer).fault.empty();
   });
 }
 
-// True if the segment is lost, which is then noted.
+// True if the segment has no good copy. Its keys are then added to `losses`.
 bool GiveUpIfLost(Index index, const SegmentRef& ref, SegmentReader& segments, Losses& losses) {
   if (segments.Inspect(ref.pointer).raw) return false;
   LostKeys keys;
@@ -132,7 +132,7 @@ LogPosition Recovery::FindEnd() {
     log.Salvage(end.offset, ring_end,
                 [&](std::string_view group) { NoteKeysOfLostGroup(group, *losses); });
   } else if (unreadable) {
-    // A power cut can leave a sector so, which is why the volume is not refused.
+    // A power cut can leave a sector unreadable, so this is no reason to refuse the volume.
     environment.log(
         fmt::format("{}: leaving out the last changes in the log, if there are any, as the block "
                     "that would hold them cannot be read",
@@ -140,7 +140,7 @@ LogPosition Recovery::FindEnd() {
   }
 
   for (const BindingFrame& frame : frames) {
-    // Such a frame may have reached the device before its segments did.
+    // A frame that was not known to be durable may have reached the device before its segments.
     if (frame.position.offset >= durable_offset && !AllIntact(frame.pointers, segments)) {
       environment.log(
           fmt::format("{}: leaving out the last changes in the log, whose data is "

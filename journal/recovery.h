@@ -1,6 +1,6 @@
-// Recovery, in the paper's two passes. The first finds where the log ends and reserves the space of
-// the segments that it binds; the second replays it into memory. Neither writes, except to heal a
-// bad copy, so a crash in recovery is harmless, and a read-only volume can be recovered too.
+// Recovery, in the paper's two passes. FindEnd finds where the log ends, and claims the space of
+// the segments that the log binds. Replay then applies the log in memory. Neither pass writes,
+// except to heal a bad copy, so a crash is harmless and a read-only volume can be recovered too.
 #pragma once
 
 #include "journal/checkpoint/manifest.h"
@@ -10,7 +10,7 @@
 
 namespace epsfs {
 
-// Reads the crowns, or those of the restore point, and claims the space that the checkpoint uses.
+// Claims the checkpoint's space, and reads its crowns or those of its restore point, if any.
 std::shared_ptr<const Version> OpenCheckpoint(const Superblock& superblock,
                                               const Manifest& manifest, SegmentReader& reader,
                                               Allocator& allocator);
@@ -29,7 +29,7 @@ struct Recovery {
   Allocator& allocator;
   // Given for a repair, which cuts off a damaged log and leaves out bound segments that are lost.
   Losses* losses = nullptr;
-  uint64_t lost_bindings = 0;  // How many of those FindEnd met.
+  uint64_t lost_bindings = 0;  // How many lost segments FindEnd met, in a repair.
 
  private:
   // Refuses the volume or, in a repair, notes that synced changes are given up.

@@ -9,13 +9,13 @@
 
 namespace epsfs {
 
-// From 1. A volume gives one out again only after all the others.
+// Ids count from 1 and wrap around, so a deleted snapshot's id is reused as late as possible.
 enum class SnapshotId : uint32_t {};
 inline constexpr uint32_t kSnapshotIdLimit = (1U << 19U) - 1;
 inline constexpr size_t kMaxSnapshots = 65535;
 inline constexpr size_t kMaxSnapshotNameBytes = 255;
 
-// The directory in the root of a mount that shows them.
+// The directory, in the root of a mount, that shows the snapshots.
 inline constexpr std::string_view kSnapshotsName = ".snapshots";
 
 struct Snapshot {
@@ -24,7 +24,7 @@ struct Snapshot {
   void Encode(Encoder& out) const;
 
   std::string name;
-  Uuid uuid{};  // The same on every replica, as is the time.
+  Uuid uuid{};  // The UUID and the time are the same on every replica.
   Timestamp taken;
   SnapshotId id{};
 };

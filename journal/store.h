@@ -32,7 +32,7 @@
 namespace epsfs {
 
 struct FormatOptions {
-  // May be that of an earlier volume on the device, since Format zeroes the log and both margins.
+  // May be the UUID of an earlier volume on the device: Format zeroes the log and both margins.
   Uuid uuid{};
   std::string label;  // Up to 255 bytes.
   Codec codec = Codec::kLz4;
@@ -40,19 +40,17 @@ struct FormatOptions {
 };
 
 struct StoreOptions {
-  // Covers the root buffers, the log's buffers and the cache of nodes and segments. Tests go down
-  // to 64 KiB.
+  // For the root buffers, the log's buffers and the cache of nodes and segments. At least 64 KiB.
   uint64_t memory_bytes = 448 * kMiB;
   Duration commit_interval = std::chrono::seconds(1);
   // Never writes to the device. A log that needs replay is replayed in memory.
   bool read_only = false;
-  bool replay = true;    // If not, a read-only store shows its last checkpoint.
+  bool replay = true;    // If false, a read-only store shows its last checkpoint.
   bool discard = false;  // Trims soon after space is freed, and on closing.
   // Without the log, a commit is a checkpoint, and may end later than the commit interval. That
   // suits a bulk load, which is then written once.
   bool logged = true;
-  // After StoreIntegrity::Repair. What the log has lost is given up rather than refused, and joins
-  // losses().
+  // For use after StoreIntegrity::Repair. Damage to the log then adds to the losses.
   bool repairing = false;
   // For OpenLoneSnapshot: the snapshot to show in place of the live trees.
   std::string snapshot;
@@ -60,7 +58,7 @@ struct StoreOptions {
 
 struct SpaceReport {
   uint64_t total_bytes = 0;      // What an empty volume has available.
-  uint64_t available_bytes = 0;  // What batches that grow may still take.
+  uint64_t available_bytes = 0;  // What batches with Urgency::kGrow may still take.
 };
 
 // Counts since the store was opened.
@@ -86,7 +84,7 @@ struct StoreStats {
   uint64_t stalls = 0;  // Times that a writer waited for the background, or for room.
   Duration stalled_time{};
   std::array<uint64_t, kIndexCount> tree_height{};  // 1 for a single leaf.
-  // These two are of this moment.
+  // The last two describe this moment, and are not totals.
   uint64_t unbound_segments = 0;
   bool checkpointing = false;
 };
@@ -102,7 +100,7 @@ class Store {
   // Recovers the store. Throws, with nothing changed, if the device holds no volume, a newer
   // format, less than the whole volume or a damaged log. The device must outlive the store.
   Store(Device& device, const Environment& environment, const StoreOptions& options);
-  // Writes nothing: without Close, this is a crash.
+  // Writes nothing, so destroying a store without Close has the effect of a crash.
   ~Store();
 
   // Makes everything durable, gives back the space of what was deleted, and leaves no log to
@@ -121,29 +119,28 @@ class Store {
   void Atomically(const std::function<void()>& work);
   // Whether the calling thread is inside Atomically.
   bool IsStaging() const;
-  // Holds a writer back while background work is behind. Call it before each batch, outside any
-  // lock that readers need; Apply would otherwise do the waiting, and all at once.
+  // Makes a writer wait a little while background work is behind. Call this before each batch, and
+  // outside any lock that readers need. Otherwise Apply does all of the waiting, in one long stall.
   void Pace();
   // Makes every applied batch durable, with one device flush that concurrent callers share.
   // Throws EIO once any write has failed.
   void Sync();
 
-  // Throws ENOSPC unless that much is available once pending deletes have been drained. It holds
-  // nothing back for later.
+  // Throws ENOSPC unless `bytes` are available, after a drain if need be. Reserves nothing.
   void RequireRoom(uint64_t bytes);
-  // Keeps that many bytes, in all, from every batch that does not free space. It is not stored.
+  // Sets the total that only batches which free space may use. Call again after each opening.
   void SetAside(uint64_t bytes);
 
-  // The rest of what a store can do. None of these may outlive it.
+  // The store's other operations. None of these objects may outlive the store.
   const StoreReader& reader() const;
   StoreSnapshots& snapshots() const;
   Maintenance maintenance() const { return Maintenance(*engine_); }
   StoreIntegrity integrity() const { return StoreIntegrity(*engine_); }
 
-  // The most that a batch's keys and values may add up to, with 32 bytes for each change and not
-  // counting what it moves. Over 1.5 MiB with the usual geometry, and 96 KiB with any.
+  // The limit on the size of a batch: its keys and values, and 32 bytes for each change. Moved keys
+  // do not count. The limit is over 1.5 MiB with the usual geometry, and over 96 KiB with any.
   uint64_t max_batch_bytes() const;
-  // True if the store was opened so, has been closed, or has stopped after a failure.
+  // True if the store was opened read-only, has been closed, or has stopped after a failure.
   bool read_only() const;
   SpaceReport space() const;
   StoreStats stats() const;

@@ -69,7 +69,7 @@ class Cursor::Impl {
   const Index index_;
   const size_t consistent_keys_;
   const std::string end_;
-  KeyRange rest_;  // What is left of the slice.
+  KeyRange rest_;  // The part of the slice's range that is still to be scanned.
   LiveState::Slice slice_;
   size_t keys_ = 0;  // Since the slice was taken.
   std::optional<LeafScan> scan_;

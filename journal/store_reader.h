@@ -47,16 +47,16 @@ class StoreReader {
   StoreReader(const LiveState& state, Cache& cache, const Geometry& geometry);
   ~StoreReader();
 
-  // Replaces `value` with the key's. False if the key is absent. This reads less from the device
+  // Sets `value` to the key's value. False if the key is absent. This reads less from the device
   // than a scan of one key does.
   bool Get(Index index, std::string_view key, std::string& value) const;
-  // Does no I/O itself. If the range has room for no more than `consistent_keys` keys, the cursor
-  // sees the range as it is now, whatever follows. Otherwise it may see later batches too. The call
-  // costs time in proportion to `consistent_keys`, at most.
+  // Starts a scan, with no I/O yet. If the range has room for at most `consistent_keys` keys, the
+  // cursor shows the range as it is now, whatever batches follow. A longer scan may see later
+  // batches too. The call copies up to about `consistent_keys` messages from each root buffer.
   Cursor Scan(Index index, KeyRange range, size_t consistent_keys = 64) const;
-  // Visits in order each key at which the two readers differ, and some at which they do not. It may
-  // leave out the keys that `unwanted` accepts. It compares only the trees, so each reader must be
-  // of a snapshot of one store, or of that store straight after a checkpoint.
+  // Visits in order each key at which the two readers differ, and some at which they do not. May
+  // skip the spans that `unwanted` accepts. Only the trees are compared, so each reader must show a
+  // snapshot of the same store, or that store straight after a checkpoint.
   void ForEachDifference(const StoreReader& other, Index index,
                          const std::function<void(const std::string& key)>& visit,
                          const KeySpanTest& unwanted = {}) const;

@@ -1,31 +1,17 @@
-// The one way in for batches: it reads their moves, waits for room, and applies them one at a time.
+// Every batch enters the store here. The Writer reads the keys that the batch moves, waits until
+// the log and the volume have room, applies the batch to the live state, and tells Background.
 #pragma once
 
-#include "journal/background.h"
-#include "journal/space/admission.h"
-#include "journal/store_reader.h"
+#include "journal/memory/live_state.h"
 
 namespace epsfs {
 
-// Thread-safe. The calls are those of Store.
+struct Engine;
+
+// Thread-safe: batches are applied one at a time. store.h describes the calls of the same names.
 class Writer {
  public:
-  struct Parts {
-    FailStopDevice& device;
-    const Environment& environment;
-    Medium medium;
-    const Geometry& geometry;
-    const Limits& limits;
-    LiveState& state;
-    const StoreReader& reader;
-    Checkpointer& checkpointer;
-    Admission& admission;
-    Background& background;
-    // Held while a batch is applied, so that nothing changes the keys that its moves have read.
-    Mutex& mutex;
-  };
-
-  explicit Writer(const Parts& parts) : parts_(parts), closed_(!parts.device.writable()) {}
+  explicit Writer(Engine& engine);
 
   void Apply(const Batch& batch, Urgency urgency);
   void Atomically(const std::function<void()>& work);
@@ -34,7 +20,7 @@ class Writer {
   void RequireOpen() const;
   // Drains deletes, and makes the last checkpoint.
   void Close();
-  bool IsOpen() const { return !closed_ && parts_.device.writable(); }
+  bool IsOpen() const;
   bool closed() const { return closed_; }
 
  private:
@@ -45,7 +31,7 @@ class Writer {
   void AdmitWithLargeMove(const Batch& batch, Urgency urgency) const;
   [[noreturn]] void FailFull() const;
 
-  const Parts parts_;
+  Engine& engine_;
   std::atomic<bool> closed_;
 };
 

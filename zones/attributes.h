@@ -10,7 +10,7 @@
 
 namespace epsfs {
 
-// Kept through renames and remounts. Reused only if a crash or a rollback undid its file.
+// An inode keeps its number for life. A number is reused only if a crash or rollback undid its use.
 enum class InodeNumber : uint64_t {};
 
 inline constexpr InodeNumber kNoInode{0};
@@ -24,7 +24,7 @@ inline constexpr uint64_t kDefaultZoneBytes = 512 * kKiB;
 inline constexpr uint64_t kFileBlockBytes = 4 * kKiB;
 inline constexpr uint64_t kMaxFileBytes = INT64_MAX;
 inline constexpr size_t kMaxNameBytes = 255;
-inline constexpr size_t kMaxXattrListBytes = 64 * kKiB;  // An inode's names, each with its NUL.
+inline constexpr size_t kMaxXattrListBytes = 64 * kKiB;  // All names of one inode, with their NULs.
 
 struct Attributes {
   bool is_directory() const { return S_ISDIR(mode); }
@@ -42,8 +42,8 @@ struct Attributes {
   uint32_t gid = 0;
   uint64_t device = 0;  // Of a device node.
   uint64_t size_bytes = 0;
-  uint64_t blocks = 0;           // Of kFileBlockBytes, that are no holes.
-  uint64_t reserved_blocks = 0;  // That are holes, and have space set aside.
+  uint64_t blocks = 0;           // How many blocks of kFileBlockBytes hold data.
+  uint64_t reserved_blocks = 0;  // How many blocks are holes with space set aside.
   Timestamp accessed;
   Timestamp modified;
   Timestamp changed;

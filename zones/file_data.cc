@@ -28,7 +28,7 @@ void ExtendStreak(Transaction& transaction, Inode& file, const Prefix& prefix, u
                   uint64_t end) {
   Streak& streak = file.streak;
   const uint64_t moves = transaction.zones().moves();
-  // Moving any of its ancestors in the zone has changed the keys that were written.
+  // If an ancestor in the zone has moved, the streak's blocks have new keys, so start again.
   if (streak.end != begin || (!file.record.zone_root && streak.moves != moves)) {
     streak = {.begin = begin, .moves = moves};
   }
@@ -44,13 +44,13 @@ bool IsHole(const StoreReader& reader, const Inode& file, uint64_t block) {
   return HoleCursor(reader, file, block).Next().begin <= block;
 }
 
-// The blocks of which the file has no bytes outside the range.
+// The blocks that erasing the range leaves empty. These may include the file's partial last block.
 BlockRange BlocksEmptied(const Inode& file, uint64_t begin, uint64_t end) {
   const uint64_t size = file.attributes().size_bytes;
   return BlocksWithin(begin, end < size ? end : std::max(end, RoundUp(size, kFileBlockBytes)));
 }
 
-// The bytes must lie in one block.
+// The bytes from `begin` up to `end` must lie in one block.
 void ZeroPartOfBlock(Transaction& transaction, const Inode& file, uint64_t begin, uint64_t end) {
   end = std::min(end, file.attributes().size_bytes);
   const uint64_t block = begin / kFileBlockBytes;
@@ -71,7 +71,7 @@ void DeleteBlocks(Transaction& transaction, const Prefix& prefix, BlockRange blo
   }
 }
 
-// Leaves it to the caller to charge the ancestors.
+// Zeroes the range, and deletes its whole blocks. The caller must call ChargeGrowth.
 void Erase(Transaction& transaction, Inode& file, uint64_t begin, uint64_t end) {
   const uint64_t size = file.attributes().size_bytes;
   if (begin >= std::min(end, size)) return;
@@ -182,7 +182,7 @@ void EraseAllKeys(Transaction& transaction, const Inode& inode) {
   const Record& record = inode.record;
   Batch& batch = transaction.batch();
   const Prefix prefix = PrefixOf(inode);
-  // Nothing is left below a directory, but Pac-Man can eat the messages that emptied it.
+  // A removed directory has no keys left, but a rangecast lets Pac-Man devour the buffered deletes.
   const bool sweep = record.reach != 0 && transaction.zones().options().rangecast;
   if (sweep || record.has_own_metadata()) {
     batch.Rangecast(Index::kMetadata, prefix.Everything());

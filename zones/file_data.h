@@ -1,5 +1,6 @@
-// The bytes of regular files. A block's value may be shorter than the block, and the rest reads as
-// zeros; whatever it holds past the end of the file is zeros too. No change reads a block.
+// Reads and changes the bytes of regular files. Each block of 4 KiB is one key in the data index. A
+// value may be shorter than a block, and the rest reads as zeros. Any bytes that a value has past
+// the end of the file are zeros. No change reads a block: part of a block is written by a patch.
 #pragma once
 
 #include <optional>
@@ -14,35 +15,35 @@ namespace epsfs {
 // Consecutive writes that cover this many whole blocks are bound late (the paper's section 3).
 inline constexpr uint64_t kLateBindingBlocks = kMiB / kFileBlockBytes;
 
-// How many blocks one transaction can touch, at any depth.
+// How many blocks one transaction can write, however long the file's prefix is.
 uint64_t MaxBlocksPerBatch(const Store& store);
 
-// Grows the file if it has to. `bytes` must not be empty. Returns the urgency that suits it: a
-// write that stays within what was allocated takes no new space.
+// Writes `bytes`, which must not be empty, and grows the file if need be. Returns the urgency to
+// commit with, which is higher for a write that stays within what fallocate has set aside.
 Urgency WriteBytes(Transaction& transaction, Inode& file, uint64_t offset, std::string_view bytes);
-// Makes the bytes from `begin` up to `end` zeros, and the whole blocks among them a hole.
+// Zeroes the bytes from `begin` up to `end`, and makes the whole blocks among them a hole.
 void PunchHole(Transaction& transaction, Inode& file, uint64_t begin, uint64_t end);
-// The same, and reserves each of their blocks that is then a hole.
+// Like PunchHole, but then reserves each block of the range that is a hole.
 void ZeroRange(Transaction& transaction, Inode& file, uint64_t begin, uint64_t end);
-// Reserves the holes among those bytes, as many as a batch takes. Returns how far it came.
+// Reserves as many of the range's holes as fit in one batch, and returns the offset reached.
 uint64_t ReserveHoles(Transaction& transaction, Inode& file, uint64_t begin, uint64_t end);
-// Unless the file grows, it loses the blocks that are reserved past its end, as on ext4.
+// Sets the size. Unless the file grows, blocks reserved past its end are released, as on ext4.
 void ResizeFile(Transaction& transaction, Inode& file, uint64_t size_bytes);
 // Deletes every key under the prefix of an inode that is about to be destroyed.
 void EraseAllKeys(Transaction& transaction, const Inode& inode);
 
-// The first such offset from `offset` on, which must be in the file. Its end counts as a hole.
+// SEEK_DATA and SEEK_HOLE. `offset` must be in the file, and the file's end counts as a hole.
 std::optional<uint64_t> FindData(const StoreReader& reader, const Inode& file, uint64_t offset);
 uint64_t FindHole(const StoreReader& reader, const Inode& file, uint64_t offset);
 // The space that it would take to reserve the holes from `begin` up to `end`.
 uint64_t BytesToReserve(const StoreReader& reader, const Inode& file, uint64_t begin, uint64_t end);
 
-// A read of the file as it was on construction, which does no I/O. Finishing it needs no inode, and
-// so no lock.
+// A read in two steps, so that its I/O needs no lock. The constructor runs under the volume's lock,
+// does no I/O, and fixes which state of the file is read. Finish then fetches the blocks.
 class PendingRead {
  public:
   enum class Method : uint8_t {
-    kCheapest,  // A single block is a point query, which sees no snapshot and so may fail.
+    kCheapest,  // Reads a single block by a point query, which a concurrent change can spoil.
     kScan,
   };
 
@@ -51,7 +52,7 @@ class PendingRead {
               Method method);
 
   size_t size() const { return out_.size(); }
-  // False if a transaction got in between, and the read has to be made again with a snapshot.
+  // Fills `out`. False if a transaction spoiled the read, which must then be repeated with kScan.
   bool Finish();
 
  private:

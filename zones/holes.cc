@@ -19,7 +19,7 @@ void WriteHole(Transaction& transaction, Inode& file, BlockRange hole) {
   }
 }
 
-// A record that breaks this could not be read back.
+// A record with more blocks than `data_end` could not be decoded again, so it is never written.
 void RequireSoundCount(const Inode& file) {
   if (file.attributes().blocks > file.record.data_end) {
     FailDamaged("the holes of inode {} contradict its block count", Raw(file.number()));
@@ -48,7 +48,7 @@ class ObsoleteKeys {
   uint64_t last_end_ = 0;
 };
 
-// Visits the ranges that reach into `blocks`, in order.
+// Visits, in order, the reserved ranges that overlap `blocks`. Two reserved ranges may touch.
 template <typename Visit>
 void ForEachReserved(const StoreReader& reader, const Inode& file, BlockRange blocks,
                      const Visit& visit) {

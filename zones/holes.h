@@ -1,5 +1,7 @@
-// Which blocks of a file are holes. Each hole before the last data has a key in the metadata index,
-// so that counting blocks and seeking never read the data index. A file without any reads nothing.
+// Which blocks of a file are holes, and which holes are *reserved*: fallocate(2) has set space
+// aside for them. Each hole before the last data, and each reserved range, has a key in the
+// metadata index. So counting blocks and seeking never read the data index, and a file with no
+// holes reads nothing. The census counts all reserved blocks, for Store::SetAside.
 #pragma once
 
 #include <algorithm>
@@ -39,21 +41,21 @@ class HoleCursor {
   std::optional<Cursor> cursor_;
 };
 
-// Each updates the holes and the file's block count, and returns how many of the blocks held data.
+// Both update the holes and the file's block count, and return how many of `blocks` held data.
 uint64_t MarkAsData(Transaction& transaction, Inode& file, BlockRange blocks);
 uint64_t MarkAsHole(Transaction& transaction, Inode& file, BlockRange blocks);
 
 // What is set aside for a block: its bytes, and its share of keys and nodes.
 inline constexpr uint64_t kReservedBlockBytes = kFileBlockBytes + 64;
 
-// How many of the blocks are reserved.
+// How many of `blocks` are reserved.
 uint64_t CountReserved(const StoreReader& reader, const Inode& file, BlockRange blocks);
-// Makes `reserved`, which must be holes among `blocks`, the only ones of them that are. A
-// transaction can do this once for a file.
+// Releases all reserved blocks within `blocks`, and then reserves the ranges in `reserved`, which
+// must be holes within `blocks`. A transaction may call this only once for each file.
 void SetReserved(Transaction& transaction, Inode& file, BlockRange blocks,
                  std::span<const BlockRange> reserved = {});
 
-// For a check. The count of all reserved blocks, or none if two ranges overlap or one is no hole.
+// For a check: counts the file's reserved blocks. None if two ranges overlap, or one holds data.
 std::optional<uint64_t> CountSoundReserved(const StoreReader& reader, const Inode& file);
 
 }  // namespace epsfs

@@ -1,4 +1,4 @@
-// An inode in memory, and where in the key space that puts it.
+// An inode in memory, and how its place in the directory tree gives the prefix of its keys.
 #pragma once
 
 #include <string>
@@ -13,46 +13,46 @@ namespace epsfs {
 inline constexpr size_t kMaxPrefixBytes = 1024;
 inline constexpr size_t kMaxDepth = kMaxPrefixBytes - Prefix::kZoneBytes;
 
-// Consecutive bytes of a file that recent batches wrote, and that are not yet bound late.
+// The bytes that a file's latest consecutive writes covered. At 1 MiB they are bound late.
 struct Streak {
   uint64_t begin = 0;
   uint64_t end = 0;
-  uint64_t moves = 0;  // How many the volume had made at the time.
+  uint64_t moves = 0;  // Zones::moves() when the streak began.
 };
 
 // Belongs to an InodeTable, and is changed only through a Transaction.
 struct Inode {
   const Attributes& attributes() const { return record.attributes; }
   InodeNumber number() const { return record.attributes.number; }
-  // The root, and whatever has ever had two names: it has a zone of its own and no parent, and its
-  // record is in the inode index.
+  // True for the root directory, and for any file that has ever had two names. A standalone inode
+  // has its own zone and no parent, and its record is in the inode index.
   bool standalone() const { return parent == nullptr; }
-  // It has lost its last name, and keeps its place so that its contents need not move.
+  // An orphan has no name left. It keeps `parent` and `name`, so that its keys need not move.
   bool orphan() const { return record.attributes.links == 0; }
-  // An orphan that never had a name, and may get one.
+  // An orphan that never had a name, as O_TMPFILE makes. Only such an orphan can be linked.
   bool temporary() const { return orphan() && !standalone() && name.empty(); }
 
   Record record;
   Inode* parent = nullptr;
   std::string name;
   std::string target;                // Of a symlink.
-  uint64_t saved_subtree_bytes = 0;  // What the store has of record.subtree_bytes.
+  uint64_t saved_subtree_bytes = 0;  // The value of record.subtree_bytes in the store.
   Streak streak;
-  uint32_t children = 0;   // The inodes in memory whose parent this is. Orphans always are.
-  uint32_t undo_slot = 0;  // From 1, while the open transaction can restore it.
-  bool unmovable = false;  // A move met damage, so that optional ones are not tried again.
+  uint32_t children = 0;   // How many inodes in memory, orphans included, have this parent.
+  uint32_t undo_slot = 0;  // Position from 1 in the open transaction's undo list, or 0.
+  bool unmovable = false;  // A split or merge met damage, and is not tried again.
 };
 
-// Throws EIO if the inode lies deeper than any may.
+// The prefix of the inode's keys. Throws EIO if the inode lies deeper than kMaxDepth.
 Prefix PrefixOf(const Inode& inode);
 
-// Replaces `value` with what holds the inode's record, and returns the key that it goes under.
+// Sets `value` to the entry or home that holds the inode's record, and returns the key for it.
 std::string EncodeInode(const Inode& inode, std::string& value);
 
-// How much deeper a child of this name lies than its directory: the bytes that it adds to a prefix,
-// but with a minimum, which bounds the ancestors that one change has to update.
+// The depth that a child of this name adds: the most bytes that it adds to a prefix, but at least
+// 32. The minimum bounds how many ancestors one change has to update.
 size_t StepOf(std::string_view name);
-// The steps from the root of its zone.
+// The sum of StepOf over the names from the root of the inode's zone down to the inode.
 size_t DepthOf(const Inode& inode);
 // Whether `inode` and its descendants could be in the zone of `directory`, under `name`.
 bool FitsBelow(const Inode& inode, const Inode& directory, std::string_view name);

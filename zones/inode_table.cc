@@ -11,7 +11,8 @@
 namespace epsfs {
 namespace {
 
-// List links, a hash slot and the allocator's header.
+// Estimates of what an inode and a pin take in their containers. They are fixed, and not measured,
+// so that evictions, and thus images, are reproducible.
 constexpr uint64_t kInodeOverheadBytes = 80;
 constexpr uint64_t kPinSlotBytes = 48;
 

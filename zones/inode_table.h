@@ -1,5 +1,6 @@
-// The inodes that are in memory, each with all of its ancestors. Any that has a name can be
-// evicted, pinned or not, and comes back through the inode index.
+// The cache of inodes. An inode is in memory only together with all its ancestors, since their
+// names make up its prefix. Any inode but an orphan can be evicted, even while it is pinned. It is
+// loaded again through the *inode index*: the keys that lead from inode numbers to entries.
 #pragma once
 
 #include <boost/intrusive/list.hpp>
@@ -12,11 +13,11 @@
 
 namespace epsfs {
 
-// An inode stays at its address until Trim or Drop. Whatever loads one throws EIO on damage. Not
-// thread-safe.
+// An inode stays at its address until Trim, Drop or Reset. A call that loads an inode throws EIO on
+// damage. Not thread-safe.
 class InodeTable {
  public:
-  // Whether to load an orphan, which is out of reach to all but recovery and the check.
+  // Whether Find loads an orphan from the store. Only recovery, checks and repairs need that.
   enum class Orphans : uint8_t { kSkip, kLoad };
 
   InodeTable(const StoreReader& reader, uint64_t budget_bytes)
@@ -36,17 +37,17 @@ class InodeTable {
   void SetPlace(Inode& inode, Inode* parent, std::string name) noexcept;
   // The inode must have no children.
   void Drop(Inode& inode) noexcept;
-  // Drops them all, and the pins of the numbers from `next_inode` on.
+  // Drops every inode, and the pins of the numbers from `next_inode` on.
   void Reset(InodeNumber next_inode);
 
   void Pin(InodeNumber number) { ++pins_[number]; }
-  // Whether that took the last pin.
+  // Takes `pins` pins away, and returns true if those were the last.
   bool Unpin(InodeNumber number, uint64_t pins);
   void UnpinAll() { pins_.clear(); }
   bool pinned(InodeNumber number) const { return pins_.contains(number); }
 
   void SetBudget(uint64_t bytes);
-  // Evicts the least recently used inodes, and shows each to `leaving` first.
+  // While over budget, evicts the least recently used inodes, and shows each to `leaving` first.
   void Trim(const std::function<void(Inode&)>& leaving = {});
 
   const auto& all() const { return by_age_; }
@@ -67,7 +68,7 @@ class InodeTable {
   uint64_t used_bytes_ = 0;
   uint64_t added_since_trim_ = 0;
   uint64_t evictions_ = 0;
-  std::string value_;  // Kept for its memory.
+  std::string value_;  // A buffer that is reused, to save allocations.
 };
 
 }  // namespace epsfs

@@ -1,24 +1,15 @@
-// The key schema. Keys compare as memcmp does, which puts a zone in depth-first order with each
-// directory's entries together. docs/zones.md gives the reasons.
+// Builds and parses the keys under which files are stored. All keys of an inode's contents start
+// with its *prefix*, which spells out its path from the root of its zone:
 //
-//   n        a length byte, and then a number in that many big-endian bytes
-//   P(x)     "z" n(x)                          if x is the root of a zone
-//            P(parent) 02 name 00 n(x)         otherwise
+//   Prefix prefix(ZoneRootedAt(kRootInode));
+//   prefix.Entry("notes");           // The entry for /notes, which holds the file's record.
+//   prefix.Descend("notes", number);
+//   prefix.Block(0);                 // The first 4 KiB of /notes.
 //
-//   metadata index                             data index
-//   "c"                       the census       P(file) 00 be64(block)   up to 4 KiB
-//   "d" n(x) name             damage to x, or to its child of that name, until a repair has told it
-//   "i" n(x)                  x's home
-//   "l" n(x) n(parent) name   a backlink
-//   "o" n(x)                  an orphan's home
-//   "s"                       the settings
-//   P(file) 00 "h" be64(end)  a hole
-//   P(file) 00 "r" be64(end)  reserved blocks
-//   P(x) 00 "x" name          an extended attribute
-//   P(directory) 01 name      an entry
+// Keys compare as memcmp does, so a zone is in depth-first order, with each directory's entries
+// together. docs/format.md has the table of keys, and docs/zones.md gives the reasons.
 #pragma once
 
-#include <optional>
 #include <string>
 #include <string_view>
 #include <vector>
@@ -38,6 +29,7 @@ inline constexpr std::string_view kSettingsKey = "s";
 
 std::string HomeKey(InodeNumber inode);
 std::string OrphanKey(InodeNumber inode);
+// A backlink leads from a standalone file to one of its names.
 std::string BacklinkKey(InodeNumber inode, InodeNumber directory, std::string_view name);
 std::string DamageKey(InodeNumber inode, std::string_view child);
 KeyRange AllBacklinks();
@@ -52,14 +44,14 @@ struct ParsedKey;
 // What every key of an inode's contents, and of its descendants in the same zone, starts with.
 class Prefix {
  public:
-  // The most that a zone's own prefix takes, and that Descend adds beside the name.
+  // The most bytes that a zone's own prefix takes, and that Descend adds besides the name.
   static constexpr size_t kZoneBytes = 8;
   static constexpr size_t kStepBytes = 9;
 
   explicit Prefix(ZoneId zone);
-  // The one that a key in a zone starts with.
+  // The prefix of a key that lies in a zone.
   static Prefix Of(const ParsedKey& key);
-  // Becomes the prefix of a child.
+  // Extends a directory's prefix to that of its child.
   void Descend(std::string_view name, InodeNumber child);
 
   std::string Entry(std::string_view name) const;
@@ -106,11 +98,11 @@ enum class KeyKind : uint8_t {
   kBlock,
 };
 
-// Refers to the key that it was parsed from.
+// The parts of a key. The string views point into that key.
 struct ParsedKey {
   KeyKind kind = KeyKind::kCensus;
-  InodeNumber owner = kNoInode;      // Whom the key is about, or the directory of an entry.
-  std::string_view prefix;           // The owner's, if the key is in a zone.
+  InodeNumber owner = kNoInode;  // The inode that the key is about. For an entry, the directory.
+  std::string_view prefix;       // The owner's prefix, if the key is in a zone.
   InodeNumber directory = kNoInode;  // Of a backlink.
   std::string_view name;             // Of a backlink, an extended attribute or an entry.
   uint64_t block = 0;
@@ -125,7 +117,7 @@ struct Step {
   InodeNumber inode = kNoInode;
 };
 
-// For the prefix of a parsed key.
+// The inodes from the zone's root down to the owner of `prefix`, which must come from ParseKey.
 std::vector<Step> StepsOf(std::string_view prefix);
 
 }  // namespace epsfs

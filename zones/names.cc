@@ -26,13 +26,13 @@ void CountEntry(Transaction& transaction, const Inode& inode, Name name, int cha
   if (change < 0) transaction.batch().ExpectGarbage(bytes);
 }
 
-// Gives the inode its place, in a zone of its own if it has one or would lie too deep.
+// Puts the inode under `name`. It keeps its own zone, or gets one if it would lie too deep.
 void Settle(Transaction& transaction, Inode& inode, Name name) {
   transaction.Relocate(inode, &name.directory, name.text,
                        inode.record.zone_root || !FitsBelow(inode, name.directory, name.text));
 }
 
-// The entry itself is written with the inode's record.
+// For an inode that is not standalone. Transaction::Commit writes the entry, with the record.
 void WriteSoleName(Transaction& transaction, Inode& inode, Name name) {
   Settle(transaction, inode, name);
   std::string home;
@@ -121,6 +121,12 @@ EntryCursor::EntryCursor(const StoreReader& reader, const Prefix& prefix, std::s
     : name_offset_(prefix.Entry("").size()),
       cursor_(reader.Scan(Index::kMetadata,
                           {.begin = prefix.Entry(from), .end = prefix.Entries().end})) {}
+
+uint32_t CountBacklinks(const StoreReader& reader, InodeNumber file) {
+  uint32_t count = 0;
+  for (Cursor cursor = reader.Scan(Index::kMetadata, BacklinksOf(file)); cursor.Next();) ++count;
+  return count;
+}
 
 size_t EntryBytes(std::string_view name, std::string_view target) {
   return kEntryOverheadBytes + name.size() + target.size();

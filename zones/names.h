@@ -1,5 +1,6 @@
-// Directory entries. These keep link counts, entry counts and the inode index in step, and leave it
-// to the caller to see that a name is valid and free, and that a directory stays out of itself.
+// Adds, removes and lists directory entries. The changes keep link counts, entry counts and the
+// inode index in step. The caller must check that a new name is valid and free, and that no
+// directory moves into itself.
 #pragma once
 
 #include <string>
@@ -14,10 +15,10 @@ struct Name {
   std::string_view text;
 };
 
-// A new inode with one name or, if the text is empty, a temporary one.
+// Makes an inode with one name or, if `name.text` is empty, a temporary inode with none.
 Inode& CreateInode(Transaction& transaction, Name name, Attributes attributes,
                    std::string_view target);
-// A temporary inode's first name, or another for one that is no directory.
+// Gives a temporary inode its first name, or another name to an inode that is not a directory.
 void AddName(Transaction& transaction, Inode& inode, Name name);
 // An inode that loses its last name becomes an orphan.
 void RemoveName(Transaction& transaction, Inode& inode, Name name);
@@ -43,11 +44,12 @@ class EntryCursor {
   Cursor cursor_;
 };
 
+uint32_t CountBacklinks(const StoreReader& reader, InodeNumber file);
 // What an entry adds to its directory's subtree counter.
 size_t EntryBytes(std::string_view name, std::string_view target);
 
-// One of the inode's paths, for a message, and then `child` if one is given. It takes only the
-// inode index. Where no name is known, the path starts with "<inode N>".
+// A path of the inode, for a message, followed by `child` if that is given. Reads only the inode
+// index. If damage hides an ancestor's name, the path starts with "<inode N>".
 std::string PathOf(const StoreReader& reader, InodeNumber number, std::string_view child = "");
 
 }  // namespace epsfs

@@ -10,7 +10,7 @@ namespace {
 // A subtree counter is saved once it is off by this share of the zone size.
 constexpr uint64_t kDriftDivisor = 16;
 
-// Exact, unlike the usage: a move that is skipped wrongly loses data.
+// This must not rely on usage_bytes(), which is inexact: wrongly skipping a move would lose data.
 bool MayHaveKeys(const Inode& inode, Index index) {
   const Record& record = inode.record;
   if (record.entries != 0 || inode.children != 0) return true;

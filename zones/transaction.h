@@ -1,6 +1,11 @@
-// Gathers changes into one batch while making them in memory, and takes them back unless the batch
-// is applied, whatever is thrown. It can hold any number of changes, but the store shows none until
-// the commit: holes, extended attributes and entries are read as they were before.
+// A Transaction turns one file operation into one batch. It changes the inodes in memory at once,
+// and its destructor undoes those changes unless Commit has succeeded.
+//
+//   Transaction transaction(zones);
+//   transaction.Edit(file).attributes.uid = 1000;
+//   transaction.Commit(Urgency::kRearrange);  // Applied, though not yet durable.
+//
+// The store sees nothing before Commit, so holes, extended attributes and entries read as before.
 #pragma once
 
 #include <boost/container/small_vector.hpp>
@@ -11,7 +16,7 @@
 
 namespace epsfs {
 
-// A volume has one at a time.
+// A volume has at most one open transaction. Not thread-safe.
 class Transaction {
  public:
   explicit Transaction(Zones& zones);
@@ -19,25 +24,25 @@ class Transaction {
   Transaction& operator=(const Transaction&) = delete;
   ~Transaction();
 
-  // The inode's record, to change. The commit writes it to wherever it then belongs.
+  // Returns the inode's record for changing. Commit writes the record wherever it then belongs.
   Record& Edit(Inode& inode);
-  // A new inode with the next number. It must be given a place.
+  // Makes an inode with the next number. The caller must give it a place, by Relocate.
   Inode& Create(const Attributes& attributes, std::string_view target);
   // Pins one inode, and takes the pin back unless the transaction commits.
   void Pin(const Inode& inode);
-  // Ends an orphan whose contents have been erased.
+  // Deletes an orphan, after EraseAllKeys.
   void Destroy(Inode& inode);
 
-  // Changes the inode's prefix, and moves its contents there. The batch makes its moves first, so
-  // nothing under the old prefix may have been changed yet.
+  // Gives the inode a new place, and moves its keys to the new prefix. A batch applies its moves
+  // first, so this transaction must not have changed any key under the old prefix yet.
   void Relocate(Inode& inode, Inode* parent, std::string_view name, bool zone_root);
 
   // Adds to the subtree counters of `directory` and of its ancestors in the zone.
   void Charge(Inode& directory, int64_t bytes);
-  // Charges the inode's ancestors with what it has gained since its usage was `before_bytes`.
+  // Charges the inode's ancestors with the change of its usage_bytes() from `before_bytes`.
   void ChargeGrowth(const Inode& inode, uint64_t before_bytes);
 
-  // Throws what Store::Apply does.
+  // Applies the batch. Throws what Store::Apply does.
   void Commit(Urgency urgency);
 
   Zones& zones() const { return zones_; }
@@ -58,7 +63,7 @@ class Transaction {
   };
 
   Undo& Remember(Inode& inode);
-  // Takes the inode from its place, and its usage from its ancestors.
+  // Remembers the inode's place for an undo, and subtracts its usage from its ancestors.
   void Leave(Inode& inode);
   void ExtendReach(const Inode& inode);
   bool HasDrifted(const Inode& inode) const;

@@ -1,4 +1,4 @@
-// Extended attributes, as plain names and values. An inode without any costs no read.
+// Extended attributes, as plain names and values. An inode that has none costs no read.
 #pragma once
 
 #include <optional>

@@ -14,7 +14,7 @@ namespace {
 
 // A zone merges below this share of the zone size.
 constexpr uint64_t kMergeDivisor = 8;
-// A zone that finds no room here is a candidate again when it next changes.
+// A zone that does not fit in the list becomes a candidate again when it next changes.
 constexpr size_t kMaxMergeCandidates = 4096;
 
 std::string ReadRequired(const StoreReader& reader, std::string_view key, const char* what) {
@@ -41,10 +41,9 @@ uint64_t CountZones(const StoreReader& reader) {
 
 void Zones::Format(Store& store, uint64_t zone_bytes, const Attributes& root) {
   std::string home;
-  EncodePlace(kNoInode, "", home);
-  EncodeRecord({.attributes = root, .zone_root = true}, "", home);
+  const std::string key = EncodeInode({.record = {.attributes = root, .zone_root = true}}, home);
   Batch batch;
-  batch.Insert(Index::kMetadata, HomeKey(kRootInode), home);
+  batch.Insert(Index::kMetadata, key, home);
   batch.Insert(Index::kMetadata, kSettingsKey, EncodeNumber(zone_bytes));
   batch.Insert(Index::kMetadata, kCensusKey,
                EncodeCensus({.next_inode = Raw(kRootInode) + 1, .inodes = 1}));
@@ -62,7 +61,12 @@ Zones::Zones(Store& store, const StoreReader& reader, Environment environment,
       census_(DecodeCensus(ReadRequired(reader, kCensusKey, "inode census"))),
       inodes_(reader, options.memory_bytes) {
   SetAsideFor(census_);
-  if (writable()) RecoverOrphans();
+  if (!writable()) return;
+  LoadOrphans();
+  RequireOrphans();
+  const uint64_t before = census_.inodes;
+  Tidy();
+  stats_.recovered_orphans = before - census_.inodes;
 }
 
 void Zones::SetAsideFor(const Census& census) {
@@ -72,7 +76,7 @@ void Zones::SetAsideFor(const Census& census) {
 
 template <typename Work>
 int Zones::Attempt(const char* what, InodeNumber number, const Work& work) noexcept {
-  const Cancellation::Scope upkeep(nullptr);  // It is no part of the operation that prompted it.
+  const Cancellation::Scope upkeep(nullptr);  // Cancelling an operation must not cancel its upkeep.
   try {
     work();
     return 0;
@@ -87,7 +91,7 @@ int Zones::Attempt(const char* what, InodeNumber number, const Work& work) noexc
   }
 }
 
-// All are loaded before any is reclaimed, so that a directory knows of those below it.
+// All orphans are loaded before any is reclaimed, so that each directory knows its orphans.
 void Zones::LoadOrphans() noexcept {
   orphans_missing_ = false;
   const int failure = Attempt("list the orphans below", kRootInode, [&] {
@@ -109,14 +113,6 @@ void Zones::RequireOrphans() {
 void Zones::SetMemoryBytes(uint64_t bytes) {
   options_.memory_bytes = bytes;
   inodes_.SetBudget(bytes);
-}
-
-void Zones::RecoverOrphans() {
-  LoadOrphans();
-  RequireOrphans();
-  const uint64_t before = census_.inodes;
-  Tidy();
-  stats_.recovered_orphans = before - census_.inodes;
 }
 
 void Zones::Atomically(const std::function<void()>& work) {
@@ -235,7 +231,7 @@ void Zones::MergeOne() {
 }
 
 void Zones::SetZoneRoot(Inode& inode, bool zone_root) {
-  // A full store works hard before it refuses, so it is not asked for a copy that cannot fit.
+  // A full store drains before it refuses a batch, so do not ask for a copy that cannot fit.
   if (inode.unmovable || !writable() ||
       store_.space().available_bytes < inode.record.usage_bytes()) {
     return;

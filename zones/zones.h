@@ -1,8 +1,8 @@
-// The inodes of a volume, laid out in zones over a store (the paper's section 4).
+// The inodes of a volume, laid out in zones over a store (see docs/zones.md).
 //
-// Operations change them through a Transaction, with names.h, contents.h and xattrs.h. This class
-// does what follows from that and nobody can observe: it splits and merges zones, reclaims orphans
-// and evicts inodes, each in a batch of its own that is free to fail.
+// An operation changes inodes through a Transaction, with names.h, file_data.h and xattrs.h. This
+// class does the upkeep afterwards: it splits and merges zones, reclaims orphans and evicts inodes.
+// No user can observe that upkeep, so each step is a batch of its own, and is allowed to fail.
 #pragma once
 
 #include <atomic>
@@ -28,7 +28,7 @@ struct ZoneStats {
   uint64_t recovered_orphans = 0;
 };
 
-// How many zones hold any key. It seeks once for each, and takes no lock.
+// Counts the zones that hold any key, with one seek for each. Takes no lock.
 uint64_t CountZones(const StoreReader& reader);
 
 // Not thread-safe.
@@ -37,28 +37,27 @@ class Zones {
   // Gives an empty store its root directory.
   static void Format(Store& store, uint64_t zone_bytes, const Attributes& root);
 
-  // `reader` is the store's own, or that of one of its snapshots, which makes these zones
-  // read-only. If they are writable, this reclaims the orphans that a crash left.
+  // `reader` is the store's own, or that of a snapshot, in which case the zones are read-only.
+  // Opening writable zones reclaims the orphans that a crash left.
   Zones(Store& store, const StoreReader& reader, Environment environment,
         const ZoneOptions& options);
 
-  // Drops every pin, reclaims every orphan and saves the subtree counters. Writes nothing more.
+  // Drops every pin, reclaims every orphan and saves the subtree counters. Only reads may follow.
   void Close() noexcept;
 
-  // Makes one batch of the transactions of `work`, which see each other's changes. If that fails,
-  // every Inode is gone afterwards.
+  // Applies the transactions of `work`, which see each other's changes, as one batch. After a
+  // failure, every reference to an Inode is invalid.
   void Atomically(const std::function<void()>& work);
-  // To be called after each operation. Any Inode may be gone afterwards.
+  // Does the upkeep. Call this after each operation. It invalidates every reference to an Inode.
   void Tidy() noexcept;
   // An orphan that loses its last pin is reclaimed by the next Tidy.
   void Unpin(InodeNumber number, uint64_t pins) noexcept;
 
-  // Gives the file its own zone now if writing these bytes would call for one, so that they are not
-  // written only to be moved.
+  // Gives the file its own zone now if the write would take it over the zone size, so that the new
+  // bytes are not written only to be moved.
   void SplitBeforeWrite(Inode& file, uint64_t offset, uint64_t size_bytes);
 
-  // Has the next Tidy look at every orphan again, such as those that a full store could not
-  // reclaim.
+  // Loads every orphan, so that the next Tidy retries any that a full store could not reclaim.
   void LoadOrphans() noexcept;
   // Every orphan must be in memory before an inode is used. Throws ENOMEM if they cannot be loaded.
   void RequireOrphans();
@@ -75,20 +74,19 @@ class Zones {
   const ZoneOptions& options() const { return options_; }
   uint64_t zone_bytes() const { return zone_bytes_; }
   const Census& census() const { return census_; }
+  // How many inodes have had their keys moved since the volume was opened.
   uint64_t moves() const { return moves_; }
-  // Rises before each batch is applied. This and reader() may be called from any thread.
+  // Rises before each batch is applied. Unlike the rest, this and reader() are thread-safe.
   uint64_t commits() const { return commits_; }
   const ZoneStats& stats() const { return stats_; }
 
  private:
   friend class Transaction;
 
-  // Runs work that is free to fail, and logs why it did unless the volume is only full. Returns the
-  // errno, or 0.
+  // Runs upkeep that may fail. Logs any failure but ENOSPC, and returns its errno, or 0.
   template <typename Work>
   int Attempt(const char* what, InodeNumber number, const Work& work) noexcept;
 
-  void RecoverOrphans();
   void TidyOne(InodeNumber number);
   void SetAsideFor(const Census& census);
   void Reclaim(Inode& orphan);
@@ -105,16 +103,16 @@ class Zones {
   ZoneOptions options_;
   const uint64_t zone_bytes_;
   Census census_;
-  uint64_t set_aside_blocks_ = 0;  // As the store was last told.
+  uint64_t set_aside_blocks_ = 0;  // The count that Store::SetAside was last called for.
   InodeTable inodes_;
-  std::vector<InodeNumber> untidy_;  // Changed or unpinned since the last Tidy.
+  std::vector<InodeNumber> untidy_;  // Inodes changed or unpinned since the last Tidy.
   std::set<InodeNumber> merge_candidates_;
   uint64_t moves_ = 0;
   std::atomic<uint64_t> commits_ = 0;
   bool closed_ = false;
-  bool orphans_missing_ = false;  // Memory ran out while they were being loaded.
+  bool orphans_missing_ = false;  // Memory ran out while the orphans were being loaded.
   ZoneStats stats_;
-  // The open transaction's, kept here for their memory.
+  // The open transaction's buffers, which are kept here to save allocations.
   Batch batch_;
   std::string value_;
 };

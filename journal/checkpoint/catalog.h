@@ -1,10 +1,5 @@
-// The catalog lists a volume's snapshots. Each is the crowns of one checkpoint. A segment is in
-// every tree from its birth until it is dropped, so nothing counts references: whatever was born by
-// the newest snapshot's checkpoint is kept when the live trees drop it.
-//
-//   varint last id, varint count, each: string name, 16 bytes of UUID, signed varint seconds,
-//       varint each: nanoseconds, id, checkpoint; pointers to the two crowns
-//   varint count of lost segments, each: varint address, fixed64 checksum
+// The catalog lists a volume's snapshots. A snapshot is the two crowns of one checkpoint, with a
+// name. See snapshot_space.h for the space that it keeps, and docs/format.md for the bytes.
 #pragma once
 
 #include <set>
@@ -25,15 +20,15 @@ struct Catalog {
   static Catalog Decode(std::string_view raw);
   std::string Encode() const;
 
-  // Its position. Throws ENOENT.
+  // The position of the snapshot in `entries`. Throws ENOENT.
   size_t Find(std::string_view name) const;
   bool Has(std::string_view name) const;
-  // Gives it an id.
+  // Appends the entry, and gives it an id that no other entry has.
   void Add(Entry entry);
   CheckpointNumber newest_checkpoint() const {
     return entries.empty() ? CheckpointNumber{} : entries.back().checkpoint;
   }
-  // A newest entry with no name is where the volume goes back to when it is opened. Null if none.
+  // The last entry, if that has no name, or else null. Opening the volume rolls back to it.
   const Entry* restore_point() const {
     return !entries.empty() && entries.back().name.empty() ? &entries.back() : nullptr;
   }
@@ -43,7 +38,7 @@ struct Catalog {
 
   std::vector<Entry> entries;  // Oldest first.
   uint32_t last_id = 0;
-  // Those that a repair has told of, and left in the snapshots that hold them.
+  // Address and checksum of each lost segment that a repair has reported and left in a snapshot.
   std::set<std::pair<uint64_t, uint64_t>> lost_segments;
 };
 

@@ -8,11 +8,11 @@ namespace epsfs {
 namespace {
 
 constexpr uint64_t kMaxRangeBytes = 2 * kMiB;
-// These are searched one by one.
+// Ranges that have a Bloom filter are searched one by one, so they must be few and small.
 constexpr size_t kMaxFiltered = 256;
 constexpr uint64_t kMaxFilteredBytes = 16 * kKiB;
 
-// Joins each range with the next.
+// Halves the number of ranges, by joining them in pairs.
 Rangecasts Halve(const Rangecasts& ranges) {
   Rangecasts halved;
   std::string_view pair_begin;
@@ -43,7 +43,7 @@ void Losses::Add(Index index, const LostKeys& keys) {
   }
 }
 
-// A filter knows only the old keys, so the new ones go without.
+// A Bloom filter knows only the old keys, so the ranges under the new prefix have no filter.
 void Losses::FollowMove(Index index, std::string_view from, std::string_view to) {
   const KeyRange source = KeyRange::WithPrefix(from);
   const KeyRange target = KeyRange::WithPrefix(to);

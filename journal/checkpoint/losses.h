@@ -1,8 +1,6 @@
-// The keys that damage has put in doubt: each may be absent, or have an older value than it should.
-// A repair keeps them in the manifest until the layer above has named the files that they belong
-// to.
-//
-//   byte history_cut; for each index: rangecasts, varint count, each: rangecasts, string filter
+// Losses are the keys that damage has put *in doubt*: each may be absent, or have an older value
+// than it should. A repair keeps the losses in the manifest until the layer above has named the
+// affected files, so that a crash cannot hide the damage. docs/format.md has the bytes.
 #pragma once
 
 #include <vector>
@@ -12,20 +10,20 @@
 
 namespace epsfs {
 
-// Its size is bounded: very many ranges are merged, along with the keys between them.
+// Not thread-safe. To bound the size, very many ranges are merged, which puts more keys in doubt.
 class Losses {
  public:
   static Losses Decode(Decoder& in);
   void Encode(Encoder& out) const;
 
   void Add(Index index, const LostKeys& keys);
-  // What is in doubt under `from` is now also in doubt under `to`.
+  // Each key that is in doubt under the prefix `from` is now in doubt under `to` as well.
   void FollowMove(Index index, std::string_view from, std::string_view to);
   // Says that the newest batches have been given up, although some were synced.
   void CutHistory() { history_cut_ = true; }
 
   bool Includes(Index index, std::string_view key) const;
-  // It takes no account of Bloom filters, and so errs towards true.
+  // Whether any key in the range may be in doubt. This ignores Bloom filters, so errs towards true.
   bool Touches(Index index, const KeyRange& range) const;
   const Rangecasts& ranges(Index index) const { return indexes_[index].all; }
   bool history_cut() const { return history_cut_; }
@@ -37,9 +35,10 @@ class Losses {
     std::string bloom_filter;
   };
   struct OfIndex {
+    // Every key in `whole` is in doubt, but in `filtered` only the keys that pass the filter.
     Rangecasts whole;
     std::vector<Filtered> filtered;
-    Rangecasts all;  // The ranges of both.
+    Rangecasts all;  // The union of `whole` and `filtered`.
   };
 
   PerIndex<OfIndex> indexes_;

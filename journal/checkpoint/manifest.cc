@@ -56,7 +56,7 @@ std::vector<Pointer> Manifest::Write(SegmentWriter& writer, Superblock& superblo
   superblock.manifest.birth = superblock.checkpoint;
   superblock.roots.assign(crowns.begin(), crowns.end());
   if (catalog_pointer) superblock.roots.push_back(catalog_pointer);
-  // Without the losses, they would hide that a repair is unfinished.
+  // Spare roots lack the losses, so a fallback on them would hide that a repair is unfinished.
   if (!losses.empty()) superblock.roots.clear();
   return replaced;
 }

@@ -1,8 +1,5 @@
-// The manifest is the segment that a superblock points to, and leads to all that a checkpoint
-// holds.
-//
-//   pointer to the metadata tree's crown, pointer to the data tree's, losses,
-//   byte 1 and a pointer to the catalog, or byte 0; the space map's directory
+// The manifest is the segment that a superblock points to. It leads to everything that a checkpoint
+// holds: the two crowns, the catalog and the space map. docs/format.md has the bytes.
 #pragma once
 
 #include <memory>
@@ -16,14 +13,14 @@ namespace epsfs {
 
 struct Manifest {
   static Manifest Read(const Pointer& pointer, const Geometry& geometry, SegmentReader& reader);
-  // For a repair, which reads the catalog itself and makes a new space map. If the manifest is
-  // lost, it has the superblock's roots.
+  // Reads neither the catalog nor the space map, and so works on a damaged volume. If the manifest
+  // is lost, this uses the superblock's spare copy of the roots. None if there is no such copy.
   static std::optional<Manifest> ReadRoots(const Superblock& superblock, SegmentReader& reader);
 
-  // Writes it, the catalog if that has no pointer, and the changed pages of the space map, and
-  // makes `superblock` lead to it. Returns the pages that they replace.
+  // Writes the manifest, the space map's changed pages, and the catalog if `catalog_pointer` is
+  // empty. Points `superblock` at the new manifest, and returns the pages that were replaced.
   std::vector<Pointer> Write(SegmentWriter& writer, Superblock& superblock);
-  // The catalog and the pages of the space map, which the map does not cover.
+  // Pointers to the catalog and the space map's pages, whose space the space map leaves out.
   std::vector<Pointer> parts() const;
 
   PerIndex<Pointer> crowns;

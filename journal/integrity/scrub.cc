@@ -1,4 +1,4 @@
-// StoreIntegrity::Scrub.
+// StoreIntegrity::Scrub: the superblocks, the live trees, and then the snapshots, newest first.
 #include <set>
 
 #include "base/error.h"
@@ -8,12 +8,12 @@
 namespace epsfs {
 namespace {
 
-// A scrub starts again from the crown after this many nodes' worth of reading, which bounds what it
-// remembers, or as soon as there is a newer version, since an old one keeps space from being freed.
+// A scrub takes the current crown again after reading this many nodes' worth, which bounds its
+// memory. It also does so after each checkpoint, since an old version keeps space from being freed.
 constexpr uint64_t kNodesPerVersion = 64;
 
-// Holds findings back until their version has been let go, since whoever listens may be slow. The
-// buffers near the root are read again with each version, and it says what they lack only once.
+// Delays findings until the scrub has let go of a version, since the listener may be slow. Buffers
+// near the root are read again with each version, so a problem that repeats is left out.
 class FindingsByVersion final : public Findings {
  public:
   explicit FindingsByVersion(Findings& findings) : findings_(findings) {}
@@ -53,7 +53,7 @@ void ScrubSuperblocks(Engine& engine, Findings& findings) {
   }
 }
 
-// What has no good copy. It is in each tree from its birth up to the one that it was found in.
+// A segment with no good copy. Every checkpoint from `birth` up to `found_in` holds the segment.
 struct Loss {
   Index index{};
   CheckpointNumber birth{};
@@ -98,13 +98,13 @@ class TreeScrub {
     return losses;
   }
 
-  // The newer ones must have had their turn.
+  // Every newer snapshot must have been scrubbed, since this skips what they share.
   Losses ScrubSnapshot(const Catalog::Entry& entry) {
     ExtentSet shared;
     try {
       shared = engine_.snapshots.SharedWithNext(entry.name);
     } catch (const Error&) {
-      // The newer tree is damaged, so all of this one is read.
+      // The next newer tree is damaged, so nothing is skipped.
     }
     const std::shared_ptr<const StoreReader> reader = engine_.snapshots.Open(entry.name);
     for (const Index index : kIndexes) {
@@ -161,7 +161,7 @@ class TreeScrub {
   uint64_t total_bytes_ = 0;
   uint64_t bytes_per_version_ = 0;
   uint64_t done_bytes_ = 0;
-  std::vector<Loss> lost_;  // Only what a snapshot may hold.
+  std::vector<Loss> lost_;  // Only the lost segments that a snapshot may hold.
 };
 
 }  // namespace

@@ -7,7 +7,7 @@
 namespace epsfs {
 namespace {
 
-// Describes what is in `left` and not in `right`, in one line.
+// If `left` has space that `right` lacks, adds a line that says so and ends with `what`.
 void DescribeExcess(ExtentSet left, const ExtentSet& right, std::string_view what,
                     std::vector<std::string>& lines) {
   right.ForEachIn(kEverywhere, [&](Extent extent) { left.Remove(extent); });
@@ -75,7 +75,7 @@ void StoreIntegrity::Check(Findings& findings) const {
       TreeChecker(reader, kLeave, findings, NameOf(index),
                   {.claim = [&](const Pointer& pointer) { return tally.Claim(pointer); }})
           .CheckTree(manifest->crowns[index]);
-      // Opening the store has shown that the space of these is their own.
+      // Also check the segments that the log binds. Recovery has shown that their space is free.
       TreeChecker(reader, kLeave, findings, NameOf(index),
                   {.claim = [](const Pointer&) { return true; }})
           .CheckSegments(engine_.state.BoundSegments(index));

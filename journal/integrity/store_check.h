@@ -1,5 +1,4 @@
-// Checks a checkpoint as it is on the device: superblocks, both trees, the snapshots, and that the
-// space map marks exactly what they use.
+// Helpers that the check, the scrub and the repair of a store share. Not thread-safe.
 #pragma once
 
 #include "base/findings.h"
@@ -9,24 +8,23 @@
 
 namespace epsfs {
 
-// Reads every copy of the manifest, the catalog and the space map. None if any part of them is
-// lost.
+// Reads every copy of the manifest, the catalog and the space map. None if any part is lost.
 std::optional<Manifest> CheckManifest(const Superblock& superblock, SegmentReader& reader,
                                       SegmentReader::Healing healing, Findings& findings);
 
-// What a message calls that tree.
+// Names a snapshot's tree for a message: "snapshot 'monday', data".
 std::string NameOf(const Snapshot& snapshot, Index index);
 
-// The space that a walk of the trees comes upon.
+// Adds up the space that a walk of the trees finds in use, to compare it with the space map.
 class SpaceTally {
  public:
   SpaceTally(uint64_t expected_bytes, Findings& findings)
       : expected_bytes_(expected_bytes), findings_(findings) {}
 
-  // Shows progress. False if any of the space has been counted already.
+  // Counts the pointer's space, and reports progress. False if any of it was counted already.
   bool Claim(const Pointer& pointer);
   bool Has(const Pointer& pointer) const { return used_.Covers(pointer.primary.front()); }
-  // A line for each way in which the map disagrees.
+  // Returns one message for space that the map lacks, and one for space that nothing uses.
   std::vector<std::string> Compare(const SpaceMap& space_map) const;
 
   const ExtentSet& used() const { return used_; }

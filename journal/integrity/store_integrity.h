@@ -14,16 +14,16 @@ struct Engine;
 class Losses;
 
 enum class RepairScope : uint8_t {
-  kLossless,  // Stops rather than give anything up.
+  kLossless,  // Stops if a fix would lose data.
   kEverything,
 };
 
 // Returned by Store::integrity.
 class StoreIntegrity {
  public:
-  // For a store that is not open. Heals what has a good copy, drops what has none, and makes a new
-  // space map, all atomically. False if that is beyond `scope`, or if no checkpoint is left. Until
-  // ForgetLosses, a store that has lost anything opens only with StoreOptions::repairing.
+  // Repairs a store that is not open, atomically: heals each segment that has a good copy, drops
+  // the others, and makes a new space map. False if that is beyond `scope`, or if no checkpoint is
+  // left. Until ForgetLosses, a store that has lost keys opens only with StoreOptions::repairing.
   static bool Repair(Device& device, const Environment& environment, RepairScope scope,
                      Findings& findings);
 
@@ -33,16 +33,15 @@ class StoreIntegrity {
   // shape and allocation. It writes nothing. No batch may be applied meanwhile.
   void Check(Findings& findings) const;
 
-  // Reads every copy of everything while batches go on. Unless the store is read-only, it heals
-  // each bad copy that has a good twin. `sink` gets the keys that cannot be read: first those of
-  // the live indexes, under an empty name, and then those of each snapshot. It ends early if
-  // `findings` throws.
+  // Reads every copy of every segment, while batches go on. Unless the store is read-only, heals
+  // each bad copy from the good one. `sink` gets the keys that cannot be read: first for the live
+  // indexes, under an empty name, and then for each snapshot. Ends early if `findings` throws.
   using LossSink = std::function<void(std::string_view snapshot, const Losses&)>;
   void Scrub(Findings& findings, const LossSink& sink) const;
 
-  // What a repair has given up. Neither of these two is thread-safe.
+  // The keys that a repair has put in doubt. Neither this nor ForgetLosses is thread-safe.
   const Losses& losses() const;
-  // Says that the losses have been reported. That is durable, with every batch before it.
+  // Clears the losses once they have been reported, by a checkpoint of every applied batch.
   void ForgetLosses() const;
 
  private:

@@ -1,6 +1,6 @@
-// StoreIntegrity::Repair. It makes one checkpoint as any other is made, with nothing overwritten
-// and the superblock last: the trees less what is lost, a space map made from them, and the same
-// log.
+// StoreIntegrity::Repair. A repair writes one new checkpoint: the trees without their lost
+// segments, a space map made from those trees, and the same log. Like any checkpoint, it overwrites
+// nothing that is in use and writes the superblock last, so a crash leaves the volume as it was.
 #include <set>
 
 #include "base/error.h"
@@ -61,7 +61,7 @@ class StoreRepair {
     std::string snapshot;
     std::string_view how;
   };
-  // It is in each tree from its birth up to the one that it was found in.
+  // A segment with no good copy. Every checkpoint from its birth up to `found_in` holds it.
   struct Lost {
     Pointer pointer;
     CheckpointNumber found_in{};
@@ -74,7 +74,7 @@ class StoreRepair {
            });
   }
 
-  // Going back one checkpoint, if its space has not been reused, loses less than a whole tree.
+  // If a crown is lost, tries the checkpoint before, which loses less than giving up a whole tree.
   bool ChooseCheckpoint() {
     reader_.Inspect(superblock_.manifest, kHeal).Report("manifest", findings_);
     std::optional<Manifest> chosen = Manifest::ReadRoots(superblock_, reader_);
@@ -86,9 +86,9 @@ class StoreRepair {
         chosen = std::move(older);
         chosen->losses.CutHistory();
         superblock_.manifest = previous->manifest;
-        // The next number but one has the useless slots, and leaves those of the good one alone.
+        // Skip a number, so as to overwrite the damaged checkpoint's slots and not the good one's.
         superblock_.checkpoint = Next(superblock_.checkpoint);
-        superblock_.clean = true;  // The log follows on from what is lost.
+        superblock_.clean = true;  // The log builds on the lost checkpoint, so ignore it.
       }
     }
     if (!chosen) {
@@ -99,7 +99,7 @@ class StoreRepair {
     return true;
   }
 
-  // False if it is lost.
+  // False if the catalog is lost. Also undoes a receive that was cut short.
   bool ReadCatalog() {
     if (!manifest_.catalog_pointer) return true;
     try {
@@ -112,15 +112,15 @@ class StoreRepair {
       manifest_.crowns = restore_point->crowns;
       catalog_.entries.pop_back();
       received_in_part_ = true;
-      superblock_.clean = true;  // The log follows on from what is given up.
+      superblock_.clean = true;  // The log holds only more of the receive, so ignore it.
     }
     return true;
   }
 
-  // A snapshot keeps its lost segments, which give EIO. One that has lost a node cannot be kept,
-  // since nobody could tell what deleting it frees. Returns those that are newly harmed.
+  // A snapshot keeps its lost segments, which give EIO. A snapshot that has lost a node is removed,
+  // since nobody could later tell what deleting it frees. Returns the newly harmed snapshots.
   std::vector<Casualty> SortOutSnapshots() {
-    // Nor can one whose lost segment lies outside the volume, or under one that the log binds.
+    // A lost segment cannot stay if it lies outside the volume, or where the log binds another.
     for (Lost& lost : lost_in_snapshots_) {
       lost.pointer.ForEachExtent(
           [&](Extent extent) { lost.can_stay &= allocator_.IsFree(extent); });
@@ -222,7 +222,7 @@ class StoreRepair {
   Manifest manifest_;
   std::set<std::pair<uint64_t, uint64_t>> lost_;  // Addresses and checksums.
   Catalog catalog_;
-  std::vector<Lost> lost_in_snapshots_;  // Or perhaps only in the live trees.
+  std::vector<Lost> lost_in_snapshots_;  // Some may be only in the live trees.
   bool received_in_part_ = false;
   ExtentSet old_space_;
   ExtentSet abandoned_space_;

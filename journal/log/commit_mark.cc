@@ -16,10 +16,9 @@ namespace {
 constexpr uint64_t kMarkOffsetInMargin = 256 * kKiB;
 constexpr size_t kMarkFieldsBytes = 24;
 constexpr Duration kMarkDelay = std::chrono::milliseconds(700);
-// Each frame says that the frames before it are durable. A stream of commits that writes this much
-// log between two marks thus marks itself, and a mark would only cost its fsyncs a turn of the
-// disk. Such a stream gets a mark now and then all the same, against damage that takes many frames
-// at once.
+// Each frame says that the frames before it are durable. So while commits write this much log
+// between two marks, a mark would only cost their fsyncs a turn of the disk. Such a stream of
+// commits still gets a mark now and then, against damage that takes many frames at once.
 constexpr uint64_t kSelfMarkingLogBytes = 128 * kKiB;
 constexpr Duration kMarkDelayInAStream = std::chrono::seconds(10);
 // The far copy costs a hard disk two long seeks, so it waits until commits have paused this long.

@@ -1,14 +1,9 @@
-// A commit mark says how far the log is durable. Without one, recovery cannot tell damage to the
-// last commit from a write that a power cut tore, and would drop a synced commit without a word.
+// A commit mark says how far the log is durable. Without a mark, recovery could not tell damage to
+// the last commit from a write that a power cut tore, and would silently drop synced changes.
 //
 // The mark is written soon after a commit, in the background, so that fsync does not wait for it.
-// It is one block, 256 KiB into each margin: damage to the end of the log does not reach it there.
-//
-//   0  fixed64 checksum of bytes 8 to 31, seeded with the checksum of the volume's UUID
-//   8  fixed64 epoch      16 fixed64 durable offset      24 fixed64 seconds since 1970; zeros
+// Each margin has a copy, where damage to the log does not reach it. docs/format.md has the bytes.
 #pragma once
-
-#include <atomic>
 
 #include "base/executor.h"
 #include "base/mutex.h"
@@ -21,9 +16,9 @@ struct CommitMark {
   static CommitMark Read(Device& device, const Superblock& superblock);
 
   uint64_t epoch = 0;
-  // In that epoch, the log and the segments that it binds are durable up to this offset.
+  // In `epoch`, the log and the segments that it binds are durable up to this offset.
   uint64_t durable_offset = 0;
-  int64_t seconds = 0;  // When that commit was made.
+  int64_t seconds = 0;  // The time of that commit, since 1970.
 };
 
 // Writes the marks of one epoch. Thread-safe.
@@ -31,12 +26,12 @@ class CommitMarker {
  public:
   CommitMarker(Device& device, const Environment& environment, const Superblock& superblock);
 
-  // Called after each commit. The mark follows within a second.
+  // Called after each commit, with the end of the durable log. The mark follows within a second.
   void NoteDurable(uint64_t offset) noexcept;
-  // For a volume that is about to grow to `geometry`. An earlier copy of this volume may have left
-  // a mark at the new end. It does not flush.
+  // Zeroes the far mark of `geometry`, to which the volume is about to grow: a larger copy of this
+  // volume may have left a mark there. Does not flush the device.
   void EraseFarCopy(const Geometry& geometry);
-  // For a volume that has grown. The old far margin is not written after this returns.
+  // Called once the volume has grown. The old far margin is not written after this returns.
   void MoveFarCopy(const Geometry& geometry);
   // Writes the mark now, if there has been a commit.
   void WriteMark() noexcept;
@@ -50,7 +45,7 @@ class CommitMarker {
   const Environment& environment_;
   const uint64_t epoch_;
   const uint64_t seed_;
-  // Only the job uses these.
+  // Only `job_` uses these two members, so they need no lock.
   uint64_t offset_at_last_run_;
   Duration last_written_at_;
 

@@ -1,10 +1,11 @@
-// Late binding (the paper's section 3): long runs of blocks bypass the log. They are written once,
-// as finished segments, and the log holds only pointers to them.
+// Late binding (the paper's section 3) keeps large writes from being written twice. A long run of
+// blocks is cut into finished segments, which are written once, and the log holds only pointers to
+// them. A segment is *unbound* while it is only in memory, and *bound* once it has a pointer.
 #pragma once
 
+#include <atomic>
 #include <deque>
 #include <memory>
-#include <optional>
 #include <vector>
 
 #include "base/executor.h"
@@ -18,7 +19,7 @@ constexpr Copies CopiesOf(Index index) {
   return index == Index::kMetadata ? Copies::kTwo : Copies::kOne;
 }
 
-// A segment that is unbound, and in memory, until it is written. Thread-safe.
+// One such segment, shared by a root buffer, a group of the log and the Binder. Thread-safe.
 class Binding {
  public:
   Binding(Index index, SegmentRef segment);
@@ -26,14 +27,13 @@ class Binding {
   Index index() const { return index_; }
   SegmentRef segment() const;
 
-  // For a segment that was deleted before anything durable needed it. True if it is not too late,
-  // and so it will never be written.
+  // Cancels the write of a segment that has been deleted. False if the write has already begun.
   bool BindToNothing();
 
  private:
   friend class Binder;
 
-  // The messages to write, or none.
+  // Takes the right to write the segment, and returns its messages. Null if the right is taken.
   std::shared_ptr<const Segment> Claim();
   void Bind(Pointer pointer);
 
@@ -50,17 +50,17 @@ class Binder {
       : medium_(medium), request_bytes_(request_bytes) {}
   Binder(const Binder&) = delete;
   Binder& operator=(const Binder&) = delete;
-  // Writes no more than it has begun.
+  // Waits for the writes that have begun, and drops the rest.
   ~Binder();
 
-  // Its space comes out of `reservation`.
+  // Queues the segment to be written. Its space comes out of `reservation`.
   void Add(const std::shared_ptr<Binding>& binding, uint64_t weight,
            const std::shared_ptr<Reservation>& reservation);
-  // Whether too much is unwritten. It takes no lock.
+  // Whether too many requests are unwritten. Takes no lock.
   bool behind() const { return unwritten_requests_ > kMaxRequests; }
-  // Waits while that is so.
+  // Waits for the oldest requests, until the Binder is no longer behind.
   void Pace() { WaitUntilAtMost(kMaxRequests); }
-  // Returns once all that was added is bound, or throws. It does not flush.
+  // Returns once every added segment is bound, or throws. Does not flush the device.
   void BindAll();
 
   void SetRequestBytes(uint64_t bytes) { request_bytes_ = bytes; }
@@ -80,7 +80,7 @@ class Binder {
 
   void StartRequest() REQUIRES(mutex_);
   void Write(const Request& request, Index index);
-  // Waits for the oldest requests, until no more than `most` of those now in request remain.
+  // Waits until at most `most` of the requests that have been started by now are unfinished.
   void WaitUntilAtMost(size_t most);
 
   const Medium medium_;
@@ -92,7 +92,7 @@ class Binder {
   std::atomic<bool> abandoned_ = false;
   Mutex mutex_;
   Request gathering_ GUARDED_BY(mutex_);
-  std::deque<Task> started_ GUARDED_BY(mutex_);  // One that failed stays, and fails every wait.
+  std::deque<Task> started_ GUARDED_BY(mutex_);  // A failed request stays, and fails every wait.
   uint64_t finished_ GUARDED_BY(mutex_) = 0;
 };
 

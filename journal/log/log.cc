@@ -88,7 +88,7 @@ std::string_view Log::Fetch(uint64_t offset, uint64_t bytes) {
         ++failures;
         unreadable_.insert(offset + (piece.data() - fetched_.data()) + done);
       }
-      // That is no bad sector, and to take it for the end of the log could lose what was synced.
+      // The whole device is failing. Taking that for the log's end could lose synced changes.
       if (failures * kBlockBytes == piece.size() && failures > 1) {
         Fail(EIO, "cannot read the log of {}", device_.name());
       }
@@ -107,7 +107,7 @@ struct Log::Header {
   uint32_t raw_bytes = 0;
   Codec codec = Codec::kNone;
 
-  // Zstandard is not allowed, as a small frame of it could stand for the whole log.
+  // Zstandard is not allowed, since a few crafted bytes could expand to the size of the log.
   bool expands() const {
     return codec != Codec::kZstd && CanExpand(codec, stored_bytes, raw_bytes);
   }

@@ -1,12 +1,12 @@
-// A group is the unit of the log: the records of some whole batches, replayed all or not at all.
-// That lets a record be struck out while its group is open, if a later one in it does away with its
-// effect: a block that is rewritten, deleted or late-bound in time is never logged.
+// A group is the unit of the log: the records of some whole batches, replayed all or not at all. So
+// while a group is open, a record can be *struck out* if a later record undoes its effect. A block
+// that is rewritten, deleted or bound late before its group is sealed is never logged.
 //
 //   record: byte (2 * type + index), and by type:
 //     0 message    1 rangecast: key begin, key end    2 move: key from, key to
 //     3 binding: segment reference, which lies under the rangecast before it
 //
-// No key here shares a prefix with the one before; the group is compressed as a whole.
+// Keys are stored in full, since the group is compressed as a whole.
 #pragma once
 
 #include <functional>
@@ -27,27 +27,27 @@ class LogGroup {
 
   // Calls `visit` with each record of an encoded group. Throws EIO if one is malformed.
   static void Decode(std::string_view raw, const std::function<void(Index, Action)>& visit);
-  // Every binding in it must be bound.
+  // Appends the records to `raw`. Every binding in the group must be bound by now.
   void Encode(std::string& raw) const;
 
-  // No less than what the action takes in the log.
+  // An upper bound on the bytes that the action takes in the log.
   static uint64_t BytesOf(const Action& action);
 
   // Makes sure that this many more records can be added with no allocation of the group's own.
   void Reserve(size_t records);
   RecordNumber Add(Index index, Action action);
-  // Says that `later` builds on `earlier`, so that whatever strikes out the one strikes out both.
+  // Says that `later` patches `earlier`, so that striking out `later` strikes out both.
   void Chain(RecordNumber earlier, RecordNumber later);
-  // False if it is too late, because the record is in an earlier group.
+  // Removes the record. False if that is too late, because the record's group has been sealed.
   bool StrikeOut(RecordNumber number);
 
-  // Returns the records so far, and goes on as the next group.
+  // Returns the records so far as a finished group, and makes this object the next, empty group.
   LogGroup Seal();
 
   bool empty() const { return records_.empty(); }
   size_t records() const { return records_.size(); }
   size_t live_records() const { return records_.size() - struck_out_; }
-  // No less than what Encode appends.
+  // An upper bound on the bytes that Encode appends.
   uint64_t bytes() const { return bytes_; }
 
  private:

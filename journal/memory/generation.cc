@@ -7,7 +7,7 @@
 namespace epsfs {
 namespace {
 
-// As promised by Store::max_batch_bytes, and more than any record takes.
+// What each change counts as, besides its keys and value: see Store::max_batch_bytes.
 constexpr uint64_t kChangeOverheadBytes = 32;
 // Reading the keys of a move costs about as much as this many inserts, even if there are none.
 constexpr uint64_t kStepsOfAScan = 12;

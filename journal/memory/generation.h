@@ -1,5 +1,6 @@
-// A generation is all that was applied between the starts of two checkpoints: a root buffer for
-// each tree, the space reserved to write them, and a stretch of the log.
+// A generation holds the batches that were applied between the starts of two checkpoints: a root
+// buffer for each index, and the space that is reserved for checkpointing them. It also measures
+// how much work recovery would have, from which LiveState decides when a checkpoint is due.
 #pragma once
 
 #include <memory>
@@ -19,14 +20,14 @@ class Generation {
 
   Generation(Allocator& allocator, const Geometry& geometry);
 
-  // `moved` has the keys of the batch's moves.
+  // The most that the batch can take of the volume and of the log. `moved` is from ReadMoves.
   Cost CostOf(const Batch& batch, std::span<const MovedKeys> moved) const;
-  // The caller has reserved its cost. Late binding may take `spare_log_bytes` beyond that. It
-  // cannot be taken back: if it throws, the generation and the group hold a part of the batch.
+  // Adds the batch to the root buffers and to `log`. The caller has reserved the batch's cost, and
+  // late binding may take `spare_log_bytes` more. If this throws, a part of the batch stays.
   void Apply(const Batch& batch, std::span<const MovedKeys> moved, LogGroup& log, Binder& binder,
              uint64_t spare_log_bytes);
-  // Applies a record of the log, and reserves its space whatever is left. For a move, `moved` has
-  // its keys.
+  // Applies one record during recovery, and reserves its space even if the volume is full. For a
+  // move, `moved` has the keys.
   void Replay(Index index, const LogGroup::Action& action, std::span<const MovedKeys> moved);
   void NoteSealed(const LogGroup& group);
 
@@ -34,17 +35,17 @@ class Generation {
   Reservation& reservation() const { return *reservation_; }
   bool empty() const;
   RootBuffer::Tally tally() const;
-  // Of its sealed groups.
+  // How much of the log the generation's sealed groups take.
   uint64_t log_bytes() const { return log_bytes_; }
   // What recovery might have to read beyond the log: the bytes bound and moved.
   uint64_t indirect_bytes() const { return indirect_bytes_; }
-  // The searches of a root buffer that replaying its sealed groups and its moves would take.
+  // How many searches of a root buffer it would take to replay the sealed groups and the moves.
   uint64_t replay_steps() const { return replay_steps_; }
 
  private:
   uint64_t SpaceFor(const MovedKeys& moved) const;
   void ApplyMove(const MovedKeys& moved, LogGroup& log);
-  // Returns how much more of the log that took.
+  // Binds the run late if it can, and returns how much of `spare_log_bytes` that took.
   uint64_t BindLate(Index index, const Batch::LateBind& run, LogGroup& log, Binder& binder,
                     uint64_t spare_log_bytes);
   void ReturnReleasedSpace();
@@ -52,7 +53,7 @@ class Generation {
   const uint64_t segment_bytes_;
   PerIndex<RootBuffer> buffers_;
   const std::shared_ptr<Reservation> reservation_;
-  uint64_t returned_bytes_ = 0;  // How much of the buffers' released bytes has been dealt with.
+  uint64_t returned_bytes_ = 0;  // The part of Tally::released_bytes that has been accounted for.
   uint64_t rebound_messages_ = 0;
   uint64_t log_bytes_ = 0;
   uint64_t indirect_bytes_ = 0;

@@ -1,4 +1,4 @@
-// How the store shares out its memory and its log.
+// How the store shares out its memory and its log, and how large a generation may grow.
 #pragma once
 
 #include <algorithm>
@@ -7,8 +7,8 @@
 
 namespace epsfs {
 
-// A generation asks for a checkpoint when it reaches a target, and takes no more at twice that. Two
-// are alive during a checkpoint, so together they stay within half the memory and all of the log.
+// A generation asks for a checkpoint when it reaches any target, and takes no batch at twice that.
+// Two generations are alive during a checkpoint. Together they fit in half the memory and the log.
 struct Limits {
   Limits(const Geometry& geometry, uint64_t allowed_bytes)
       : memory_bytes(std::max(allowed_bytes, 64 * kKiB)),
@@ -23,7 +23,7 @@ struct Limits {
   static uint64_t TargetIndirectBytes(const Geometry& geometry) {
     return std::max(128 * geometry.node_bytes, geometry.log_bytes);
   }
-  // No sound log moves more: it holds two generations, each up to a batch over twice its target.
+  // The most that replay will move. A sound log holds two generations of about twice the target.
   static uint64_t ReplayedMoveBytes(const Geometry& geometry) {
     return 8 * TargetIndirectBytes(geometry);
   }
@@ -36,10 +36,10 @@ struct Limits {
 
   uint64_t memory_bytes;
   uint64_t cache_bytes;
-  uint64_t target_memory_bytes;    // Also bounds the memory of recovery,
-  uint64_t target_log_bytes;       // and these two
-  uint64_t target_indirect_bytes;  // bound its time.
-  uint64_t group_bytes;  // A group is sealed at this size. It must hold a run that will bind late.
+  uint64_t target_memory_bytes;    // Of the root buffers. Also bounds the memory of recovery.
+  uint64_t target_log_bytes;       // Bounds how much of the log recovery reads.
+  uint64_t target_indirect_bytes;  // Bounds the bound and moved bytes that recovery reads.
+  uint64_t group_bytes;  // A group is sealed at this size, which leaves room for a run to be bound.
   uint64_t batch_bytes;
   uint64_t bind_request_bytes;
 };

@@ -1,10 +1,13 @@
-// What the store holds at this moment: the last checkpoint's trees, under the generation that is
-// being checkpointed, under the one that takes new batches. Nothing here does I/O, so its one lock
-// is never held for long.
+// The live state is what the store holds at this moment. A query looks through it from the top:
 //
-// If memory runs out for good while a batch is being applied, the contents are *torn*: they hold a
-// part of that batch. Every later query, batch, commit and checkpoint then throws EIO, so the part
-// is neither seen nor written.
+//   staged batches      only inside Store::Atomically
+//   active generation   takes new batches, whose records join the open group of the log
+//   frozen generation   only while a checkpoint is writing it
+//   version             the trees of the last checkpoint
+//
+// Nothing here does I/O, so the one lock is never held for long. If memory runs out for good while
+// a batch is being applied, the state is *torn*: it holds a part of that batch. Every later query,
+// batch, commit and checkpoint then throws EIO, so the part is neither seen nor written.
 #pragma once
 
 #include <list>
@@ -17,7 +20,7 @@
 
 namespace epsfs {
 
-// The trees of one checkpoint. While a reader holds it, no space that it uses is reused.
+// The trees of one checkpoint. While anyone holds a Version, the space of its trees is not reused.
 struct Version {
   // Throws EIO on damage.
   static std::shared_ptr<const Version> Read(const PerIndex<Pointer>& crowns,
@@ -45,7 +48,7 @@ class LiveState {
   struct Groups {
     std::list<LogGroup> sealed;
     uint64_t bytes = 0;
-    uint64_t batches = 0;  // How many batches the log holds, with these.
+    uint64_t batches = 0;  // The store's count of batches, as of the last group in `sealed`.
   };
   struct Counts {
     uint64_t moves = 0;
@@ -53,49 +56,48 @@ class LiveState {
     uint64_t bound_to_nothing = 0;
   };
 
-  // It has no trees until Publish.
+  // The state has no trees until the first call of Publish.
   LiveState(Allocator& allocator, Binder& binder, const Geometry& geometry, const Limits& limits);
 
+  // Each query returns what the root buffers have, and the version in which to look for the rest.
   Probe Find(Index index, std::string_view key) const;
-  // May bring the end of the range forward, as RootBuffer::Slice does.
+  // May shorten `range`, as RootBuffer::Slice does.
   Slice SliceOf(Index index, KeyRange& range, size_t most_keys) const;
   std::shared_ptr<const Version> version() const;
   // The segments of the active generation that are on the device.
   std::vector<SegmentRef> BoundSegments(Index index) const;
 
   Generation::Cost CostOf(const Batch& batch, std::span<const MovedKeys> moved) const;
-  // Applies and logs the batch, if `keep_bytes` stay available. Throws E2BIG if no log could hold
-  // it.
+  // Applies and logs the batch, if `keep_bytes` stay available. Throws E2BIG if it is too large.
   Outcome Apply(const Batch& batch, std::span<const MovedKeys> moved, uint64_t keep_bytes);
-  // The same with nothing logged, so that only a checkpoint makes it durable. The generation must
-  // be empty, and take nothing more.
+  // Like Apply, but only a checkpoint makes the batch durable. The active generation must be empty,
+  // and must get no other batch before that checkpoint.
   Outcome ApplyUnlogged(const Batch& batch, std::span<const MovedKeys> moved, uint64_t keep_bytes);
   void Replay(Index index, const LogGroup::Action& action, std::span<const MovedKeys> moved);
   // Changes the limits that depend on the amount of memory.
   void SetLimits(const Limits& limits);
 
-  // The calls of Staging, under the lock. Staged batches lie above everything else. For a batch
-  // whose moves were too large to read, `moved` is none.
+  // These three call Staging under the lock. `moved` is none if the moves were too large to read.
   void BeginStaging();
   void Stage(const Batch& batch, const std::optional<std::vector<MovedKeys>>& moved,
              Urgency urgency);
   std::unique_ptr<const Staging::Staged> EndStaging();
 
-  // The groups that are full or, for `all`, every one.
+  // Hands over the full groups, to be written. With `all`, seals the open group first.
   Groups TakeGroups(bool all);
-  // Starts a new generation. Returns the old one, and the last of its groups in `groups`.
+  // Starts a new generation. Returns the frozen one, and puts its unwritten groups in `groups`.
   std::shared_ptr<const Generation> Freeze(Groups& groups);
-  // Replaces the frozen generation and the trees beneath it. With none, queries throw ESTALE.
+  // Installs new trees, and drops the frozen generation. Given null, queries throw ESTALE.
   void Publish(std::shared_ptr<const Version> version);
 
-  // These take no lock.
+  // The calls in this paragraph take no lock.
   uint64_t batches() const { return batches_; }
   size_t full_groups() const { return full_groups_; }
   // The size of the groups that TakeGroups has yet to take, the open one included.
   uint64_t waiting_log_bytes() const { return waiting_log_bytes_; }
   const Staging& staging() const { return staging_; }
   bool torn() const { return torn_; }
-  // 1 when the generation reaches its first target.
+  // How full the active generation is. A checkpoint is due at 1, and batches wait at 2.
   double fullness() const { return fullness_; }
   bool checkpointing() const { return checkpointing_; }
 
@@ -103,7 +105,7 @@ class LiveState {
   Counts counts() const;
 
  private:
-  // Newest first. Any may be null.
+  // The staged, the active and the frozen buffer. The first and the last may be null.
   std::array<const RootBuffer*, 3> BuffersOf(Index index) const REQUIRES(mutex_);
   void RequireWhole() const;
   template <typename Change>
@@ -132,7 +134,7 @@ class LiveState {
   std::list<LogGroup> sealed_ GUARDED_BY(mutex_);
   uint64_t sealed_bytes_ GUARDED_BY(mutex_) = 0;
   uint64_t sealed_batches_ GUARDED_BY(mutex_) = 0;
-  Counts counts_ GUARDED_BY(mutex_);  // Less the active generation's.
+  Counts counts_ GUARDED_BY(mutex_);  // Without the counts of the active generation.
 };
 
 }  // namespace epsfs

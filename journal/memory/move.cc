@@ -12,8 +12,8 @@ namespace {
 
 constexpr size_t kKeysPerSlice = 1024;
 
-// Adds each key of the move to its cells, renamed, and calls `go_on` with that cell's weight. False
-// as soon as `go_on` returns false.
+// Adds each key of the move to `moved.cells`, renamed, and calls `go_on` with the new cell's
+// weight. Stops and returns false as soon as `go_on` does.
 bool ReadKeys(const StoreReader& reader, MovedKeys& moved,
               const std::function<bool(uint64_t weight)>& go_on) {
   const auto& [from, to] = moved.move;
@@ -98,7 +98,8 @@ bool LargeMoves::Copy(const StoreReader& reader, const Batch& batch, uint64_t ke
     MovedKeys& moved = moved_.emplace_back(MovedKeys{.index = index, .move = move});
     uint64_t held_weight = 0;
     const auto write_each_node = [&](uint64_t weight) {
-      if ((held_weight += weight) < geometry_.node_bytes) return true;
+      held_weight += weight;
+      if (held_weight < geometry_.node_bytes) return true;
       held_weight = 0;
       return WriteOut(moved, keep_bytes);
     };

@@ -1,10 +1,8 @@
-// Moving keys from one prefix to another, which is how a rename moves a file's state.
+// Moving keys from one prefix to another, which is how a rename moves a file's contents. A move
+// first reads and renames its keys, which gives MovedKeys. Its effect is then a rangecast over the
+// old prefix, and the keys under the new one.
 //
-// A move first reads its keys, and renames them: that gives MovedKeys. It then has one effect,
-// which ForEachEffect spells out for everyone: a rangecast over the old prefix, and the keys under
-// the new.
-//
-// A move that fits in a batch holds its keys in memory. It is logged as its two prefixes alone, and
+// A move that fits in a batch holds its keys in memory. Only its two prefixes are logged, and
 // recovery reads the keys again. A larger move writes its keys to new segments as it reads them,
 // and a checkpoint then makes it durable.
 #pragma once
@@ -39,15 +37,15 @@ struct MovedKeys {
   std::vector<SegmentRef> segments;
 };
 
-// Reads the moves into memory, and takes their weight from `budget_bytes`. None if they weigh more.
+// Reads the moves' keys, and subtracts their weight from `budget_bytes`. None if they weigh more.
 std::optional<std::vector<MovedKeys>> ReadMoves(const StoreReader& reader,
                                                 std::span<const Batch::IndexedMove> moves,
                                                 uint64_t& budget_bytes);
 
-// The batch with plain changes in place of its moves, which ReadMoves has read.
+// A copy of the batch, with rangecasts and inserts in place of its moves. `moved` has their keys.
 Batch SpellOutMoves(const Batch& batch, std::span<const MovedKeys> moved);
 
-// The large moves of one batch, copied to new segments. Their space is freed unless they are kept.
+// Copies a batch's large moves to new segments, which are freed again unless Keep is called.
 class LargeMoves {
  public:
   LargeMoves(const Medium& medium, const Geometry& geometry);

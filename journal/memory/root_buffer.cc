@@ -27,8 +27,8 @@ RootBuffer::Key::Key(std::string_view key) : view(key) {
   for (uint64_t& word : head) boost::endian::big_to_native_inplace(word);
 }
 
-// Its own bytes, and its share of the crown: its key may bound a segment, it sets bits in a Bloom
-// filter, and the segment's pointer may be in many pieces.
+// The message's own bytes, and its share of the crown: its key may be the first or last of a
+// segment, it sets bits in a Bloom filter, and the segment's pointer may have many extents.
 uint64_t RootBuffer::SpaceFor(const Message& message) const {
   const uint64_t weight = Weight(message);
   const uint64_t crown_bytes =
@@ -36,7 +36,7 @@ uint64_t RootBuffer::SpaceFor(const Message& message) const {
   return Times(CopiesOf(index_), weight) + Times(Copies::kTwo, crown_bytes);
 }
 
-// If it stays in the crown, the checkpoint after the next must find room to write it again.
+// Twice over, since the next checkpoint writes a rangecast again if it stays in the crown.
 uint64_t RootBuffer::SpaceFor(const KeyRange& range) {
   return 2 * Times(Copies::kTwo, range.begin.size() + range.end.size() + 16);
 }

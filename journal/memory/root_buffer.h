@@ -1,6 +1,6 @@
-// The messages that one tree has been sent since a checkpoint began, in memory. Each new message
-// does away with what it makes dead at once: an older message for its key, or all that a rangecast
-// covers (Pac-Man, at a cost in proportion to what it eats).
+// A root buffer holds, in memory, one generation's messages for one index. A new message at once
+// removes what it makes obsolete: an older message for its key, or all that a rangecast covers
+// (Pac-Man). Single messages lie in a sorted set, above *layers* of rangecasts and bound segments.
 #pragma once
 
 #include <absl/container/btree_map.h>
@@ -16,15 +16,15 @@ class RootBuffer {
  public:
   struct Tally {
     uint64_t memory_bytes = 0;
-    uint64_t released_bytes = 0;  // Of reserved space, by what was done away with.
+    uint64_t released_bytes = 0;  // Reserved space that removed messages no longer need.
     uint64_t devoured_messages = 0;
     uint64_t bound_to_nothing = 0;
   };
   // What is known of one key without I/O.
   struct Probe {
     Cell cell;
-    bool cast = false;                // Nothing older than this buffer counts,
-    std::optional<SegmentRef> bound;  // and this may hold the key, beneath the cell.
+    bool cast = false;  // Whether a rangecast hides everything older than this buffer.
+    std::optional<SegmentRef> bound;  // A segment beneath `cell` that may hold the key.
   };
 
   RootBuffer(Index index, uint64_t segment_bytes) : index_(index), segment_bytes_(segment_bytes) {}
@@ -33,30 +33,29 @@ class RootBuffer {
     return {{RootBuffer(Index::kMetadata, segment_bytes), RootBuffer(Index::kData, segment_bytes)}};
   }
 
-  // The most space that a checkpoint can need for these.
+  // The most space that a checkpoint can need for the message, or for a rangecast over the range.
   uint64_t SpaceFor(const Message& message) const;
   static uint64_t SpaceFor(const KeyRange& range);
 
-  // These strike out of `log` the records of what they do away with. If one of them runs out of
-  // memory, calling it again completes it.
+  // Put and Rangecast strike out of `log` the records of the messages that they remove. If either
+  // runs out of memory, calling it again completes the change.
   void Put(const Cell& cell, RecordNumber record, LogGroup& log);
   void Rangecast(const KeyRange& range, LogGroup& log);
   // Adds a segment above the last rangecast, which must cover it. Throws EIO otherwise.
   void Bind(const std::shared_ptr<Binding>& binding, RecordNumber record);
-  // Keeps the records of a range in the log, for a move whose replay will read them.
+  // Keeps the range's records from being struck out, because replaying a move will read them.
   void KeepRecords(const KeyRange& range);
 
-  // The keys of the range as inserts, if it has that many and each hides any older value. Else
-  // none.
+  // The run's messages as inserts. Empty unless all are here, and each hides any older value.
   std::vector<Cell> WholeValues(const Batch::LateBind& run) const;
 
   Probe Find(std::string_view key) const;
-  // Appends runs, newest first, that hold what lies in the range. Brings the end of the range
-  // forward if there are more than about `most_keys` keys in it.
+  // Appends runs, newest first, that hold the buffer's part of `range`. Shortens `range` if the
+  // buffer has more than about `most_keys` keys in it.
   void Slice(KeyRange& range, size_t most_keys, std::vector<Run>& runs) const;
-  // All of it, oldest first.
+  // The whole buffer as runs, oldest first, for a checkpoint to flush.
   Buffer ToRuns() const;
-  // The pointers of the segments that were written and are no longer needed.
+  // The bound segments that were deleted too late to cancel their writes. A checkpoint frees them.
   std::vector<Pointer> DeadBindings() const;
 
   bool empty() const { return cells_.empty() && layers_.empty(); }
@@ -64,8 +63,8 @@ class RootBuffer {
   const Tally& tally() const { return tally_; }
 
  private:
-  // A key's first bytes, as numbers in the same order. Most comparisons need no more, and so do not
-  // wait for a cell to come from memory.
+  // A key's first 16 bytes, as numbers that sort in the same order. Most comparisons need no more,
+  // and so avoid a cache miss on the cell.
   using Head = std::array<uint64_t, 2>;
   struct Key {
     explicit Key(std::string_view key);
@@ -78,7 +77,7 @@ class RootBuffer {
     std::string_view bytes() const { return cell.key(); }
 
     Head head;
-    // The order rests on the key alone, which these never change.
+    // Changing these two members never changes the key, and so keeps the set in order.
     mutable Cell cell;
     mutable RecordNumber record = RecordNumber::kNone;
   };
@@ -95,14 +94,14 @@ class RootBuffer {
     std::shared_ptr<Binding> binding;
     RecordNumber record = RecordNumber::kNone;
   };
-  // A run in the making. A rangecast that cuts into one of its segments has to start the next.
+  // Becomes a run at the checkpoint. A rangecast that covers part of a segment starts a new layer.
   struct Layer {
     Rangecasts casts;
     absl::btree_map<std::string, Bound, std::less<>> bound;  // By last key.
   };
 
   void Release(const Cell& cell);
-  // True if a segment that the range covers only in part remains.
+  // Removes the layer's segments that `range` covers. True if it covers any segment only in part.
   bool Devour(Layer& layer, const KeyRange& range, LogGroup& log);
 
   const Index index_;

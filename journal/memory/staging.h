@@ -13,15 +13,15 @@
 
 namespace epsfs {
 
-// Belongs to a LiveState, whose lock guards all of it but IsOnThisThread.
+// Belongs to a LiveState, whose lock must be held for every call but IsOnThisThread.
 class Staging {
  public:
   struct Staged {
-    PerIndex<RootBuffer> buffers;  // The batch again, for queries.
+    PerIndex<RootBuffer> buffers;  // The changes of `batch` again, for queries to search.
     Batch batch;
-    Urgency urgency = Urgency::kFree;  // That of its least urgent part.
+    Urgency urgency = Urgency::kFree;  // The lowest urgency of any staged batch.
     uint64_t log_bytes = 0;
-    // Why a part could not be staged. The caller may have ignored that, but the whole must fail.
+    // Why a batch could not be staged. Even if the caller ignored that, the whole must fail.
     std::exception_ptr failure;
   };
 

@@ -1,16 +1,17 @@
 #include "journal/snapshots/lone_snapshot.h"
 
 #include <optional>
-#include <utility>
 
 #include "base/error.h"
+#include "journal/checkpoint/manifest.h"
+#include "storage/devices/fail_stop_device.h"
 
 namespace epsfs {
 namespace {
 
 constexpr int kMostReadsOfTheManifest = 100;
 
-// What looks like damage is none if a checkpoint has come meanwhile, and freed the old manifest.
+// Repeats `read` after EIO if the writer has made a checkpoint, which frees the old manifest.
 template <typename Read>
 auto RetryAcrossCheckpoints(Device& device, const Read& read) {
   for (int attempt = 1;; ++attempt) {
@@ -52,13 +53,6 @@ std::unique_ptr<Store> OpenLoneSnapshot(Device& device, const Environment& envir
   options.replay = false;
   return RetryAcrossCheckpoints(
       device, [&] { return std::make_unique<Store>(device, environment, options); });
-}
-
-Manifest NarrowToSnapshot(Manifest manifest, std::string_view name) {
-  if (name.empty()) return manifest;
-  manifest.crowns = manifest.catalog->entries[manifest.catalog->Find(name)].crowns;
-  manifest.catalog = std::make_shared<Catalog>();
-  return manifest;
 }
 
 }  // namespace epsfs

@@ -1,14 +1,11 @@
-// Opens one snapshot by itself, in a program of its own, while the volume's writer carries on.
-//
-// A snapshot's segments never move, so the reader needs nothing more from the writer than that the
-// snapshot stays. Device::HoldSnapshot sees to that. Only the way to the snapshot, through the
-// manifest and the catalog, can be overwritten while it is read; checksums tell when it was.
+// Opens one snapshot by itself, while another program may be writing to the volume. A snapshot's
+// segments never move, so the reader only needs a hold that keeps the snapshot from being deleted.
+// The manifest and the catalog can be overwritten while they are read. Their checksums then fail,
+// and the reader starts again from the new superblock.
 #pragma once
 
 #include <memory>
-#include <string_view>
 
-#include "journal/checkpoint/manifest.h"
 #include "journal/store.h"
 
 namespace epsfs {
@@ -16,8 +13,5 @@ namespace epsfs {
 // A read-only store that has the contents of `options.snapshot`, and no snapshots. Throws ENOENT.
 std::unique_ptr<Store> OpenLoneSnapshot(Device& device, const Environment& environment,
                                         StoreOptions options);
-
-// The manifest with that snapshot's trees in place of the live ones. An empty name changes nothing.
-Manifest NarrowToSnapshot(Manifest manifest, std::string_view name);
 
 }  // namespace epsfs

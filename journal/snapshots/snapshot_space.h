@@ -9,12 +9,12 @@
 
 namespace epsfs {
 
-// The topmost nodes and segments that the snapshot shares with the next newer trees. A walk of the
-// snapshot that skips these skips all that is shared. The set also has space that is not the
-// snapshot's at all.
+// Space that includes the topmost nodes and segments which the snapshot shares with the next newer
+// trees. A walk of the snapshot that stops at this space skips everything shared. The set also has
+// space that only the newer trees use.
 ExtentSet SpaceSharedWithNext(SegmentReader& reader, const Catalog& catalog, size_t position,
                               const PerIndex<Pointer>& live);
-// What only this snapshot holds.
+// The space that only this snapshot uses.
 ExtentSet UniqueSpace(SegmentReader& reader, const Catalog& catalog, size_t position,
                       const PerIndex<Pointer>& live);
 

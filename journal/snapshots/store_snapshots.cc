@@ -8,7 +8,7 @@
 namespace epsfs {
 namespace {
 
-// No two checkpoints of any volumes, copied images included, have all three arguments alike.
+// The UUID is unique: even copies of one image do not make the same checkpoint at the same time.
 Uuid UuidFor(const Uuid& volume, CheckpointNumber number, Timestamp time) {
   std::string source(volume.begin(), volume.end());
   Encoder out(source);

@@ -40,12 +40,12 @@ class StoreSnapshots {
   // As SpaceSharedWithNext, for the last checkpoint.
   ExtentSet SharedWithNext(std::string_view name);
 
-  // No other thread may use the store during the next three.
+  // No other thread may use the store during RollBack, Build or ReturnToRestorePoint.
 
   // Discards all that is newer than the snapshot, later snapshots too.
   void RollBack(std::string_view name);
-  // Adds a snapshot of what `work` makes of the store. Meanwhile there is a restore point, a
-  // snapshot with no name. If `work` throws, or a crash comes first, the store goes back to that.
+  // Runs `work`, which changes the store, and then adds `snapshot` of the result. If `work` throws,
+  // or a crash comes first, the store goes back to a restore point that was taken before `work`.
   SnapshotId Build(const Snapshot& snapshot, const std::function<void()>& work);
   void ReturnToRestorePoint();
 
@@ -53,10 +53,10 @@ class StoreSnapshots {
   struct View;
 
   void RequireUnusedName(std::string_view name) const;
-  // Calls a function of snapshot_space.h, for that snapshot and the last checkpoint.
+  // Calls `walk`, from snapshot_space.h, for the snapshot `name` as of the last checkpoint.
   template <typename SpaceWalk>
   ExtentSet Walk(std::string_view name, SpaceWalk walk);
-  // Throws EBUSY if the snapshot is in use, in this program or another.
+  // Keeps other programs from opening the snapshot. Throws EBUSY if anyone is using it already.
   SnapshotBar BarUsers(const Snapshot& snapshot) REQUIRES(mutex_);
   // Makes a checkpoint with the edit, and closes the views of the snapshots that it removes.
   void Change(const std::function<void(CatalogEdit&)>& change) REQUIRES(mutex_);

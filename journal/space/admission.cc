@@ -5,7 +5,7 @@ namespace {
 
 using std::chrono::milliseconds;
 
-// A reader that outlasts this may be the very caller that wants the space.
+// The wait for retired space is limited, since the caller itself may be the reader that holds it.
 constexpr Duration kPatienceForReaders = milliseconds(200);
 
 }  // namespace
@@ -53,7 +53,7 @@ bool Admission::MakeRoom(uint64_t bytes) {
     if (DrainUntilRoom(drain, goal_bytes) || parts_.allocator.available_bytes() >= bytes)
       return true;
     if (drain.buffer_weight == 0) break;
-    // Buffers that are stuck would cost a checkpoint at every weight.
+    // If no buffer could be flushed, skip to the last round rather than checkpoint at each weight.
     const Checkpointer::Stats after = parts_.checkpointer.stats();
     const bool stuck = after.checkpoints != before.checkpoints &&
                        after.trees.buffer_flushes == before.trees.buffer_flushes;

@@ -1,8 +1,6 @@
-// Decides whether a batch has room, and makes room when it has not.
-//
-// A batch reserves the most that a checkpoint could need for it before it is accepted, so nothing
-// that was accepted ever fails for lack of space. storage/space/reserves.h says how much must be
-// left.
+// Decides whether a batch has room, and makes room if not. Before a batch is accepted, it reserves
+// the most that a checkpoint could need for it, so an accepted batch never fails for lack of space.
+// storage/space/reserves.h says how much must be left over.
 #pragma once
 
 #include <optional>
@@ -27,16 +25,15 @@ class Admission {
   Admission(const Parts& parts, const Geometry& geometry)
       : parts_(parts), geometry_(geometry), reserves_(geometry) {}
 
-  // What must stay available after a batch. `last_resort` is for once MakeRoom has failed.
+  // The space that must stay available after a batch. Pass `last_resort` once MakeRoom has failed.
   uint64_t KeepBytes(Urgency urgency, bool last_resort = false) const;
-  // Checkpoints and drains the trees, ever harder, until that many bytes are available. False if
-  // all has been tried.
+  // Checkpoints, drains deletes, and then flushes ever smaller buffers, until `bytes` are
+  // available. False if there is still too little.
   bool MakeRoom(uint64_t bytes);
   SpaceReport Report() const;
 
  private:
-  // All that the outcome of MakeRoom depends on: the count of batches, the bytes available and the
-  // newest snapshot.
+  // All that MakeRoom's outcome depends on: batches so far, available bytes, the newest snapshot.
   using Situation = std::tuple<uint64_t, uint64_t, CheckpointNumber>;
 
   bool HasRoom(uint64_t bytes);
@@ -47,7 +44,7 @@ class Admission {
   const Geometry geometry_;
   const Reserves reserves_;
   Mutex mutex_;
-  std::optional<Situation> exhausted_ GUARDED_BY(mutex_);  // When MakeRoom last failed.
+  std::optional<Situation> exhausted_ GUARDED_BY(mutex_);  // At MakeRoom's last failure.
 };
 
 }  // namespace epsfs

@@ -1,12 +1,10 @@
 #include "journal/space/trimmer.h"
 
-#include "base/error.h"
-
 namespace epsfs {
 namespace {
 
-constexpr uint64_t kDiscardPieceBytes = 128 * kMiB;  // Writers wait for one at most.
-// Space that is reused at once is not worth a request.
+constexpr uint64_t kDiscardPieceBytes = 128 * kMiB;  // Writers wait for one piece at most.
+// Freed space is often reused at once, which would waste a discard.
 constexpr Duration kDiscardDelay = std::chrono::seconds(2);
 
 }  // namespace

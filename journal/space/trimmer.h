@@ -16,19 +16,20 @@ class Trimmer {
     const Environment& environment;
     Allocator& allocator;
     const Admission& admission;
-    // Held for each piece, which is not free meanwhile, so that no batch is refused for want of it.
+    // Held while a piece of space is discarded. The piece is not free meanwhile, and no batch must
+    // get ENOSPC because of that.
     Mutex& write_mutex;
   };
 
-  // Unless `automatic`, only Trim does anything.
+  // With `automatic`, freed space is trimmed in the background. Otherwise only Trim does anything.
   Trimmer(const Parts& parts, bool automatic);
 
-  // Discards the free blocks that have been used since they last were, and returns their bytes.
+  // Discards the free blocks in `range` that are not discarded already, and returns their size.
   uint64_t Trim(Extent range = kEverywhere, Findings* progress = nullptr);
-  // Has that done soon. It takes no lock of the store's.
+  // Schedules an automatic trim. Takes none of the store's locks.
   void NoteFreed();
   void SetAutomatic(bool automatic);
-  // Has it done now, and never again.
+  // For closing the store: runs a last automatic trim now, and schedules no more.
   void Finish();
 
  private:

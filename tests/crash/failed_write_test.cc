@@ -1,4 +1,4 @@
-// A write that fails where the simulator's chance seldom puts one.
+// Failed writes at moments that the simulator seldom picks.
 #include <gtest/gtest.h>
 
 #include "tests/fs/test_volume.h"
@@ -8,7 +8,7 @@
 namespace epsfs {
 namespace {
 
-// Such a move is made durable by a checkpoint of its own.
+// A move this large is made durable by a checkpoint of its own.
 TEST(FailedWrite, InAMoveTooLargeForTheLogLeavesTheFileReadable) {
   VolumeFormatOptions format = TestVolumeOptions::Tiny().format;
   format.zone_bytes = kUnlimitedZoneBytes;

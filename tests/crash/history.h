@@ -1,4 +1,5 @@
-// What a volume has accepted, and how much of that it has promised to keep.
+// The actions that a volume has accepted, and which of them it has promised to keep through a
+// crash.
 #pragma once
 
 #include <deque>
@@ -14,7 +15,7 @@ class History {
   // Adds an action that the volume finished at `now`, and returns what it should have answered.
   // Each action's time must be later than the last one's.
   Answer Add(const Action& action, Duration now);
-  // These must survive a crash all together, or not at all.
+  // Adds actions that must survive a crash all together, or not at all.
   void AddAtomically(std::span<const Action> actions, Duration now);
   // Every action that was finished by then must survive a crash.
   void MarkDurable(Duration until = Duration::max());
@@ -24,7 +25,7 @@ class History {
   // The actions that had been added when actions() was `count` must survive a crash.
   void MarkFirstDurable(uint64_t count);
 
-  // With every action durable, says that the volume is about to become that, or stay as it is.
+  // Says that, with every action durable, the volume may become the given state at any moment.
   void ExpectJumpTo(const Model& state) { jump_ = state; }
   void EndJump(bool made);
 

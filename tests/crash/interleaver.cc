@@ -9,7 +9,7 @@
 namespace epsfs {
 namespace {
 
-// The one that this thread takes turns in, if any.
+// The Interleaver in which this thread takes turns, if any.
 thread_local Interleaver* current = nullptr;
 
 void Await(sem_t& turn) {

@@ -50,7 +50,7 @@ class Interleaver final : public Clock, public Executor {
   struct Actor {
     sem_t turn{};
     bool busy = false;
-    // What it is waiting for.
+    // What the thread is waiting for.
     Duration wake{};
     pthread_mutex_t* mutex = nullptr;
     const std::condition_variable* condition = nullptr;

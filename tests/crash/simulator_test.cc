@@ -45,7 +45,7 @@ struct Shape {
 
   bool tight;      // The volume is as small as can be, and so often full.
   bool streaming;  // The log and the memory can hold a run that is long enough to be bound late.
-  bool snapshots;  // It makes, deletes and goes back to them.
+  bool snapshots;  // The run makes, deletes and rolls back to snapshots.
   Geometry geometry;
   DriveModel drive;
 };
@@ -206,7 +206,7 @@ class Trial {
         for (uint64_t count = random_.Between(2, 12); count > 0; --count) {
           Action action = workload_.Next(model);
           action.time = clock_.Tick();
-          // Pins are no part of what is atomic, so every one that is taken is given back.
+          // Atomically does not undo pins, so each pin that is taken is given back.
           if (action.verb == Verb::kForget || action.verb == Verb::kCreateTemporary) continue;
           const Answer answer = Perform(*volume_, action);
           if (answer.error == E2BIG || answer.error == ENOSPC || !device_.powered()) {
@@ -287,7 +287,7 @@ class Trial {
     Mount();
   }
 
-  // One that was being changed at the cut may be there or not.
+  // A snapshot that was being made or deleted at the cut may exist or not.
   void CheckSnapshots() {
     const std::vector<Snapshot> snapshots = volume_->snapshots().List();
     if (std::exchange(unsure_, {}).empty()) {
@@ -462,7 +462,7 @@ class Trial {
   uint64_t synced_moves_ = 0;
   std::map<std::string, Model> taken_;  // What each snapshot must hold, if it exists.
   std::vector<Snapshot> certain_;
-  std::string_view unsure_;  // The kind of cut that has met a change to them, if one has.
+  std::string_view unsure_;  // The kind of cut that met a change to the snapshots, if any.
   bool growing_ = false;
   bool refused_ = false;  // Since the last cut.
   bool failed_ = false;   // The device has power again, and the volume has not been remounted.

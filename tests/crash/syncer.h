@@ -8,7 +8,7 @@
 
 namespace epsfs {
 
-// It runs from its construction until its destruction, or until a sync fails.
+// Runs from its construction until its destruction, or until a sync fails.
 class Syncer {
  public:
   Syncer(const Environment& environment, Volume& volume, History& history, Random& random)

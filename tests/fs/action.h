@@ -66,7 +66,7 @@ struct Answer {
   std::vector<std::pair<std::string, InodeNumber>> entries;  // Without "." and "..".
 };
 
-// Acts as root. An Error becomes the answer's, and any other exception passes.
+// Acts as root. An Error's code goes into the answer, and any other exception is passed on.
 Answer Perform(Volume& volume, const Action& action);
 
 std::string Describe(const Action& action);

@@ -8,7 +8,7 @@ class Zoning : public VolumeFixture {
  protected:
   Zoning() : VolumeFixture({.mount = {.cache_bytes = 2 * kMiB, .atime = AtimePolicy::kNever}}) {}
 
-  // Whether renaming it moves no keys.
+  // Whether renaming the inode moves no keys.
   bool IsZoneRoot(InodeNumber directory, const std::string& name) {
     const uint64_t moves = volume->store().stats().moves;
     volume->Rename({}, directory, name, directory, "probe");

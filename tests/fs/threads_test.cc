@@ -30,7 +30,7 @@ struct Commons {
   InodeNumber file;  // Always holds kSharedBytes of one letter.
 };
 
-// Only it writes its own file, so it knows what that must hold wherever the others move it.
+// Only one worker writes each file, and so knows its contents wherever others move the file.
 class Worker {
  public:
   Worker(Volume& volume, const Commons& commons, uint64_t seed, const std::string& name)
@@ -116,7 +116,7 @@ class Worker {
     EXPECT_TRUE(code == 0 || code == ENOENT || code == EEXIST) << code;
   }
 
-  // Its pin must keep the inode alive, whoever takes its name away.
+  // The worker's pin must keep the inode alive, whoever takes the name away.
   void UseAndForget(const Attributes& pinned) {
     EXPECT_EQ(MessageOf([&] {
                 volume_.SetXattr({}, pinned.number, "user." + name_, name_);

@@ -77,7 +77,7 @@ struct Named {
   }
 
   Inodes files;
-  Inodes directories;  // That hold them.
+  Inodes directories;  // The directories that hold those files.
 };
 
 class Trial {
@@ -204,7 +204,7 @@ class Trial {
     executor_.Advance(std::chrono::seconds(1));  // Then the daemon dies.
   }
 
-  // It aims at blocks that are in use, and at mirrors more often than their share.
+  // Damage is aimed at blocks that are in use, and at mirrors more often than their share.
   void Damage() {
     disk_.TakeBlocksRead();
     Problems problems;
@@ -252,8 +252,8 @@ class Trial {
     return "";
   }
 
-  // `objection` must have none to the last state or, if a repair has said that changes are lost, to
-  // an earlier one.
+  // `objection` must accept the last state or, if a repair has said that changes are lost, an
+  // earlier state.
   void ExpectSomeState(const std::function<std::string(Model&)>& objection) {
     const std::string last = objection(*last_state_);
     if (last.empty()) return;

@@ -25,11 +25,11 @@ class FailingDisk final : public Device {
 
   void FlipBit(uint64_t offset, uint64_t bit);
   void Zero(Extent extent);
-  // Until it is written again.
+  // Makes the block unreadable until it is written again.
   void MakeUnreadable(uint64_t offset) { unreadable_.insert(offset); }
   // Takes back what is left of the last write to this block. Returns the blocks as they were.
   std::map<uint64_t, std::string> LoseWrite(uint64_t offset);
-  // The same, and puts it where this block would land on `elsewhere`.
+  // Also undoes the write, and puts its bytes where the block would land on `elsewhere`.
   void MisdirectWrite(uint64_t offset, uint64_t elsewhere);
 
   // The blocks that hold these bytes, and that are not all zeros.

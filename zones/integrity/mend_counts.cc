@@ -1,5 +1,5 @@
-// The third pass. The keys under a prefix are the truth, unless a loss has brought back a block
-// that a sound record says is gone.
+// The third pass of a repair corrects each record to match the keys under its prefix. There is one
+// exception: if a lost delete has brought back a block, and the record is sound, the block goes.
 #include "base/error.h"
 #include "storage/checksum.h"
 #include "zones/holes.h"
@@ -13,12 +13,12 @@ namespace {
 
 constexpr uint64_t kLastBlock = (kMaxFileBytes - 1) / kFileBlockBytes;
 
-// Two lists of holes can be compared by this, without keeping either.
+// Adds a hole to a running checksum, by which two lists of holes are compared without being kept.
 uint64_t Digest(uint64_t earlier, BlockRange hole) {
   return Checksum(EncodeNumber(hole.begin) + EncodeNumber(hole.end), earlier);
 }
 
-// The holes that a file's keys speak of, whether or not they make sense.
+// Walks a file's hole keys. Unlike HoleCursor, this accepts holes that are out of range.
 class RecordedHoles {
  public:
   RecordedHoles(const StoreReader& reader, const Prefix& prefix)
@@ -105,8 +105,7 @@ class Recount {
         record_.subtree_bytes = std::min<uint64_t>(record_.subtree_bytes, INT64_MAX);
       }
     } else if (inode_.standalone()) {
-      Cursor backlinks = reader_.Scan(Index::kMetadata, BacklinksOf(inode_.number()));
-      for (links = 0; backlinks.Next();) ++links;
+      links = CountBacklinks(reader_, inode_.number());
     }
     if (!record_.attributes.is_directory() && links != record_.attributes.links &&
         !losses_.empty()) {
@@ -185,7 +184,7 @@ class Recount {
     mender_.Commit(inode_.number(), "its holes were not where its blocks are missing; corrected");
   }
 
-  // It needs the record to agree with the holes.
+  // Must follow Save, since it relies on a record that agrees with the holes.
   void CountReservedBlocks() {
     uint64_t& count = inode_.record.attributes.reserved_blocks;
     if (CountSoundReserved(reader_, inode_) == count) return;
@@ -212,7 +211,7 @@ class Recount {
     compare("size of extended attributes", old.xattr_bytes, record_.xattr_bytes);
     compare("size of attribute names", old.xattr_name_bytes, record_.xattr_name_bytes);
     compare("reach", old.reach, record_.reach);
-    // A counter that has drifted is no news.
+    // A subtree counter may drift in normal use, so its correction is not reported.
     if (!changes.empty() || old.subtree_bytes != record_.subtree_bytes) mender_.Save(inode_);
 
     const uint64_t before = inode_.orphan() ? 0 : old.usage_bytes();
@@ -234,7 +233,7 @@ class Recount {
   const Losses& losses_;
   Inode& inode_;
   const Prefix prefix_;
-  Record record_;  // As it should be.
+  Record record_;  // The record as it should be.
 };
 
 }  // namespace

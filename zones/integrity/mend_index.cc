@@ -1,11 +1,11 @@
-// The first pass. Each key is looked at alone, or beside its one other witness.
+// The first pass of a repair drops what cannot be decoded, and matches the inode index to entries.
 #include "base/error.h"
 #include "zones/integrity/mender.h"
 
 namespace epsfs {
 namespace {
 
-// Throws EIO for a value that makes no sense.
+// Notes the inode numbers that the value mentions. Throws EIO if the value makes no sense.
 void NoteValue(Mender& mender, const ParsedKey& key, std::string_view value) {
   if (key.kind == KeyKind::kCensus) {
     mender.NoteNumber(InodeNumber{DecodeCensus(value).next_inode - 1});
@@ -43,7 +43,7 @@ void DropWhatMakesNoSense(Mender& mender) {
     }
   };
   mender.Walk("keys", Index::kMetadata, KeyRange::All(), visit);
-  // Then a file's blocks may be all that tells that its number is taken.
+  // Without a sound census, a file's blocks may be the only sign that its number is taken.
   if (mender.InDoubt(kCensusKey) || !mender.Has(Index::kMetadata, kCensusKey)) {
     mender.Walk("inode numbers", Index::kData, KeyRange::All(), visit);
   }
@@ -61,7 +61,7 @@ void RestoreSettingsAndRoot(Mender& mender) {
   }
 }
 
-// Where the two disagree, the one that no loss can have touched is right.
+// If an entry and its inode's home disagree, the key that is not in doubt wins.
 void IndexEntry(Mender& mender, const ParsedKey& parsed, std::string_view key, const Entry& entry) {
   const InodeNumber number = entry.number;
   if (const std::optional<Home> home = mender.HomeOf(number)) {
@@ -84,7 +84,7 @@ void IndexEntry(Mender& mender, const ParsedKey& parsed, std::string_view key, c
   mender.ForgetInodes();
 }
 
-// An orphan would be reclaimed, so it stays one only if nothing speaks against that.
+// The next mount deletes orphans, so an orphan key stays only if the inode loads as a sound orphan.
 void DropDoubtfulOrphans(Mender& mender) {
   mender.Walk("orphans", Index::kMetadata, AllOrphans(), [&](const Mender::Item& item) {
     const Inode* orphan = mender.Load(item.parsed.owner);

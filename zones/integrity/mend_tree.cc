@@ -1,5 +1,5 @@
-// The second pass. An inode whose entry is lost is put back where the inode index or its own keys
-// say that it was, and only if neither can tell, in lost+found.
+// The second pass of a repair gives every inode a path. An inode whose entry is lost is put back
+// where the inode index or its own keys say that it was, or else in lost+found.
 #include <functional>
 #include <set>
 
@@ -33,7 +33,7 @@ class TreeMender {
     mender_.Walk(phase, index, range, std::bind_front(visit, this));
   }
 
-  // For an inode that is known to be within reach.
+  // Loads an inode that is known to have a path from the root.
   Inode& Get(InodeNumber number) {
     Inode* inode = mender_.Load(number);
     if (inode == nullptr) FailDamaged("inode {} reads differently each time", Raw(number));
@@ -57,7 +57,7 @@ class TreeMender {
     mender_.Put(BacklinkKey(file.number(), directory.number(), name), "");
   }
 
-  // It commits, and so must come before the rest of a fix.
+  // Finds or makes lost+found. This may apply the batch, so call it before the rest of a fix.
   Inode& LostAndFound() {
     Inode& root = Get(kRootInode);
     for (std::string name = "lost+found";; name += '_') {
@@ -79,7 +79,7 @@ class TreeMender {
     return name;
   }
 
-  // Makes an entry for an inode that has none, and whose parent is within reach if it ever will be.
+  // Makes an entry for an inode that has none. Connect has already dealt with the inode's parent.
   void Attach(InodeNumber number, bool directory) {
     Record record = mender_.Guess(number, directory);
     const std::optional<Home> home = mender_.HomeOf(number);
@@ -99,7 +99,8 @@ class TreeMender {
     mender_.Commit(number, "no directory holds it; reconnected");
   }
 
-  // For an inode that does not load. If its own entry is there after all, a read has failed.
+  // Whether the name in `home` is taken. If inode `number`, which failed to load, has that entry
+  // after all, the device is unreliable, and Get throws.
   bool HasEntryAt(const Inode& directory, const Home& home, InodeNumber number) {
     const std::optional<Entry> entry = mender_.EntryOf(directory, home.name);
     if (entry && entry->inode && entry->number == number) Get(number);
@@ -124,7 +125,7 @@ class TreeMender {
     return Get(number);
   }
 
-  // A prefix names each ancestor in the zone.
+  // Connects the key's owner. The key's prefix gives the name of each ancestor in the zone.
   Inode& ConnectOwner(const ParsedKey& key) {
     const std::vector<Step> steps = StepsOf(key.prefix);
     for (size_t i = 1; i < steps.size(); ++i) {
@@ -163,7 +164,7 @@ class TreeMender {
     if (parsed.kind == KeyKind::kEntry) MendEntry(*owner, parsed.name, DecodeEntry(item.value));
   }
 
-  // False if its owner has such a key already.
+  // Moves a key to its owner's true prefix. If the owner has that key, drops it and returns false.
   bool MoveStray(const Item& item, const Prefix& prefix) {
     const std::string key =
         prefix.bytes() + std::string(item.key.substr(item.parsed.prefix.size()));
@@ -175,7 +176,7 @@ class TreeMender {
     return moves;
   }
 
-  // The inode index has had its say by now, and decides.
+  // The first pass has corrected the inode index, so an entry that still disagrees is dropped.
   void MendEntry(Inode& directory, std::string_view name, Entry entry) {
     const std::optional<Home> home = mender_.HomeOf(entry.number);
     if (entry.inode && home && home->directory == directory.number() && home->name == name) {
@@ -203,7 +204,7 @@ class TreeMender {
     }
   }
 
-  // A directory that has no keys left can still have children that know of it.
+  // A directory that has no keys left can still be named in its children's homes.
   void ConnectParent(const Item& item) {
     const InodeNumber parent = DecodeHome(item.value).directory;
     if (parent == kNoInode || mender_.Load(item.parsed.owner) != nullptr) return;
@@ -243,7 +244,7 @@ class TreeMender {
       mender_.Commit(number, "no directory holds it; reconnected");
       return;
     }
-    // Nothing is left of it, not even its type.
+    // Only the home is left, so not even the inode's type is known.
     const Home home = DecodeHome(item.value);
     if (home.inode) Get(number);
     const Inode* parent = mender_.Load(home.directory);

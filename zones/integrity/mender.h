@@ -1,5 +1,6 @@
-// What the passes of a repair share. They keep nothing of note in memory: each fix is one batch,
-// which the next read sees, and which holds the mark of any file that it harms.
+// What the three passes of a repair share. Their state is in the store, and not in memory: each fix
+// is one batch, which the next read sees. A fix that harms a file also *marks* the file, by a
+// damage key in the same batch. The marked files are named at the end, even after a crash.
 #pragma once
 
 #include <functional>
@@ -27,18 +28,18 @@ class Mender {
 
   Mender(Store& store, RepairScope scope, Timestamp now, uint64_t memory_bytes, Findings& findings);
 
-  // Visits keys in order, and drops those that are not in the schema. A visit may or may not see
-  // what earlier ones changed. Inodes are valid until it ends.
+  // Visits keys in order, and drops any that cannot be parsed. A visit may or may not see what
+  // earlier visits changed. A loaded inode is valid until the end of the visit.
   void Walk(std::string_view phase, Index index, const KeyRange& range, const Visitor& visit);
 
-  // These throw if the device fails.
+  // The next four calls read the store, and throw if the device fails.
   bool Has(Index index, std::string_view key);
   bool HasAny(const KeyRange& range) const;  // In either index.
   std::optional<Home> HomeOf(InodeNumber inode);
   std::optional<Entry> EntryOf(const Inode& directory, std::string_view name);
-  // Null unless a chain of entries leads to it. Orphans count.
+  // Null unless a chain of entries leads from the root to the inode. Also loads orphans.
   Inode* Load(InodeNumber inode);
-  // For after a change to where an inode is.
+  // Empties the cache of inodes. Call this after changing where an inode is.
   void ForgetInodes() { inodes_.emplace(store_.reader(), memory_bytes_); }
 
   bool InDoubt(std::string_view metadata_key) const {
@@ -46,25 +47,25 @@ class Mender {
   }
   bool IsMarked(InodeNumber inode) { return Has(Index::kMetadata, DamageKey(inode, "")); }
 
-  // These add to the batch.
+  // The calls in this paragraph add to the batch, which Commit applies.
   void Put(std::string_view key, std::string_view value) {
     batch_.Insert(Index::kMetadata, key, value);
   }
   void PutHome(InodeNumber inode, InodeNumber directory, std::string_view name);
   void PutStandalone(const Record& record);
   void Save(const Inode& inode);
-  // These two count as losing something. The first mark of a file is the one that stays.
+  // Drop and Mark throw BeyondScope in a lossless repair. A file keeps only its first mark.
   void Drop(Index index, std::string_view key);
   void Mark(InodeNumber inode, std::string_view how, std::string_view child = "");
 
   void Commit();
-  // Also says what has been done.
+  // Also reports `what` as a correction, under the path of `inode` unless that is kNoInode.
   void Commit(InodeNumber inode, std::string_view what);
 
-  // The record of an inode that has lost its own. Only root has access.
+  // Makes up a record for an inode that has lost its own. Only root gets access.
   Record Guess(InodeNumber inode, bool directory) const;
   void NoteNumber(InodeNumber inode) { next_inode_ = std::max(next_inode_, Raw(inode) + 1); }
-  // Above every number that has been noted.
+  // An inode number above all that NoteNumber has seen.
   InodeNumber next_inode() const { return InodeNumber{next_inode_}; }
 
   Store& store() const { return store_; }

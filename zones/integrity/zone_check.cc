@@ -1,7 +1,6 @@
-// Every fact is stored twice, and each key is held against its other witness: an entry against the
-// inode index, a backlink against its entry, and all that lies under a prefix against the record of
-// the inode that owns it. An inode can only be loaded by way of its ancestors, which shows that it
-// is reachable.
+// Every fact is stored twice, and the check compares the two: an entry with the inode index, a
+// backlink with its entry, and the keys under a prefix with their owner's record. An inode can be
+// loaded only through its ancestors, so loading it also shows that it has a path.
 #include "zones/integrity/zone_check.h"
 
 #include <algorithm>
@@ -27,11 +26,11 @@ struct Tally {
   uint64_t hole_blocks = 0;
   bool has_reserved = false;
   uint64_t blocks = 0;
-  BlockRange hole;  // The one last seen.
+  BlockRange hole;  // The last hole that was seen.
   std::optional<HoleCursor> holes;
 };
 
-// Whether the record speaks of keys that the inode itself owns.
+// Whether the record says that the inode has keys of its own in `index`.
 bool ClaimsKeys(const Record& record, Index index) {
   if (index == Index::kData) return record.data_end != 0;
   return record.entries != 0 || record.has_own_metadata() || record.xattr_name_bytes != 0 ||
@@ -161,7 +160,7 @@ class Checker {
     tally_.owner = owner;
   }
 
-  // Holds the tally against its owner's record, and clears it.
+  // Compares the tally with its owner's record, and clears the tally.
   void Settle(Index index) {
     if (tally_.owner != nullptr) {
       if (ClaimsKeys(tally_.owner->record, index)) ++owners_[index];
@@ -208,7 +207,9 @@ class Checker {
       if (ClaimsKeys(record, index)) ++claimants_[index];
     }
     if (!record.attributes.is_directory()) {
-      Compare(*inode, "link count", record.attributes.links, CountNames(*inode));
+      const uint32_t sole_name = inode->orphan() ? 0 : 1;
+      Compare(*inode, "link count", record.attributes.links,
+              inode->standalone() ? CountBacklinks(reader_, key.owner) : sole_name);
     } else if (record.attributes.links == 1) {
       Report(key.owner, "its link count is 1, which no directory has");
     }
@@ -216,16 +217,6 @@ class Checker {
                               StepOf(inode->name) + record.reach > inode->parent->record.reach)) {
       Report(key.owner, "it lies deeper than its zone allows");
     }
-  }
-
-  uint64_t CountNames(const Inode& file) {
-    if (!file.standalone()) return file.orphan() ? 0 : 1;
-    uint64_t names = 0;
-    for (Cursor cursor = reader_.Scan(Index::kMetadata, BacklinksOf(file.number()));
-         cursor.Next();) {
-      ++names;
-    }
-    return names;
   }
 
   void CheckBacklink(const ParsedKey& key) {
@@ -312,7 +303,7 @@ class Checker {
   Findings& findings_;
   Census census_{.next_inode = kInodeNumberLimit};
   Tally tally_;
-  // For each index, the inodes that claim keys in it, and those among them that were seen to.
+  // For each index: how many records say that they have keys there, and how many really have some.
   PerIndex<uint64_t> claimants_{};
   PerIndex<uint64_t> owners_{};
   uint64_t inodes_seen_ = 0;

@@ -9,10 +9,10 @@
 namespace epsfs {
 namespace {
 
-// A fix can move keys to where a pass has been already.
+// A fix can move keys into a range that a pass has finished, so the passes may have to run again.
 constexpr int kMaxRounds = 4;
 
-// The marks and the losses go only once they have been told, so a crash has them told again.
+// Marks and losses are deleted only after their files are named, so a crash cannot hide damage.
 void NameMarkedFiles(Mender& mender) {
   Store& store = mender.store();
   store.Sync();
@@ -113,7 +113,7 @@ void Mender::Mark(InodeNumber inode, std::string_view how, std::string_view chil
   if (const std::string key = DamageKey(inode, child); !Has(Index::kMetadata, key)) Put(key, how);
 }
 
-// A full volume has to be repaired too, so this digs as deep as a delete does.
+// A full volume has to be repaired too, so a fix may use the space that is kept for deletes.
 void Mender::Commit() {
   store_.Apply(batch_, Urgency::kFree);
   batch_.Clear();

@@ -1,4 +1,4 @@
-// Makes a filesystem again of whatever keys a repaired store holds.
+// The second half of a repair: makes a sound filesystem of the keys that the store's repair left.
 #pragma once
 
 #include "base/findings.h"
@@ -6,9 +6,9 @@
 
 namespace epsfs {
 
-// Names each file that is not as it should be, and then has the store forget its losses. It keeps
-// about `memory_bytes` of inodes, and a crash at any point leaves the rest to the next run. False
-// if a problem remains, as one that is beyond `scope` does.
+// Runs the passes in mender.h, names each harmed file, and then clears the store's losses. Keeps
+// about `memory_bytes` of inodes. After a crash at any point, the next run finishes the work. False
+// if a problem remains, for example because its fix is beyond `scope`.
 bool RepairZones(Store& store, RepairScope scope, Timestamp now, uint64_t memory_bytes,
                  Findings& findings);
 

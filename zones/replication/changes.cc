@@ -17,12 +17,13 @@ constexpr uint64_t kComparedInodeBytes = 8 * kMiB;
 // A directory, and a name in it.
 using Link = std::pair<InodeNumber, std::string>;
 
-// One of the two states.
+// The older or the newer state of the filesystem.
 class Side {
  public:
-  explicit Side(const StoreReader& reader) : reader_(reader), inodes_(reader, kComparedInodeBytes) {}
+  explicit Side(const StoreReader& reader)
+      : reader_(reader), inodes_(reader, kComparedInodeBytes) {}
 
-  // Null if it has no name here. Valid until the next call.
+  // Null if the inode has no name in this state. Valid until the next call.
   const Inode* Find(InodeNumber number) {
     inodes_.Trim();
     return inodes_.Find(number);
@@ -51,7 +52,7 @@ class Side {
     return all;
   }
 
-  // Without the zeros at its end, so that a hole equals a block of zeros.
+  // The block without its trailing zeros, so that a hole equals a block of zeros.
   std::string ReadBlock(const Inode& file, uint64_t block) const {
     std::string bytes;
     if (!reader_.Get(Index::kData, PrefixOf(file).Block(block), bytes)) return "";
@@ -83,8 +84,8 @@ absl::btree_set<InodeNumber> InodesThatMayDiffer(const StoreReader& older,
   return inodes;
 }
 
-// A new name moves the change time too. Otherwise that is all that a write leaves if its
-// modification time is put back.
+// The change time counts, since it is the only trace of a write whose modification time was put
+// back. But a change of names also moves the change time, and is reported separately.
 bool HasChanged(Attributes before, const Attributes& after, bool names_changed) {
   before.accessed = after.accessed;
   if (names_changed) {

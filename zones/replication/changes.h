@@ -1,5 +1,5 @@
-// What changed between two states of a filesystem, by path. It goes by the keys that
-// differ, so its cost follows the change.
+// Lists the paths that changed between two states of a filesystem. Only the keys that differ are
+// read, so the cost follows the size of the change.
 #pragma once
 
 #include <functional>
@@ -18,9 +18,8 @@ struct PathChange {
   std::string old_path;  // Of what was renamed.
 };
 
-// Goes by inode, in the order of their creation. What lies below a renamed directory has not been
-// renamed, and a new access time is no change. The stores are as for
-// StoreReader::ForEachDifference.
+// Visits the changes in the order of inode numbers. Renaming a directory is one change, and a new
+// access time is none. The readers must suit StoreReader::ForEachDifference.
 void ForEachChange(const StoreReader& older, const StoreReader& newer,
                    const std::function<void(const PathChange&)>& visit);
 

@@ -71,7 +71,7 @@ class Sender {
     Begin(RecordType::kInsert, key).String(value);
   }
 
-  // Keys that have nothing left between them go in one rangecast.
+  // Deleted keys with no live key between them are sent as one rangecast.
   void Delete(const std::string& key) {
     if (gap_ && source_.Scan(index_, {.begin = gap_->second, .end = key}, 1).Next()) EndGap();
     if (!gap_) gap_.emplace(key, key);
@@ -97,7 +97,7 @@ class Sender {
   const Index index_;
   std::string frame_;
   std::string previous_key_;
-  std::optional<std::pair<std::string, std::string>> gap_;  // Its first and last key.
+  std::optional<std::pair<std::string, std::string>> gap_;  // The pending rangecast.
 };
 
 class Receiver {
@@ -215,7 +215,7 @@ std::string FilesIn(const UnreadableSegment& segment, const StoreReader& reader,
   return first == last ? first : fmt::format("the files from {} to {}", first, last);
 }
 
-// Mounting a replica leaves traces, such as access times, that are no changes.
+// Rolls back to `base`. That may discard only traces of mounting the replica, such as access times.
 void ReturnToBase(Store& store, const Snapshot& base) {
   const std::vector<Snapshot> snapshots = store.snapshots().List();
   const auto found = std::ranges::find(snapshots, base.uuid, &Snapshot::uuid);

@@ -1,10 +1,6 @@
-// Sends a snapshot, or its difference from an older one, and makes the same of another store. A
-// replica has the very keys of its source, so a rename sends what it moved: at most a zone.
-//
-//   first frame: the snapshot, and the one that it builds on, whose name is empty if there is none;
-//                each: string name, 16 bytes of UUID, signed varint seconds, varint nanoseconds
-//   the others:  records, each: byte (2 * type + index), key coded against the one before, and
-//                for an insert (0) string value, for a rangecast (1) its last key
+// Sends a snapshot, or its difference from an older one, as a stream, and receives such a stream
+// into another store. A stream holds inserts and rangecasts, so a replica has exactly the keys of
+// its source, and a rename sends only the keys that it moved. docs/format.md has the bytes.
 #pragma once
 
 #include "journal/store.h"
@@ -12,12 +8,13 @@
 
 namespace epsfs {
 
-// With no `since`, it sends the whole snapshot. Throws EINVAL unless that is older than `name`.
+// Sends the whole snapshot if `since` is empty. Throws EINVAL unless `since` is older than `name`.
 void SendSnapshot(const Store& store, std::string_view name, std::string_view since, ByteSink sink);
 
-// All or nothing, also through a crash. No other thread may use the store. Besides what a
-// StreamReader throws: EEXIST if it has that snapshot, ENOENT if it lacks the base, ENOTEMPTY if it
-// has changes or snapshots of its own, and ENOSPC.
+// Makes the store show the stream's snapshot, and adds that snapshot: all or nothing, even through
+// a crash. No other thread may use the store. Throws EEXIST if the store has the snapshot already,
+// ENOENT if it lacks the base, and ENOTEMPTY if it has changes or snapshots of its own. Also throws
+// ENOSPC, and what a StreamReader throws.
 Snapshot ReceiveSnapshot(Store& store, ByteSource source);
 
 }  // namespace epsfs

@@ -1,10 +1,6 @@
 // The envelope of a send stream: frames that are compressed, checksummed and chained, so that none
-// can be damaged, left out or moved unnoticed. An empty frame ends it.
-//
-//   stream: magic "epsfs stream\r\n\x1a\0", fixed32 version, fixed64 compatible features,
-//           fixed64 incompatible features, fixed64 checksum of all that; frames
-//   frame:  fixed32 stored size, fixed32 raw size, byte codec (plus 128 if the frame is optional),
-//           the stored bytes, fixed64 checksum of all that, seeded with the checksum before it
+// can be damaged, left out or moved unnoticed. An empty frame ends the stream. docs/format.md has
+// the bytes. Neither class is thread-safe.
 #pragma once
 
 #include <functional>
@@ -34,20 +30,20 @@ class StreamWriter {
   std::string compressed_;
 };
 
-// Throws EBADMSG for a stream that is none, is damaged or ends early, and ENOTSUP for a newer one.
+// Throws EBADMSG if the input is no stream, is damaged or ends early, and ENOTSUP if too new.
 class StreamReader {
  public:
   explicit StreamReader(ByteSource source);
 
-  // The next frame that is not optional. Valid until the next call. It never reads past the frame.
+  // The next frame that is not optional, valid until the next call. Never reads past that frame.
   std::string_view Read();
 
  private:
   // Appends to `stored_`, and returns what it appended.
   std::string_view Take(size_t bytes);
-  // Takes a checksum, and returns whether it is that of `stored_`.
+  // Reads a checksum, and returns whether it matches `stored_`.
   bool TakeChecksum();
-  // Fills `raw_`, unless the frame is optional.
+  // Reads a frame into `raw_`. False if the frame was optional, and so skipped.
   bool ReadFrame();
 
   const ByteSource source_;

@@ -15,7 +15,7 @@ TEST_F(StoreTest, DeletedSpaceComesBackWithNoFurtherWrites) {
   EXPECT_EQ(store->stats().tree_height[1], 1);
 }
 
-// Less must be kept for checkpoints once the trees have been drained than when room was asked for.
+// Draining shrinks the trees, and so also the space that must be kept for checkpoints.
 TEST_F(StoreTest, AllTheRoomOfAnEmptyStoreCanBeHadStraightAfterEmptyingIt) {
   const auto fill_and_ask_for = [&](uint64_t bytes) {
     for (uint64_t run = 0; run < 32; ++run) PutRun(run);
