@@ -26,7 +26,7 @@ install(DIRECTORY ${here}/completions/ DESTINATION ${completions})
 add_executable(epsfs_manual manual.cc)
 set_target_properties(epsfs_manual PROPERTIES RUNTIME_OUTPUT_DIRECTORY ${here})
 target_compile_definitions(epsfs_manual PRIVATE EPSFS_VERSION="${PROJECT_VERSION}")
-target_link_libraries(epsfs_manual PRIVATE epsfs_tools absl::strings)
+target_link_libraries(epsfs_manual PRIVATE epsfs_tools)
 add_custom_command(TARGET epsfs_manual POST_BUILD COMMAND epsfs_manual ${here}/man8)
 install(DIRECTORY ${here}/man8 TYPE MAN)
 install(FILES ${PROJECT_SOURCE_DIR}/README.md ${PROJECT_SOURCE_DIR}/CONTRIBUTING.md

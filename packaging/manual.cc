@@ -1,9 +1,9 @@
 // Writes the manual pages into a folder. They are made of the commands' own help, so that the two
 // cannot drift apart.
-#include <absl/strings/ascii.h>
-#include <absl/strings/str_replace.h>
-#include <absl/strings/str_split.h>
 #include <fmt/os.h>
+
+#include <boost/algorithm/string.hpp>
+#include <cctype>
 
 #include "tools/commands/command_table.h"
 
@@ -17,15 +17,18 @@ bool IsHelper(const Command& command) {
 std::string PageName(const Command& command) {
   return IsHelper(command)
              ? fmt::format("{}.epsfs", command.name)
-             : absl::StrReplaceAll(fmt::format("epsfs-{}", command.name), {{" ", "-"}});
+             : boost::replace_all_copy(fmt::format("epsfs-{}", command.name), " ", "-");
 }
 
-// What is typed must come out as ASCII, and no line may be taken for a request.
+// Escapes text for roff, so that what a user must type stays ASCII, and no line is taken for a
+// roff request. The backslash comes first, since the other replacements bring backslashes.
 std::string Roff(std::string_view text) {
-  return "\\&" +
-         absl::StrReplaceAll(
-             std::string(text),
-             {{"\\", "\\e"}, {"-", "\\-"}, {"'", "\\(aq"}, {"~", "\\(ti"}, {"\n", "\n\\&"}});
+  std::string roff(text);
+  for (const auto& [plain, escaped] :
+       {std::pair{"\\", "\\e"}, {"-", "\\-"}, {"'", "\\(aq"}, {"~", "\\(ti"}, {"\n", "\n\\&"}}) {
+    boost::replace_all(roff, plain, escaped);
+  }
+  return "\\&" + roff;
 }
 
 // The text of DESCRIPTION, and the sections that follow the options.
@@ -34,7 +37,9 @@ struct Body {
     constexpr std::string_view kExitCodes = "Exit codes: ";
     std::string exit_codes = "0 done, 1 failed, 2 wrong usage.";
     const std::string text(details.substr(0, details.size() - 1));
-    for (const std::string& paragraph : std::vector<std::string>(absl::StrSplit(text, "\n\n"))) {
+    std::vector<std::string> paragraphs;
+    boost::iter_split(paragraphs, text, boost::first_finder("\n\n"));
+    for (const std::string& paragraph : paragraphs) {
       const size_t colon = paragraph.find(":\n  ");
       if (paragraph.starts_with(kExitCodes)) {
         exit_codes = paragraph.substr(kExitCodes.size());
@@ -44,9 +49,9 @@ struct Body {
         const std::string heading = paragraph.substr(0, colon);
         const std::string lines =
             fmt::format(".nf\n{}\n.fi\n",
-                        Roff(absl::StrReplaceAll(paragraph.substr(colon + 4), {{"\n  ", "\n"}})));
+                        Roff(boost::replace_all_copy(paragraph.substr(colon + 4), "\n  ", "\n")));
         if (heading.starts_with("Example")) {
-          sections += fmt::format(".SH {}\n{}", absl::AsciiStrToUpper(heading), lines);
+          sections += fmt::format(".SH {}\n{}", boost::to_upper_copy(heading), lines);
         } else {
           description += fmt::format(".SS {}\n{}", heading, lines);
         }
@@ -60,11 +65,11 @@ struct Body {
 };
 
 std::string Head(const std::string& name, std::string summary) {
-  summary[0] = absl::ascii_tolower(summary[0]);
+  summary[0] = static_cast<char>(std::tolower(summary[0]));
   return fmt::format(
       ".TH {} 8 \"\" \"epsfs {}\" \"System Administration\"\n.nh\n.ad l\n"
       ".SH NAME\n{} \\- {}\n.SH SYNOPSIS\n",
-      absl::AsciiStrToUpper(name), EPSFS_VERSION, name, summary);
+      boost::to_upper_copy(name), EPSFS_VERSION, name, summary);
 }
 
 std::string Page(const Command& command) {

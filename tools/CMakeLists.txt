@@ -1,24 +1,24 @@
 pkg_check_modules(BLKID REQUIRED IMPORTED_TARGET blkid)
 find_package(nlohmann_json REQUIRED)
 
+# What the commands share, below transfer/.
 add_library(epsfs_cli STATIC
+  access/run_control.cc access/volume_path.cc
   cli/command.cc cli/interruption.cc cli/json.cc cli/progress.cc cli/report.cc cli/text.cc)
-target_link_libraries(epsfs_cli PUBLIC epsfs_storage nlohmann_json PRIVATE absl::strings)
+target_link_libraries(epsfs_cli PUBLIC epsfs_fuse epsfs_lib nlohmann_json)
 
 add_subdirectory(transfer)
 
 add_library(epsfs_tools STATIC
   program.cc
-  access/run_control.cc access/volume_path.cc
   commands/cat.cc commands/command_table.cc commands/export.cc commands/fsck.cc commands/import.cc
   commands/info.cc commands/label.cc commands/ls.cc commands/mkfs.cc commands/mount.cc
   commands/probe.cc commands/replicate.cc commands/resize.cc commands/scrub.cc commands/snapshot.cc
   commands/stats.cc commands/trim.cc commands/umount.cc
   mounting/daemon.cc mounting/mount_end.cc mounting/mount_options.cc mounting/process.cc
-  mounting/remount.cc mounting/survival.cc mounting/utab.cc)
+  mounting/remount.cc mounting/utab.cc)
 target_compile_definitions(epsfs_tools PRIVATE EPSFS_VERSION="${PROJECT_VERSION}")
-target_link_libraries(epsfs_tools PUBLIC epsfs_fuse epsfs_transfer
-                                  PRIVATE absl::strings PkgConfig::BLKID)
+target_link_libraries(epsfs_tools PUBLIC epsfs_transfer PRIVATE PkgConfig::BLKID)
 
 # One program, which acts on the name that it is called by.
 add_executable(epsfs main.cc)

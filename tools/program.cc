@@ -3,8 +3,8 @@
 #include <fcntl.h>
 #include <unistd.h>
 
-#include <algorithm>
 #include <csignal>
+#include <map>
 
 #include "tools/cli/interruption.h"
 #include "tools/cli/text.h"
@@ -63,22 +63,13 @@ int RunCommand(const Command& command, const std::string& program, std::vector<s
   }
 }
 
-// Other filesystems' tools have other words for the same things.
+// Translates the words that other filesystems' tools use, so that our command can be suggested.
 std::string_view OurWordFor(std::string_view name) {
-  for (const auto& [theirs, ours] : {std::pair{"check", "fsck"},
-                                     {"repair", "fsck"},
-                                     {"create", "mkfs"},
-                                     {"format", "mkfs"},
-                                     {"df", "info"},
-                                     {"show", "info"},
-                                     {"status", "info"},
-                                     {"extract", "export"},
-                                     {"grow", "resize"},
-                                     {"iostat", "stats"},
-                                     {"list", "ls"}}) {
-    if (name == theirs) return ours;
-  }
-  return name;
+  const std::map<std::string_view, std::string_view> ours = {
+      {"check", "fsck"},  {"repair", "fsck"},  {"create", "mkfs"}, {"format", "mkfs"},
+      {"df", "info"},     {"show", "info"},    {"status", "info"}, {"extract", "export"},
+      {"grow", "resize"}, {"iostat", "stats"}, {"list", "ls"}};
+  return ours.contains(name) ? ours.at(name) : name;
 }
 
 int RunNamed(const std::string& name, const std::string& program, std::vector<std::string> words) {

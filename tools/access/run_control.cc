@@ -2,7 +2,6 @@
 
 #include <sys/statvfs.h>
 
-#include "base/thread_pool.h"
 #include "fs/control/client.h"
 #include "fs/control/daemon_commands.h"
 #include "lib/open_volume.h"
@@ -18,23 +17,19 @@ using Take = std::function<void(const control::Words&)>;
 
 class Listener final : public control::Output {
  public:
-  explicit Listener(Take take, bool quiet = false) : take_(std::move(take)), quiet_(quiet) {}
+  Listener(const Arguments& arguments, Take take) : take_(std::move(take)), progress_(arguments) {}
 
   void Emit(const control::Words& record) override {
     progress_.Clear();
     take_(record);
   }
   void Progress(std::string_view phase, uint64_t done, uint64_t total) override {
-    RequireUninterrupted();
-    if (!phase.empty() && !quiet_)
-      progress_.Show(phase, done, total, tools::Progress::UnitOf(phase));
+    progress_.Show(phase, done, total);
   }
 
  private:
   const Take take_;
-  const bool quiet_;
-  SystemClock clock_;
-  tools::Progress progress_{clock_};
+  tools::Progress progress_;
 };
 
 Take FactsInto(Json& facts) {
@@ -49,11 +44,10 @@ Take FactsInto(Json& facts) {
 void RunUnmounted(const Arguments& arguments, const control::Words& words,
                   FileDevice::Access access, Listener& listener) {
   const std::unique_ptr<Device> device = OpenVolumeDevice(arguments.operands[0], access);
-  SystemClock clock;
-  ThreadPool pool;
+  LocalEnvironment local(arguments);
   Volume volume = lib::OpenVolume(
-      *device, {clock, pool, [&](std::string_view line) { Complain(arguments.program, line); }},
-      {.cache_bytes = 256 * kMiB, .read_only = access == FileDevice::Access::kRead});
+      *device, local.environment,
+      {.cache_bytes = kCommandCacheBytes, .read_only = access == FileDevice::Access::kRead});
   const std::vector<control::Command> commands = control::VolumeCommands(volume);
   ThenClose(volume, [&] {
     std::ranges::find(commands, words[0], &control::Command::name)
@@ -67,7 +61,7 @@ void RunControl(const Arguments& arguments, const control::Words& words, FileDev
                 const Take& take) {
   const bool writes = access == FileDevice::Access::kWrite;
   if (writes) CatchInterruptions();
-  Listener listener(take, arguments.Has("quiet"));
+  Listener listener(arguments, take);
   const std::optional<control::MountEntry> mount = MountMeantBy(arguments.operands[0]);
   if (!mount) return RunUnmounted(arguments, words, access, listener);
   // After a remount, only the kernel knows.
@@ -87,9 +81,17 @@ Json RunControl(const Arguments& arguments, const control::Words& words,
 
 Json AskMount(const std::string& directory, const control::Words& words) {
   Json facts = Json::object();
-  Listener listener(FactsInto(facts));
+  Listener listener({}, FactsInto(facts));
   control::RunOnMount(directory, words, listener);
   return facts;
+}
+
+std::optional<Json> DescribeMount(const std::string& directory) {
+  try {
+    return AskMount(directory, {"mount"});
+  } catch (const Error&) {
+    return std::nullopt;
+  }
 }
 
 std::string FormatUuidBytes(std::string_view bytes) {

@@ -1,6 +1,14 @@
-// Runs a command of the control channel on a VOLUME|DIR: in the daemon if the volume is mounted,
-// and here if it is not.
+// Runs a request of the control channel (fs/control/) on a VOLUME|DIR operand: in the daemon if the
+// volume is mounted, and in this process if not. So a command needs one path for both cases:
+//
+//   uint64_t bytes = RunControl(arguments, {"trim"}, Access::kWrite).at("trimmed_bytes");
+//
+// A request is a list of words, and is answered with records, which are lists of words too. A
+// record that is one key and its value is a *fact*.
 #pragma once
+
+#include <functional>
+#include <optional>
 
 #include "fs/control/protocol.h"
 #include "storage/devices/file_device.h"
@@ -8,16 +16,18 @@
 
 namespace epsfs::tools {
 
-// The volume is the first operand. Returns the facts that the command emits, as an object.
+// The volume is the first operand. Returns the facts of the answer as one JSON object.
 Json RunControl(const Arguments& arguments, const control::Words& words, FileDevice::Access access);
-// The same for a command with records of its own. `take` may print.
+// For a request that is answered with other records. `take` gets each record, and may print.
 void RunControl(const Arguments& arguments, const control::Words& words, FileDevice::Access access,
                 const std::function<void(const control::Words& record)>& take);
 
-// The same for a mount alone.
+// Sends a request to the daemon of the mount on `directory`, and returns the facts.
 Json AskMount(const std::string& directory, const control::Words& words);
+// The daemon's facts about its mount. None if the daemon is gone, older, or another user's.
+std::optional<Json> DescribeMount(const std::string& directory);
 
-// As a record has one.
+// Records carry a UUID as 16 raw bytes. This returns the usual text.
 std::string FormatUuidBytes(std::string_view bytes);
 
 }  // namespace epsfs::tools

@@ -28,11 +28,7 @@ bool IsVolumeInUse(const std::string& name) {
 // With -o fsname=, the mount table does not have the volume, and only the daemon knows it.
 void FindRealSource(control::MountEntry& mount) {
   if (mount.subtype != control::kSubtype || IsVolumeInUse(mount.source)) return;
-  try {
-    mount.source = AskMount(mount.directory, {"mount"}).at("volume");
-  } catch (const Error&) {
-    // The daemon is gone, older, or another user's.
-  }
+  if (const auto facts = DescribeMount(mount.directory)) mount.source = facts->at("volume");
 }
 
 }  // namespace
@@ -130,9 +126,7 @@ Filesystem OpenFilesystem(const Arguments& arguments, FileDevice::Access access)
   RequireUnmounted(arguments.operands[0], access);
   return Filesystem::Open(
       arguments.operands[0],
-      {.read_only = access == FileDevice::Access::kRead,
-       .bulk = true,
-       .log = [program = arguments.program](std::string_view line) { Complain(program, line); }});
+      {.read_only = access == FileDevice::Access::kRead, .bulk = true, .log = LogFor(arguments)});
 }
 
 Directory RootFor(const Arguments& arguments, const Filesystem& volume) {

@@ -7,6 +7,8 @@
 #include <optional>
 #include <string>
 
+#include "base/thread_pool.h"
+#include "base/units.h"
 #include "fs/control/mount_table.h"
 #include "storage/devices/file_device.h"
 #include "tools/cli/command.h"
@@ -44,6 +46,17 @@ inline constexpr Option kSnapshotOption{'\0', "snapshot", "NAME", "as it is in t
 Directory RootFor(const Arguments& arguments, const Filesystem& volume);
 // As with ls(1), a symlink at the end is followed only if a slash comes after it.
 Handle FindInVolume(const Directory& root, const std::string& path);
+
+// For a command that opens a Volume in its own process. The log goes to standard error.
+inline constexpr uint64_t kCommandCacheBytes = 256 * kMiB;
+struct LocalEnvironment {
+  explicit LocalEnvironment(const Arguments& arguments)
+      : environment{clock, pool, LogFor(arguments)} {}
+
+  SystemClock clock;
+  ThreadPool pool;
+  const Environment environment;
+};
 
 // Closes the volume however the work ends. A failure to close comes first, as it costs more.
 template <typename AnyVolume>

@@ -82,6 +82,10 @@ std::vector<std::string> Arguments::All(std::string_view option) const {
   return values;
 }
 
+std::function<void(std::string_view)> LogFor(const Arguments& arguments) {
+  return std::bind_front(Complain, arguments.program);
+}
+
 std::vector<Option> AllOptions(const Command& command) {
   std::vector<Option> options = command.options;
   options.push_back({'h', "help", "", "show this help"});

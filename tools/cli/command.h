@@ -4,6 +4,7 @@
 
 #include <fmt/format.h>
 
+#include <functional>
 #include <optional>
 #include <string>
 #include <string_view>
@@ -62,6 +63,9 @@ struct Command {
   // Takes one more operand if it starts with a digit, as mkfs(8) has a size after the device.
   bool takes_trailing_size = false;
 };
+
+// Returns a log that writes each line to standard error, after the program's name.
+std::function<void(std::string_view line)> LogFor(const Arguments& arguments);
 
 // With --help and --version.
 std::vector<Option> AllOptions(const Command& command);

@@ -4,6 +4,7 @@
 #include <nlohmann/json.hpp>
 #include <string>
 #include <string_view>
+#include <utility>
 
 #include "tools/cli/command.h"
 
@@ -18,5 +19,17 @@ inline constexpr Option kJsonOption{'\0', "json", "", "print the result as one J
 void SetName(Json& object, const std::string& key, std::string_view name);
 
 std::string Dump(const Json& value);
+
+// Prints {"KEY":[...]} an item at a time, and nothing if the command fails before its first.
+class JsonList {
+ public:
+  explicit JsonList(std::string_view key) : lead_(fmt::format(R"({{"{}":[)", key)) {}
+
+  void Add(const Json& item) { fmt::print("{}{}", std::exchange(lead_, ","), Dump(item)); }
+  void End() const { fmt::print("{}]}}\n", lead_ == "," ? "" : lead_); }
+
+ private:
+  std::string lead_;
+};
 
 }  // namespace epsfs::tools

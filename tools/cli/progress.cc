@@ -7,6 +7,7 @@
 #include <cmath>
 #include <cstdio>
 
+#include "tools/cli/interruption.h"
 #include "tools/cli/text.h"
 
 namespace epsfs::tools {
@@ -27,18 +28,20 @@ size_t UsableColumns() {
   return ioctl(STDERR_FILENO, TIOCGWINSZ, &size) == 0 && size.ws_col > 0 ? size.ws_col - 1 : 79;
 }
 
-}  // namespace
-
-Progress::Unit Progress::UnitOf(std::string_view phase) {
-  return phase == "segments" || phase == "trimming" ? Unit::kBytes : Unit::kItems;
+bool CountsBytes(std::string_view phase) {
+  return phase == "segments" || phase == "trimming" || phase == "importing" ||
+         phase == "exporting" || phase == "sending" || phase == "receiving";
 }
 
-Progress::Progress(const Clock& clock)
-    : clock_(clock), on_terminal_(isatty(STDERR_FILENO) != 0), last_shown_(clock.Now()) {}
+}  // namespace
 
-void Progress::Show(std::string_view phase, uint64_t done, uint64_t total, Unit unit) {
-  if (!on_terminal_) return;
-  const Duration now = clock_.Now();
+Progress::Progress(const Arguments& arguments)
+    : enabled_(isatty(STDERR_FILENO) != 0 && !arguments.Has("quiet")) {}
+
+void Progress::Show(std::string_view phase, uint64_t done, uint64_t total) {
+  RequireUninterrupted();
+  if (!enabled_ || phase.empty()) return;
+  const auto now = std::chrono::steady_clock::now();
   if (phase != phase_) {
     phase_ = phase;
     phase_began_ = now;
@@ -46,8 +49,8 @@ void Progress::Show(std::string_view phase, uint64_t done, uint64_t total, Unit 
   if (now - last_shown_ < kInterval) return;
   last_shown_ = now;
 
-  const auto amount = [unit](uint64_t count) {
-    return unit == Unit::kBytes ? FormatSize(count) : std::to_string(count);
+  const auto amount = [phase](uint64_t count) {
+    return CountsBytes(phase) ? FormatSize(count) : std::to_string(count);
   };
   std::string line(phase);
   if (done > 0 && now > phase_began_) {

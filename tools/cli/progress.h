@@ -1,36 +1,33 @@
-// One line on standard error that shows how far some work has come. In a pipe there is none.
+// One line on standard error that shows how far some work has come, such as "importing: 1.5 GiB,
+// 300 MiB/s, 40%, 8 s left". Nothing is shown with --quiet or off a terminal. Not thread-safe.
 #pragma once
 
+#include <chrono>
 #include <string>
 #include <string_view>
 
-#include "base/environment.h"
+#include "tools/cli/command.h"
 
 namespace epsfs::tools {
 
 class Progress {
  public:
-  enum class Unit : uint8_t { kItems, kBytes };
-
-  // The unit in which the layers below count that phase.
-  static Unit UnitOf(std::string_view phase);
-
-  explicit Progress(const Clock& clock);
+  explicit Progress(const Arguments& arguments);
   ~Progress() { Clear(); }
 
-  // With a total of 0 it shows no time left.
-  void Show(std::string_view phase, uint64_t done, uint64_t total, Unit unit);
-  // Makes way for other output.
+  // `phase` names the work, and tells whether the counts are bytes. A total of 0 means unknown.
+  // Also throws once Ctrl-C has been caught, so work that reports progress can be interrupted.
+  void Show(std::string_view phase, uint64_t done, uint64_t total);
+  // Erases the line. Call this before printing anything else.
   void Clear();
-  bool on_terminal() const { return on_terminal_; }
+  bool enabled() const { return enabled_; }
 
  private:
-  const Clock& clock_;
-  const bool on_terminal_;
+  const bool enabled_;
   bool visible_ = false;
   std::string phase_;
-  Duration phase_began_{};
-  Duration last_shown_;
+  std::chrono::steady_clock::time_point phase_began_;
+  std::chrono::steady_clock::time_point last_shown_ = std::chrono::steady_clock::now();
 };
 
 }  // namespace epsfs::tools

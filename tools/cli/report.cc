@@ -1,6 +1,5 @@
 #include "tools/cli/report.h"
 
-#include "tools/cli/interruption.h"
 #include "tools/cli/text.h"
 
 namespace epsfs::tools {
@@ -25,8 +24,7 @@ void Report::Damaged(std::string_view path, std::string_view how) {
 }
 
 void Report::Progress(std::string_view phase, uint64_t done, uint64_t total) {
-  RequireUninterrupted();
-  progress_.Show(phase, done, total, tools::Progress::UnitOf(phase));
+  progress_.Show(phase, done, total);
 }
 
 void Report::Conclude(std::string_view status, std::string_view summary) {

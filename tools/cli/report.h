@@ -9,8 +9,8 @@ namespace epsfs::tools {
 
 class Report final : public Findings {
  public:
-  Report(const Clock& clock, const Arguments& arguments)
-      : progress_(clock), json_(arguments.Has("json")) {}
+  explicit Report(const Arguments& arguments)
+      : progress_(arguments), json_(arguments.Has("json")) {}
 
   void Problem(std::string_view description) override;
   void Corrected(std::string_view description) override;

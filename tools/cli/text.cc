@@ -4,14 +4,13 @@
 
 #include <algorithm>
 #include <array>
-#include <bit>
-#include <cctype>
-#include <charconv>
+#include <boost/algorithm/hex.hpp>
+#include <boost/algorithm/string/case_conv.hpp>
+#include <boost/locale/utf.hpp>
 #include <cmath>
 #include <cstdio>
 #include <ctime>
 #include <numeric>
-#include <optional>
 
 #include "base/units.h"
 #include "storage/superblock.h"
@@ -25,10 +24,8 @@ constexpr std::string_view kUnitLetters = "KMGTPE";
 // Takes a decimal number without a sign off the front.
 std::optional<long double> TakeNumber(std::string_view& text) {
   const std::string_view digits = text.substr(0, text.find_first_not_of("0123456789."));
-  long double number = 0;
-  const auto [end, error] = std::from_chars(digits.data(), digits.data() + digits.size(), number);
-  if (error != std::errc() || end != digits.data() + digits.size()) return std::nullopt;
-  text.remove_prefix(digits.size());
+  const std::optional<long double> number = ParseNumber<long double>(digits);
+  if (number) text.remove_prefix(digits.size());
   return number;
 }
 
@@ -51,23 +48,12 @@ size_t EditDistance(std::string_view a, std::string_view b) {
 
 // Takes one character of UTF-8 off the front or, giving none, one byte that starts no character.
 std::optional<char32_t> TakeCharacter(std::string_view& text) {
-  const auto first = static_cast<uint8_t>(text[0]);
-  const size_t size = std::countl_one(first);
-  const std::string_view rest = text.substr(1, size > 0 ? size - 1 : 0);
-  text.remove_prefix(1);
-  if (size == 0) return first;
-  if (size == 1 || size > 4 || rest.size() + 1 < size) return std::nullopt;
-  char32_t code = first & (0xffU >> size);
-  for (const unsigned char next : rest) {
-    if ((next & 0xc0U) != 0x80) return std::nullopt;
-    code = (code << 6U) | (next & 0x3fU);
-  }
-  constexpr std::array<char32_t, 3> kLeastForSize = {0x80, 0x800, 0x10000};
-  if (code < kLeastForSize[size - 2] || code > 0x10ffff || (code >= 0xd800 && code < 0xe000)) {
-    return std::nullopt;
-  }
-  text.remove_prefix(rest.size());
-  return code;
+  namespace utf = boost::locale::utf;
+  const char* next = text.data();
+  const utf::code_point code = utf::utf_traits<char>::decode(next, next + text.size());
+  const bool valid = code != utf::illegal && code != utf::incomplete;
+  text.remove_prefix(valid ? next - text.data() : 1);
+  return valid ? std::optional<char32_t>(code) : std::nullopt;
 }
 
 // The controls of C0 and C1, the separators of lines, and what turns the direction of text.
@@ -83,8 +69,7 @@ uint64_t ParseSize(std::string_view what, std::string_view text) {
   const std::optional<long double> number = TakeNumber(rest);
   const std::string_view digits = text.substr(0, text.size() - rest.size());
   if (rest.starts_with(' ')) rest.remove_prefix(1);
-  std::string unit;
-  for (const unsigned char c : rest) unit += static_cast<char>(std::toupper(c));
+  const std::string unit = boost::to_upper_copy(std::string(rest));
 
   const size_t letter = unit.empty() ? std::string_view::npos : kUnitLetters.find(unit[0]);
   const bool in_bytes = unit.empty() || unit == "B";
@@ -112,9 +97,7 @@ Uuid ParseUuid(std::string_view what, std::string_view text) {
       digits.find_first_not_of("0123456789abcdefABCDEF") != std::string::npos) {
     FailUsage("{}: '{}' is not a UUID such as 6f1c0a52-9d3e-4b78-a1c4-02e5d7b8f390", what, text);
   }
-  for (size_t i = 0; i < uuid.size(); ++i) {
-    uuid[i] = static_cast<uint8_t>(std::stoul(digits.substr(2 * i, 2), nullptr, 16));
-  }
+  boost::algorithm::unhex(digits, uuid.begin());
   return uuid;
 }
 

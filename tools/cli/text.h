@@ -1,7 +1,9 @@
 // Values as people type and read them.
 #pragma once
 
+#include <charconv>
 #include <cstdint>
+#include <optional>
 #include <string>
 #include <string_view>
 #include <vector>
@@ -11,6 +13,14 @@
 
 namespace epsfs::tools {
 
+// Returns none unless all of `text` is one number that fits the type. `base` is optional.
+template <typename Number>
+std::optional<Number> ParseNumber(std::string_view text, auto... base) {
+  Number number = 0;
+  const char* const last = text.data() + text.size();
+  const auto [end, error] = std::from_chars(text.data(), last, number, base...);
+  return error == std::errc() && end == last ? std::optional(number) : std::nullopt;
+}
 // Takes "4096", "512K", "16g", "64Mi", "16GiB" and "1.5T"; the units are powers of 1024. Throws a
 // UsageError that begins with `what`, also for "16GB", which some mean as a power of 1000.
 uint64_t ParseSize(std::string_view what, std::string_view text);

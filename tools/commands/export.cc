@@ -1,5 +1,4 @@
-#include <absl/strings/ascii.h>
-
+#include <boost/algorithm/string/case_conv.hpp>
 #include <filesystem>
 
 #include "tools/access/volume_path.h"
@@ -12,7 +11,7 @@ namespace {
 
 // A directory by such a name would be a surprise.
 void RefuseOtherArchives(const std::filesystem::path& path) {
-  const std::string extension = absl::AsciiStrToLower(path.extension().native());
+  const std::string extension = boost::to_lower_copy(path.extension().native());
   for (const char* ending :
        {".7z", ".br", ".bz2", ".cab", ".gz", ".img", ".iso", ".lz", ".lz4", ".lzma", ".lzo", ".rar",
         ".sqfs", ".squashfs", ".tlz", ".xz", ".z", ".zst", ".zstd"}) {

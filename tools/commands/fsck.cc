@@ -1,4 +1,3 @@
-#include "base/thread_pool.h"
 #include "fs/volume.h"
 #include "lib/footholds.h"
 #include "lib/open_volume.h"
@@ -40,7 +39,7 @@ VolumeSpace CheckVolume(const std::string& path, bool in_full, const Environment
                         Findings& findings) {
   const std::unique_ptr<Device> device = OpenVolumeDevice(path, FileDevice::Access::kRead);
   try {
-    Volume volume(*device, environment, {.cache_bytes = 256 * kMiB, .read_only = true});
+    Volume volume(*device, environment, {.cache_bytes = kCommandCacheBytes, .read_only = true});
     if (in_full) {
       volume.integrity().Check(findings);
     } else {
@@ -80,8 +79,8 @@ std::string DescribeFootholds(const lib::Footholds& footholds) {
 
 // mkfs.epsfs 0.1 left footholds in place. They are a danger to the volume, and no damage, so they
 // do not change the exit code.
-void SeeToFootholds(const Arguments& arguments, bool erases, const Environment& environment,
-                    Report& report) {
+void EraseOrReportFootholds(const Arguments& arguments, bool erases, const Environment& environment,
+                            Report& report) {
   const std::string& path = arguments.operands[0];
   lib::Footholds footholds;
   {
@@ -130,12 +129,10 @@ int RunFsck(const Arguments& arguments) {
   }
   const bool in_full = !preen || arguments.Has("yes") || arguments.Has("force");
   const std::string& path = arguments.operands[0];
-  SystemClock clock;
-  ThreadPool pool;
-  const Environment environment{clock, pool,
-                                [&](std::string_view line) { Complain(arguments.program, line); }};
-  const Duration began = clock.Now();
-  Report report(clock, arguments);
+  LocalEnvironment local(arguments);
+  const Environment& environment = local.environment;
+  const Duration began = local.clock.Now();
+  Report report(arguments);
   UntilFirstProblem until_first_problem(report);
   VolumeSpace space;
   try {
@@ -152,12 +149,12 @@ int RunFsck(const Arguments& arguments) {
                                            Count(report.problems(), "problem")));
     return kErrorsLeft;
   }
-  if (in_full) SeeToFootholds(arguments, repairs, environment, report);
+  if (in_full) EraseOrReportFootholds(arguments, repairs, environment, report);
   report.Conclude(
       "clean",
       fmt::format("{}: clean, {}, {} of {} used{}{}", path, Count(space.used_inodes, "file"),
                   FormatSize(SaturatingSub(space.total_bytes, space.available_bytes)),
-                  FormatSize(space.total_bytes), FsckDetails(arguments, clock.Now() - began),
+                  FormatSize(space.total_bytes), FsckDetails(arguments, local.clock.Now() - began),
                   in_full ? "" : " (-f reads it all)"));
   return kClean;
 }

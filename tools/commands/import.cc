@@ -1,24 +1,9 @@
-#include <fcntl.h>
-
-#include <filesystem>
-
 #include "tools/access/volume_path.h"
 #include "tools/commands/command_table.h"
 #include "tools/transfer/copy.h"
-#include "tools/transfer/ends.h"
 
 namespace epsfs::tools {
 namespace {
-
-Directory MakeDirectories(const Filesystem& volume, const std::filesystem::path& path) {
-  Directory directory = volume.Root();
-  for (const std::filesystem::path& name : path.relative_path()) {
-    if (name.empty()) continue;
-    directory = directory.Find(name.native()) ? directory.OpenDirectory(name.native())
-                                              : directory.MakeDirectory(name.native());
-  }
-  return directory;
-}
 
 int RunImport(const Arguments& arguments) {
   const std::string& volume = arguments.operands[0];
@@ -32,38 +17,6 @@ int RunImport(const Arguments& arguments) {
 }
 
 }  // namespace
-
-std::unique_ptr<Source> OpenSource(const Arguments& arguments, const std::string& path) {
-  const std::string charset = arguments.Last("charset").value_or("");
-  if (path == "-") {
-    if (isatty(STDIN_FILENO) != 0) FailUsage("will not read an archive from a terminal");
-    return ArchiveSource(FileDescriptor(dup(STDIN_FILENO)), "standard input", charset);
-  }
-  FileDescriptor file(open(path.c_str(), O_RDONLY | O_CLOEXEC | O_NOCTTY));
-  struct stat status{};
-  if (!file || fstat(file.get(), &status) != 0) FailErrno("cannot open {}", path);
-  if (S_ISDIR(status.st_mode)) {
-    if (!charset.empty()) Fail(EINVAL, "--charset is for zip archives, and {} is none", path);
-    return FolderSource(path, arguments.operands[0]);
-  }
-  if (std::error_code error; std::filesystem::equivalent(path, arguments.operands[0], error)) {
-    Fail(EINVAL, "{} is the volume itself", path);
-  }
-  return ArchiveSource(std::move(file), path, charset);
-}
-
-void Import(const Arguments& arguments, Source& source, const std::string& to, Copy& copy) {
-  const Filesystem volume = OpenFilesystem(arguments, FileDevice::Access::kWrite);
-  try {
-    ThenClose(volume, [&] {
-      copy.Run(source, *VolumeSink(MakeDirectories(volume, to), copy.shortfall()));
-    });
-  } catch (const std::system_error& error) {
-    if (error.code() != std::errc::no_space_on_device) throw;
-    Fail(ENOSPC, "{}; the files before that are kept, and 'epsfs resize' makes more room",
-         error.what());
-  }
-}
 
 Command ImportCommand() {
   return {.name = "import",

@@ -1,4 +1,4 @@
-#include <absl/strings/str_join.h>
+#include <boost/algorithm/string/join.hpp>
 
 #include "fs/volume.h"
 #include "tools/access/run_control.h"
@@ -18,7 +18,7 @@ void PrintInfo(const Json& info) {
   row("Volume", info.at("volume"));
   if (info.contains("mount_point")) row("Mounted on", info.at("mount_point"));
   if (info.contains("options")) {
-    row("Options", absl::StrJoin(info.at("options").get<std::vector<std::string>>(), ","));
+    row("Options", boost::join(info.at("options").get<std::vector<std::string>>(), ","));
   }
   const std::string label = info.at("label");
   row("Label", label.empty() ? "(none)" : label);

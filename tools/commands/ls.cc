@@ -1,45 +1,30 @@
+#include <archive_entry.h>
 #include <sys/stat.h>
 #include <sys/sysmacros.h>
-
-#include <array>
-#include <ctime>
 
 #include "tools/access/volume_path.h"
 #include "tools/cli/json.h"
 #include "tools/cli/text.h"
 #include "tools/commands/command_table.h"
+#include "tools/transfer/archive/archive_entry.h"
 
 namespace epsfs::tools {
 namespace {
 
-struct TypeName {
-  uint32_t type;
-  char letter;
-  const char* word;
-};
-
-TypeName NameOfType(uint32_t mode) {
-  for (const TypeName& name : {TypeName{S_IFDIR, 'd', "directory"},
-                               {S_IFLNK, 'l', "symlink"},
-                               {S_IFIFO, 'p', "fifo"},
-                               {S_IFSOCK, 's', "socket"},
-                               {S_IFCHR, 'c', "character_device"},
-                               {S_IFBLK, 'b', "block_device"}}) {
-    if (name.type == (mode & S_IFMT)) return name;
-  }
-  return {S_IFREG, '-', "file"};
+std::string_view NameOfType(uint32_t mode) {
+  if (S_ISDIR(mode)) return "directory";
+  if (S_ISLNK(mode)) return "symlink";
+  if (S_ISFIFO(mode)) return "fifo";
+  if (S_ISSOCK(mode)) return "socket";
+  if (S_ISCHR(mode)) return "character_device";
+  return S_ISBLK(mode) ? "block_device" : "file";
 }
 
+// Returns "drwxr-xr-x", say. libarchive adds an eleventh character for ACLs, which is dropped.
 std::string FormatMode(uint32_t mode) {
-  std::string text = NameOfType(mode).letter + std::string("rwxrwxrwx");
-  for (unsigned bit = 0; bit < 9; ++bit) {
-    if ((mode & (1U << bit)) == 0) text[9 - bit] = '-';
-  }
-  for (const auto& [bit, at, letters] :
-       {std::tuple{S_ISUID, 3, "sS"}, {S_ISGID, 6, "sS"}, {S_ISVTX, 9, "tT"}}) {
-    if ((mode & bit) != 0) text[at] = letters[text[at] == 'x' ? 0 : 1];
-  }
-  return text;
+  const ArchiveEntry entry = NewArchiveEntry();
+  archive_entry_set_mode(entry.get(), mode);
+  return {archive_entry_strmode(entry.get()), 10};
 }
 
 bool IsDevice(const FileStatus& status) { return S_ISCHR(status.mode) || S_ISBLK(status.mode); }
@@ -59,7 +44,7 @@ Json JsonEntry(const std::string& path, const Handle& file) {
   const FileStatus status = file.Status();
   Json entry;
   SetName(entry, "path", path);
-  entry.update({{"type", NameOfType(status.mode).word},
+  entry.update({{"type", NameOfType(status.mode)},
                 {"permissions", fmt::format("{:04o}", status.mode & ALLPERMS)},
                 {"inode", status.inode},
                 {"links", status.links},
@@ -85,15 +70,14 @@ class Lister {
 
   // Returns whether all could be read.
   bool Run(const std::string& path, Handle top) {
-    if (json_) fmt::print("{{\"files\":[");
     if (S_ISDIR(top.Status().mode)) {
-      Trying(path, [&] { Enter(Directory(std::move(top)), ""); });
+      SurvivingDamage(path, [&] { Enter(Directory(std::move(top)), ""); });
     } else {
       Show(path, top);
     }
     while (!levels_.empty()) Step();
-    if (json_) fmt::print("]}}\n");
-    return whole_;
+    if (json_) list_.End();
+    return all_read_;
   }
 
  private:
@@ -114,7 +98,7 @@ class Lister {
     if (level.next == level.names.size()) return levels_.pop_back();
     const ListedName& listed = level.names[level.next++];
     const std::string path = level.prefix + listed.name;
-    Trying(path, [&] {
+    SurvivingDamage(path, [&] {
       if (detailed_) {
         Show(path, level.directory.Find(listed.name).value());
       } else {
@@ -128,21 +112,20 @@ class Lister {
 
   void Show(const std::string& path, const Handle& file) {
     if (json_) {
-      const std::string entry = Dump(JsonEntry(path, file));
-      fmt::print("{}{}", std::exchange(separator_, ","), entry);
+      list_.Add(JsonEntry(path, file));
     } else {
       fmt::print("{}\n", detailed_ ? LongLine(path, file) : ForOutput(path));
     }
   }
 
   // Damage costs only what it has hit.
-  void Trying(const std::string& path, const std::function<void()>& work) {
+  void SurvivingDamage(const std::string& path, const std::function<void()>& work) {
     try {
       work();
     } catch (const std::system_error& error) {
       if (error.code() != std::errc::io_error) throw;
       Complain(program_, fmt::format("{}: {}", path, error.what()));
-      whole_ = false;
+      all_read_ = false;
     }
   }
 
@@ -151,8 +134,8 @@ class Lister {
   const bool detailed_;
   const bool recursive_;
   std::vector<Level> levels_;
-  const char* separator_ = "";
-  bool whole_ = true;
+  JsonList list_{"files"};
+  bool all_read_ = true;
 };
 
 int RunLs(const Arguments& arguments) {

@@ -1,6 +1,8 @@
-#include <absl/strings/str_split.h>
 #include <epsfs/filesystem.h>
 #include <unistd.h>
+
+#include <boost/tokenizer.hpp>
+#include <cstdlib>
 
 #include "lib/create_volume.h"
 #include "lib/open_volume.h"
@@ -11,7 +13,6 @@
 #include "tools/commands/command_table.h"
 #include "tools/transfer/copy.h"
 #include "tools/transfer/ends.h"
-#include "tools/transfer/reproducible.h"
 
 namespace epsfs::tools {
 namespace {
@@ -51,8 +52,8 @@ void CheckFixedChoices(const Arguments& arguments) {
 bool WantsDiscard(const Arguments& arguments) {
   bool discard = true;
   for (const std::string& list : arguments.All("extended")) {
-    const std::vector<std::string> words = absl::StrSplit(list, ',', absl::SkipEmpty());
-    for (const std::string& word : words) {
+    using Commas = boost::char_separator<char>;
+    for (const std::string& word : boost::tokenizer<Commas>(list, Commas(","))) {
       const std::string name = word.substr(0, word.find('='));
       if (word == "discard" || word == "nodiscard") {
         discard = word == "discard";
@@ -62,6 +63,14 @@ bool WantsDiscard(const Arguments& arguments) {
     }
   }
   return discard && !arguments.Has("nodiscard");
+}
+
+std::optional<Timestamp> SourceDateEpoch() {
+  const char* text = std::getenv("SOURCE_DATE_EPOCH");
+  if (text == nullptr || *text == '\0') return std::nullopt;
+  const int64_t seconds = ParseNumber<int64_t>(text).value_or(-1);
+  if (seconds < 0) FailUsage("SOURCE_DATE_EPOCH: '{}' is not a number of seconds since 1970", text);
+  return Timestamp{.seconds = seconds};
 }
 
 lib::MkfsOptions MkfsOptionsFrom(const Arguments& arguments) {
@@ -108,9 +117,7 @@ void Announce(const Arguments& arguments, const Superblock& made) {
 
 void ImportReproducibly(const Arguments& arguments, Source& source, Timestamp epoch, Copy& copy) {
   const Filesystem volume = lib::Session::OpenAtFixedTime(
-      arguments.operands[0],
-      {.bulk = true, .log = [&](std::string_view line) { Complain(arguments.program, line); }},
-      epoch);
+      arguments.operands[0], {.bulk = true, .log = LogFor(arguments)}, epoch);
   ThenClose(volume, [&] {
     copy.Run(source, *ReproducibleSink(VolumeSink(volume.Root(), copy.shortfall()), epoch));
   });

@@ -2,6 +2,7 @@
 #include <unistd.h>
 
 #include <algorithm>
+#include <boost/algorithm/cxx11/any_of.hpp>
 #include <fstream>
 #include <new>
 
@@ -9,7 +10,6 @@
 #include "base/thread_pool.h"
 #include "lib/open_volume.h"
 #include "tools/access/volume_path.h"
-#include "tools/cli/text.h"
 #include "tools/commands/command_table.h"
 #include "tools/mounting/daemon.h"
 #include "tools/mounting/mount_options.h"
@@ -34,9 +34,8 @@ bool CalledByMount() {
 void WarnIfOthersCanRead(const std::string& path, const MountOptions& options, Daemon& daemon) {
   const std::vector<std::string>& flags = options.session.libfuse_options;
   struct stat status{};
-  if (std::ranges::find(flags, "allow_other") == flags.end() || stat(path.c_str(), &status) != 0) {
-    return;
-  }
+  if (!boost::algorithm::any_of_equal(flags, "allow_other")) return;
+  if (stat(path.c_str(), &status) != 0) return;
   // A device's group is for administrators, and so is an image's if it is the mounting user's own.
   const bool by_group =
       (status.st_mode & S_IRGRP) != 0 && S_ISREG(status.st_mode) && status.st_gid != getegid();
@@ -107,14 +106,12 @@ void Serve(const Arguments& arguments, const std::string& directory, MountOption
 int RunMount(const Arguments& arguments) {
   MountOptions options = ParseMountOptions(arguments.All("options"), arguments.Has("sloppy"));
   if (arguments.Has("read-only")) options.MakeReadOnly();
-  for (const std::string& warning : options.warnings) Complain(arguments.program, warning);
+  std::ranges::for_each(options.warnings, LogFor(arguments));
   if (arguments.Has("foreground") && CalledByMount()) return 0;
   options.session.source = Resolve(arguments.operands[0]);
   const std::string directory = Resolve(arguments.operands[1]);
   if (options.remount) {
-    for (const std::string& warning : Remount(directory, options)) {
-      Complain(arguments.program, warning);
-    }
+    std::ranges::for_each(Remount(directory, options), LogFor(arguments));
     return 0;
   }
   // Before anybody is fenced. Otherwise the device may yet turn out to be write-protected.

@@ -1,13 +1,11 @@
 // epsfs send and epsfs receive.
-#include <poll.h>
-
-#include "base/thread_pool.h"
 #include "tools/access/run_control.h"
 #include "tools/access/volume_path.h"
 #include "tools/cli/interruption.h"
 #include "tools/cli/progress.h"
 #include "tools/cli/text.h"
 #include "tools/commands/command_table.h"
+#include "tools/transfer/archive/streams.h"
 
 namespace epsfs::tools {
 namespace {
@@ -16,33 +14,17 @@ int RunSend(const Arguments& arguments) {
   if (isatty(STDOUT_FILENO) != 0)
     FailUsage("the stream is binary; pipe it, or redirect it to a file");
   if (arguments.Last("since") == "") FailUsage("--since needs the name of a snapshot");
-  const SystemClock clock;
-  Progress progress(clock);
+  Progress progress(arguments);
   uint64_t sent_bytes = 0;
-  RunControl(arguments,
-             {"send", SnapshotName(arguments.operands[1]),
-              SnapshotName(arguments.Last("since").value_or(""))},
-             FileDevice::Access::kRead, [&](const control::Words& record) {
-               const std::string& bytes = record.at(1);
-               if (std::fwrite(bytes.data(), 1, bytes.size(), stdout) != bytes.size())
-                 FlushOutput();
-               sent_bytes += bytes.size();
-               if (!arguments.Has("quiet"))
-                 progress.Show("sending", sent_bytes, 0, Progress::Unit::kBytes);
-             });
+  const auto write = [&](const control::Words& record) {
+    const std::string& bytes = record.at(1);
+    if (std::fwrite(bytes.data(), 1, bytes.size(), stdout) != bytes.size()) FlushOutput();
+    progress.Show("sending", sent_bytes += bytes.size(), 0);
+  };
+  const std::string since = SnapshotName(arguments.Last("since").value_or(""));
+  RunControl(arguments, {"send", SnapshotName(arguments.operands[1]), since},
+             FileDevice::Access::kRead, write);
   return 0;
-}
-
-// A signal restarts read(2), so Ctrl-C would go unheard there while the pipe is silent.
-size_t ReadStandardInput(std::span<char> buffer) {
-  constexpr int kPatienceMilliseconds = 100;
-  pollfd input{STDIN_FILENO, POLLIN};
-  do {
-    RequireUninterrupted();
-  } while (poll(&input, 1, kPatienceMilliseconds) <= 0);
-  const ssize_t size = TEMP_FAILURE_RETRY(read(STDIN_FILENO, buffer.data(), buffer.size()));
-  if (size < 0) FailErrno("cannot read the stream");
-  return size;
 }
 
 int RunReceive(const Arguments& arguments) {
@@ -51,14 +33,13 @@ int RunReceive(const Arguments& arguments) {
   const std::string& volume = arguments.operands[0];
   RequireUnmountedFor("receiving", volume);
   CatchInterruptions();
-  const SystemClock clock;
-  Progress progress(clock);
+  Progress progress(arguments);
+  FileStream input(FileDescriptor(dup(STDIN_FILENO)), "cannot read the stream");
+  input.Observe([](uint64_t /*bytes*/) { RequireUninterrupted(); });  // Also on a silent pipe.
   uint64_t received_bytes = 0;
   const SnapshotStatus snapshot = Filesystem::Receive(volume, [&](std::span<char> buffer) {
-    const size_t size = ReadStandardInput(buffer);
-    received_bytes += size;
-    if (!arguments.Has("quiet"))
-      progress.Show("receiving", received_bytes, 0, Progress::Unit::kBytes);
+    const size_t size = input.Read(buffer);
+    progress.Show("receiving", received_bytes += size, 0);
     return size;
   });
   progress.Clear();

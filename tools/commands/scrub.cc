@@ -1,6 +1,5 @@
 #include <algorithm>
 
-#include "base/thread_pool.h"
 #include "fs/control/client.h"
 #include "fs/volume.h"
 #include "storage/superblock.h"
@@ -16,7 +15,7 @@ namespace {
 constexpr int kDamageRemains = 4;  // As for fsck.
 
 void ScrubVolume(const std::string& path, const Environment& environment, Findings& findings) {
-  VolumeOptions options{.cache_bytes = 256 * kMiB};
+  VolumeOptions options{.cache_bytes = kCommandCacheBytes};
   const std::unique_ptr<Device> device = OpenVolumeDeviceAsAllowed(path, options.read_only);
   if (options.read_only) environment.log(path + " is write-protected, so nothing can be healed");
   std::optional<Volume> volume;
@@ -39,15 +38,11 @@ void ScrubVolume(const std::string& path, const Environment& environment, Findin
 int RunScrub(const Arguments& arguments) {
   const std::string& path = arguments.operands[0];
   CatchInterruptions();
-  SystemClock clock;
-  Report report(clock, arguments);
+  Report report(arguments);
   if (const std::optional<control::MountEntry> mount = MountMeantBy(path)) {
     control::ScrubMount(mount->directory, report);
   } else {
-    ThreadPool pool;
-    ScrubVolume(path,
-                {clock, pool, [&](std::string_view line) { Complain(arguments.program, line); }},
-                report);
+    ScrubVolume(path, LocalEnvironment(arguments).environment, report);
   }
   if (report.problems() > 0) {
     report.Conclude("damaged",

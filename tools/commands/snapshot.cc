@@ -14,18 +14,6 @@
 namespace epsfs::tools {
 namespace {
 
-// Prints {"KEY":[...]} an item at a time, and nothing if the command fails before its first.
-class JsonList {
- public:
-  explicit JsonList(std::string_view key) : lead_(fmt::format(R"({{"{}":[)", key)) {}
-
-  void Add(const Json& item) { fmt::print("{}{}", std::exchange(lead_, ","), Dump(item)); }
-  void End() const { fmt::print("{}]}}\n", lead_ == "," ? "" : lead_); }
-
- private:
-  std::string lead_;
-};
-
 // A bind mount can put any directory at a mount point, so this goes by the inode.
 bool IsBelowVolumeRoot(const std::string& path) {
   struct stat status{};
@@ -51,32 +39,31 @@ int RunSnapshotCreate(const Arguments& arguments) {
 }
 
 int RunSnapshotDelete(const Arguments& arguments) {
-  RunControl(arguments, {"delete-snapshot", SnapshotName(arguments.operands[1])},
-             FileDevice::Access::kWrite);
+  const std::string name = SnapshotName(arguments.operands[1]);
+  RunControl(arguments, {"delete-snapshot", name}, FileDevice::Access::kWrite);
   return 0;
 }
 
 int RunSnapshotList(const Arguments& arguments) {
   JsonList list("snapshots");
   bool first = true;
-  RunControl(arguments, {"list-snapshots"}, FileDevice::Access::kRead,
-             [&](const control::Words& record) {
-               const int64_t seconds = std::stoll(record.at(3));
-               const uint64_t unique_bytes = std::stoull(record.at(5));
-               if (arguments.Has("json")) {
-                 Json item;
-                 SetName(item, "name", record[1]);
-                 item.update({{"uuid", FormatUuidBytes(record[2])},
-                              {"taken_seconds", seconds},
-                              {"taken_nanoseconds", std::stoul(record[4])},
-                              {"unique_bytes", unique_bytes}});
-                 return list.Add(item);
-               }
-               if (std::exchange(first, false))
-                 fmt::print("{:16}  {:>10}  NAME\n", "TAKEN", "UNIQUE");
-               fmt::print("{:16}  {:>10}  {}\n", FormatTime(seconds), FormatSize(unique_bytes),
-                          ForOutput(record[1]));
-             });
+  const auto show = [&](const control::Words& record) {
+    const int64_t seconds = std::stoll(record.at(3));
+    const uint64_t unique_bytes = std::stoull(record.at(5));
+    if (arguments.Has("json")) {
+      Json item;
+      SetName(item, "name", record[1]);
+      item.update({{"uuid", FormatUuidBytes(record[2])},
+                   {"taken_seconds", seconds},
+                   {"taken_nanoseconds", std::stoul(record[4])},
+                   {"unique_bytes", unique_bytes}});
+      return list.Add(item);
+    }
+    constexpr std::string_view kColumns = "{:16}  {:>10}  {}\n";
+    if (std::exchange(first, false)) fmt::print(kColumns, "TAKEN", "UNIQUE", "NAME");
+    fmt::print(kColumns, FormatTime(seconds), FormatSize(unique_bytes), ForOutput(record[1]));
+  };
+  RunControl(arguments, {"list-snapshots"}, FileDevice::Access::kRead, show);
   if (arguments.Has("json")) list.End();
   return 0;
 }

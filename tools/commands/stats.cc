@@ -1,3 +1,4 @@
+#include <array>
 #include <thread>
 
 #include "base/units.h"
@@ -10,6 +11,8 @@ namespace epsfs::tools {
 namespace {
 
 constexpr int kRowsPerHeading = 20;
+constexpr std::array kOperations = {"lookups", "listings", "creates", "removes",
+                                    "renames", "reads",    "writes",  "syncs"};
 
 // What was counted between two readings, and over how long.
 struct Counts {
@@ -30,14 +33,9 @@ void PrintTotals(const Counts& counts) {
   const auto row = [](std::string_view name, const auto& value) {
     fmt::print("{:24}{:>12}\n", name, value);
   };
-  row("Lookups", counts["lookups"]);
-  row("Listings", counts["listings"]);
-  row("Creates", counts["creates"]);
-  row("Removes", counts["removes"]);
-  row("Renames", counts["renames"]);
-  row("Reads", counts["reads"]);
-  row("Writes", counts["writes"]);
-  row("Syncs", counts["syncs"]);
+  for (const char* key : kOperations) {
+    row(fmt::format("{:c}{}", std::toupper(key[0]), key + 1), counts[key]);
+  }
   row("Read by users", FormatSize(counts["read_bytes"]));
   row("Written by users", FormatSize(counts["written_bytes"]));
   row("Read from the device", FormatSize(counts["device_read_bytes"]));
@@ -58,10 +56,7 @@ void PrintRates(const Counts& counts, double seconds, bool heading) {
                "hits", "stalls");
   }
   uint64_t operations = 0;
-  for (const char* key :
-       {"lookups", "listings", "creates", "removes", "renames", "reads", "writes", "syncs"}) {
-    operations += counts[key];
-  }
+  for (const char* key : kOperations) operations += counts[key];
   const auto rate = [seconds](uint64_t count) {
     return static_cast<uint64_t>(std::llround(static_cast<double>(count) / seconds));
   };

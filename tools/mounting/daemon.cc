@@ -1,6 +1,7 @@
 #include "tools/mounting/daemon.h"
 
 #include <fcntl.h>
+#include <sys/prctl.h>
 #include <sys/wait.h>
 #include <syslog.h>
 
@@ -9,13 +10,83 @@
 #include <csignal>
 #include <cstdio>
 #include <cstring>
+#include <fstream>
 #include <new>
+#include <thread>
 
 #include "base/error.h"
+#include "fs/control/captured_errors.h"
 #include "tools/cli/text.h"
-#include "tools/mounting/survival.h"
+#include "tools/mounting/process.h"
 
 namespace epsfs::tools {
+namespace {
+
+constexpr auto kTimeForSystemd = std::chrono::seconds(5);
+
+// Whether one of this process's control groups has a name that ends like that.
+bool IsInGroup(std::string_view ending) {
+  std::ifstream groups("/proc/self/cgroup");
+  for (std::string line; std::getline(groups, line);) {
+    if (line.ends_with(ending)) return true;
+  }
+  return false;
+}
+
+// Without default dependencies, a shutdown leaves the scope alone and so unmounts the volume in
+// order, after whatever uses it has stopped.
+void StartScope(const std::string& scope, const std::string& volume) {
+  std::vector<std::string> call = {"busctl", "call", "--system", "org.freedesktop.systemd1"};
+  const auto add = [&call](std::initializer_list<std::string> words) {
+    call.insert(call.end(), words);
+  };
+  add({"/org/freedesktop/systemd1", "org.freedesktop.systemd1.Manager", "StartTransientUnit"});
+  add({"ssa(sv)a(sa(sv))", scope, "fail", "4"});  // Four properties follow.
+  add({"PIDs", "au", "1", std::to_string(getpid())});
+  add({"Description", "s", "epsfs daemon for " + Printable(volume)});
+  add({"DefaultDependencies", "b", "false"});
+  add({"CollectMode", "s", "inactive-or-failed"});
+  add({"0"});  // No auxiliary units.
+  const control::CapturedErrors errors;
+  if (RunProgram(call, kTimeForSystemd) != 0) {
+    Fail(EPERM, "systemd did not start {}: {}", scope, errors.LastLine());
+  }
+}
+
+// Tells the kernel that freeing memory depends on this process. The kernel then never makes the
+// daemon wait for pages that only the daemon can write, and the OOM killer spares it. A thread
+// inherits the flag when it starts, so this comes before any thread. Without privilege it is a
+// no-op.
+void SurviveMemoryPressure() {
+  prctl(PR_SET_IO_FLUSHER, 1UL, 0UL, 0UL, 0UL);
+  std::ofstream("/proc/self/oom_score_adj") << "-1000";
+}
+
+// Has systemd spare a daemon that was started from the initrd when it kills all other processes.
+// systemd allows this to no other daemon, which would keep the root filesystem busy for good.
+void SurviveLeavingTheInitrd() {
+  // systemd looks at the first character of the command line, to which this name points.
+  if (access("/etc/initrd-release", F_OK) == 0) program_invocation_name[0] = '@';
+}
+
+// systemd kills a login or a service as a whole, so this moves the daemon to a scope of its own.
+// Returns once the daemon is there. Throws if systemd runs and the move fails.
+void LeaveCallersUnit(const std::string& volume) {
+  // A user could only move to that user's own manager, which ends at the last logout. A mount unit
+  // lasts as long as its mount.
+  if (geteuid() != 0 || access("/run/systemd/system", F_OK) != 0 || IsInGroup(".mount")) return;
+  const std::string scope = fmt::format("epsfs-{}.scope", getpid());
+  StartScope(scope, volume);
+  const auto deadline = std::chrono::steady_clock::now() + kTimeForSystemd;
+  while (!IsInGroup("/" + scope)) {
+    if (std::chrono::steady_clock::now() > deadline) {
+      Fail(ETIMEDOUT, "systemd has not started {} in time", scope);
+    }
+    std::this_thread::sleep_for(std::chrono::milliseconds(2));
+  }
+}
+
+}  // namespace
 
 Daemon::Daemon(std::string program, std::string volume)
     : program_(std::move(program)), volume_(std::move(volume)) {

@@ -33,13 +33,9 @@ FileDescriptor WatchForUnmount(const std::string& directory) {
 }
 
 FileDescriptor WatchDaemonOf(const std::string& directory) {
-  try {
-    const Json facts = AskMount(directory, {"mount"});
-    if (facts.at("pid_namespace") == control::PidNamespace()) return WatchProcess(facts.at("pid"));
-  } catch (const Error&) {
-    // The daemon is of an earlier version, or another user's.
-  }
-  return {};
+  const std::optional<Json> facts = DescribeMount(directory);
+  if (!facts || facts->at("pid_namespace") != control::PidNamespace()) return {};
+  return WatchProcess(facts->at("pid"));
 }
 
 }  // namespace

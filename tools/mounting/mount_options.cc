@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <array>
+#include <boost/algorithm/cxx11/any_of.hpp>
 
 #include "lib/open_volume.h"
 #include "tools/cli/command.h"
@@ -10,41 +11,18 @@
 namespace epsfs::tools {
 namespace {
 
+using boost::algorithm::any_of_equal;
+
 // In these tables, a name that ends in "=" takes a value.
 
 // For mount(8), systemd or the kernel's mount table, or without meaning here.
-constexpr auto kIgnored = std::to_array<std::string_view>({"defaults",
-                                                           "auto",
-                                                           "noauto",
-                                                           "nofail",
-                                                           "_netdev",
-                                                           "user",
-                                                           "user=",
-                                                           "nouser",
-                                                           "users",
-                                                           "owner",
-                                                           "group",
-                                                           "comment=",
-                                                           "loop",
-                                                           "loop=",
-                                                           "helper=",
-                                                           "uhelper=",
-                                                           "lazytime",
-                                                           "nolazytime",
-                                                           "iversion",
-                                                           "noiversion",
-                                                           "silent",
-                                                           "loud",
-                                                           "acl",
-                                                           "user_xattr",
-                                                           "user_id=",
-                                                           "group_id=",
-                                                           "blksize=",
-                                                           "seclabel",
-                                                           "norelatime",
-                                                           "nostrictatime",
-                                                           "default_permissions",
-                                                           "nomand"});
+// clang-format off
+constexpr auto kIgnored = std::to_array<std::string_view>(
+    {"defaults", "auto", "noauto", "nofail", "_netdev", "user", "user=", "nouser", "users", "owner",
+     "group", "comment=", "loop", "loop=", "helper=", "uhelper=", "lazytime", "nolazytime",
+     "iversion", "noiversion", "silent", "loud", "acl", "user_xattr", "user_id=", "group_id=",
+     "blksize=", "seclabel", "norelatime", "nostrictatime", "default_permissions", "nomand"});
+// clang-format on
 
 // These tune libfuse's own caches and threads, or are its defaults by now. Here the kernel's caches
 // never go stale, so there is nothing for them to change.
@@ -100,21 +78,6 @@ struct Setting {
   void (*apply)(MountOptions& options, std::string_view value);
 };
 
-void SetAtime(MountOptions& options, AtimePolicy policy) {
-  options.volume.atime = policy;
-  options.named.atime = true;
-}
-
-void SetDirectoryAtime(MountOptions& options, bool kept) {
-  options.volume.directory_atime = kept;
-  options.named.atime = true;
-}
-
-void SetDiscard(MountOptions& options, bool discard) {
-  options.volume.discard = discard;
-  options.named.discard = true;
-}
-
 // Writing on after a failed write could lose what was synced, and a daemon has no business stopping
 // the machine. The other values are still taken, so that a line of fstab made for ext4 mounts.
 void SetErrors(MountOptions& options, std::string_view action) {
@@ -129,7 +92,6 @@ void SetErrors(MountOptions& options, std::string_view action) {
 constexpr auto kSettings = std::to_array<Setting>({
     {"cache=",
      [](MountOptions& options, std::string_view size) {
-       options.named.cache = true;
        options.volume.cache_bytes = ParseSize("cache", size);
        if (options.volume.cache_bytes < lib::kMinCacheBytes) {
          FailUsage("cache: '{}' is less than the least, {}", size, FormatSize(lib::kMinCacheBytes));
@@ -137,25 +99,24 @@ constexpr auto kSettings = std::to_array<Setting>({
      }},
     {"commit=",
      [](MountOptions& options, std::string_view seconds) {
-       options.named.commit = true;
        // As on ext4, 0 is the default.
        const Duration interval = ParseSeconds("commit", seconds);
        options.volume.commit_interval =
            interval == Duration::zero() ? VolumeOptions().commit_interval : interval;
      }},
-    {"noatime", [](MountOptions& o, std::string_view) { SetAtime(o, AtimePolicy::kNever); }},
-    {"atime", [](MountOptions& o, std::string_view) { SetAtime(o, AtimePolicy::kRelative); }},
-    {"relatime", [](MountOptions& o, std::string_view) { SetAtime(o, AtimePolicy::kRelative); }},
-    {"strictatime", [](MountOptions& o, std::string_view) { SetAtime(o, AtimePolicy::kStrict); }},
-    {"diratime", [](MountOptions& o, std::string_view) { SetDirectoryAtime(o, true); }},
-    {"nodiratime", [](MountOptions& o, std::string_view) { SetDirectoryAtime(o, false); }},
-    {"dirsync", [](MountOptions& o, std::string_view) { o.session.adapter.sync_changes = true; }},
-    {"discard", [](MountOptions& o, std::string_view) { SetDiscard(o, true); }},
-    {"nodiscard", [](MountOptions& o, std::string_view) { SetDiscard(o, false); }},
-    {"norecovery", [](MountOptions& o, std::string_view) { o.volume.replay = false; }},
-    {"nolatebinding", [](MountOptions& o, std::string_view) { o.volume.late_binding = false; }},
-    {"norangecast", [](MountOptions& o, std::string_view) { o.volume.rangecast = false; }},
-    {"nofuseblk", [](MountOptions& o, std::string_view) { o.session.use_fuseblk = false; }},
+    {"noatime", [](MountOptions& o, auto) { o.volume.atime = AtimePolicy::kNever; }},
+    {"atime", [](MountOptions& o, auto) { o.volume.atime = AtimePolicy::kRelative; }},
+    {"relatime", [](MountOptions& o, auto) { o.volume.atime = AtimePolicy::kRelative; }},
+    {"strictatime", [](MountOptions& o, auto) { o.volume.atime = AtimePolicy::kStrict; }},
+    {"diratime", [](MountOptions& o, auto) { o.volume.directory_atime = true; }},
+    {"nodiratime", [](MountOptions& o, auto) { o.volume.directory_atime = false; }},
+    {"dirsync", [](MountOptions& o, auto) { o.session.adapter.sync_changes = true; }},
+    {"discard", [](MountOptions& o, auto) { o.volume.discard = true; }},
+    {"nodiscard", [](MountOptions& o, auto) { o.volume.discard = false; }},
+    {"norecovery", [](MountOptions& o, auto) { o.volume.replay = false; }},
+    {"nolatebinding", [](MountOptions& o, auto) { o.volume.late_binding = false; }},
+    {"norangecast", [](MountOptions& o, auto) { o.volume.rangecast = false; }},
+    {"nofuseblk", [](MountOptions& o, auto) { o.session.use_fuseblk = false; }},
     {"errors=", SetErrors},
     {"fsname=", [](MountOptions& o, std::string_view name) { o.session.fsname = name; }},
     {"subtype=", [](MountOptions& o, std::string_view name) { o.session.subtype = name; }},
@@ -168,26 +129,22 @@ constexpr auto kSettings = std::to_array<Setting>({
        }
        options.volume.snapshot = SnapshotName(name);
      }},
-    {"takeover", [](MountOptions& o, std::string_view) { o.take_over = true; }},
-    {"remount", [](MountOptions& o, std::string_view) { o.remount = true; }},
+    {"takeover", [](MountOptions& o, auto) { o.take_over = true; }},
+    {"remount", [](MountOptions& o, auto) { o.remount = true; }},
 });
 
-bool Contains(const auto& names, std::string_view name) {
-  return std::ranges::find(names, name) != names.end();
-}
-
 bool SetKernelFlag(std::vector<std::string>& flags, std::string_view flag) {
-  const auto* pair =
-      std::ranges::find_if(kKernelFlags, [&](const auto& both) { return Contains(both, flag); });
+  const auto* pair = std::ranges::find_if(
+      kKernelFlags, [&](const auto& both) { return any_of_equal(both, flag); });
   if (pair == kKernelFlags.end()) return false;
-  std::erase_if(flags, [&](const std::string& earlier) { return Contains(*pair, earlier); });
+  std::erase_if(flags, [&](const std::string& earlier) { return any_of_equal(*pair, earlier); });
   flags.emplace_back(flag);
   return true;
 }
 
 bool IsIgnored(std::string_view name) {
-  return Contains(kIgnored, name) || Contains(kIgnoredOfFuse, name) || name.starts_with("x-") ||
-         name.starts_with("X-");
+  return any_of_equal(kIgnored, name) || any_of_equal(kIgnoredOfFuse, name) ||
+         name.starts_with("x-") || name.starts_with("X-");
 }
 
 void NoteUnsupported(const Unsupported& option, bool sloppy, MountOptions& options) {
@@ -210,9 +167,9 @@ void AddAtimeFlags(const VolumeOptions& volume, std::vector<std::string>& flags)
   for (const Setting& setting : kSettings) known.emplace_back(setting.name);
   for (const auto& pair : kKernelFlags) known.insert(known.end(), pair.begin(), pair.end());
   known.insert(known.end(), kIgnored.begin(), kIgnored.end());
-  if (Contains(known, name + "=")) FailUsage("the mount option '{}' needs a value", name);
+  if (any_of_equal(known, name + "=")) FailUsage("the mount option '{}' needs a value", name);
   const std::string bare = name.substr(0, name.find('='));
-  if (Contains(known, bare)) FailUsage("the mount option '{}' takes no value", bare);
+  if (any_of_equal(known, bare)) FailUsage("the mount option '{}' takes no value", bare);
   FailUsage("unknown mount option '{}'{}", bare, Suggestion(name, known));
 }
 
@@ -250,13 +207,14 @@ MountOptions ParseMountOptions(const std::vector<std::string>& lists, bool slopp
   for (const std::string& option : SplitMountOptions(lists)) {
     const size_t equals = option.find('=');
     const std::string name = equals == std::string::npos ? option : option.substr(0, equals + 1);
-    if (Contains(kFixed, name) && !Contains(options.session.fixed_options, option)) {
+    if (any_of_equal(kFixed, name) && !any_of_equal(options.session.fixed_options, option)) {
       options.session.fixed_options.push_back(option);
     }
     if (const auto* setting = std::ranges::find(kSettings, name, &Setting::name);
         setting != kSettings.end()) {
       setting->apply(options, std::string_view(option).substr(name.size()));
-    } else if (Contains(kForLibfuse, name)) {
+      options.named.insert(name.ends_with("atime") ? "atime" : name);
+    } else if (any_of_equal(kForLibfuse, name)) {
       flags.push_back(option);
     } else if (const auto* unsupported = std::ranges::find(kUnsupported, name, &Unsupported::name);
                unsupported != kUnsupported.end()) {
@@ -277,9 +235,9 @@ MountOptions ParseMountOptions(const std::vector<std::string>& lists, bool slopp
   }
   if (options.session.adapter.sync_changes) flags.emplace_back("dirsync");
   std::erase(flags, "symfollow");  // It is the default, and libfuse does not know the word.
-  if (options.named.atime) AddAtimeFlags(options.volume, flags);
-  options.volume.read_only = Contains(flags, "ro");
-  options.session.adapter.sync_changes |= Contains(flags, "sync");
+  if (options.named.contains("atime")) AddAtimeFlags(options.volume, flags);
+  options.volume.read_only = any_of_equal(flags, "ro");
+  options.session.adapter.sync_changes |= any_of_equal(flags, "sync");
   options.session.adapter.reread_after_open = options.volume.atime == AtimePolicy::kStrict;
   return options;
 }

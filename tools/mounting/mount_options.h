@@ -1,6 +1,7 @@
 // What follows -o.
 #pragma once
 
+#include <set>
 #include <string>
 #include <vector>
 
@@ -13,19 +14,13 @@ struct MountOptions {
   // For when the device turns out to be write-protected.
   void MakeReadOnly();
 
-  // Which of the daemon's settings the list has. A remount leaves the others as they are.
-  struct Named {
-    bool cache = false;
-    bool commit = false;
-    bool discard = false;
-    bool atime = false;
-  };
-
   VolumeOptions volume;
   fuse::SessionOptions session;
   bool remount = false;
   bool take_over = false;
-  Named named;
+  // The settings that the lists name, such as "cache=", since a remount leaves the others alone.
+  // Every option for access times counts as "atime".
+  std::set<std::string> named;
   std::vector<std::string> warnings;  // About options that are taken, and not obeyed.
 };
 

@@ -4,6 +4,7 @@
 #include <unistd.h>
 
 #include <algorithm>
+#include <boost/algorithm/cxx11/any_of.hpp>
 #include <optional>
 
 #include "base/file_descriptor.h"
@@ -14,9 +15,7 @@
 namespace epsfs::tools {
 namespace {
 
-bool HasOption(const std::vector<std::string>& options, std::string_view option) {
-  return std::ranges::find(options, option) != options.end();
-}
+using boost::algorithm::any_of_equal;
 
 // What is not named stays as it is. As in the kernel, the options for access times count as one.
 control::Words RemountRequest(const MountOptions& options,
@@ -25,16 +24,17 @@ control::Words RemountRequest(const MountOptions& options,
   const auto set = [&words](const char* key, auto number) {
     words.insert(words.end(), {key, std::to_string(static_cast<uint64_t>(number))});
   };
+  const auto named = [&options](const char* name) { return options.named.contains(name); };
   const VolumeOptions& volume = options.volume;
-  if (options.named.cache) set("cache_bytes", volume.cache_bytes);
-  if (options.named.commit) set("commit_nanoseconds", volume.commit_interval.count());
-  if (options.named.discard) set("discard", volume.discard);
-  if (options.named.atime) {
+  if (named("cache=")) set("cache_bytes", volume.cache_bytes);
+  if (named("commit=")) set("commit_nanoseconds", volume.commit_interval.count());
+  if (named("discard") || named("nodiscard")) set("discard", volume.discard);
+  if (named("atime")) {
     set("atime", volume.atime);
     set("directory_atime", volume.directory_atime);
   }
   set("sync_changes",
-      HasOption(options.session.libfuse_options, "sync") || HasOption(in_force, "dirsync"));
+      any_of_equal(options.session.libfuse_options, "sync") || any_of_equal(in_force, "dirsync"));
   return words;
 }
 
@@ -43,11 +43,11 @@ std::vector<std::string> RemountWarnings(const MountOptions& options,
                                          const std::vector<std::string>& in_force) {
   std::vector<std::string> warnings;
   for (const std::string& option : options.session.fixed_options) {
-    if (HasOption(in_force, option)) continue;
+    if (any_of_equal(in_force, option)) continue;
     warnings.push_back(
         fmt::format("'{}' is not applied: it takes an unmount and a new mount", option));
   }
-  if (options.volume.atime == AtimePolicy::kStrict && !HasOption(in_force, "strictatime")) {
+  if (options.volume.atime == AtimePolicy::kStrict && !any_of_equal(in_force, "strictatime")) {
     warnings.emplace_back(
         "until the next mount, 'strictatime' misses the reads that the kernel's cache answers");
   }

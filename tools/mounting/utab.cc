@@ -1,8 +1,8 @@
 #include "tools/mounting/utab.h"
 
-#include <absl/strings/str_replace.h>
 #include <unistd.h>
 
+#include <boost/algorithm/string/classification.hpp>
 #include <chrono>
 #include <fstream>
 #include <vector>
@@ -18,14 +18,14 @@ constexpr const char* kUtabOption = "x-epsfs";
 
 // The newest line about the directory, or nothing.
 std::string UtabLineOf(const std::string& directory) {
-  const std::string field = fmt::format(
-      " TARGET={} ",
-      absl::StrReplaceAll(directory,
-                          {{" ", "\\040"}, {"\t", "\\011"}, {"\n", "\\012"}, {"\\", "\\134"}}));
+  std::string field = " TARGET=";
+  for (const char c : directory) {
+    field += boost::is_any_of(" \t\n\\")(c) ? fmt::format("\\{:03o}", c) : std::string(1, c);
+  }
   std::string newest;
   std::ifstream utab("/run/mount/utab");
   for (std::string line; std::getline(utab, line);) {
-    if (line.find(field) != std::string::npos) newest = line;
+    if (line.find(field + ' ') != std::string::npos) newest = line;
   }
   return newest;
 }

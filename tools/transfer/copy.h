@@ -33,7 +33,7 @@ class Copy {
   const std::string verb_;
   SystemClock clock_;
   const Duration began_ = clock_.Now();
-  Progress progress_{clock_};
+  Progress progress_{arguments_};
   Totals totals_;
   uint64_t shortfalls_ = 0;
   std::set<std::string> warnings_;

@@ -5,6 +5,7 @@
 
 #include <memory>
 
+#include "base/environment.h"
 #include "base/file_descriptor.h"
 #include "tools/transfer/transfer.h"
 
@@ -21,6 +22,11 @@ std::unique_ptr<Source> ArchiveSource(FileDescriptor file, const std::string& na
 
 // It takes members in any order, with any paths, and keeps them all below `top`.
 std::unique_ptr<Sink> VolumeSink(Directory top, Shortfall shortfall);
+// Passes members on to `sink` without what can differ between two copies of one tree, so that mkfs
+// makes the same image from both. A modification time after `epoch` becomes `epoch`, and the access
+// time equals the modification time. Extended attributes are sorted by name. Contents are cut into
+// pieces at fixed offsets, and each block of zeros becomes a hole.
+std::unique_ptr<Sink> ReproducibleSink(std::unique_ptr<Sink> sink, Timestamp epoch);
 
 // The rest take the members of a VolumeSource only. Without `overwrite` they refuse to replace
 // anything, and they never replace the image at `volume`.

@@ -3,10 +3,18 @@
 
 #include <fmt/format.h>
 #include <sys/resource.h>
-
-#include "tools/transfer/member.h"
+#include <sys/stat.h>
 
 namespace epsfs::tools {
+
+// Which file of the host something is.
+struct HostFile {
+  static HostFile Of(const struct stat& status) { return {status.st_dev, status.st_ino}; }
+  friend auto operator<=>(const HostFile&, const HostFile&) = default;
+
+  uint64_t filesystem = 0;
+  uint64_t inode = 0;
+};
 
 // One that matches no file, if there is none at the path.
 inline HostFile HostFileAt(const std::string& path) {

@@ -3,6 +3,7 @@
 
 #include <memory>
 
+#include "tools/transfer/host.h"
 #include "tools/transfer/transfer.h"
 
 namespace epsfs::tools {

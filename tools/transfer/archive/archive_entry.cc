@@ -81,6 +81,12 @@ std::string TextOf(const char* text) { return text != nullptr ? text : ""; }
 
 }  // namespace
 
+ArchiveEntry NewArchiveEntry() {
+  ArchiveEntry entry(archive_entry_new(), archive_entry_free);
+  if (!entry) throw std::bad_alloc();
+  return entry;
+}
+
 Member MemberOf(archive_entry* entry) {
   if (archive_entry_pathname(entry) == nullptr) Fail(EILSEQ, "its name cannot be read");
   const int64_t uid = archive_entry_uid(entry);

@@ -3,12 +3,16 @@
 
 #include <clocale>
 #include <cstdlib>
+#include <memory>
 
-#include "tools/transfer/member.h"
+#include "tools/transfer/transfer.h"
 
 struct archive_entry;
 
 namespace epsfs::tools {
+
+using ArchiveEntry = std::unique_ptr<archive_entry, void (*)(archive_entry*)>;
+ArchiveEntry NewArchiveEntry();
 
 // With times in whole seconds, and without extended attributes: only pax has more, and PaxReader
 // adds that. Throws if the entry cannot be a file on Linux.

@@ -38,8 +38,6 @@ class ArchiveReader {
   };
 
   ArchiveReader();
-  ArchiveReader(const ArchiveReader&) = delete;
-  ArchiveReader& operator=(const ArchiveReader&) = delete;
 
   // For enabling formats and filters, before Open.
   archive* get() const { return reader_.get(); }

@@ -1,10 +1,8 @@
-#include <absl/strings/ascii.h>
 #include <archive.h>
 #include <archive_entry.h>
 #include <fcntl.h>
 
-#include <algorithm>
-#include <array>
+#include <boost/algorithm/string/case_conv.hpp>
 #include <cstring>
 #include <filesystem>
 #include <utility>
@@ -28,7 +26,7 @@ struct ArchiveKind {
 };
 
 std::optional<ArchiveKind> KindOf(std::string_view typed_path) {
-  const std::string path = absl::AsciiStrToLower(std::string(typed_path));
+  const std::string path = boost::to_lower_copy(std::string(typed_path));
   if (path == "-") return ArchiveKind{};
   if (path.ends_with(".zip")) return ArchiveKind{ARCHIVE_FORMAT_ZIP};
   if (path.ends_with(".tgz")) return ArchiveKind{kTar, ARCHIVE_FILTER_GZIP};
@@ -69,8 +67,6 @@ class ArchiveFile {
     if (!file_) FailErrno("cannot create {}", path_);
     partial_path_ = partial_path;
   }
-  ArchiveFile(const ArchiveFile&) = delete;
-  ArchiveFile& operator=(const ArchiveFile&) = delete;
   ~ArchiveFile() {
     if (!partial_path_.empty()) unlink(partial_path_.c_str());
   }
@@ -106,7 +102,7 @@ class ArchivePacker final : public Sink {
         shortfall_(destination.shortfall),
         warning_(destination.warning),
         file_(destination) {
-    if (!output_ || !writer_ || !entry_) throw std::bad_alloc();
+    if (!output_ || !writer_) throw std::bad_alloc();
     OpenOutput(KindOf(destination.path)->filter);
     Require(archive_write_set_format(writer(), format_));
     Require(archive_write_set_bytes_per_block(writer(), 0));
@@ -261,8 +257,7 @@ class ArchivePacker final : public Sink {
   std::optional<std::string> headers_;  // While the first writer makes those of a tar's member.
   const ArchiveWriter output_{archive_write_new(), archive_write_free};
   const ArchiveWriter writer_{archive_write_new(), archive_write_free};
-  const std::unique_ptr<archive_entry, void (*)(archive_entry*)> entry_{archive_entry_new(),
-                                                                        archive_entry_free};
+  const ArchiveEntry entry_ = NewArchiveEntry();
   bool finished_ = false;
   const Member* member_ = nullptr;  // From its header to its end.
   uint64_t position_ = 0;

@@ -206,8 +206,9 @@ class ArchiveUnpacker final : public Source {
   // Whether the file starts with a tar or cpio archive. Throws if it is of a kind that has a name,
   // unless that is a zip archive that ZipSource can read.
   bool Recognise() {
-    if (Explained([&] { return input().Peek().empty(); })) Fail(EINVAL, "{} is empty", name_);
-    const Found found = Explained([&] { return FindNext(); });
+    if (Explaining(name_, last_path_, [&] { return input().Peek().empty(); }))
+      Fail(EINVAL, "{} is empty", name_);
+    const Found found = Explaining(name_, last_path_, [&] { return FindNext(); });
     // A tar archive with no members is only its end marker.
     if (found == Found::kArchive || (found == Found::kEnd && saw_zero_block_)) return true;
     if (foreign_format_ != nullptr) {
@@ -232,7 +233,7 @@ class ArchiveUnpacker final : public Source {
       feed.RequireWanted();
       feed.Advance(bytes);
     });
-    Explained([&] {
+    Explaining(name_, last_path_, [&] {
       Found found = FindNext();
       for (; found == Found::kArchive; found = FindNext()) {
         OneArchive(input(), name_, last_path_, feed).Send();
@@ -251,11 +252,6 @@ class ArchiveUnpacker final : public Source {
   };
 
   BufferedStream& input() { return layers_.back().buffered; }
-
-  template <typename Work>
-  std::invoke_result_t<Work> Explained(const Work& work) const {
-    return Explaining(name_, last_path_, work);
-  }
 
   Found FindNext() {
     for (;;) {

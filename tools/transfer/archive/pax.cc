@@ -1,19 +1,23 @@
 #include "tools/transfer/archive/pax.h"
 
-#include <absl/strings/escaping.h>
-#include <absl/strings/str_replace.h>
 #include <archive.h>
 #include <archive_entry.h>
 #include <fmt/format.h>
 
 #include <algorithm>
+#include <boost/algorithm/string/replace.hpp>
+#include <boost/archive/iterators/binary_from_base64.hpp>
+#include <boost/archive/iterators/transform_width.hpp>
+#include <cctype>
 #include <charconv>
 #include <numeric>
 #include <optional>
 #include <utility>
 
 #include "base/error.h"
+#include "base/units.h"
 #include "fs/acl.h"
+#include "tools/cli/text.h"
 #include "tools/transfer/archive/archive_entry.h"
 
 namespace epsfs::tools {
@@ -40,14 +44,6 @@ constexpr std::string_view kBase64XattrKey = "LIBARCHIVE.xattr.";
 constexpr uint32_t kPaxSecond = 1'000'000'000;
 constexpr size_t kFractionDigits = 9;
 
-template <typename Number>
-std::optional<Number> WholeNumber(std::string_view text, int base = 10) {
-  Number number = 0;
-  const auto [end, error] = std::from_chars(text.data(), text.data() + text.size(), number, base);
-  if (error != std::errc() || end != text.data() + text.size()) return std::nullopt;
-  return number;
-}
-
 // In octal between spaces or zero bytes, or in base 256 after a byte of 128.
 uint64_t NumberIn(std::string_view header, TarField field) {
   std::string_view text = field.In(header);
@@ -73,14 +69,11 @@ uint64_t ChecksumOf(std::string_view header) {
          ' ' * kTarChecksum.size_bytes;
 }
 
-size_t InWholeBlocks(size_t size_bytes) {
-  return (size_bytes + kTarBlockBytes - 1) / kTarBlockBytes * kTarBlockBytes;
-}
-
 // Removes the first header and its body from `headers`, and returns the body.
 std::string_view TakeBody(std::string_view& headers) {
   const std::string_view body = headers.substr(kTarBlockBytes, NumberIn(headers, kTarSize));
-  headers.remove_prefix(std::min(headers.size(), kTarBlockBytes + InWholeBlocks(body.size())));
+  headers.remove_prefix(
+      std::min(headers.size(), kTarBlockBytes + RoundUp(body.size(), kTarBlockBytes)));
   return body;
 }
 
@@ -89,7 +82,7 @@ void ForEachRecord(std::string_view body, const auto& visit) {
   while (!body.empty() && body.front() != '\0') {
     const size_t space = body.find(' ');
     const size_t equals = body.find('=');
-    const size_t length = WholeNumber<size_t>(body.substr(0, space)).value_or(0);
+    const size_t length = ParseNumber<size_t>(body.substr(0, space)).value_or(0);
     if (space >= equals || equals >= length || length > body.size() || body[length - 1] != '\n') {
       Fail(EINVAL, "its pax header is malformed");
     }
@@ -115,8 +108,8 @@ FileTime ParsePaxTime(std::string_view text) {
   const size_t point = std::min(text.find('.'), text.size());
   std::string digits(text.substr(std::min(point + 1, text.size())));
   digits.resize(kFractionDigits, '0');
-  const std::optional<int64_t> seconds = WholeNumber<int64_t>(text.substr(0, point));
-  const std::optional<uint32_t> fraction = WholeNumber<uint32_t>(digits);
+  const std::optional<int64_t> seconds = ParseNumber<int64_t>(text.substr(0, point));
+  const std::optional<uint32_t> fraction = ParseNumber<uint32_t>(digits);
   if (!seconds || !fraction || (*seconds == INT64_MIN && *fraction > 0)) {
     Fail(EINVAL, "its pax header has '{}' for a time", text);
   }
@@ -133,12 +126,29 @@ std::string DecodeXattrName(std::string_view name, bool by_libarchive) {
     std::optional<uint8_t> byte;
     if (name[0] == '%' && name.size() >= 3 &&
         (by_libarchive || name.starts_with("%25") || name.starts_with("%3D"))) {
-      byte = WholeNumber<uint8_t>(name.substr(1, 2), 16);
+      byte = ParseNumber<uint8_t>(name.substr(1, 2), 16);
     }
     decoded += byte ? static_cast<char>(*byte) : name[0];
     name.remove_prefix(byte ? 3 : 1);
   }
   return decoded;
+}
+
+// The value is in base 64, with or without padding.
+std::string DecodeXattrValue(std::string_view name, std::string text) {
+  namespace iterators = boost::archive::iterators;
+  using Bytes = iterators::transform_width<iterators::binary_from_base64<const char*>, 8, 6>;
+  std::erase_if(text, [](unsigned char c) { return std::isspace(c) != 0; });
+  const size_t digits = std::min(text.find('='), text.size());
+  const std::string padded = text.substr(0, digits) + std::string(RoundUp(digits, 4) - digits, '=');
+  try {
+    if (digits % 4 != 1 && (text.size() == digits || text == padded)) {
+      return std::string(Bytes(padded.data()), Bytes(&padded[padded.size()])).erase(digits * 3 / 4);
+    }
+  } catch (const iterators::dataflow_exception&) {
+    // Some character is no digit of base 64.
+  }
+  Fail(EINVAL, "the value of its attribute {} is malformed", name);
 }
 
 // libarchive names its pax headers DIRECTORY/PaxHeader/FILE. GNU tar and Go have "PaxHeaders"
@@ -153,9 +163,7 @@ std::vector<Xattr> XattrsIn(const PaxRecords& records, bool by_libarchive) {
   for (const auto& [key, value] : records) {
     if (key.starts_with(kBase64XattrKey)) {
       const std::string name = DecodeXattrName(key.substr(kBase64XattrKey.size()), true);
-      if (!absl::Base64Unescape(value, &values[name])) {
-        Fail(EINVAL, "the value of its attribute {} is malformed", name);
-      }
+      values[name] = DecodeXattrValue(name, value);
     } else if (key.starts_with(kXattrKey)) {
       const std::string name = key.substr(kXattrKey.size());
       // bsdtar writes each attribute in both ways.
@@ -187,7 +195,7 @@ void ApplyRecord(std::string_view key, const std::string& value, std::string_vie
                  Member& member, const Shortfall& shortfall) {
   const auto id = [&](TarField field) {
     const std::optional<uint32_t> number =
-        WholeNumber<uint32_t>(value.empty() ? std::to_string(NumberIn(header, field)) : value);
+        ParseNumber<uint32_t>(value.empty() ? std::to_string(NumberIn(header, field)) : value);
     if (!number) Fail(EOVERFLOW, "its owner or group is out of range");
     return *number;
   };
@@ -298,8 +306,8 @@ std::string CompleteTarHeaders(std::string_view headers, const Member& member) {
   AppendRecord("mtime", FormatPaxTime(*member.status.modified), body);
   for (const auto& [name, value] : member.xattrs) {
     if (name == kAccessAclName || name == kDefaultAclName) continue;
-    AppendRecord(std::string(kXattrKey) + absl::StrReplaceAll(name, {{"%", "%25"}, {"=", "%3D"}}),
-                 value, body);
+    const std::string key = boost::replace_all_copy(std::string(kXattrKey) + name, "%", "%25");
+    AppendRecord(boost::replace_all_copy(key, "=", "%3D"), value, body);
   }
   const auto set = [&](TarField field, uint64_t number) {
     pax.replace(field.offset, field.size_bytes,
@@ -307,7 +315,7 @@ std::string CompleteTarHeaders(std::string_view headers, const Member& member) {
   };
   set(kTarSize, body.size());
   set(kTarChecksum, ChecksumOf(pax));
-  body.resize(InWholeBlocks(body.size()));
+  body.resize(RoundUp(body.size(), kTarBlockBytes));
   return pax.append(body).append(headers);
 }
 

@@ -12,7 +12,7 @@
 #include <string>
 #include <string_view>
 
-#include "tools/transfer/member.h"
+#include "tools/transfer/transfer.h"
 
 struct archive_entry;
 

@@ -20,7 +20,8 @@ constexpr int kSilenceMilliseconds = 100;
 
 }  // namespace
 
-FileStream::FileStream(FileDescriptor file) : file_(std::move(file)) {
+FileStream::FileStream(FileDescriptor file, const char* failure_message)
+    : file_(std::move(file)), failure_message_(failure_message) {
   if (struct stat status{}; fstat(file_.get(), &status) == 0 && S_ISREG(status.st_mode)) {
     size_bytes_ = status.st_size;
   }
@@ -32,7 +33,7 @@ size_t FileStream::Read(std::span<char> out) {
     observer_(0);
   }
   const ssize_t size = TEMP_FAILURE_RETRY(read(file_.get(), out.data(), out.size()));
-  if (size < 0) FailErrno("reading failed");
+  if (size < 0) FailErrno("{}", failure_message_);
   observer_(size);
   return size;
 }
@@ -42,7 +43,7 @@ std::string FileStream::ReadAt(uint64_t offset, size_t size_bytes) const {
   for (size_t done = 0; done < size_bytes;) {
     const ssize_t size = TEMP_FAILURE_RETRY(
         pread(file_.get(), &bytes[done], size_bytes - done, static_cast<off_t>(offset + done)));
-    if (size < 0) FailErrno("reading failed");
+    if (size < 0) FailErrno("{}", failure_message_);
     if (size == 0) Fail(EBADMSG, "it ends early");
     done += size;
   }

@@ -27,7 +27,7 @@ class Stream {
 // A file or a pipe.
 class FileStream final : public Stream {
  public:
-  explicit FileStream(FileDescriptor file);
+  explicit FileStream(FileDescriptor file, const char* failure_message = "reading failed");
 
   size_t Read(std::span<char> out) override;
   // Exactly those bytes of a file. The stream's position stays, and the observer is not told.
@@ -43,6 +43,7 @@ class FileStream final : public Stream {
 
  private:
   const FileDescriptor file_;
+  const char* const failure_message_;
   std::optional<uint64_t> size_bytes_;
   uint64_t unobserved_bytes_ = 0;
   std::function<void(uint64_t)> observer_ = [this](uint64_t bytes) { unobserved_bytes_ += bytes; };

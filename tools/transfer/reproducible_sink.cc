@@ -1,13 +1,9 @@
-#include "tools/transfer/reproducible.h"
-
 #include <algorithm>
-#include <charconv>
-#include <cstdlib>
 #include <string>
 #include <utility>
 
 #include "base/units.h"
-#include "tools/cli/command.h"
+#include "tools/transfer/ends.h"
 
 namespace epsfs::tools {
 namespace {
@@ -82,18 +78,6 @@ class Normaliser final : public Sink {
 };
 
 }  // namespace
-
-std::optional<Timestamp> SourceDateEpoch() {
-  const char* variable = std::getenv("SOURCE_DATE_EPOCH");
-  const std::string_view text = variable != nullptr ? variable : "";
-  if (text.empty()) return std::nullopt;
-  int64_t seconds = 0;
-  const auto [end, error] = std::from_chars(text.data(), text.data() + text.size(), seconds);
-  if (error != std::errc() || end != text.data() + text.size() || seconds < 0) {
-    FailUsage("SOURCE_DATE_EPOCH: '{}' is not a number of seconds since 1970", text);
-  }
-  return Timestamp{.seconds = seconds};
-}
 
 std::unique_ptr<Sink> ReproducibleSink(std::unique_ptr<Sink> sink, Timestamp epoch) {
   return std::make_unique<Normaliser>(std::move(sink), epoch);
