@@ -52,7 +52,10 @@ class StreamOfWrites {
   }
 
  private:
-  void Mount() { volume_.emplace(drive_, environment_, VolumeOptions{.cache_bytes = 32 * kMiB}); }
+  void Mount() {
+    volume_.emplace(drive_, environment_,
+                    VolumeOptions{.cache_bytes = (random_.OneIn(3) ? 32 : 512) * kMiB});
+  }
 
   // Makes a file, appends to the newest one, or overwrites a part of any.
   void Step(uint64_t number) {

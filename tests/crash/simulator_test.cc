@@ -319,16 +319,21 @@ class Trial {
     if (!entries.contains(create.name)) return;
     Action write{.verb = Verb::kWrite, .inode = entries.at(create.name)};
     const bool compressible = random_.OneIn(4);
-    for (; write.offset < 1100 * kKiB; write.offset += write.bytes.size()) {
+    // A flood is more than the slowest drives can write in a commit interval.
+    const bool flood = !shape_.tight && shape_.drive.bytes_per_second < 5'000'000;
+    for (; write.offset < (flood ? 4200 : 1100) * kKiB; write.offset += write.bytes.size()) {
       write.bytes = random_.Bytes(compressible ? 100 : 32 * kKiB);
       write.bytes.resize(32 * kKiB, write.bytes.front());
       // The write that completes the run binds it.
-      const bool cut = write.offset + write.bytes.size() == kMiB && random_.OneIn(3);
+      const bool cut = write.offset + write.bytes.size() == kMiB && !flood && random_.OneIn(3);
       if (cut) device_.CutPowerAtNextFlush();
       if (!Act(write)) break;
       if (cut) Sync();
     }
-    if (random_.OneIn(2)) {
+    if (flood && random_.OneIn(2)) {
+      device_.CutPowerAtNextFlush();
+      Sync();
+    } else if (random_.OneIn(2)) {
       Act({.verb = Verb::kTruncate, .inode = write.inode});
     } else if (device_.powered() && random_.OneIn(2)) {
       device_.CutPowerAfter(random_.Below(4));
