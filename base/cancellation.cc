@@ -7,45 +7,40 @@
 namespace epsfs {
 namespace {
 
-Cancellation*& CancellationOfThread() {
-  thread_local Cancellation* current = nullptr;
-  return current;
-}
+thread_local Cancellation* current_cancellation =
+    nullptr;  // Of the innermost Scope on this thread.
 
 [[noreturn]] void FailCancelled() { Fail(EINTR, "the operation was cancelled"); }
 
 }  // namespace
 
 Cancellation::Scope::Scope(Cancellation* cancellation)
-    : outer_(std::exchange(CancellationOfThread(), cancellation)) {
+    : outer_(std::exchange(current_cancellation, cancellation)) {
   if (cancellation == nullptr) return;
   const Lock lock(cancellation->mutex_);
   cancellation->state_ = {};
 }
 
-Cancellation::Scope::~Scope() { CancellationOfThread() = outer_; }
+Cancellation::Scope::~Scope() { current_cancellation = outer_; }
 
 Cancellation::Change::Change() {
-  Cancellation* const current = CancellationOfThread();
-  if (current == nullptr) return;
-  const Lock lock(current->mutex_);
-  if (current->state_.cancelled) FailCancelled();
-  first_ = !std::exchange(current->state_.changed, true);
+  if (current_cancellation == nullptr) return;
+  const Lock lock(current_cancellation->mutex_);
+  if (current_cancellation->state_.cancelled) FailCancelled();
+  first_ = !std::exchange(current_cancellation->state_.changed, true);
 }
 
 void Cancellation::Change::Withdraw() const {
   if (!first_) return;
-  Cancellation* const current = CancellationOfThread();
-  const Lock lock(current->mutex_);
-  current->state_.changed = false;
+  const Lock lock(current_cancellation->mutex_);
+  current_cancellation->state_.changed = false;
 }
 
 void Cancellation::NoteProgress(uint64_t done_bytes) {
-  Cancellation* const current = CancellationOfThread();
-  if (current == nullptr) return;
-  const Lock lock(current->mutex_);
-  if (current->state_.stop_wanted) FailCancelled();
-  current->state_ = {.done_bytes = done_bytes};
+  if (current_cancellation == nullptr) return;
+  const Lock lock(current_cancellation->mutex_);
+  if (current_cancellation->state_.stop_wanted) FailCancelled();
+  current_cancellation->state_ = {.done_bytes = done_bytes};
 }
 
 std::optional<uint64_t> Cancellation::Cancel() {

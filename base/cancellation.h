@@ -1,6 +1,6 @@
-// Lets one thread call off an operation that another thread is running, for as long as the
-// operation has changed nothing. The running thread may be deep in a wait. It is not woken: when it
-// comes to make its first change, it gets EINTR instead.
+// Lets one thread cancel an operation that another thread is running, as long as the operation has
+// changed nothing. The running thread is not woken from a wait. Instead it gets EINTR when it is
+// about to make its first change.
 //
 //   const Cancellation::Scope scope(&cancellation);   // On the running thread.
 //   volume.Unlink(directory, name);
@@ -8,6 +8,7 @@
 //   if (cancellation.Cancel()) ...                    // On another: the name will stay.
 #pragma once
 
+#include <boost/core/noncopyable.hpp>
 #include <cstdint>
 #include <optional>
 
@@ -18,37 +19,35 @@ namespace epsfs {
 // Thread-safe.
 class Cancellation {
  public:
-  // While it lives, what this thread does is a new operation under that Cancellation. With none,
-  // the work is no part of any operation: it is never refused, and does not count as a change.
-  class Scope {
+  // While a Scope exists, this thread's work is one new operation, which `cancellation` can cancel.
+  // With a null pointer the work is never refused, and counts as no change of an outer operation.
+  class Scope : boost::noncopyable {
    public:
     explicit Scope(Cancellation* cancellation);
-    Scope(const Scope&) = delete;
-    Scope& operator=(const Scope&) = delete;
     ~Scope();
 
    private:
     Cancellation* const outer_;
   };
 
-  // To be made just before this thread changes anything. Throws EINTR if the operation has been
-  // cancelled. Otherwise the operation can no longer be, and runs to its end.
+  // Construct a Change just before this thread changes anything. That throws EINTR if the operation
+  // has been cancelled. Otherwise it is now too late to cancel, and the operation runs to its end.
   class Change {
    public:
     Change();
-    // For a change that did not take place after all.
+    // Says that the change did not take place after all, so cancelling is possible again.
     void Withdraw() const;
 
    private:
     bool first_ = false;
   };
 
-  // For an operation that may end short, such as a copy. Says that it is whole as it stands, with
-  // that many bytes done, and so can be cancelled again. Throws EINTR if anyone has tried to.
+  // For an operation that may end short, such as a copy. Says that stopping after `done_bytes`
+  // would be valid, so cancelling is possible again. Throws EINTR if Cancel was called earlier.
   static void NoteProgress(uint64_t done_bytes);
 
-  // None if it is too late. Otherwise the operation changes nothing more, and this is the progress
-  // that it last noted, or 0.
+  // Returns nothing if it is too late to cancel. Otherwise the operation will change nothing more,
+  // and the result is the last `done_bytes` that it noted, or 0.
   std::optional<uint64_t> Cancel();
 
  private:

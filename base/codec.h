@@ -1,25 +1,27 @@
-// The byte codec behind everything on a volume. Fixed-width integers are little-endian, varints
-// are LEB128, and a string is a varint length followed by its bytes.
+// Encodes and decodes the numbers and strings that a volume stores. Fixed-width integers are
+// little-endian, varints are LEB128, and a string is a varint length and then its bytes.
 #pragma once
 
 #include <bit>
+#include <boost/endian/conversion.hpp>
 #include <concepts>
 #include <cstdint>
-#include <cstring>
 #include <string>
 #include <string_view>
 
 namespace epsfs {
 
+// This codec works on any host, but the log's checksums and commit marks are in the host's order.
 static_assert(std::endian::native == std::endian::little, "epsfs needs a little-endian host");
 
-// Appends to a string.
+// Appends to a string. Not thread-safe.
 class Encoder {
  public:
   explicit Encoder(std::string& out) : out_(out) {}
 
   template <std::unsigned_integral T>
   void Fixed(T value) {
+    boost::endian::native_to_little_inplace(value);
     out_.append(reinterpret_cast<const char*>(&value), sizeof value);
   }
   void Byte(uint8_t value) { out_.push_back(static_cast<char>(value)); }
@@ -42,16 +44,15 @@ class Encoder {
   std::string& out_;
 };
 
-// Consumes untrusted bytes. Whatever is short or out of range throws EIO, naming `what`.
+// Reads untrusted bytes. Bad input throws EIO, as "damaged <what>: <why>". Not thread-safe.
 class Decoder {
  public:
   Decoder(std::string_view in, const char* what) : in_(in), what_(what) {}
 
   template <std::unsigned_integral T>
   T Fixed() {
-    T value = 0;
-    std::memcpy(&value, Raw(sizeof value).data(), sizeof value);
-    return value;
+    const auto* bytes = reinterpret_cast<const unsigned char*>(Raw(sizeof(T)).data());
+    return boost::endian::endian_load<T, sizeof(T), boost::endian::order::little>(bytes);
   }
   uint8_t Byte() { return Fixed<uint8_t>(); }
   uint64_t Varint() {
@@ -68,7 +69,7 @@ class Decoder {
     const uint64_t zigzag = Varint();
     return static_cast<int64_t>((zigzag & 1U) != 0 ? ~(zigzag >> 1U) : zigzag >> 1U);
   }
-  // The number of items that follow, each of which takes at least one byte.
+  // Reads the length of a list. Each item takes a byte at least, which bounds the length.
   size_t Count() { return Varint(in_.size()); }
   std::string_view Raw(size_t size) {
     Require(size <= in_.size(), "it ends early");
@@ -79,7 +80,8 @@ class Decoder {
   std::string_view String() { return Raw(Varint()); }
   std::string_view Rest() { return Raw(in_.size()); }
 
-  // Accounts for memory that the input stands for, which shared prefixes can make far larger.
+  // Counts memory that the decoded form takes, and throws if the total is absurd. Keys that share
+  // prefixes would otherwise let a small input exhaust memory.
   void Expand(size_t bytes) {
     expanded_bytes_ += bytes;
     Require(expanded_bytes_ <= kMaxExpandedBytes, "it would take too much memory");
@@ -102,7 +104,7 @@ class Decoder {
   size_t expanded_bytes_ = 0;
 };
 
-// Any bytes as printable ASCII, for messages: the rest become \xNN.
+// For messages: replaces backslashes, and bytes that are not printable ASCII, with \xNN.
 std::string Escape(std::string_view bytes);
 
 }  // namespace epsfs

@@ -45,7 +45,7 @@ class Executor {
   virtual void Post(Duration delay, std::function<void()> work) = 0;
 };
 
-// The clock and the executor must outlive whatever is given this.
+// The clock and the executor must outlive every object that is given the Environment.
 struct Environment {
   // Formats a line for `log`, cut to 1 KiB. It allocates nothing and throws nothing, so it can
   // report any failure.
@@ -57,7 +57,7 @@ struct Environment {
           fmt::format_to_n(line.data(), line.size(), format, std::forward<Args>(args)...).size;
       log({line.data(), std::min(size, line.size())});
     } catch (...) {
-      // There is nowhere left to say it.
+      // Logging itself has failed, so the line is lost.
     }
   }
 

@@ -26,9 +26,8 @@ class Error : public std::runtime_error {
 [[noreturn]] void ThrowErrno(int code, fmt::string_view format, fmt::format_args args);
 [[noreturn]] void AbortOnBug(const char* condition, const char* file, int line);
 
-// The text of a checked format string. fmt 9 has only the conversion, which fmt 12 deprecates.
-template <typename FormatString>
-fmt::string_view FormatText(const FormatString& format) {
+// Returns the text of a format string. fmt 9 has only the conversion, which fmt 12 deprecates.
+fmt::string_view FormatText(const auto& format) {
 #if FMT_VERSION >= 100000
   return format.get();
 #else
@@ -47,7 +46,7 @@ template <typename... Args>
   ThrowErrno(errno, FormatText(format), fmt::make_format_args(args...));
 }
 
-// For bytes from a volume that cannot be right.
+// Throws EIO, for bytes from a volume that cannot be right.
 template <typename... Args>
 [[noreturn]] void FailDamaged(fmt::format_string<Args...> format, Args&&... args) {
   ThrowError(EIO, FormatText(format), fmt::make_format_args(args...));
@@ -55,6 +54,6 @@ template <typename... Args>
 
 }  // namespace epsfs
 
-// Stops the program on a bug of its own, in every build. Never for what a volume or user supplies.
+// Aborts on a bug in epsfs, in every build. Never use it on what a volume or a user supplies.
 #define EPSFS_ASSERT(condition) \
   ((condition) ? void() : ::epsfs::AbortOnBug(#condition, __FILE__, __LINE__))

@@ -25,7 +25,7 @@ struct Task::State {
   }
 
   std::atomic<bool> claimed = false;
-  std::function<void()> work;  // These two belong to the claimant until `done`.
+  std::function<void()> work;  // Until `done`, only the claiming thread uses this or `failure`.
   std::exception_ptr failure;
   Mutex mutex;
   std::condition_variable finished;
@@ -59,11 +59,12 @@ struct Job::State : std::enable_shared_from_this<State> {
   State(Environment job_environment, std::function<void()> job_work)
       : environment(std::move(job_environment)), work(std::move(job_work)) {}
 
-  // False if it fails, in which case an earlier posting still stands.
+  // Returns false if the executor refuses the work. An earlier posting then still stands.
   bool Post(Duration delay) noexcept REQUIRES(mutex) {
     try {
-      RetryAllocation([&, mine = ticket + 1] {
-        environment.executor.Post(delay, [self = shared_from_this(), mine] { self->Run(mine); });
+      RetryAllocation([&, posting = ticket + 1] {
+        environment.executor.Post(delay,
+                                  [self = shared_from_this(), posting] { self->Run(posting); });
       });
     } catch (const std::exception&) {
       return false;
@@ -72,17 +73,17 @@ struct Job::State : std::enable_shared_from_this<State> {
     return true;
   }
 
-  void Run(uint64_t mine) noexcept {
+  void Run(uint64_t posting) noexcept {
     {
       const Lock lock(mutex);
-      if (stopped || running || mine != ticket) return;
+      if (stopped || running || posting != ticket) return;
       running = true;
       due.reset();
     }
     while (const std::optional<Duration> delay = RunOnce()) environment.clock.Sleep(*delay);
   }
 
-  // If the next run cannot be posted, this thread has to make it, after the delay that is returned.
+  // Returns a delay if the next run could not be posted: this thread must then make that run.
   std::optional<Duration> RunOnce() noexcept {
     try {
       work();

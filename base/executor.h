@@ -1,6 +1,7 @@
-// The two shapes of background work: a Task runs once, a Job whenever it is asked to.
+// Background work that is safe to wait for. A Task runs once, and a Job each time it is scheduled.
 #pragma once
 
+#include <boost/core/noncopyable.hpp>
 #include <functional>
 #include <memory>
 
@@ -8,8 +9,8 @@
 
 namespace epsfs {
 
-// Work that runs exactly once: on the executor, or on the first thread that needs it done.
-// Copies share the work. Thread-safe.
+// Work that runs at most once: on the executor, or on the first thread that waits for it, so a busy
+// executor cannot cause a deadlock. Copies of a Task share the work. Thread-safe.
 class Task {
  public:
   explicit Task(std::function<void()> work);
@@ -27,16 +28,14 @@ class Task {
 };
 
 // Recurring work, never run twice at once. Thread-safe.
-class Job {
+class Job : boost::noncopyable {
  public:
   // What `work` throws is logged.
   Job(const Environment& environment, std::function<void()> work);
-  Job(const Job&) = delete;
-  Job& operator=(const Job&) = delete;
   ~Job() { Stop(); }
 
-  // Asks for a run after `delay`, unless one that is due sooner has yet to start. False if
-  // there is no memory for the request: a caller that depends on the work must then do it.
+  // Asks for a run after `delay`, unless an earlier run is still to start. Returns false if there
+  // is no memory for the request: a caller that depends on the work must then do the work itself.
   bool Schedule(Duration delay = {}) noexcept;
   // Waits for a run in progress, and allows no more. Not to be called from the work.
   void Stop();

@@ -1,4 +1,4 @@
-// Owns a file descriptor, or none.
+// Owns a file descriptor, or none, and closes it on destruction.
 #pragma once
 
 #include <unistd.h>

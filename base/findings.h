@@ -1,4 +1,4 @@
-// Where each layer's check sends what it finds.
+// The interface through which a check, a scrub or a repair reports its findings and progress.
 #pragma once
 
 #include <cstdint>
@@ -11,23 +11,23 @@ class Findings {
  public:
   virtual ~Findings() = default;
 
-  // One line that names a broken invariant and where it is.
+  // Reports a broken invariant, in one line that says which and where.
   virtual void Problem(std::string_view description) = 0;
-  // The same for a problem that has been put right.
+  // Reports a problem that has been put right.
   virtual void Corrected(std::string_view description) { Problem(description); }
-  // A file that a scrub cannot read in full, or that a repair has left other than it should be.
+  // Reports a file that a scrub cannot read in full, or that a repair could not fully restore.
   virtual void Damaged(std::string_view /*path*/, std::string_view /*how*/) {}
-  // How far `phase` has come, in units of its own choosing.
+  // Reports how far `phase` has come. Each phase chooses its own unit.
   virtual void Progress(std::string_view /*phase*/, uint64_t /*done*/, uint64_t /*total*/) {}
 };
 
-// For work that finds no problems, and whose progress nobody watches.
+// Ignores everything. It suits work that finds no problems, and whose progress nobody watches.
 class Unheard final : public Findings {
  public:
   void Problem(std::string_view /*description*/) override {}
 };
 
-// For a check whose verdict is wanted. It passes progress on, and problems only if `aloud`.
+// Remembers whether there was a problem. Passes progress on, and problems too if `aloud`.
 class Verdict final : public Findings {
  public:
   Verdict(Findings& findings, bool aloud) : findings_(findings), aloud_(aloud) {}

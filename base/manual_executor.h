@@ -1,4 +1,4 @@
-// A Clock and Executor that move only when told to, on the caller's thread. Not thread-safe.
+// A Clock and Executor for tests. Time passes and work runs only when asked. Not thread-safe.
 #pragma once
 
 #include <map>
@@ -19,7 +19,7 @@ class ManualExecutor final : public Clock, public Executor {
 
   // Runs one piece of the work that is due, picked by `choice`. False if none is due.
   bool RunOne(uint64_t choice = 0);
-  // Moves the clock, running all that falls due on the way.
+  // Moves the clock, and runs all the work that falls due on the way, on the caller's thread.
   void Advance(Duration duration);
 
  private:

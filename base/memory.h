@@ -1,4 +1,4 @@
-// What to do when an allocation fails in the middle of work that cannot be taken back.
+// Ways to survive a failed allocation in the middle of work that cannot be taken back.
 #pragma once
 
 #include <array>
@@ -14,8 +14,7 @@ namespace epsfs {
 // Runs `step` again if it runs out of memory, since another thread may have freed some meanwhile.
 // A step that throws std::bad_alloc must have changed nothing that its next try would repeat. After
 // a few tries the exception is passed on.
-template <typename Step>
-decltype(auto) RetryAllocation(const Step& step) PASSES_LOCKS_ON {
+decltype(auto) RetryAllocation(const auto& step) PASSES_LOCKS_ON {
   for (int tries_left = 3; tries_left > 0; --tries_left) {
     try {
       return step();
@@ -37,8 +36,6 @@ class MemoryReserve {
  public:
   // Takes as much as it can get, up to 128 MiB.
   MemoryReserve();
-  MemoryReserve(const MemoryReserve&) = delete;
-  MemoryReserve& operator=(const MemoryReserve&) = delete;
   ~MemoryReserve();
 
   // Takes back the pieces that were freed. False if memory is too short for that.
@@ -54,8 +51,8 @@ class MemoryReserve {
   std::atomic<bool> full_ = false;
 };
 
-// Memory that one thread takes for another that it is about to start. jemalloc 5.3 makes a thread's
-// cache at its first allocation and, if memory is too short for that, later crashes.
+// Memory that a thread sets by for a thread that it is about to start. jemalloc 5.3 makes a
+// thread's cache at the first allocation, and crashes later if there was no memory for the cache.
 class ThreadStartMemory {
  public:
   // Throws std::bad_alloc.

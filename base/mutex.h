@@ -1,4 +1,4 @@
-// A mutex that clang's -Wthread-safety can follow.
+// A mutex and a scoped lock, annotated so that clang's -Wthread-safety checks their use.
 #pragma once
 
 #include <condition_variable>
@@ -10,12 +10,12 @@
 #define EPSFS_LOCK_ATTRIBUTE(x)
 #endif
 
-// Abseil's headers define some of these names too, with the same meaning.
+// Abseil's headers may define this name too, with the same meaning.
 #ifndef GUARDED_BY
 #define GUARDED_BY(mutex) EPSFS_LOCK_ATTRIBUTE(guarded_by(mutex))
 #endif
 #define REQUIRES(...) EPSFS_LOCK_ATTRIBUTE(requires_capability(__VA_ARGS__))
-// For a function that runs a callback, under whatever locks its own caller holds.
+// Turns the check off for a function that runs a callback under its own caller's locks.
 #define PASSES_LOCKS_ON EPSFS_LOCK_ATTRIBUTE(no_thread_safety_analysis)
 
 namespace epsfs {
@@ -31,13 +31,10 @@ class EPSFS_LOCK_ATTRIBUTE(scoped_lockable) Lock {
  public:
   explicit Lock(Mutex& mutex) EPSFS_LOCK_ATTRIBUTE(acquire_capability(mutex))
       : lock_(mutex.mutex_) {}
-  Lock(const Lock&) = delete;
-  Lock& operator=(const Lock&) = delete;
   ~Lock() EPSFS_LOCK_ATTRIBUTE(release_capability()) {}  // NOLINT(modernize-use-equals-default)
 
   void Wait(std::condition_variable& condition) { condition.wait(lock_); }
-  template <typename TimePoint>
-  void WaitUntil(std::condition_variable& condition, TimePoint deadline) {
+  void WaitUntil(std::condition_variable& condition, auto deadline) {
     condition.wait_until(lock_, deadline);
   }
 

@@ -2,6 +2,7 @@
 
 #include <pthread.h>
 
+#include <boost/scope_exit.hpp>
 #include <csignal>
 #include <ctime>
 #include <exception>
@@ -26,7 +27,7 @@ ThreadPool::ThreadPool(unsigned threads) {
   sigset_t before;
   sigfillset(&all);
   pthread_sigmask(SIG_SETMASK, &all, &before);
-  std::exception_ptr failure;
+  BOOST_SCOPE_EXIT_ALL(&) { pthread_sigmask(SIG_SETMASK, &before, nullptr); };
   try {
     threads_.reserve(threads);
     while (threads_.size() < threads) {
@@ -36,12 +37,8 @@ ThreadPool::ThreadPool(unsigned threads) {
       });
     }
   } catch (const std::exception&) {
-    failure = std::current_exception();
-  }
-  pthread_sigmask(SIG_SETMASK, &before, nullptr);
-  if (failure) {
     Stop();
-    std::rethrow_exception(failure);
+    throw;
   }
 }
 

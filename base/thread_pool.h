@@ -1,4 +1,4 @@
-// The real Clock and Executor.
+// The Clock and the Executor that run outside tests. Both are thread-safe.
 #pragma once
 
 #include <map>
@@ -17,8 +17,8 @@ class SystemClock final : public Clock {
   void Sleep(Duration duration) override;
 };
 
-// Its threads mostly wait for the device, so their number is how many requests can be in flight.
-// They take no signals. Work that has not started when the pool is destroyed is dropped.
+// The threads mostly wait for the device, so their number bounds the requests in flight. They block
+// all signals. Work that has not started when the pool is destroyed is dropped.
 class ThreadPool final : public Executor {
  public:
   // The default is more than one store keeps busy, so that a commit never waits for a thread.
@@ -31,7 +31,7 @@ class ThreadPool final : public Executor {
   using TimePoint = std::chrono::steady_clock::time_point;
 
   void Stop();
-  // Waits for work that is due. Returns none once the pool is stopping.
+  // Waits for work that is due. Returns an empty function once the pool is stopping.
   std::function<void()> Take();
 
   Mutex mutex_;

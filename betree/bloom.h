@@ -1,4 +1,4 @@
-// A Bloom filter over the keys of one buffered segment, so that a point query can pass it by.
+// A Bloom filter over the keys of one buffered segment, so that a point query can skip the segment.
 //
 // A key sets the bits (low + i * high) mod size, for i from 0 to 5, where low and high are the
 // 32-bit halves of its checksum. Bit 0 is the least of the first byte.

@@ -8,16 +8,16 @@ namespace {
 
 constexpr size_t kMaxNodesPerLevel = 8;
 
-// Where one version has a node or a segment.
+// Where one version of the tree has a node or a segment.
 struct Place {
   std::shared_ptr<const Node> parent;
-  size_t child = 0;                     // Of a node.
-  const SegmentRef* segment = nullptr;  // Of a segment.
+  size_t child = 0;                     // Set for a node.
+  const SegmentRef* segment = nullptr;  // Set for a segment.
   KeyRange keys;
-  Rangecasts hidden;  // Those of its keys that newer rangecasts cover.
+  Rangecasts hidden;  // The part of `keys` that newer rangecasts cover.
 };
 
-// By address.
+// By the address of the node or segment.
 using Places = std::multimap<uint64_t, Place>;
 
 void StrikeOutPairs(Places& places) {
@@ -33,7 +33,7 @@ class Comparison {
  public:
   Comparison(Cache& cache, KeyRange& range) : cache_(cache), range_(range) {}
 
-  // The caller keeps it alive.
+  // The caller must keep the crown alive.
   void AddCrown(const Node& crown) {
     Expand({std::shared_ptr<void>(), &crown}, KeyRange::All(), {});
   }

@@ -3,6 +3,7 @@
 #include <algorithm>
 
 #include "base/error.h"
+#include "base/ranges.h"
 
 namespace epsfs {
 namespace {
@@ -10,10 +11,10 @@ namespace {
 // What one more extent, or one less, can add to both copies of the space map.
 constexpr uint64_t kSpaceMapBytesPerSegment = 32;
 
-// The oldest runs of a buffer, and the first segments of the one after.
+// The oldest part of a buffer: some whole runs or, if the oldest is too heavy, its first segments.
 struct Portion {
   size_t whole_runs = 0;
-  Run part;  // With all of its run's rangecasts, since they are older than any of its segments.
+  Run part;  // Has all of its run's rangecasts, since they are older than the run's segments.
 };
 
 Portion OldestPortion(const Buffer& buffer, uint64_t most_weight) {
@@ -45,20 +46,12 @@ void Remove(const Portion& portion, Buffer& buffer) {
   buffer.erase(buffer.begin(), buffer.begin() + static_cast<ptrdiff_t>(gone));
 }
 
-std::vector<const Run*> AddressesOf(std::span<const Run> runs) {
-  std::vector<const Run*> addresses;
-  for (const Run& run : runs) addresses.push_back(&run);
-  return addresses;
-}
-
 bool RemovesMoreThanItCopies(std::span<const Run* const> inputs, const Merged& merged) {
-  uint64_t input_weight = 0;
-  for (const Run* input : inputs) input_weight += input->weight();
   uint64_t copied_weight = 0;
   for (const SegmentRef& ref : merged.runs.front().segments) {
     if (ref.resident) copied_weight += ref.weight;
   }
-  return input_weight >= Weight(merged.runs) + copied_weight;
+  return Sum(inputs, &Run::weight) >= Weight(merged.runs) + copied_weight;
 }
 
 // Where each piece after the first starts, as a position among the node's children or segments.
@@ -85,17 +78,8 @@ std::vector<Item> TakeTail(std::vector<Item>& items, size_t from) {
 
 }  // namespace
 
-Editor::Editor(Revision& revision, const Environment& environment, const Geometry& geometry,
-               Copies copies, TreeStats& stats)
-    : revision_(revision),
-      environment_(environment),
-      geometry_(geometry),
-      copies_(copies),
-      stats_(stats) {}
-
-// `step` does all of its reading, and changes nothing that the tree holds.
-template <typename Step>
-bool Editor::Attempt(const Step& step) {
+// Runs the part of a step that reads, and so may meet damage. That part must change no messages.
+bool Editor::Attempt(const auto& step) {
   try {
     return step();
   } catch (const Error& error) {
@@ -131,7 +115,7 @@ uint64_t Editor::SpareFor(const Pointer& replaced, uint64_t spare_bytes) const {
   return std::max(spare_bytes, reserves_.LeftByStepOverSnapshot(revision_.set_aside_bytes()));
 }
 
-// Whether the step leaves a snapshot alone with some segments, and frees less than it writes.
+// Whether the merge replaces segments that a snapshot keeps, and frees less than it writes.
 bool Editor::CopiesMoreThanItFrees(const Merged& merged) const {
   bool copies = false;
   uint64_t freed_bytes = 0;
@@ -150,8 +134,7 @@ uint64_t Editor::SpareForCopying(const Merged& merged) const {
 // Whatever a draft holds has its space reserved, so a step pays only for what it adds.
 bool Editor::Afford(std::span<const Run* const> inputs, const Merged& merged,
                     uint64_t spare_bytes) {
-  uint64_t reserved_bytes = 0;
-  for (const Run* input : inputs) reserved_bytes += input->unwritten_bytes(copies_);
+  const auto reserved_bytes = Sum(inputs, [&](auto* run) { return run->unwritten_bytes(copies_); });
   for (const Pointer& pointer : merged.dropped) spare_bytes = SpareFor(pointer, spare_bytes);
   const uint64_t added_bytes = SaturatingSub(UnwrittenBytes(merged.runs, copies_), reserved_bytes);
   return revision_.Afford(
@@ -198,7 +181,7 @@ void Editor::GatherHeaders(Node& parent) {
     const Pointer& pointer = parent.children[child].pointer;
     return pointer && TotalBytes(pointer.primary) < kBlockBytes && !revision_.IsKept(pointer);
   };
-  revision_.PrefetchChildren(parent, wanted);
+  PrefetchChildren(revision_.cache(), parent, wanted);
   for (size_t child = 0; child < parent.children.size(); ++child) {
     if (!wanted(child)) continue;
     Attempt([&] { return revision_.Open(parent, child, reserves_.LeftByOrdinaryStep()); });
@@ -212,9 +195,7 @@ bool Editor::Flush(Node& parent, size_t child, bool for_space) {
   std::vector<const Run*> inputs = AddressesOf(std::span(target.buffer).first(portion.whole_runs));
   if (inputs.empty()) inputs.push_back(&portion.part);
   uint64_t weight = 0;
-  for (const Run* input : inputs) {
-    for (const SegmentRef& segment : input->segments) weight += segment.weight;
-  }
+  for (const Run* input : inputs) weight += Sum(input->segments, &SegmentRef::weight);
 
   Merged merged;
   if (!Attempt([&] {
@@ -287,7 +268,7 @@ bool Editor::Split(Node& parent, size_t child, size_t pieces) {
   for (const size_t cut : cuts) {
     pivots.push_back(node.is_leaf() ? node.leaf.segments[cut].first_key : node.children[cut].pivot);
   }
-  std::vector<Merged> divided;  // Each run of its buffer.
+  std::vector<Merged> divided;  // One for each run of the child's buffer, cut at the new pivots.
   if (cuts.empty() || !Attempt([&] {
         for (const Run* run : AddressesOf(first.buffer)) {
           divided.push_back(MergeRuns({&run, 1}, {.pivots = pivots}));

@@ -1,6 +1,6 @@
-// The steps that change a tree: flush, compact, split and join. Each works on a node that is a
-// draft, and happens whole or not at all. It returns false, and leaves the tree as valid as it was,
-// if it cannot reserve its space or meets damage.
+// The steps that change a tree: flush, compact, split and join. Flusher decides which to take.
+// `parent` must be a draft: a copy of a node that the checkpoint may change. A step that cannot
+// reserve its space, or meets damage, returns false and leaves the tree valid.
 #pragma once
 
 #include "betree/merge.h"
@@ -22,23 +22,29 @@ struct TreeStats {
 class Editor {
  public:
   Editor(Revision& revision, const Environment& environment, const Geometry& geometry,
-         Copies copies, TreeStats& stats);
+         Copies copies, TreeStats& stats)
+      : revision_(revision),
+        environment_(environment),
+        geometry_(geometry),
+        copies_(copies),
+        stats_(stats) {}
 
-  // Adds a run to a buffer, where its rangecasts devour the segments that they cover (Pac-Man).
+  // Adds a run to a buffer, and drops the older segments that its rangecasts cover (Pac-Man).
   void Append(Buffer& buffer, Run run);
 
+  // Makes the child a draft.
   bool Open(Node& parent, size_t child);
-  // Opens the children whose headers are smaller than a block, so that they are written side by
-  // side again. One that outlives its neighbours keeps a whole block for each copy.
+  // Makes drafts of the children that are stored in less than a block, so that they are written
+  // side by side again. Such a node alone in its block keeps the whole block from being reused.
   void GatherHeaders(Node& parent);
   // Moves the oldest part of the child's buffer, about a node's worth, into the child.
   // `for_space` is as in Drain.
   bool Flush(Node& parent, size_t child, bool for_space);
   // Merges the newest runs of the child's buffer into one.
   bool Compact(Node& parent, size_t child);
-  // Cuts the child into that many, of about equal size.
+  // Cuts the child into `pieces` nodes of about equal size.
   bool Split(Node& parent, size_t child, size_t pieces);
-  // Joins the child and the next.
+  // Joins the child and the next child into one node.
   bool Join(Node& parent, size_t child);
   // Puts a new root above the old one.
   bool RaiseRoot(Node& crown);
@@ -49,10 +55,10 @@ class Editor {
   uint64_t work_bytes() const { return work_bytes_; }
 
  private:
-  template <typename Step>
-  bool Attempt(const Step& step);
+  bool Attempt(const auto& step);
   Merged MergeRuns(std::span<const Run* const> inputs, MergeOptions options);
   bool MergeIntoLeaf(std::span<const Run* const> inputs, bool for_space, Merged& merged);
+  // "Spare" bytes are those that a step must leave available. Reserves has the amounts.
   uint64_t SpareFor(const Pointer& replaced, uint64_t spare_bytes) const;
   uint64_t SpareForCopying(const Merged& merged) const;
   bool CopiesMoreThanItFrees(const Merged& merged) const;

@@ -5,9 +5,9 @@
 namespace epsfs {
 namespace {
 
-// A query looks into every run on its way down.
+// A buffer is compacted above this many runs, since a query looks into every run on its way down.
 constexpr size_t kMaxRuns = 8;
-// Writers may be waiting for the next checkpoint.
+// A drain stops after this many nodes' worth of I/O, as writers may be waiting for the checkpoint.
 constexpr uint64_t kMaxDrainNodes = 64;
 
 bool Drains(const Buffer& buffer, Drain drain) {
@@ -19,14 +19,6 @@ bool Drains(const Summary& below, Drain drain) {
 }
 
 }  // namespace
-
-Flusher::Flusher(Revision& revision, const Environment& environment, const Geometry& geometry,
-                 Copies copies, Drain drain, TreeStats& stats)
-    : revision_(revision),
-      geometry_(geometry),
-      copies_(copies),
-      drain_(drain),
-      editor_(revision, environment, geometry, copies, stats) {}
 
 bool Flusher::HasWork(const Node& crown, Drain drain) { return Drains(crown.Summarise(), drain); }
 
@@ -52,7 +44,7 @@ size_t Flusher::PiecesFor(const Node& parent, size_t child) const {
   return std::min(pieces, summary.items);
 }
 
-// Well below the size that splits, so that a node does not go back and forth.
+// Nodes join only well below the size at which they split, or they would go back and forth.
 bool Flusher::WantsJoin(const Node& parent, size_t child) const {
   const Child& left = parent.children[child];
   const Child& right = parent.children[child + 1];
@@ -74,13 +66,13 @@ void Flusher::Flush(Node& crown, Buffer runs) {
 }
 
 void Flusher::Relieve(Node& node, std::string_view end) {
-  revision_.PrefetchChildren(node, [&](size_t child) {
+  PrefetchChildren(revision_.cache(), node, [&](size_t child) {
     return WantsFlush(node, child, end) || Drains(node.children[child].summary, drain());
   });
   for (size_t child = 0; child < node.children.size(); ++child) RelieveChild(node, child, end);
   if (drain_.for_space) editor_.GatherHeaders(node);
   JoinSmallChildren(node);
-  // Only now, so that what went on down was not written here first.
+  // Segments are written last, so that messages which went further down are not written here first.
   revision_.WriteSegments(node, copies_);
 }
 
@@ -109,7 +101,7 @@ void Flusher::Descend(Node& parent, size_t child, std::string_view end) {
   target.summary = target.draft->Summarise();
 }
 
-// False if the child is still too large.
+// Returns false if the child is still too large.
 bool Flusher::SplitIfLarge(Node& parent, size_t child) {
   const size_t pieces = PiecesFor(parent, child);
   if (pieces < 2) return true;

@@ -1,18 +1,19 @@
-// When messages move down a tree, and when its nodes split and join (the paper's section 2).
+// Decides when messages move down a tree, and when nodes split and join (the paper's section 2).
+// Editor carries out each step.
 #pragma once
 
 #include "betree/editor.h"
 
 namespace epsfs {
 
-// How hard to push. By default a buffer is flushed once that pays: when it is half a node.
+// Asks for flushes that free space. Otherwise a buffer is flushed once it weighs half a node.
 struct Drain {
   // Sends every delete and rangecast down to the leaves, to give their space back.
   bool deletes = false;
   // Flushes every buffer heavier than this, to give back the space of what it overwrites.
   uint64_t buffer_weight = UINT64_MAX;
-  // Packs each leaf that it flushes into, and leaves alone a leaf of a snapshot if flushing into it
-  // would take more space than it frees.
+  // Rewrites each leaf that is flushed into without gaps (MergeOptions::pack). Skips a leaf that a
+  // snapshot shares, if flushing into that leaf would take more space than it frees.
   bool for_space = false;
 };
 
@@ -20,9 +21,14 @@ struct Drain {
 class Flusher {
  public:
   Flusher(Revision& revision, const Environment& environment, const Geometry& geometry,
-          Copies copies, Drain drain, TreeStats& stats);
+          Copies copies, Drain drain, TreeStats& stats)
+      : revision_(revision),
+        geometry_(geometry),
+        copies_(copies),
+        drain_(drain),
+        editor_(revision, environment, geometry, copies, stats) {}
 
-  // Whether draining that hard would find anything to do.
+  // Whether the tree has a buffer that `drain` would flush.
   static bool HasWork(const Node& crown, Drain drain);
 
   // Adds the runs, oldest first, to a draft of the crown, and moves down what space allows. A drain
@@ -35,7 +41,7 @@ class Flusher {
   size_t PiecesFor(const Node& parent, size_t child) const;
   bool WantsJoin(const Node& parent, size_t child) const;
 
-  // `end` is where the node's keys end.
+  // To relieve a node is to flush its buffers that are due. `end` is where the node's keys end.
   void Relieve(Node& node, std::string_view end);
   void RelieveChild(Node& parent, size_t child, std::string_view end);
   void Descend(Node& parent, size_t child, std::string_view end);

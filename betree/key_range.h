@@ -1,4 +1,4 @@
-// Keys are byte strings, in memcmp order.
+// Keys, which are byte strings in memcmp order, and ranges of them.
 #pragma once
 
 #include <functional>
@@ -37,7 +37,7 @@ struct KeyRange {
 // The first key that sorts after `key`.
 inline std::string KeyAfter(std::string_view key) { return std::string(key) + '\0'; }
 
-// Says something of all the keys from `first` to `last`, both included.
+// Tests whether something is true of all keys from `first` to `last`, both included.
 using KeySpanTest = std::function<bool(std::string_view first, std::string_view last)>;
 
 }  // namespace epsfs

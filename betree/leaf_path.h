@@ -1,28 +1,39 @@
-// The way from a crown down to the leaf that holds a key.
+// The nodes from a crown down to the leaf that holds a key, loaded and kept in memory.
 #pragma once
 
-#include <absl/container/inlined_vector.h>
+#include <boost/container/small_vector.hpp>
 
 #include "betree/cache/cache.h"
 
 namespace epsfs {
 
-// Must not outlive the crown.
+// A path must not outlive its crown.
 class LeafPath {
  public:
-  // A scan that comes to a leaf will want the next ones too, and their headers lie together.
-  enum class Siblings : uint8_t { kLeave, kPrefetch };
+  using Hook = void (*)(Cache& cache, const Node& node, size_t child);
 
-  LeafPath(Cache& cache, const Node& crown, std::string_view key, Siblings siblings);
+  // `before_child`, if given, is called before each child on the way down is loaded.
+  LeafPath(Cache& cache, const Node& crown, std::string_view key, Hook before_child = nullptr) {
+    const Node* node = &crown;
+    while (!node->is_leaf()) {
+      const size_t child = node->ChildFor(key);
+      const Buffer& buffer = node->children[child].buffer;
+      for (size_t run = buffer.size(); run-- > 0;) runs_.push_back(&buffer[run]);
+      end_ = std::min(end_, node->EndOfChild(child, end_));
+      if (before_child != nullptr) before_child(cache, *node, child);
+      node = nodes_.emplace_back(cache.LoadChild(*node, child)).get();
+    }
+    runs_.push_back(&node->leaf);
+  }
 
   // Every run that can hold keys of the leaf, newest first. The last is the leaf.
-  std::span<const Run* const> runs() const { return runs_; }
+  std::span<const Run* const> runs() const { return {runs_.data(), runs_.size()}; }
   // Where the leaf's keys end.
   std::string_view end() const { return end_; }
 
  private:
-  absl::InlinedVector<std::shared_ptr<const Node>, 6> nodes_;
-  absl::InlinedVector<const Run*, 24> runs_;
+  boost::container::small_vector<std::shared_ptr<const Node>, 6> nodes_;
+  boost::container::small_vector<const Run*, 24> runs_;
   std::string_view end_ = kEndOfKeys;
 };
 

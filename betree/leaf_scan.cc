@@ -4,9 +4,7 @@ namespace epsfs {
 
 LeafScan::LeafScan(const TreeView& tree, std::span<const Run> newer, std::string_view begin,
                    std::string_view end)
-    : tree_(tree),
-      path_(*tree.cache, *tree.crown, begin, LeafPath::Siblings::kLeave),
-      end_(std::min(end, path_.end())) {
+    : tree_(tree), path_(*tree.cache, *tree.crown, begin), end_(std::min(end, path_.end())) {
   for (const Run& run : newer) AddRun(run, begin);
   for (const Run* run : path_.runs()) AddRun(*run, begin);
 }
@@ -85,7 +83,7 @@ LeafScan::Source* LeafScan::Least() {
 
 bool LeafScan::Next() {
   do {
-    // Only now, as the last key and value lay in their segments.
+    // The sources move on only now, since the previous key and value pointed into their segments.
     for (Source& source : sources_) {
       if (std::exchange(source.consumed, false)) Step(source);
     }
@@ -93,7 +91,7 @@ bool LeafScan::Next() {
     if (newest == nullptr) return false;
     key_ = newest->key;
     fold_.Reset();
-    for (Source& source : std::span(newest, sources_.end())) {
+    for (Source& source : std::span(newest, sources_.data() + sources_.size())) {
       if (&source != newest && source.key != key_) continue;
       source.consumed = true;
       if (!fold_.complete()) fold_.Offer(source.loaded->messages[source.position]);

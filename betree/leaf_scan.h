@@ -1,6 +1,9 @@
-// A range query within one leaf: its keys, with every buffered message above them applied. It loads
-// a segment only on reaching it, and steps over whatever a rangecast covers.
+// A range query within one leaf: it yields the leaf's keys and values, with all buffered messages
+// above them applied. It loads a segment only on reaching it, and skips what a rangecast covers.
 #pragma once
+
+#include <boost/container/small_vector.hpp>
+#include <boost/core/noncopyable.hpp>
 
 #include "betree/leaf_path.h"
 #include "betree/query.h"
@@ -8,14 +11,12 @@
 namespace epsfs {
 
 // Not thread-safe.
-class LeafScan {
+class LeafScan : boost::noncopyable {
  public:
   // Scans from `begin` up to `end` or the end of that key's leaf. The runs in `newer`, newest
   // first, lie above the tree. Everything given must outlive the scan.
   LeafScan(const TreeView& tree, std::span<const Run> newer, std::string_view begin,
            std::string_view end);
-  LeafScan(const LeafScan&) = delete;
-  LeafScan& operator=(const LeafScan&) = delete;
   ~LeafScan();
 
   // Moves to the next key, or the first. False at the end.
@@ -26,14 +27,14 @@ class LeafScan {
   std::string_view end() const { return end_; }
 
  private:
-  // A place in one run.
+  // The scan's position in one run.
   struct Source {
-    std::span<const SegmentRef> segments;  // From the current one on.
+    std::span<const SegmentRef> segments;  // The current segment and those after it.
     std::shared_ptr<const Segment> loaded;
     size_t position = 0;
     // The current message's key. Until the segment is loaded, the least that it can be.
     std::string_view key;
-    size_t newer_casts = 0;  // How many of casts_ lie above it.
+    size_t newer_casts = 0;  // How many of casts_ are newer than this run.
     uint32_t taken = 0;
     bool consumed = false;
   };
@@ -43,14 +44,14 @@ class LeafScan {
   void Step(Source& source);
   void LeaveSegment(Source& source);
   void SkipMasked(Source& source);
-  // The newest source at the least key, with every source at that key loaded. None at the end.
+  // Returns the newest source at the least key, after loading every source there. Null at the end.
   Source* Least();
 
   const TreeView tree_;
   const LeafPath path_;
   const std::string_view end_;
-  absl::InlinedVector<const Rangecasts*, 8> casts_;  // Newest first, as are the sources.
-  absl::InlinedVector<Source, 6> sources_;
+  boost::container::small_vector<const Rangecasts*, 8> casts_;  // Newest first, as are the sources.
+  boost::container::small_vector<Source, 6> sources_;
   MessageFold fold_;
   std::string_view key_;
   std::string_view value_;

@@ -6,7 +6,7 @@
 namespace epsfs {
 namespace {
 
-// A leaf keeps its order on disk by copying any stretch of fewer adjacent segments than this.
+// A leaf copies any sequence of fewer adjacent segments than this, so that a scan seldom seeks.
 constexpr uint64_t kMinStretchSegments = 8;
 
 // One of the inputs' segments that no rangecast covers.
@@ -17,7 +17,7 @@ struct Part {
   std::shared_ptr<const Segment> loaded;
 };
 
-// What the output's resident segments refer to.
+// Owns the bytes that the output's resident segments refer to.
 struct Bytes {
   std::vector<std::shared_ptr<const Segment>> inputs;
   std::deque<std::string> patched;
@@ -85,9 +85,8 @@ class Merger {
                              [](const Part& part) -> const auto& { return part.ref->first_key; });
   }
 
-  // Visits each pair of parts whose ranges overlap, the one that starts first first.
-  template <typename Visit>
-  void ForEachOverlap(const Visit& visit) {
+  // Visits each pair of parts whose keys overlap. The part that starts earlier is the left one.
+  void ForEachOverlap(const auto& visit) {
     for (auto left = parts_.begin(); left != parts_.end(); ++left) {
       for (auto right = left + 1;
            right != parts_.end() && right->ref->first_key <= left->ref->last_key; ++right) {
@@ -96,7 +95,7 @@ class Merger {
     }
   }
 
-  // A segment that lies wholly within another's range may yet fit between two of its keys.
+  // The left part must be rewritten. The right may fit between two of its keys: see MarkIntrusions.
   void MarkOverlaps() {
     ForEachOverlap([](Part& left, Part& right) {
       left.rewrite = true;
@@ -114,7 +113,7 @@ class Merger {
     });
   }
 
-  // The stretches at either end may go on in the next leaf or the next flush, so they are spared
+  // A sequence at either end may go on in the next leaf or the next flush, so it is not copied
   // unless space is short.
   void MarkShortStretches() {
     for (auto first = parts_.begin(); first != parts_.end();) {
@@ -186,7 +185,7 @@ class Merger {
     return messages;
   }
 
-  // From the newest down, so that the largest input is gone through once.
+  // Starts with the newest input, so that the oldest and largest is gone through only once.
   std::vector<Message> CombineInputs() {
     std::vector<Message> messages;
     for (size_t input = inputs_.size(); input-- > 0;) {

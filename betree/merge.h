@@ -1,7 +1,7 @@
-// The one operation behind every flush, compaction and split: many runs in, one for each child out.
+// Merges several runs into one run for each child. Every flush, compaction and split is a merge.
 //
-// It reads as little as it can. A segment under a newer rangecast is dropped unread (leaf pruning,
-// and Pac-Man), and one that nothing else reaches into is handed on by pointer.
+// A merge reads as little as it can. It drops a segment unread if a newer rangecast covers it (the
+// paper's leaf pruning and Pac-Man), and reuses the pointer of a segment that nothing overlaps.
 #pragma once
 
 #include <functional>
@@ -13,12 +13,12 @@
 namespace epsfs {
 
 struct MergeOptions {
-  // Each starts another run of the output.
+  // The output starts a new run at each of these keys.
   std::span<const std::string_view> pivots;
   // Nothing older exists, so deletes and rangecasts end here, and patches become inserts.
   bool into_leaf = false;
-  // Copies the short stretches at a leaf's ends too. Each stretch strands about a block of free
-  // space, in the blocks that it shares with what is gone.
+  // A leaf always copies short sequences of adjacent segments, except at its ends. This copies
+  // those too, as each sequence wastes about a block that it shares with freed segments.
   bool pack = false;
   uint64_t segment_bytes = 0;
   // Returns the segments, in the order asked for.
@@ -27,7 +27,7 @@ struct MergeOptions {
 };
 
 struct Merged {
-  std::vector<Run> runs;         // Their new segments are resident.
+  std::vector<Run> runs;         // The segments that the merge made are resident.
   std::vector<Pointer> dropped;  // The input's segments that the output does not use.
   uint64_t pruned_segments = 0;
   uint64_t devoured_messages = 0;

@@ -1,8 +1,7 @@
 #include "betree/message.h"
 
-#include <absl/container/inlined_vector.h>
-
 #include <algorithm>
+#include <boost/container/small_vector.hpp>
 
 #include "betree/key_range.h"
 
@@ -16,14 +15,11 @@ struct Piece {
   std::string_view bytes;
 };
 
-using Pieces = absl::InlinedVector<Piece, 4>;
+using Pieces = boost::container::small_vector<Piece, 4>;
 
 Pieces PiecesOf(const Message& message) {
+  if (message.kind == MessageKind::kInsert) return {{.offset = 0, .bytes = message.value}};
   Pieces pieces;
-  if (message.kind == MessageKind::kInsert) {
-    pieces.push_back({.offset = 0, .bytes = message.value});
-    return pieces;
-  }
   Decoder in(message.value, "a patch");
   for (size_t position = 0; !in.done(); position = pieces.back().end()) {
     const size_t offset = position + in.Varint(kMaxValueBytes - position);
@@ -32,10 +28,10 @@ Pieces PiecesOf(const Message& message) {
   return pieces;
 }
 
-// `above`, and what shows of `below` between its pieces.
+// Returns the pieces of `above`, and the parts of `below` that they do not cover.
 Pieces Overlay(const Pieces& below, const Pieces& above) {
   Pieces result;
-  const auto* old = below.begin();
+  auto old = below.begin();
   const auto keep_between = [&](size_t begin, size_t end) {
     for (; old != below.end() && old->offset < end; ++old) {
       const size_t from = std::max(old->offset, begin);
@@ -56,9 +52,9 @@ Pieces Overlay(const Pieces& below, const Pieces& above) {
   return result;
 }
 
-// The end of the pieces that touch one another, from `first` on.
-const Piece* EndOfTouching(const Piece* first, const Piece* last) {
-  const Piece* next = first + 1;
+// Returns the end of the pieces that follow `first` with no gap.
+Pieces::const_iterator EndOfTouching(Pieces::const_iterator first, Pieces::const_iterator last) {
+  auto next = first + 1;
   while (next != last && next->offset == (next - 1)->end()) ++next;
   return next;
 }
@@ -66,8 +62,8 @@ const Piece* EndOfTouching(const Piece* first, const Piece* last) {
 void EncodePieces(const Pieces& pieces, std::string& value) {
   Encoder out(value);
   size_t position = 0;
-  for (const Piece* piece = pieces.begin(); piece != pieces.end();) {
-    const Piece* next = EndOfTouching(piece, pieces.end());
+  for (auto piece = pieces.begin(); piece != pieces.end();) {
+    const auto next = EndOfTouching(piece, pieces.end());
     out.Varint(piece->offset - position);
     position = (next - 1)->end();
     out.Varint(position - piece->offset);

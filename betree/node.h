@@ -1,4 +1,5 @@
-// A node is a small header that refers to segments: a leaf's own, or those buffered for each child.
+// A node of the tree holds no messages itself, only references to segments: a leaf's contents, or
+// the buffer for each child. So a query reads a small node and one segment, not all of a leaf.
 //
 // Above the root sits the crown, a node with the root as its only child. New messages join the
 // crown's buffer, so a checkpoint can always be had by appending, and every flush is optional.
@@ -24,17 +25,17 @@ struct Node;
 struct Summary {
   friend bool operator==(const Summary&, const Summary&) = default;
 
-  uint64_t items = 0;           // Its children, or a leaf's segments.
-  uint64_t weight = 0;          // Of a leaf.
+  uint64_t items = 0;           // The number of its children, or of a leaf's segments.
+  uint64_t weight = 0;          // The weight of a leaf's messages, or 0 for any other node.
   uint64_t fullest_buffer = 0;  // The weight of the heaviest buffer in the subtree.
-  bool has_deletes = false;     // In any buffer of the subtree.
+  bool has_deletes = false;     // Whether a buffer of the subtree has a delete or a rangecast.
 };
 
 struct Child {
-  std::string pivot;  // No key of the child's comes before this.
+  std::string pivot;  // The least key that the child can hold.
   Buffer buffer;
   Summary summary;
-  // A child is on the volume or, while a flush changes it, a draft.
+  // Just one of these is set: the pointer, or the copy that a checkpoint is changing.
   Pointer pointer;
   std::shared_ptr<Node> draft;
 };
@@ -47,12 +48,12 @@ struct Node {
 
   bool is_leaf() const { return height == 0; }
   size_t ChildFor(std::string_view key) const;
-  // Where a child's keys end, given where this node's do.
+  // Returns where a child's keys end. `end` is where this node's keys end.
   std::string_view EndOfChild(size_t child, std::string_view end) const {
     return child + 1 < children.size() ? std::string_view(children[child + 1].pivot) : end;
   }
   Summary Summarise() const;
-  // No less than what Encode appends.
+  // An upper bound on what Encode appends.
   uint64_t encoded_bytes() const;
 
   uint32_t height = 0;

@@ -1,22 +1,21 @@
-// Point queries, and what all readers of one version of a tree share.
+// Looks up one key in a tree. TreeView and MessageFold also serve range queries (leaf_scan.h).
 #pragma once
 
 #include "betree/cache/cache.h"
-#include "betree/cache/read_ahead.h"
 
 namespace epsfs {
 
 // One version of a tree, for reading. It must not outlive what it refers to.
 struct TreeView {
-  // Loads a segment for the sake of `key`.
+  // Loads a segment in order to read `key`, and tells read-ahead of that.
   std::shared_ptr<const Segment> Load(const SegmentRef& ref, std::string_view key) const;
-  // Says that a reader has been given that many of its messages.
+  // Counts `messages` of the segment as read, for `read_once`.
   void Take(const SegmentRef& ref, const Segment& segment, uint32_t messages) const;
 
   const Node* crown = nullptr;
   Cache* cache = nullptr;
   ReadAhead* read_ahead = nullptr;
-  // File data is cached again above us, so a segment that has been read in full is let go.
+  // Evicts a segment once all of it has been read. That suits file data, which the kernel caches.
   bool read_once = false;
 };
 
@@ -26,7 +25,7 @@ class MessageFold {
   void Reset() { state_ = State::kEmpty; }
   // The message must stay valid for as long as the fold is used, unless it is a patch.
   void Offer(const Message& message);
-  // As a rangecast does.
+  // Ignores all older messages, because a rangecast covers them.
   void HideOlder();
 
   // Whether older messages can make no difference.
@@ -44,8 +43,8 @@ class MessageFold {
   std::string spare_;
 };
 
-// Completes `fold` from the runs, newest first, and then from the tree. Copies the value out, and
-// returns whether there is one. It reads only segments that may hold the key.
+// Looks `key` up in the runs `newer`, newest first, and then in the tree. `fold` may already hold
+// still newer messages. Returns whether the key exists, and if so copies its value to `value`.
 bool Lookup(const TreeView& tree, std::span<const Run> newer, std::string_view key,
             MessageFold& fold, std::string& value);
 

@@ -11,22 +11,6 @@ constexpr uint64_t kMaxWriteBytes = 4 * kMiB;
 
 }  // namespace
 
-Revision::Revision(const Medium& medium, Reservation& reservation, Cache& cache,
-                   SpaceMap& space_map, CheckpointNumber number, uint64_t floor_bytes,
-                   CheckpointNumber kept)
-    : reservation_(reservation),
-      cache_(cache),
-      space_map_(space_map),
-      number_(number),
-      floor_bytes_(floor_bytes),
-      kept_(kept),
-      set_aside_bytes_(medium.allocator.set_aside_bytes()),
-      writer_(medium, reservation) {}
-
-bool Revision::Afford(uint64_t bytes, uint64_t spare_bytes) {
-  return reservation_.TryGrow(bytes, floor_bytes_ + spare_bytes);
-}
-
 bool Revision::Open(Node& parent, size_t child, uint64_t spare_bytes) {
   Child& opened = parent.children[child];
   if (opened.draft) return true;
@@ -35,7 +19,7 @@ bool Revision::Open(Node& parent, size_t child, uint64_t spare_bytes) {
   if (node->Summarise() != opened.summary) {
     FailDamaged("the node at {} is not as its parent sums it up", opened.pointer.address());
   }
-  // An interior node brings two more writes: of its buffers, and of its children's headers.
+  // An interior node causes two more padded writes: of its buffers' segments, and of its children.
   const uint64_t padding_bytes = node->is_leaf() ? 0 : 2 * kPaddingBytes;
   if (!Afford(Times(Copies::kTwo, node->encoded_bytes()) + padding_bytes, spare_bytes))
     return false;
@@ -44,23 +28,12 @@ bool Revision::Open(Node& parent, size_t child, uint64_t spare_bytes) {
   return true;
 }
 
-void Revision::PrefetchChildren(const Node& parent, const std::function<bool(size_t)>& wanted) {
-  std::vector<const Pointer*> pointers;
-  for (size_t i = 0; i < parent.children.size(); ++i) {
-    if (!parent.children[i].draft && wanted(i)) pointers.push_back(&parent.children[i].pointer);
-  }
-  if (pointers.size() > 1) cache_.Prefetch(Cache::Kind::kNode, pointers);
-}
-
 std::vector<std::shared_ptr<const Segment>> Revision::Load(
     std::span<const SegmentRef* const> refs) {
-  std::vector<const Pointer*> pointers;
   for (const SegmentRef* ref : refs) {
-    if (ref->resident) continue;
-    if (ref->pointer.birth == number_) writer_.Await(ref->pointer);
-    pointers.push_back(&ref->pointer);
+    if (!ref->resident && ref->pointer.birth == number_) writer_.Await(ref->pointer);
   }
-  if (pointers.size() > 1) cache_.Prefetch(Cache::Kind::kSegment, pointers);
+  PrefetchSegments(cache_, refs);
   std::vector<std::shared_ptr<const Segment>> segments;
   segments.reserve(refs.size());
   for (const SegmentRef* ref : refs) segments.push_back(cache_.Load(*ref));

@@ -1,5 +1,5 @@
-// The writes and the bookkeeping of one checkpoint's changes to the trees. It never touches what
-// the previous checkpoint uses: replaced segments are only listed, to be freed later.
+// A Revision writes one checkpoint's changes to the trees, and accounts for their space. It never
+// overwrites what the previous checkpoint uses: replaced segments are listed, to be freed later.
 #pragma once
 
 #include <vector>
@@ -9,28 +9,36 @@
 
 namespace epsfs {
 
-// Not thread-safe. After any failure to write, it and the space map are of no further use.
+// Not thread-safe. After a failed write, neither the Revision nor the space map may be used.
 class Revision {
  public:
-  // What Afford allows always leaves `floor_bytes` available. Whatever was born by checkpoint
-  // `kept` belongs to a snapshot too.
+  // `number` is the new checkpoint, and `kept` that of the newest snapshot. Afford always leaves
+  // `floor_bytes` available.
   Revision(const Medium& medium, Reservation& reservation, Cache& cache, SpaceMap& space_map,
-           CheckpointNumber number, uint64_t floor_bytes, CheckpointNumber kept = {});
+           CheckpointNumber number, uint64_t floor_bytes, CheckpointNumber kept = {})
+      : reservation_(reservation),
+        cache_(cache),
+        space_map_(space_map),
+        number_(number),
+        floor_bytes_(floor_bytes),
+        kept_(kept),
+        set_aside_bytes_(medium.allocator.set_aside_bytes()),
+        writer_(medium, reservation) {}
 
-  // Whether dropping it would free nothing.
+  // Whether a snapshot has the segment too, so that dropping it would free nothing.
   bool IsKept(const Pointer& pointer) const { return pointer && pointer.birth <= kept_; }
   uint64_t set_aside_bytes() const { return set_aside_bytes_; }
 
   // Reserves space for optional work, if `spare_bytes` would be left above the floor.
-  bool Afford(uint64_t bytes, uint64_t spare_bytes);
+  bool Afford(uint64_t bytes, uint64_t spare_bytes) {
+    return reservation_.TryGrow(bytes, floor_bytes_ + spare_bytes);
+  }
 
   // Makes a child a draft, so that it can change. False if there is no room to write it back.
   bool Open(Node& parent, size_t child, uint64_t spare_bytes);
-  // Starts reading those of the children that `wanted` picks.
-  void PrefetchChildren(const Node& parent, const std::function<bool(size_t child)>& wanted);
   std::vector<std::shared_ptr<const Segment>> Load(std::span<const SegmentRef* const> refs);
 
-  // Takes a segment that was written elsewhere into the tree.
+  // Adopt adds a written segment to the space map, and sets its birth. Drop takes one out again.
   void Adopt(Pointer& pointer);
   void Drop(Cache::Kind kind, const Pointer& pointer);
 
@@ -39,6 +47,7 @@ class Revision {
   // Writes every draft below the crown, and then the crown.
   Pointer WriteNodes(Node& crown, Copies copies);
 
+  Cache& cache() { return cache_; }
   SegmentWriter& writer() { return writer_; }
   const std::vector<Pointer>& dropped() const { return dropped_; }
 
@@ -56,7 +65,7 @@ class Revision {
   std::vector<Pointer> dropped_;
 };
 
-// The padding after a write, in both copies.
+// The most that padding to whole blocks adds to one write, in both copies.
 inline constexpr uint64_t kPaddingBytes = Times(Copies::kTwo, kBlockBytes);
 
 }  // namespace epsfs

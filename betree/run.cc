@@ -2,11 +2,13 @@
 
 #include <algorithm>
 
+#include "base/ranges.h"
+
 namespace epsfs {
 namespace {
 
-// Rangecasts live in a node's header, which is read and written whole. Weighing them heavily sends
-// them down before it grows large.
+// Rangecasts are stored in the node itself, which is read and written whole. Weighing them heavily
+// gets them flushed before the node grows large.
 constexpr uint64_t kRangecastWeightPerByte = 16;
 
 }  // namespace
@@ -51,15 +53,11 @@ bool Run::has_deletes() const {
 }
 
 uint64_t Run::weight() const {
-  uint64_t weight = kRangecastWeightPerByte * casts.encoded_bytes();
-  for (const SegmentRef& segment : segments) weight += segment.weight;
-  return weight;
+  return (kRangecastWeightPerByte * casts.encoded_bytes()) + Sum(segments, &SegmentRef::weight);
 }
 
 uint64_t Run::encoded_bytes() const {
-  uint64_t bytes = 8 + casts.encoded_bytes();
-  for (const SegmentRef& segment : segments) bytes += segment.encoded_bytes();
-  return bytes;
+  return 8 + casts.encoded_bytes() + Sum(segments, &SegmentRef::encoded_bytes);
 }
 
 uint64_t Run::unwritten_bytes(Copies copies) const {
@@ -70,18 +68,12 @@ uint64_t Run::unwritten_bytes(Copies copies) const {
   return bytes;
 }
 
-uint64_t Weight(std::span<const Run> runs) {
-  uint64_t weight = 0;
-  for (const Run& run : runs) weight += run.weight();
-  return weight;
-}
+uint64_t Weight(std::span<const Run> runs) { return Sum(runs, &Run::weight); }
 
 bool HasDeletes(std::span<const Run> runs) { return std::ranges::any_of(runs, &Run::has_deletes); }
 
 uint64_t UnwrittenBytes(std::span<const Run> runs, Copies copies) {
-  uint64_t bytes = 0;
-  for (const Run& run : runs) bytes += run.unwritten_bytes(copies);
-  return bytes;
+  return Sum(runs, [&](const Run& run) { return run.unwritten_bytes(copies); });
 }
 
 }  // namespace epsfs

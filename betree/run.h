@@ -1,8 +1,8 @@
-// A run is a sorted batch of messages, at most one for each key, over a set of rangecasts that are
-// older than all of them. A leaf is one run, and a buffer a short list of them.
+// A run is a sorted list of segments, with at most one message for each key, and a set of
+// rangecasts that are older than those messages. A leaf is one run, and a buffer a short list.
 //
-// Nothing carries a sequence number: of two runs, the newer is the one nearer the root, or later in
-// its buffer. That is what lets a segment move down the tree by pointer, unread.
+// Messages have no sequence numbers: of two runs, the newer is the one nearer the root, or later in
+// its buffer. So a segment can move down the tree by its pointer alone, unread.
 //
 //   run: rangecasts, varint count, segment references
 #pragma once
@@ -19,17 +19,17 @@ struct Run {
   static Run Decode(Decoder& in);
   void Encode(Encoder& out) const;
 
-  // Those segments that hold `key` or come after it.
+  // Returns the segments whose last key is `key` or later.
   std::span<const SegmentRef> From(std::string_view key) const;
-  // Takes in a run whose keys all come later.
+  // Appends a run whose keys all come after this run's.
   void Extend(Run later);
 
   bool empty() const { return casts.empty() && segments.empty(); }
   bool has_deletes() const;
   uint64_t weight() const;
-  // No less than what Encode appends.
+  // An upper bound on what Encode appends.
   uint64_t encoded_bytes() const;
-  // The most that writing it out can take: its resident segments, and its part of a node's header.
+  // The most space that writing the run can take: its resident segments, and its part of the node.
   uint64_t unwritten_bytes(Copies copies) const;
 
   Rangecasts casts;

@@ -15,8 +15,7 @@ constexpr size_t kMaxMessages = 1 << 16;
 constexpr uint64_t kMaxWeight = 4 * kMiB;
 
 // How many of the items the next segment takes.
-template <typename Item, typename ToMessage>
-size_t NextCut(std::span<Item> items, uint64_t segment_bytes, const ToMessage& to_message) {
+size_t NextCut(const auto& items, uint64_t segment_bytes, const auto& to_message) {
   size_t count = 0;
   for (uint64_t weight = 0; count < items.size() && weight < segment_bytes; ++count) {
     weight += Weight(std::invoke(to_message, items[count]));
@@ -49,7 +48,7 @@ std::shared_ptr<const Segment> Segment::Decode(std::string raw) {
   }
   in.RequireDone();
 
-  // The keys have stopped moving only now.
+  // Appending may have moved the keys, so the messages can point to them only now.
   bytes->keys.shrink_to_fit();
   const char* next = bytes->keys.data();
   for (Message& message : segment->messages) {

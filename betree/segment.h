@@ -27,18 +27,18 @@ struct Segment {
   size_t LowerBound(std::string_view key) const;
 
   std::vector<Message> messages;      // At least one.
-  std::shared_ptr<const void> owner;  // Of the bytes that they refer to.
-  // How many messages readers have taken. The cache lets go of what has been read in full.
+  std::shared_ptr<const void> owner;  // Keeps the messages' bytes alive.
+  // How many messages have been read from the segment. See TreeView::read_once.
   mutable std::atomic<uint32_t> taken = 0;
 };
 
-// A segment that is either on the volume or, until it is written, resident in memory.
+// What a node knows of a segment, which is on the volume or else resident: not written yet.
 struct SegmentRef {
   static SegmentRef Resident(std::vector<Message> messages, std::shared_ptr<const void> owner);
   static SegmentRef Decode(Decoder& in, std::string_view previous_key);
   void Encode(Encoder& out, std::string_view previous_key) const;
 
-  // No less than what Encode appends, now or once the segment is written.
+  // An upper bound on what Encode appends, now or once the segment is written.
   uint64_t encoded_bytes() const;
 
   std::string first_key;
@@ -47,15 +47,15 @@ struct SegmentRef {
   uint32_t weight = 0;
   bool has_deletes = false;
   bool has_patches = false;
-  std::string bloom_filter;  // Leaves and bound segments need none.
+  std::string bloom_filter;  // Empty in a leaf, and for a segment that late binding wrote.
   Pointer pointer;
   std::shared_ptr<const Segment> resident;
 };
 
-// Cuts messages in key order into resident segments, and appends them.
+// Cuts messages that are in key order into resident segments, and appends those to `segments`.
 void CutSegments(std::span<const Message> messages, const std::shared_ptr<const void>& owner,
                  uint64_t segment_bytes, std::vector<SegmentRef>& segments);
-// The same for cells. Each segment keeps only its own cells alive.
+// Cuts cells that are in key order into resident segments. Each keeps only its own cells alive.
 std::vector<SegmentRef> CutSegments(std::vector<Cell> cells, uint64_t segment_bytes);
 
 }  // namespace epsfs

@@ -1,14 +1,17 @@
-// Goes through what a tree is made of, and reads only its nodes.
+// Walks over a whole tree that read its nodes, but no segment. Both throw EIO on damage.
 #pragma once
 
 #include <functional>
 
-#include "storage/segment_reader.h"
+#include "betree/cache/cache.h"
+#include "betree/shape.h"
 
 namespace epsfs {
 
-// Shows `visit` each pointer, a node's before those that it holds, and reads a node only if `visit`
-// returns true. It must not do so twice for one node. Throws EIO on damage.
+TreeShape Survey(Cache& cache, const Node& crown);
+
+// Calls `visit` with every pointer, parents first. A node is read only if `visit` returns true for
+// its pointer. `visit` must not return true twice for one node, or damage could make the walk hang.
 void WalkPointers(SegmentReader& reader, const Pointer& crown,
                   const std::function<bool(const Pointer&)>& visit);
 

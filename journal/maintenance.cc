@@ -3,7 +3,7 @@
 #include <utility>
 
 #include "base/error.h"
-#include "betree/survey.h"
+#include "betree/walk.h"
 #include "journal/engine.h"
 
 namespace epsfs {
@@ -57,6 +57,14 @@ void Maintenance::SetLabel(std::string_view label) const {
   const Lock lock(engine_.write_mutex);
   engine_.writer.RequireOpen();
   engine_.checkpointer.Amend({.label = std::string(label)});
+}
+
+void Maintenance::UseFeature(const Feature& feature) const {
+  const Lock lock(engine_.write_mutex);
+  engine_.writer.RequireOpen();
+  while (!engine_.checkpointer.IsInEverySlot(feature)) {
+    engine_.checkpointer.Amend({.feature = &feature});
+  }
 }
 
 StoreDescription Maintenance::Describe() const {

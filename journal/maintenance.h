@@ -8,6 +8,7 @@
 #include "betree/shape.h"
 #include "journal/batch.h"
 #include "storage/compression.h"
+#include "storage/features.h"
 #include "storage/geometry.h"
 #include "storage/uuid.h"
 
@@ -45,6 +46,8 @@ class Maintenance {
   void Grow(uint64_t volume_bytes) const;
   // The label is durable when this returns.
   void SetLabel(std::string_view label) const;
+  // Returns once every superblock slot has the feature's flag, which may take two checkpoints.
+  void UseFeature(const Feature& feature) const;
   // Reads every node of both trees.
   StoreDescription Describe() const;
 

@@ -1,12 +1,12 @@
 pkg_check_modules(codecs REQUIRED IMPORTED_TARGET liblz4 libzstd libxxhash)
 
 add_library(epsfs_storage STATIC
-  checksum.cc compression.cc geometry.cc pointer.cc segment_reader.cc segment_writer.cc superblock.cc
+  checksum.cc compression.cc features.cc geometry.cc pointer.cc segment_reader.cc segment_writer.cc
+  superblock.cc
   devices/device.cc devices/fail_stop_device.cc devices/file_device.cc devices/holds.cc
   devices/ram_device.cc devices/throttle.cc
   space/allocator.cc space/extent_set.cc space/space_map.cc)
-target_link_libraries(epsfs_storage PUBLIC epsfs_base absl::btree absl::inlined_vector
-                                    PRIVATE PkgConfig::codecs)
+target_link_libraries(epsfs_storage PUBLIC epsfs_base absl::btree PRIVATE PkgConfig::codecs)
 
 include(CheckCXXSymbolExists)
 set(CMAKE_REQUIRED_LIBRARIES PkgConfig::codecs)

@@ -6,23 +6,16 @@
 #endif
 
 namespace epsfs {
-namespace {
-
-// A fuzzer cannot forge checksums, as a hostile image can, and would never get past them.
-#ifdef FUZZING_BUILD_MODE_UNSAFE_FOR_PRODUCTION
-constexpr bool kFuzzing = true;
-#else
-constexpr bool kFuzzing = false;
-#endif
-
-}  // namespace
 
 uint64_t Checksum(std::string_view bytes, uint64_t seed) {
   return XXH3_64bits_withSeed(bytes.data(), bytes.size(), seed);
 }
 
 bool HasChecksum(std::string_view bytes, uint64_t checksum, uint64_t seed) {
-  return kFuzzing || Checksum(bytes, seed) == checksum;
+#ifdef FUZZING_BUILD_MODE_UNSAFE_FOR_PRODUCTION
+  return true;  // A hostile image can have valid checksums, but a fuzzer would never find them.
+#endif
+  return Checksum(bytes, seed) == checksum;
 }
 
 }  // namespace epsfs

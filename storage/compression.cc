@@ -17,10 +17,10 @@ constexpr std::string_view kZstdMagic = "\x28\xb5\x2f\xfd";
 constexpr size_t kSampleBytes = 512;
 constexpr size_t kSampleSpacingBytes = 16 * kKiB;
 
-// What must be saved to make up for decompressing.
+// The largest compressed size that saves enough to be worth decompressing.
 size_t WorthwhileSize(size_t raw_bytes) { return raw_bytes - (raw_bytes / 16) - 1; }
 
-// Zero if the result does not fit.
+// Both compressors return the compressed size, or 0 if the result does not fit in `out`.
 size_t CompressLz4(std::string_view raw, std::span<char> out) {
   return LZ4_compress_default(raw.data(), out.data(), static_cast<int>(raw.size()),
                               static_cast<int>(out.size()));
@@ -35,8 +35,8 @@ size_t CompressZstd(std::string_view raw, std::span<char> out) {
   return ZSTD_isError(size) != 0 ? 0 : size;
 }
 
-// Left to itself, the library also takes several frames and the formats before its 1.0, and reports
-// a lack of memory as it does damage.
+// libzstd alone would also accept several frames and the formats from before its 1.0, and would
+// report a lack of memory like damage.
 size_t DecompressZstd(std::string_view stored, std::span<char> out) {
   thread_local std::unique_ptr<ZSTD_DCtx, decltype(&ZSTD_freeDCtx)> context(nullptr,
                                                                             &ZSTD_freeDCtx);
@@ -79,9 +79,9 @@ bool CanExpand(Codec codec, uint64_t stored_bytes, uint64_t raw_bytes) {
   switch (codec) {
     case Codec::kNone:
       return raw_bytes == stored_bytes;
-    case Codec::kLz4:  // Each byte of a match's length adds up to 255.
+    case Codec::kLz4:  // One stored byte adds at most 255 to the length of a match.
       return raw_bytes <= 255 * stored_bytes;
-    case Codec::kZstd:  // A block of one repeated byte takes four.
+    case Codec::kZstd:  // A whole block of one repeated byte is stored in four bytes.
       return raw_bytes <= ZSTD_BLOCKSIZE_MAX / 4 * stored_bytes;
   }
   return false;

@@ -1,4 +1,4 @@
-// The codecs that a segment can be stored with.
+// Compresses and decompresses segments. Thread-safe.
 #pragma once
 
 #include <cstdint>
@@ -13,11 +13,11 @@ namespace epsfs {
 // The values are stored on the volume.
 enum class Codec : uint8_t { kNone = 0, kLz4 = 1, kZstd = 2 };
 
-// Replaces `out` with the compressed bytes. False if they would not be worth decompressing, which
-// a sample usually tells without a full attempt.
+// Replaces `out` with the compressed bytes. Returns false if they would save less than a sixteenth.
+// Data that looks random in a few samples is not even tried.
 bool Compress(Codec codec, std::string_view raw, std::string& out);
 
-// Whether the codec could make that many bytes of so few. Ask before taking memory for them.
+// Whether `stored_bytes` could expand to `raw_bytes`. Ask before allocating for an untrusted size.
 bool CanExpand(Codec codec, uint64_t stored_bytes, uint64_t raw_bytes);
 
 // Fills `out` exactly, or throws EIO.

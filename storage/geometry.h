@@ -7,15 +7,15 @@
 
 namespace epsfs {
 
-// Room for the superblocks at each end of a volume. Nothing else is kept there, because that is
-// what other programs overwrite by mistake.
+// The size of each margin. A margin holds only superblocks and a commit mark, because the ends of a
+// device are what other programs overwrite by mistake.
 inline constexpr uint64_t kMarginBytes = kMiB;
 inline constexpr uint64_t kMinVolumeBytes = 32 * kMiB;
 
 // A volume is [margin][log][segments ...][margin].
 struct Geometry {
-  // The usual sizes. Small volumes get small nodes and logs, since both set how much space is held
-  // back. Throws EINVAL below kMinVolumeBytes.
+  // Returns the usual sizes for a volume. A small volume gets small nodes and a small log, since
+  // both set how much space is held back. Throws EINVAL below kMinVolumeBytes.
   static Geometry For(uint64_t volume_bytes);
 
   // Whether the sizes fit together. Tests go far below the usual ones: down to segments of 256
@@ -28,8 +28,8 @@ struct Geometry {
 
   uint64_t volume_bytes = 0;
   uint64_t log_bytes = 0;
-  uint64_t node_bytes = 0;     // A leaf splits above this.
-  uint64_t segment_bytes = 0;  // A segment ends once it holds this much.
+  uint64_t node_bytes = 0;     // A leaf splits above this weight.
+  uint64_t segment_bytes = 0;  // A segment ends once its messages weigh this much.
   uint64_t fanout = 0;         // An interior node splits above this many children.
 };
 

@@ -24,12 +24,6 @@ Extents DecodeExtents(Decoder& in, uint64_t most_bytes) {
 
 }  // namespace
 
-uint64_t TotalBytes(const Extents& extents) {
-  uint64_t bytes = 0;
-  for (const Extent& extent : extents) bytes += extent.bytes;
-  return bytes;
-}
-
 void Pointer::Encode(Encoder& out) const {
   out.Varint(static_cast<uint8_t>(codec));
   out.Varint(raw_bytes);

@@ -1,15 +1,15 @@
-// A Pointer says where a segment is and what it must hold. Segments are packed byte to byte, and
-// may be scattered over several extents, so that nothing needs contiguous space.
+// A Pointer says where a segment is, and how to verify and decompress it. Segments are packed with
+// no gaps, and one may be scattered over several extents, so nothing needs contiguous space.
 //
 //   varint codec, varint raw size, varint birth, fixed64 checksum of the stored bytes
 //   twice, for the primary and the mirror: varint count of extents, each varint offset, varint size
 #pragma once
 
-#include <absl/container/inlined_vector.h>
-
+#include <boost/container/small_vector.hpp>
 #include <cstdint>
 
 #include "base/codec.h"
+#include "base/ranges.h"
 #include "base/units.h"
 #include "storage/compression.h"
 #include "storage/devices/device.h"
@@ -24,7 +24,7 @@ struct Extent {
   }
 
   uint64_t end() const { return offset + bytes; }
-  // The whole blocks that it holds, and those that hold it.
+  // Inner shrinks the extent to whole blocks, and Outer widens it to whole blocks.
   Extent Inner() const {
     return Between(RoundUp(offset, kBlockBytes), RoundDown(end(), kBlockBytes));
   }
@@ -38,10 +38,10 @@ struct Extent {
   uint64_t bytes = 0;
 };
 
-// Where the bytes of one copy lie, in order.
-using Extents = absl::InlinedVector<Extent, 1>;
+// Where the bytes of one copy of a segment lie, in order.
+using Extents = boost::container::small_vector<Extent, 1>;
 
-uint64_t TotalBytes(const Extents& extents);
+inline uint64_t TotalBytes(const Extents& extents) { return Sum(extents, &Extent::bytes); }
 
 // Checkpoints are numbered from 1.
 enum class CheckpointNumber : uint64_t {};
@@ -61,14 +61,13 @@ struct Pointer {
   void Encode(Encoder& out) const;
 
   explicit operator bool() const { return !primary.empty(); }
-  // Of the first byte. It tells one live segment from every other.
+  // The offset of the primary's first byte. No two live segments have the same address.
   uint64_t address() const { return primary.front().offset; }
   bool starts_block() const { return address() % kBlockBytes == 0; }
-  // No less than what Encode appends.
+  // An upper bound on what Encode appends.
   size_t encoded_bytes() const { return 24 + (12 * (primary.size() + mirror.size())); }
 
-  template <typename Visit>
-  void ForEachExtent(const Visit& visit) const {
+  void ForEachExtent(const auto& visit) const {
     for (const Extent& extent : primary) visit(extent);
     for (const Extent& extent : mirror) visit(extent);
   }

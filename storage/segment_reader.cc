@@ -9,23 +9,19 @@
 namespace epsfs {
 namespace {
 
-// A group ends between two blocks if it can. Otherwise the next request starts on the block that
-// this one ends with, which costs a disk a whole turn.
+// After the usual size, a group ends at a segment that starts a block. Otherwise the next request
+// would read this one's last block again, which costs a disk a whole turn.
 constexpr uint64_t kUsualGroupBytes = kMiB;
 constexpr uint64_t kMaxGroupBytes = 5 * kMiB;
 // Reading through a gap this small costs less than another request.
 constexpr uint64_t kMaxGapBytes = 64 * kKiB;
 
-std::string Expand(const Pointer& pointer, std::string_view stored) {
-  if (pointer.codec == Codec::kNone) return std::string(stored);
+// Returns the raw bytes. `stored` is a view, or a string that may be moved from.
+std::string Expand(const Pointer& pointer, auto stored) {
+  if (pointer.codec == Codec::kNone) return std::string(std::move(stored));
   std::string raw(pointer.raw_bytes, '\0');
   Decompress(pointer.codec, stored, raw);
   return raw;
-}
-
-std::string Expand(const Pointer& pointer, std::string&& stored) {
-  return pointer.codec == Codec::kNone ? std::move(stored)
-                                       : Expand(pointer, std::string_view(stored));
 }
 
 }  // namespace
@@ -40,13 +36,6 @@ std::optional<std::string> Stretch::Find(const Pointer& pointer) const {
   if (!HasChecksum(stored, pointer.checksum)) return std::nullopt;
   return Expand(pointer, stored);
 }
-
-SegmentReader::SegmentReader(Device& device, const Environment& environment,
-                             const Geometry& geometry)
-    : device_(device),
-      environment_(environment),
-      segments_begin_(geometry.segments_begin()),
-      segments_end_(geometry.segments_end()) {}
 
 IoBuffer SegmentReader::ReadBlocks(Extent blocks) {
   if (!IsInVolume(blocks)) {
@@ -102,7 +91,7 @@ void SegmentReader::Heal(const Extents& copy, std::string_view stored) {
     try {
       device_.Write(blocks.offset, buffer.span());
     } catch (const Error&) {
-      return;  // The device has logged it, and the caller has its bytes.
+      return;  // The device has logged the failure, and the caller has the good copy.
     }
   }
 }
@@ -200,11 +189,12 @@ void SegmentReader::InspectAll(std::span<const Pointer> pointers, Healing healin
           take(positions.at({pointer.primary.front(), pointer.checksum}), std::move(raw));
         });
       } catch (const Error&) {
-        // Reading them one by one will tell which are bad.
+        // Reading the segments one by one, below, will tell which are bad.
       }
     }
   };
 
+  // Groups are read by their primaries, so the mirrors are swapped into that place for a while.
   std::vector<Pointer> copies(pointers.begin(), pointers.end());
   std::vector<bool> mirror_is_good(pointers.size());
   for (Pointer& pointer : copies) pointer.primary.swap(pointer.mirror);

@@ -1,4 +1,5 @@
-// Reads segments back. No byte leaves here without matching its pointer's checksum.
+// Reads segments from the device. A segment is returned only if it matches its pointer's checksum.
+// "Stored" bytes are as on the device, and "raw" bytes are decompressed.
 #pragma once
 
 #include <atomic>
@@ -17,9 +18,9 @@
 
 namespace epsfs {
 
-// A part of the volume as it was when it was read, whatever it held.
+// A copy of a part of the volume, not verified, from which several segments can be taken.
 struct Stretch {
-  // The segment's raw bytes, if its primary lies here in one piece and is good.
+  // Returns the segment's raw bytes, if its primary lies here in one piece and is intact.
   std::optional<std::string> Find(const Pointer& pointer) const;
 
   uint64_t offset = 0;
@@ -30,38 +31,42 @@ struct Stretch {
 class SegmentReader {
  public:
   enum class Healing : uint8_t { kLeave, kHeal };
-  // What came of reading every copy of a segment.
+  // The result of reading every copy of a segment.
   struct Inspection {
-    // Says nothing if all copies were good.
+    // Reports the fault to `findings`, if there is a fault.
     void Report(std::string_view where, Findings& findings) const;
 
     std::optional<std::string> raw;  // From any good copy.
     std::string fault;               // Empty if all copies were good.
-    bool healed = false;             // They all are now.
+    bool healed = false;             // The bad copy has been rewritten, and read back intact.
   };
 
-  SegmentReader(Device& device, const Environment& environment, const Geometry& geometry);
+  SegmentReader(Device& device, const Environment& environment, const Geometry& geometry)
+      : device_(device),
+        environment_(environment),
+        segments_begin_(geometry.segments_begin()),
+        segments_end_(geometry.segments_end()) {}
 
-  // The raw bytes, or EIO. A bad primary is healed from the mirror if the device is writable, so
-  // the caller must keep the segment's space from being reused meanwhile.
+  // Returns the raw bytes, or throws EIO. A bad primary is healed from the mirror if the device is
+  // writable, so the caller must keep the segment's space from being reused meanwhile.
   std::string Read(const Pointer& pointer);
 
   // Sorts the pointers into groups that one request can fetch. Scattered segments are left out.
   static std::vector<std::vector<Pointer>> GroupNeighbours(std::vector<Pointer> pointers);
-  // Reads one such group, and delivers the raw bytes of each good primary. It heals nothing, and so
-  // is safe on space that may have been reused.
+  // Reads one group from GroupNeighbours, and delivers the raw bytes of each intact primary. Like
+  // ReadStretch it heals nothing, so it is safe on space that may have been reused.
   void ReadGroup(std::span<const Pointer> group,
                  const std::function<void(const Pointer&, std::string raw)>& deliver);
-  // Reads the blocks that hold the extent, as far as they are the segments'. That is as safe.
+  // Reads the blocks that hold the extent, as far as they lie in the segment area.
   Stretch ReadStretch(Extent extent);
 
-  // Reads every copy. Healing asks the same of the caller as Read does, and does not flush.
+  // Reads every copy. To heal, the segment's space must not be reused meanwhile. It does not flush.
   Inspection Inspect(const Pointer& pointer, Healing healing = Healing::kLeave);
-  // The same for many, in large requests. `deliver` gets each once, by position, in any order.
+  // Inspects many segments in large requests. `deliver` gets each one's position, in any order.
   void InspectAll(std::span<const Pointer> pointers, Healing healing,
                   const std::function<void(size_t, Inspection)>& deliver);
 
-  // For a volume that has grown.
+  // Moves the end of the segment area, after the volume has grown.
   void Extend(uint64_t segments_end) { segments_end_ = segments_end; }
 
  private:
@@ -69,7 +74,7 @@ class SegmentReader {
     return blocks.offset >= segments_begin_ && blocks.end() <= segments_end_;
   }
   IoBuffer ReadBlocks(Extent blocks);
-  // The stored bytes of one copy, or EIO.
+  // Returns the stored bytes of one copy, or throws EIO.
   std::string ReadCopy(const Pointer& pointer, const Extents& copy);
   void Heal(const Extents& copy, std::string_view stored);
 
@@ -77,7 +82,7 @@ class SegmentReader {
   const Environment environment_;
   const uint64_t segments_begin_;
   std::atomic<uint64_t> segments_end_;
-  Mutex heal_mutex_;  // Neighbours share the blocks at their ends.
+  Mutex heal_mutex_;  // Healing rewrites whole blocks, which neighbouring segments may share.
 };
 
 }  // namespace epsfs

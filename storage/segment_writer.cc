@@ -73,7 +73,7 @@ void SegmentWriter::Place(const std::shared_ptr<IoBuffer>& buffer, std::span<con
   }
   waiting_bytes_ += buffer->size();
 
-  const auto* next = room.begin();
+  auto next = room.begin();
   Extent rest;
   for (size_t i = 0; i < sizes.size(); ++i) {
     Extents& copy = placement == Placement::kPrimary ? pointers[i].primary : pointers[i].mirror;
@@ -86,7 +86,7 @@ void SegmentWriter::Place(const std::shared_ptr<IoBuffer>& buffer, std::span<con
   medium_.allocator.Free(rest);
 }
 
-// Joins small requests that lie side by side.
+// Takes the waiting requests, and joins small ones that lie side by side.
 std::vector<SegmentWriter::Request> SegmentWriter::TakeCoalesced() {
   std::ranges::sort(waiting_, {}, &Request::extent);
   std::vector<Request> requests;
@@ -116,10 +116,7 @@ std::vector<SegmentWriter::Request> SegmentWriter::TakeCoalesced() {
 
 void SegmentWriter::Launch(const Request& request) {
   for (; flights_.size() >= kMaxFlights; flights_.pop_front()) flights_.front().task.Wait();
-  const Task task([&device = medium_.device, request] {
-    device.Write(request.extent.offset,
-                 request.buffer->span().subspan(request.buffer_offset, request.extent.bytes));
-  });
+  const Task task([&device = medium_.device, request] { request.WriteTo(device); });
   flights_.push_back({.extent = request.extent, .task = task});
   task.Start(medium_.executor);
 }
@@ -138,9 +135,7 @@ void SegmentWriter::Await(const Pointer& pointer) {
 void SegmentWriter::Finish() {
   const std::vector<Request> requests = TakeCoalesced();
   if (requests.size() == 1 && flights_.empty()) {  // Not worth another thread.
-    const Request& only = requests.front();
-    medium_.device.Write(only.extent.offset,
-                         only.buffer->span().subspan(only.buffer_offset, only.extent.bytes));
+    requests.front().WriteTo(medium_.device);
     return;
   }
   for (const Request& request : requests) Launch(request);

@@ -2,6 +2,7 @@
 // requests with several in flight.
 #pragma once
 
+#include <boost/core/noncopyable.hpp>
 #include <deque>
 #include <functional>
 #include <memory>
@@ -13,7 +14,7 @@
 
 namespace epsfs {
 
-// What a writer needs of the volume.
+// What a SegmentWriter needs of the volume: where to write, and with which codec.
 struct Medium {
   Device& device;
   Allocator& allocator;
@@ -22,30 +23,31 @@ struct Medium {
 };
 
 // Not thread-safe.
-class SegmentWriter {
+class SegmentWriter : boost::noncopyable {
  public:
-  // Appends the raw bytes of the segment with that number to the string, which is empty.
+  // Puts the raw bytes of the segment with that number into `raw`, which starts empty.
   using Source = std::function<void(size_t number, std::string& raw)>;
 
   SegmentWriter(const Medium& medium, Reservation& reservation)
       : medium_(medium), reservation_(reservation) {}
-  SegmentWriter(const SegmentWriter&) = delete;
-  SegmentWriter& operator=(const SegmentWriter&) = delete;
   ~SegmentWriter();
 
-  // Lays out `count` segments side by side, padded to a block at the end. Their raw sizes add up to
-  // about `expected_bytes`. They reach the device some time before Finish returns.
+  // Places `count` segments side by side, padded to a block at the end. `expected_bytes` estimates
+  // their total raw size. The segments reach the device some time before Finish returns.
   std::vector<Pointer> Write(size_t count, size_t expected_bytes, Copies copies,
                              const Source& source);
   Pointer Write(std::string_view raw, Copies copies);
 
-  // Returns once the segment, whoever wrote it, can be read.
+  // Returns once the segment can be read. It finishes the writes if any holds a part of it.
   void Await(const Pointer& pointer);
   // Returns once the device has taken every write. It does not flush.
   void Finish();
 
  private:
   struct Request {
+    void WriteTo(Device& device) const {
+      device.Write(extent.offset, buffer->span().subspan(buffer_offset, extent.bytes));
+    }
     Extent extent;
     std::shared_ptr<IoBuffer> buffer;
     size_t buffer_offset = 0;

@@ -1,8 +1,6 @@
 #include "storage/superblock.h"
 
 #include <algorithm>
-#include <cstring>
-#include <optional>
 
 #include "base/error.h"
 #include "storage/checksum.h"
@@ -19,9 +17,9 @@ std::string EncodeBody(const Superblock& superblock) {
   std::string body;
   Encoder out(body);
   out.Fixed(kFormatVersion);
-  out.Fixed(superblock.read_only_features);
-  out.Fixed(superblock.compatible_features);
-  out.Fixed(uint64_t{0});
+  out.Fixed(static_cast<uint32_t>(superblock.features.read_only));
+  out.Fixed(superblock.features.compatible);
+  out.Fixed(superblock.features.incompatible);
   for (const uint8_t byte : superblock.uuid) out.Byte(byte);
   const Geometry& geometry = superblock.geometry;
   for (const uint64_t field :
@@ -65,12 +63,10 @@ Superblock DecodeBody(std::string_view body, const std::string& device_name) {
          device_name, version, kFormatVersion);
   }
   Superblock superblock;
-  superblock.read_only_features = in.Fixed<uint32_t>();
-  superblock.compatible_features = in.Fixed<uint64_t>();
-  if (const auto features = in.Fixed<uint64_t>(); features != 0) {
-    Fail(ENOTSUP, "{} needs feature {}, which this epsfs lacks: use a newer epsfs", device_name,
-         std::countr_zero(features));
-  }
+  superblock.features.read_only = in.Fixed<uint32_t>();
+  superblock.features.compatible = in.Fixed<uint64_t>();
+  superblock.features.incompatible = in.Fixed<uint64_t>();
+  superblock.features.RequireReadable(device_name);  // A feature may change the fields that follow.
   for (uint8_t& byte : superblock.uuid) byte = in.Byte();
   superblock.checkpoint = CheckpointNumber{in.Fixed<uint64_t>()};
   Geometry& geometry = superblock.geometry;
@@ -179,11 +175,7 @@ Superblock ReadSuperblock(Device& device) {
 
 Superblock ReadSuperblock(FailStopDevice& device) {
   Superblock newest = ReadSuperblock(static_cast<Device&>(device));
-  if (device.writable() && newest.read_only_features != 0) {
-    Fail(EROFS,
-         "{} has read-only feature {}, which this epsfs lacks: it can only be read, as with -o ro",
-         device.name(), std::countr_zero(newest.read_only_features));
-  }
+  if (device.writable()) newest.features.RequireWritable(device.name());
   return newest;
 }
 
@@ -215,10 +207,7 @@ void CommitGrownSuperblock(Device& device, const Superblock& before, const Super
 }
 
 std::vector<std::string> InspectSuperblocks(Device& device, const Superblock& newest) {
-  if (newest.read_only_features != 0) {
-    Fail(ENOTSUP, "{} has read-only feature {}, which this epsfs cannot check: use a newer epsfs",
-         device.name(), std::countr_zero(newest.read_only_features));
-  }
+  newest.features.RequireCheckable(device.name());
   std::vector<std::string> faults;
   for (const uint64_t offset : {uint64_t{0}, newest.geometry.segments_end()}) {
     const Margin margin = ReadMargin(device, offset);

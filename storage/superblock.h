@@ -1,5 +1,5 @@
-// The superblock names a checkpoint. It has two slots in each margin: a checkpoint writes one at
-// each end, by the parity of its number, and the highest number that is intact counts.
+// The superblock names the last checkpoint. Each margin has two slots for it. A checkpoint writes
+// one slot at each end, by the parity of its number, and the highest intact number counts.
 //
 //   0  magic "epsfs\r\n\x1a"        8  fixed64 checksum of the rest of the block
 //   16 fixed32 format version       20 fixed32 read-only features
@@ -16,6 +16,7 @@
 #include <vector>
 
 #include "storage/devices/fail_stop_device.h"
+#include "storage/features.h"
 #include "storage/geometry.h"
 #include "storage/pointer.h"
 #include "storage/uuid.h"
@@ -36,45 +37,43 @@ struct Superblock {
   std::string label;
   Geometry geometry;
   Codec codec = Codec::kNone;
-  // No feature is defined yet, so any bit is a newer program's. docs/format.md has the rules.
-  uint64_t compatible_features = 0;
-  uint32_t read_only_features = 0;
+  FeatureFlags features;
 
   CheckpointNumber checkpoint{};
   Pointer manifest;
-  // What the manifest leads to, for a repair that has lost it. Left out if they do not fit.
+  // Spare pointers to the crowns and the catalog, for a repair. Left out if they do not fit.
   std::vector<Pointer> roots;
   // Rises whenever the volume is opened for writing, so that groups that a recovery cut off can
   // never be taken for the ones that replace them.
   uint64_t epoch = 0;
   LogPosition log_start;
-  bool clean = false;  // Nothing follows `log_start`.
+  bool clean = false;  // The log holds nothing after `log_start`.
 };
 
-// Throws EINVAL.
+// Throws EINVAL if the label is too long.
 void RequireValidLabel(std::string_view label);
 
-// For a new volume that is smaller than its device. If its start were lost, ReadSuperblock would
-// look at the device's end, and find the volume that was there before. It does not flush.
+// Erases old superblocks at the device's end, without a flush. If a new, smaller volume lost its
+// first margin, ReadSuperblock would otherwise find the volume that was there before.
 void EraseSuperblocksAtEnd(Device& device);
 
-// The newest superblock. Throws if there is none, if its format is not understood, or if the device
-// is smaller than the volume.
+// Returns the newest superblock. Throws if there is none, if its version or an incompatible feature
+// is unknown, or if the device is smaller than the volume.
 Superblock ReadSuperblock(Device& device);
-// For a store, which may go on to write. If it may, a read-only feature gives EROFS.
+// As above. If the device is writable, an unknown read-only feature also throws EROFS.
 Superblock ReadSuperblock(FailStopDevice& device);
 
-// The one before, unless both of its slots are damaged.
+// Returns the superblock of the checkpoint before `newest`, unless both its slots are damaged.
 std::optional<Superblock> ReadPreviousSuperblock(Device& device, const Superblock& newest);
 
-// Makes durable all that has been written, and then the superblock.
+// Makes all earlier writes durable, and only then writes the superblock, durably too.
 void CommitSuperblock(Device& device, const Superblock& superblock);
-// The same for the first of a volume that has grown since `before`. The new end gets `before` until
-// the start has the new size, and so always leads to the newest checkpoint.
+// Commits the first superblock after a volume has grown. The new far margin holds `before` until
+// the near margin has the new size, so that either margin leads to the newest checkpoint.
 void CommitGrownSuperblock(Device& device, const Superblock& before, const Superblock& grown);
 
-// A line for each end of the volume that lacks an intact superblock of that volume. Every check
-// starts here, and gets ENOTSUP for a read-only feature, whose traces it would take for damage.
+// Returns a line for each margin that has no intact superblock of this volume. Every check starts
+// here, so this is also where an unknown read-only feature stops a check, with ENOTSUP.
 std::vector<std::string> InspectSuperblocks(Device& device, const Superblock& newest);
 
 }  // namespace epsfs

@@ -1,4 +1,4 @@
-// What tells one volume from every other.
+// The identifier of a volume, or of a snapshot.
 #pragma once
 
 #include <array>

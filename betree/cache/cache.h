@@ -1,22 +1,18 @@
-// The one cache of decoded nodes and segments, bounded in bytes, least recently used out first.
-// What it holds never changes, so a reader keeps using what it got after that is evicted.
+// The one cache of nodes and segments, which it reads, decodes and evicts, least recently used
+// first. Its size is bounded in bytes. What it holds never changes, so a reader may go on using an
+// object after its eviction. read_ahead.h decides what else to read, and what to drop early.
 //
-// Nodes, and segments that compress well, are small and lie in clusters. Where several of them have
-// been read one by one, the cache takes that whole stretch of the volume, undecoded. Nothing tells
-// it when a stretch goes stale: what is taken from one must match its checksum like any other read.
+// The cache also holds stretches: undecoded parts of the volume. A stretch may go stale unnoticed,
+// which is safe because a segment that is taken from it must match its checksum like any other.
 #pragma once
 
-#include <array>
 #include <atomic>
-#include <deque>
-#include <list>
-#include <optional>
+#include <boost/intrusive/list.hpp>
+#include <boost/intrusive/unordered_set.hpp>
 #include <tuple>
-#include <unordered_map>
-#include <unordered_set>
 
 #include "base/executor.h"
-#include "betree/node.h"
+#include "betree/cache/read_ahead.h"
 #include "storage/segment_reader.h"
 
 namespace epsfs {
@@ -25,9 +21,7 @@ namespace epsfs {
 class Cache {
  public:
   enum class Kind : uint8_t { kNode, kSegment, kStretch };
-  // What is loaded on trial goes again soon, unless it is used again or has been on trial before.
-  // So scattered reads neither push out everything else nor take ever new memory.
-  enum class Stay : uint8_t { kUsual, kOnTrial };
+  enum class Stay : uint8_t { kUsual, kOnTrial };  // See TrialRule.
   struct Stats {
     uint64_t hits = 0;
     uint64_t misses = 0;
@@ -36,70 +30,81 @@ class Cache {
 
   Cache(SegmentReader& reader, const Environment& environment, uint64_t capacity_bytes);
 
-  // These throw EIO on damage, or if what they read is not what the parent describes.
+  // The loads throw EIO on damage, or if the node or segment is not what its parent describes.
   std::shared_ptr<const Node> LoadChild(const Node& parent, size_t child);
   std::shared_ptr<const Segment> Load(const SegmentRef& ref, Stay stay = Stay::kUsual);
 
-  // Starts reading what is not here yet, with neighbours in one request. Failures are left for a
-  // load to find.
+  // Starts reading, in the background, whatever is absent. Neighbours on the volume share a
+  // request. A failure is ignored, since a later load will meet it again.
   void Prefetch(Kind kind, std::span<const Pointer* const> pointers);
-  // Whether it is here, or on its way.
+  // Whether the node or segment is in the cache, or is being read into it.
   bool Holds(Kind kind, const Pointer& pointer) const;
 
   void Insert(const Pointer& pointer, std::shared_ptr<const Node> node);
-  void Erase(Kind kind, const Pointer& pointer);
+  void Erase(Kind kind, const Pointer& pointer) { Erase(KeyOf(kind, pointer)); }
 
   void SetCapacity(uint64_t bytes);
   uint64_t capacity_bytes() const { return capacity_bytes_; }
   Stats stats() const;
 
  private:
-  // With the checksum in it, nothing stale is found after the address has been reused.
+  // Address, checksum and kind. The checksum keeps an old entry from matching a reused address.
   using Key = std::tuple<uint64_t, uint64_t, Kind>;
   struct KeyHash {  // A checksum is a hash already.
     size_t operator()(const Key& key) const noexcept { return get<0>(key) ^ get<1>(key); }
   };
-  struct Decoded {
+  struct Contents {
     std::shared_ptr<const void> object;
     uint64_t bytes = 0;
-  };
-  struct Entry {
-    Key key;
-    Decoded decoded;
-    std::optional<Task> arrival;  // Until there is an object.
+    std::optional<Task> arrival;  // The read that will bring the object, if there is none yet.
     bool on_trial = false;
   };
+  struct Entry : boost::intrusive::list_base_hook<>, boost::intrusive::unordered_set_base_hook<> {
+    Key key;
+    Contents contents;
+  };
+  struct KeyOfEntry {
+    using type = Key;
+    const Key& operator()(const Entry& entry) const { return entry.key; }
+  };
+  // A list that owns its entries.
+  struct Entries : boost::intrusive::list<Entry> {
+    ~Entries() { clear_and_dispose(std::default_delete<Entry>()); }
+  };
+  using Table = boost::intrusive::unordered_set<Entry, boost::intrusive::key_of_value<KeyOfEntry>,
+                                                boost::intrusive::hash<KeyHash>>;
 
   static Key KeyOf(Kind kind, const Pointer& pointer) {
     return {pointer.address(), pointer.checksum, kind};
   }
-  static Decoded Decode(Kind kind, std::string raw);
+  static Contents Decode(Kind kind, std::string raw);
 
   std::shared_ptr<const void> Load(Kind kind, const Pointer& pointer, Stay stay = Stay::kUsual);
-  // The raw bytes, if the cache has the stretch that holds them. `missed` counts towards reading
-  // it.
-  std::optional<std::string> FindInStretch(const Pointer& pointer, bool missed);
-  std::shared_ptr<const Stretch> LoadStretch(uint64_t offset, bool missed);
-  void LoadNeighbours(const Node& parent, const Pointer& wanted);
-  // Makes entries for those that are absent, and returns the requests that will fill them.
+  // The segment's raw bytes, if its stretch is in the cache or StretchRule has it read now.
+  std::optional<std::string> FindInStretch(const Pointer& pointer, bool miss_counts);
+  std::shared_ptr<const Stretch> LoadStretch(Extent extent, bool miss_counts);
+  // Makes an empty entry for each absent pointer, and returns the reads that will fill them.
   std::vector<Task> Expect(Kind kind, std::span<const Pointer* const> pointers);
   void Fetch(Kind kind, std::span<const Pointer> group);
   void FetchQueued();
-  // These move what they displace to `evicted`, to be destroyed once the lock is gone.
-  void Put(Entry entry, std::list<Entry>& evicted) REQUIRES(mutex_);
-  void PutOnTrial(Entry entry, std::list<Entry>& evicted) REQUIRES(mutex_);
-  void EvictExcess(std::list<Entry>& evicted) REQUIRES(mutex_);
-  void Remove(const Key& key, std::list<Entry>& evicted) REQUIRES(mutex_);
+  void Insert(const Key& key, Contents contents);
+  void Erase(const Key& key);
+  // Makes the entry the most recently used, and returns its contents. Null if there is none.
+  Contents* Use(const Key& key) REQUIRES(mutex_);
+  // These move the entries that they remove to `evicted`, which the caller frees after unlocking.
+  void Put(const Key& key, Contents contents, Entries& evicted) REQUIRES(mutex_);
+  void EvictExcess(Entries& evicted) REQUIRES(mutex_);
+  void Remove(const Key& key, Entries& evicted) REQUIRES(mutex_);
 
   SegmentReader& reader_;
   std::atomic<uint64_t> capacity_bytes_;
   mutable Mutex mutex_;
-  std::list<Entry> entries_ GUARDED_BY(mutex_);  // The most recently used first.
-  std::unordered_map<Key, std::list<Entry>::iterator, KeyHash> index_ GUARDED_BY(mutex_);
+  Entries entries_ GUARDED_BY(mutex_);  // The most recently used first.
+  std::vector<Table::bucket_type> buckets_ GUARDED_BY(mutex_);
+  Table table_ GUARDED_BY(mutex_);
   uint64_t used_bytes_ GUARDED_BY(mutex_) = 0;
-  std::deque<Key> trials_ GUARDED_BY(mutex_);  // The oldest first.
-  std::unordered_set<Key, KeyHash> dismissed_ GUARDED_BY(mutex_);
-  std::unordered_map<uint64_t, int> stretch_misses_ GUARDED_BY(mutex_);
+  StretchRule stretch_rule_ GUARDED_BY(mutex_);
+  TrialRule trial_rule_ GUARDED_BY(mutex_);
   std::deque<Task> queued_ GUARDED_BY(mutex_);
   Stats stats_ GUARDED_BY(mutex_);
   // Enough requests in flight to keep a device busy, and few enough to reach a disk in order.

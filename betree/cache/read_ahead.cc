@@ -3,13 +3,39 @@
 #include <algorithm>
 
 #include "base/error.h"
+#include "base/ranges.h"
 #include "betree/leaf_path.h"
 
 namespace epsfs {
 namespace {
 
-// The stored segments of the leaf and its buffers that start from `from` on, in order, less those
-// that a rangecast covers.
+// A reader that skips up to this many segments still counts as moving forward.
+constexpr size_t kReachSegments = 4;
+// A stream starts small, since most files are, and grows until seeks cost little beside transfers.
+constexpr uint64_t kFirstFetchSegments = 4;
+constexpr uint64_t kMaxFetchNodes = 4;
+// Several streams must fit in the cache, or each would evict what another has yet to read.
+constexpr uint64_t kFetchesPerCache = 12;
+// Siblings are written together. Those that are this small and this near add little to a request.
+constexpr uint64_t kNeighbourBytes = 64 * kKiB;
+constexpr uint64_t kStretchBytes = 256 * kKiB;
+// Stretches overlap by this much, so that every segment of up to this size lies whole in one.
+constexpr uint64_t kStretchOverlapBytes = 16 * kKiB;
+// A stretch costs a slow drive about as much as this many small reads, so a bad bet loses little.
+constexpr int kMissesBeforeStretch = 2;
+// A trial lasts until this many more have begun, so that a reader has time to finish its segment.
+constexpr size_t kMaxTrials = 32;
+constexpr uint64_t kUsualSegmentBytes = 64 * kKiB;
+
+// The segments that a stream fetches at one time, and the keys at their middle and their end.
+struct StreamFetch {
+  std::string middle;
+  std::string end;
+  std::vector<Pointer> pointers;
+};
+
+// The segments of the leaf and of its buffers that start at `from` or later, in key order. Segments
+// that a newer rangecast covers are left out.
 std::vector<const SegmentRef*> SegmentsOf(const LeafPath& path, std::string_view from) {
   std::vector<const SegmentRef*> refs;
   const std::span<const Run* const> runs = path.runs();
@@ -29,12 +55,52 @@ std::vector<const SegmentRef*> SegmentsOf(const LeafPath& path, std::string_view
   return refs;
 }
 
-}  // namespace
+// A stream that passes through `child` will want the later leaves too, and their headers lie
+// together. Two levels above the leaves, it asks for those of every later child that is at hand.
+void PrefetchLaterLeaves(Cache& cache, const Node& node, size_t child) {
+  const auto is_cached = [&](const Child& one) {
+    return cache.Holds(Cache::Kind::kNode, one.pointer);
+  };
+  std::vector<std::shared_ptr<const Node>> parents;
+  std::vector<const Pointer*> leaves;
+  if (node.height == 1) {
+    for (const Child& leaf : std::span(node.children).subspan(child))
+      leaves.push_back(&leaf.pointer);
+  } else if (node.height == 2 && !is_cached(cache.LoadChild(node, child)->children.back())) {
+    for (size_t i = child; i < node.children.size() && is_cached(node.children[i]); ++i) {
+      parents.push_back(cache.LoadChild(node, i));
+      for (const Child& leaf : parents.back()->children) leaves.push_back(&leaf.pointer);
+    }
+  }
+  if (!leaves.empty()) cache.Prefetch(Cache::Kind::kNode, leaves);
+}
 
-ReadAhead::ReadAhead(Cache& cache, const Geometry& geometry)
-    : cache_(cache),
-      first_window_bytes_(4 * geometry.segment_bytes),
-      max_window_bytes_(4 * geometry.node_bytes) {}
+// Picks about `bytes` of segments from the key `from` on. A fetch may be up to twice that large, so
+// that it ends between two blocks and the next fetch does not read the last block again.
+StreamFetch PlanFetch(Cache& cache, const Node& crown, std::string_view from, uint64_t bytes) {
+  StreamFetch fetch{.end = std::string(from)};
+  uint64_t planned_bytes = 0;
+  while (fetch.end != kEndOfKeys && planned_bytes < 2 * bytes) {
+    const LeafPath path(cache, crown, fetch.end, PrefetchLaterLeaves);
+    const std::vector<const SegmentRef*> refs = SegmentsOf(path, fetch.end);
+    fetch.end = path.end();
+    planned_bytes += kBlockBytes;  // So that empty leaves count too.
+    for (const SegmentRef* ref : refs) {
+      if (planned_bytes >= (ref->pointer.starts_block() ? bytes : 2 * bytes) &&
+          !fetch.pointers.empty()) {
+        fetch.end = ref->first_key;
+        return fetch;
+      }
+      if (planned_bytes <= bytes / 2 || fetch.middle.empty()) fetch.middle = ref->first_key;
+      fetch.pointers.push_back(ref->pointer);
+      planned_bytes += ref->weight;
+    }
+  }
+  if (fetch.middle.empty()) fetch.middle = fetch.end;
+  return fetch;
+}
+
+}  // namespace
 
 void ReadAhead::Notice(const Node& crown, std::string_view key, const SegmentRef& segment) {
   Stream* stream = nullptr;
@@ -50,74 +116,103 @@ void ReadAhead::Notice(const Node& crown, std::string_view key, const SegmentRef
     if (stream != nullptr) {
       stream->last_use = ++uses_;
       if (key < stream->trigger) return;
-      stream->trigger = kEndOfKeys;  // Until this thread has moved it on.
-      stream->window_bytes = std::min({std::max(2 * stream->window_bytes, first_window_bytes_),
-                                       max_window_bytes_, cache_.capacity_bytes() / 12});
+      stream->trigger = kEndOfKeys;  // No other thread is to fetch the same segments.
       from = stream->next;
-      bytes = stream->window_bytes;
+      bytes = stream->fetch_bytes = std::min(
+          {std::max(2 * stream->fetch_bytes, kFirstFetchSegments * geometry_.segment_bytes),
+           kMaxFetchNodes * geometry_.node_bytes, cache_.capacity_bytes() / kFetchesPerCache});
     }
   }
   try {
-    if (stream != nullptr) {
-      Advance(crown, *stream, key, from, bytes);
-    } else if (!cache_.Holds(Cache::Kind::kSegment, segment.pointer)) {
-      Start(crown, key);
+    if (stream == nullptr) {
+      if (!cache_.Holds(Cache::Kind::kSegment, segment.pointer)) Start(crown, key);
+      return;
     }
+    StreamFetch fetch = PlanFetch(cache_, crown, from, bytes);
+    cache_.Prefetch(Cache::Kind::kSegment, AddressesOf(fetch.pointers));
+    const Lock lock(mutex_);
+    if (stream->next != from) return;  // A new stream has replaced this one meanwhile.
+    stream->reach = {.begin = std::string(key), .end = fetch.end};
+    stream->trigger = std::move(fetch.middle);
+    stream->next = std::move(fetch.end);
   } catch (const Error&) {
-    return;  // Damage is for the read that needs it to report.
+    // The read that needs the damaged node will report it.
   }
 }
 
 void ReadAhead::Start(const Node& crown, std::string_view key) {
-  const LeafPath path(cache_, crown, key, LeafPath::Siblings::kLeave);
+  const LeafPath path(cache_, crown, key);
   const std::vector<const SegmentRef*> refs = SegmentsOf(path, KeyAfter(key));
   const auto start_of = [&](size_t i) {
-    return i < refs.size() ? std::string_view(refs[i]->first_key) : path.end();
+    return std::string(i < refs.size() ? std::string_view(refs[i]->first_key) : path.end());
   };
-  Stream stream{.reach = {.begin = std::string(key), .end = std::string(start_of(4))},
-                .trigger = std::string(start_of(0)),
-                .next = std::string(start_of(0))};
+  Stream stream{.reach = {.begin = std::string(key), .end = start_of(kReachSegments)},
+                .trigger = start_of(0),
+                .next = start_of(0)};
   const Lock lock(mutex_);
   stream.last_use = ++uses_;
   *std::ranges::min_element(streams_, {}, &Stream::last_use) = std::move(stream);
 }
 
-void ReadAhead::Advance(const Node& crown, Stream& stream, std::string_view key,
-                        std::string_view from, uint64_t bytes) {
-  Window window = Plan(crown, from, bytes);
+std::vector<const Pointer*> NeighboursOf(const Node& parent, const Pointer& missing) {
   std::vector<const Pointer*> pointers;
-  for (const Pointer& pointer : window.pointers) pointers.push_back(&pointer);
-  cache_.Prefetch(Cache::Kind::kSegment, pointers);
-
-  const Lock lock(mutex_);
-  if (stream.next != from) return;  // Another reader has taken its place.
-  stream.reach = {.begin = std::string(key), .end = window.end};
-  stream.trigger = std::move(window.middle);
-  stream.next = std::move(window.end);
-}
-
-ReadAhead::Window ReadAhead::Plan(const Node& crown, std::string_view from, uint64_t bytes) {
-  Window window{.end = std::string(from)};
-  uint64_t planned_bytes = 0;
-  // A window is stretched, if that lets it end between two blocks.
-  while (window.end != kEndOfKeys && planned_bytes < 2 * bytes) {
-    const LeafPath path(cache_, crown, window.end, LeafPath::Siblings::kPrefetch);
-    const std::vector<const SegmentRef*> refs = SegmentsOf(path, window.end);
-    window.end = path.end();
-    planned_bytes += kBlockBytes;  // So that empty leaves count too.
-    for (const SegmentRef* ref : refs) {
-      if (planned_bytes >= (ref->pointer.starts_block() ? bytes : 2 * bytes) &&
-          !window.pointers.empty()) {
-        window.end = ref->first_key;
-        return window;
-      }
-      if (planned_bytes <= bytes / 2 || window.middle.empty()) window.middle = ref->first_key;
-      window.pointers.push_back(ref->pointer);
-      planned_bytes += ref->weight;
+  for (const Child& child : parent.children) {
+    if (!child.draft && child.pointer.raw_bytes < kNeighbourBytes &&
+        child.pointer.address() + kNeighbourBytes - missing.address() < 2 * kNeighbourBytes) {
+      pointers.push_back(&child.pointer);
     }
   }
-  if (window.middle.empty()) window.middle = window.end;
-  return window;
+  return pointers;
+}
+
+// A single read gains nothing from another thread, here or in PrefetchSegments.
+void PrefetchChildren(Cache& cache, const Node& parent, const std::function<bool(size_t)>& wanted) {
+  std::vector<const Pointer*> pointers;
+  for (size_t i = 0; i < parent.children.size(); ++i) {
+    if (!parent.children[i].draft && wanted(i)) pointers.push_back(&parent.children[i].pointer);
+  }
+  if (pointers.size() > 1) cache.Prefetch(Cache::Kind::kNode, pointers);
+}
+
+void PrefetchSegments(Cache& cache, std::span<const SegmentRef* const> refs) {
+  std::vector<const Pointer*> pointers;
+  for (const SegmentRef* ref : refs) {
+    if (!ref->resident) pointers.push_back(&ref->pointer);
+  }
+  if (pointers.size() > 1) cache.Prefetch(Cache::Kind::kSegment, pointers);
+}
+
+std::optional<Extent> StretchRule::StretchOf(const Pointer& pointer) {
+  if (pointer.primary.size() != 1 || pointer.primary[0].bytes > kStretchOverlapBytes) return {};
+  return Extent{.offset = RoundDown(pointer.address(), kStretchBytes),
+                .bytes = kStretchBytes + kStretchOverlapBytes};
+}
+
+// Streams make their own large requests for segments. A group of nodes counts as one small read.
+bool StretchRule::CountsInPrefetch(bool is_node, size_t earlier_misses) {
+  return is_node && earlier_misses == 0;
+}
+
+bool StretchRule::NoteMiss(Extent stretch, bool counts, uint64_t cache_bytes) {
+  // Misses that are spread over more stretches than the cache could keep must never add up.
+  if (misses_.size() >= cache_bytes / kStretchBytes) misses_.clear();
+  if (!counts || ++misses_[stretch.offset] <= kMissesBeforeStretch) return false;
+  misses_.erase(stretch.offset);
+  return true;
+}
+
+bool TrialRule::Begin(SegmentId segment, uint64_t cache_bytes) {
+  const bool is_new = dismissed_.erase(segment) == 0;
+  if (is_new) trials_.push_back(segment);
+  // Reads that recur over more segments than the cache could hold gain nothing from it.
+  if (dismissed_.size() > cache_bytes / kUsualSegmentBytes) dismissed_.clear();
+  return is_new;
+}
+
+void TrialRule::EndOldest(const std::function<bool(SegmentId)>& dismiss) {
+  for (; trials_.size() > kMaxTrials; trials_.pop_front()) {
+    if (dismiss(trials_.front())) dismissed_.insert(trials_.front());
+  }
 }
 
 }  // namespace epsfs

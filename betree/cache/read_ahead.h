@@ -1,51 +1,95 @@
-// Notices readers that move forward through a tree, and fetches what they will want next. It works
-// on keys, so it reads on across leaves, and from one small file into the next.
+// All of the policy for reading ahead: what is read before it is asked for, and what is not worth
+// keeping. The cache only carries these decisions out. read_ahead.cc has the sizes and the reasons.
 //
-// A miss starts a stream, and reads nothing extra. If a read then lands just beyond it, the stream
-// fetches a window ahead, and another twice as large each time the reader gets halfway through.
+//   Rule         When                                      What happens
+//   streams      a reader moves forward through the keys   The next segments and leaves are fetched
+//   neighbours   a node is missing                         Its small siblings come in that request
+//   flushes      a flush will need several things          They are fetched together
+//   stretches    small reads keep missing in one area      The whole area is read, undecoded
+//   trials       file data is read at random               It leaves soon, unless it is used again
 #pragma once
 
 #include <array>
+#include <boost/container_hash/hash.hpp>
+#include <deque>
+#include <optional>
+#include <unordered_map>
+#include <unordered_set>
 
-#include "betree/cache/cache.h"
+#include "base/mutex.h"
+#include "betree/node.h"
+#include "storage/geometry.h"
 
 namespace epsfs {
 
-// Thread-safe.
+class Cache;
+
+// Streams, for one tree. A stream is a reader that moves forward. It is known by its keys, so it
+// goes on across leaves, and from one small file into the next. A miss starts a stream, and reads
+// nothing extra. If a read then lands just beyond the miss, the stream fetches a few segments,
+// and twice as many more each time the reader is halfway through the last fetch. Thread-safe.
 class ReadAhead {
  public:
-  ReadAhead(Cache& cache, const Geometry& geometry);
+  ReadAhead(Cache& cache, const Geometry& geometry) : cache_(cache), geometry_(geometry) {}
 
-  // Called before `segment` is loaded for the sake of `key`. Never throws EIO.
+  // To be called before `segment` is loaded to read `key`. Never throws EIO.
   void Notice(const Node& crown, std::string_view key, const SegmentRef& segment);
 
  private:
   struct Stream {
-    KeyRange reach;       // A read in here belongs to the stream.
-    std::string trigger;  // A read from here on fetches the next window,
-    std::string next;     // which starts here.
-    uint64_t window_bytes = 0;
+    KeyRange reach;       // A read of one of these keys belongs to the stream.
+    std::string trigger;  // A read of this key or a later one starts the next fetch.
+    std::string next;     // The key at which the next fetch starts.
+    uint64_t fetch_bytes = 0;
     uint64_t last_use = 0;
   };
-  // Where a stretch of segments has its middle and its end.
-  struct Window {
-    std::string middle;
-    std::string end;
-    std::vector<Pointer> pointers;
-  };
 
-  Window Plan(const Node& crown, std::string_view from, uint64_t bytes);
   void Start(const Node& crown, std::string_view key);
-  void Advance(const Node& crown, Stream& stream, std::string_view key, std::string_view from,
-               uint64_t bytes);
 
   Cache& cache_;
-  const uint64_t first_window_bytes_;
-  const uint64_t max_window_bytes_;
+  const Geometry geometry_;
   Mutex mutex_;
   // A walk through a directory tree has a stream for each zone that it is inside.
   std::array<Stream, 8> streams_ GUARDED_BY(mutex_);
   uint64_t uses_ GUARDED_BY(mutex_) = 0;
+};
+
+// Neighbours: the children of `parent` to fetch when the child at `missing` is not in the cache.
+std::vector<const Pointer*> NeighboursOf(const Node& parent, const Pointer& missing);
+
+// Flushes: these start reading the children that `wanted` picks, or the segments of a merge.
+void PrefetchChildren(Cache& cache, const Node& parent, const std::function<bool(size_t)>& wanted);
+void PrefetchSegments(Cache& cache, std::span<const SegmentRef* const> refs);
+
+// Stretches. Nodes, and segments that compress well, are small and lie in clusters. After a few
+// misses in one cluster, reading all of it is the better bet. Not thread-safe.
+class StretchRule {
+ public:
+  // The stretch of the volume that holds the segment. None if the segment is large or scattered.
+  static std::optional<Extent> StretchOf(const Pointer& pointer);
+  // Whether a miss counts although it is part of a prefetch, which is one large request anyway.
+  static bool CountsInPrefetch(bool is_node, size_t earlier_misses);
+  // Notes a miss in a stretch that is not in the cache, and returns whether to read the stretch.
+  bool NoteMiss(Extent stretch, bool counts, uint64_t cache_bytes);
+
+ private:
+  std::unordered_map<uint64_t, int> misses_;  // By the offset of the stretch.
+};
+
+// Trials. A segment that is loaded on trial is dismissed from the cache soon, unless it is used
+// again or was dismissed before. So scattered reads do not push out all else. Not thread-safe.
+class TrialRule {
+ public:
+  using SegmentId = std::pair<uint64_t, uint64_t>;  // The address and the checksum.
+
+  // Puts the segment on trial, and returns true, unless the segment was dismissed before.
+  bool Begin(SegmentId segment, uint64_t cache_bytes);
+  // Ends the oldest trials if there are too many. `dismiss` returns whether it evicted the segment.
+  void EndOldest(const std::function<bool(SegmentId)>& dismiss);
+
+ private:
+  std::deque<SegmentId> trials_;  // The oldest first.
+  std::unordered_set<SegmentId, boost::hash<SegmentId>> dismissed_;
 };
 
 }  // namespace epsfs

@@ -1,4 +1,4 @@
-// Cuts what is lost out of a tree. It reads only nodes, and rewrites those on the way to a change.
+// Repairs a tree by removing its lost parts. It reads only nodes, and rewrites those above a loss.
 #pragma once
 
 #include <functional>
@@ -8,20 +8,20 @@
 
 namespace epsfs {
 
-// For a tree that a TreeChecker has been through. Not thread-safe.
+// A TreeChecker must have found the losses first. Not thread-safe.
 class Salvager {
  public:
   struct Parts {
     SegmentReader& reader;
     SegmentWriter& writer;
-    SpaceMap& space_map;  // Takes all that the tree uses in the end.
+    SpaceMap& space_map;  // Is given every node and segment of the repaired tree.
     CheckpointNumber birth;
     std::function<bool(const Pointer&)> is_lost;
   };
 
   explicit Salvager(Parts parts) : parts_(std::move(parts)) {}
 
-  // Returns the new crown. A lost segment goes, and a lost node gives way to an empty one.
+  // Returns the new crown. A lost segment is dropped, and a lost node replaced by an empty one.
   Pointer Salvage(const Pointer& crown);
 
  private:

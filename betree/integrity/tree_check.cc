@@ -8,7 +8,7 @@
 namespace epsfs {
 namespace {
 
-// A loss is cut into no more pieces than about this, at the price of naming keys that are safe.
+// A loss is cut into about this many ranges at most, even if they then include keys that are safe.
 constexpr size_t kMaxSafeRanges = 4096;
 
 bool LiesWithin(const Run& run, const KeyRange& range) {
@@ -25,7 +25,7 @@ KeyRange KeysOfChild(const Node& node, size_t child, const KeyRange& range) {
           .end = std::string(node.EndOfChild(child, range.end))};
 }
 
-// A crown has no parent.
+// `parent` is null for a crown.
 void RequireInPlace(const Node& node, const Node* parent, const KeyRange& range) {
   if (parent == nullptr ? node.children.size() != 1 : node.height + 1 != parent->height) {
     FailDamaged("a node is at the wrong height");
@@ -69,33 +69,24 @@ void AddHiddenKeys(const Run& run, const KeyRange& range, SegmentReader& reader,
         }
       }
     } catch (const Error&) {
-      // It is a loss of its own, and hides nothing.
+      // This segment is lost too, so it hides nothing.
     }
   }
 }
 
 }  // namespace
 
-TreeChecker::TreeChecker(SegmentReader& reader, SegmentReader::Healing healing, Findings& findings,
-                         std::string_view name, Hooks hooks)
-    : reader_(reader),
-      healing_(healing),
-      findings_(findings),
-      name_(name),
-      hooks_(std::move(hooks)) {}
-
-void TreeChecker::Report(uint64_t address, std::string_view problem) {
-  findings_.Problem(fmt::format("{} tree, at {}: {}", name_, address, problem));
+std::string TreeChecker::PlaceOf(const Pointer& pointer) const {
+  return fmt::format("{} tree, at {}", name_, pointer.address());
 }
 
-void TreeChecker::ReportCopies(const Pointer& pointer,
-                               const SegmentReader::Inspection& inspection) {
-  inspection.Report(fmt::format("{} tree, at {}", name_, pointer.address()), findings_);
+void TreeChecker::Report(const Pointer& pointer, std::string_view problem) {
+  findings_.Problem(fmt::format("{}: {}", PlaceOf(pointer), problem));
 }
 
 bool TreeChecker::Claim(const Pointer& pointer) {
   if (hooks_.claim(pointer)) return true;
-  Report(pointer.address(), "its space is used twice");
+  Report(pointer, "its space is used twice");
   return false;
 }
 
@@ -132,11 +123,11 @@ void TreeChecker::CheckNode(const Pointer& pointer, const Node* parent, size_t c
   std::shared_ptr<const Node> node;
   if (Claim(pointer)) {
     const SegmentReader::Inspection inspection = reader_.Inspect(pointer, healing_);
-    ReportCopies(pointer, inspection);
+    inspection.Report(PlaceOf(pointer), findings_);
     try {
       if (inspection.raw) RequireInPlace(*(node = Node::Decode(*inspection.raw)), parent, range);
     } catch (const Error& error) {
-      Report(pointer.address(), error.what());
+      Report(pointer, error.what());
       node = nullptr;
     }
   }
@@ -146,7 +137,7 @@ void TreeChecker::CheckNode(const Pointer& pointer, const Node* parent, size_t c
     return;
   }
   if (parent != nullptr && node->Summarise() != parent->children[child].summary) {
-    Report(pointer.address(), "a node is not as its parent sums it up");
+    Report(pointer, "a node is not as its parent sums it up");
   }
   if (node->is_leaf()) {
     newer_runs_.push_back(&node->leaf);
@@ -205,14 +196,14 @@ void TreeChecker::CheckVisits(std::span<const Visit> visits) {
     pointers.push_back(visit.ref->pointer);
   }
   reader_.InspectAll(pointers, healing_, [&](size_t i, SegmentReader::Inspection inspection) {
-    ReportCopies(pointers[i], inspection);
+    inspection.Report(PlaceOf(pointers[i]), findings_);
     try {
       if (inspection.raw) {
         RequireAsDescribed(*Segment::Decode(std::move(*inspection.raw)), *claimed[i].ref);
         return;
       }
     } catch (const Error& error) {
-      Report(pointers[i].address(), error.what());
+      Report(pointers[i], error.what());
     }
     lose(claimed[i], true);
   });

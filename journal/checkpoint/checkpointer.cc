@@ -121,6 +121,7 @@ void Checkpointer::Amend(const Amendment& amendment) {
     next.clean = amendment.clean;
     next.label = amendment.label.value_or(next.label);
     next.geometry.volume_bytes = amendment.volume_bytes.value_or(next.geometry.volume_bytes);
+    if (amendment.feature != nullptr) next.features.Set(*amendment.feature);
     if (amendment.losses != nullptr) manifest_.losses = *amendment.losses;
     // A volume at rest thus has two manifests, and a repair can fall back on the older.
     pending.needs_manifest = amendment.losses != nullptr || amendment.clean;
@@ -223,6 +224,7 @@ void Checkpointer::Publish(Superblock copy, Stats stats) noexcept {
                         .CheckpointOverhead(root_bytes, !manifest_.catalog->entries.empty());
   const Lock lock(published_mutex_);
   stats_ = stats;
+  if (stats.checkpoints >= 2) flags_in_every_slot_ = published_superblock_.features;
   published_superblock_ = std::move(copy);
   published_catalog_ = manifest_.catalog;
 }
@@ -235,6 +237,11 @@ void Checkpointer::Inspect(const std::function<void(const Superblock&)>& inspect
 Checkpointer::Stats Checkpointer::stats() const {
   const Lock lock(published_mutex_);
   return stats_;
+}
+
+bool Checkpointer::IsInEverySlot(const Feature& feature) const {
+  const Lock lock(published_mutex_);
+  return flags_in_every_slot_.Has(feature);
 }
 
 Superblock Checkpointer::superblock() const {

@@ -55,6 +55,7 @@ class Checkpointer {
     const Losses* losses = nullptr;
     std::optional<std::string> label;
     std::optional<uint64_t> volume_bytes;  // A larger size, which the device already has.
+    const Feature* feature = nullptr;      // A flag to set.
   };
   struct Stats {
     uint64_t checkpoints = 0;
@@ -80,6 +81,8 @@ class Checkpointer {
   Superblock superblock() const;
   std::shared_ptr<const Catalog> catalog() const;
   Stats stats() const;
+  // Whether two checkpoints since opening have had the flag. A crash may have cut an older short.
+  bool IsInEverySlot(const Feature& feature) const;
 
  private:
   struct Pending;
@@ -105,6 +108,7 @@ class Checkpointer {
   Superblock published_superblock_ GUARDED_BY(published_mutex_);
   std::shared_ptr<const Catalog> published_catalog_ GUARDED_BY(published_mutex_);
   Stats stats_ GUARDED_BY(published_mutex_);
+  FeatureFlags flags_in_every_slot_ GUARDED_BY(published_mutex_);
 };
 
 }  // namespace epsfs

@@ -29,8 +29,4 @@ void Device::Discard(uint64_t /*offset*/, uint64_t /*bytes*/) {
   Fail(EOPNOTSUPP, "{} cannot take space back", name());
 }
 
-void Device::HoldSnapshot(uint32_t /*id*/) {}
-
-SnapshotBar Device::BarSnapshot(uint32_t /*id*/, std::string_view /*subject*/) { return nullptr; }
-
 }  // namespace epsfs

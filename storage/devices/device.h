@@ -1,4 +1,5 @@
-// What a volume is kept on. All of its I/O goes through here.
+// The interface to whatever holds a volume. All of the volume's I/O goes through a Device. A new
+// kind of device implements LockedDevice, and lib/devices.cc picks it by the volume's name.
 #pragma once
 
 #include <cstdint>
@@ -44,7 +45,7 @@ class Device {
  public:
   virtual ~Device() = default;
 
-  // What to call it in a message.
+  // The device's name, for messages.
   virtual std::string name() const = 0;
   virtual uint64_t size_bytes() const = 0;
   // False if it is known that every write would be refused.
@@ -56,19 +57,18 @@ class Device {
   // Makes durable every write that returned before this call.
   virtual void Flush() = 0;
 
-  // These two throw EOPNOTSUPP unless the device can do them.
-  // Makes it at least that large. The next Flush makes that durable.
+  // Makes the device at least that large, durably after the next Flush. The default throws
+  // EOPNOTSUPP, as does that of Discard.
   virtual void Grow(uint64_t size_bytes);
-  // Gives the space of those blocks back to whatever lies beneath. They may then read as anything.
+  // Gives the blocks' space back to the drive or the host. The blocks may then read as anything.
   virtual void Discard(uint64_t offset, uint64_t bytes);
 
-  // These two let another program read a snapshot beside the volume's writer. They do nothing on a
-  // device that has no locks for that.
-  // Keeps the snapshot with that id from being removed, until this device is closed.
-  virtual void HoldSnapshot(uint32_t id);
-  // To be kept while removing the snapshot with that id or, for kEverySnapshot, any of them. Throws
-  // EBUSY if another program holds one: the message starts with `subject`, and names the program.
-  virtual SnapshotBar BarSnapshot(uint32_t id, std::string_view subject);
+  // Holds let a program read a snapshot while another writes the volume. By default there are none.
+  // HoldSnapshot keeps the snapshot from being removed until this device is closed.
+  virtual void HoldSnapshot(uint32_t /*id*/) {}
+  // Keep the result while removing the snapshot (or any, for kEverySnapshot). Throws EBUSY if
+  // another program holds the snapshot, with a message that starts with `subject`.
+  virtual SnapshotBar BarSnapshot(uint32_t /*id*/, std::string_view /*subject*/) { return {}; }
 };
 
 }  // namespace epsfs

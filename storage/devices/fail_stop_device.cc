@@ -6,11 +6,7 @@
 
 namespace epsfs {
 
-FailStopDevice::FailStopDevice(Device& device, const Environment& environment, bool read_only)
-    : device_(device), name_(device.name()), environment_(environment), writable_(!read_only) {}
-
-template <typename Request>
-void FailStopDevice::Attempt(const Request& request) {
+void FailStopDevice::Attempt(const auto& request) {
   RequireWritable(EIO);
   try {
     request();

@@ -1,5 +1,5 @@
-// Passes requests on until a write or flush fails, and from then on only reads. After a failed
-// flush the host may have dropped what it could not write, so a later success would be a lie.
+// Wraps a Device, and refuses every write and flush once one has failed. After a failed flush the
+// host may have dropped the unwritten data, so a later success would be a lie. Thread-safe.
 #pragma once
 
 #include <array>
@@ -14,17 +14,18 @@ namespace epsfs {
 
 class FailStopDevice final : public Device {
  public:
-  FailStopDevice(Device& device, const Environment& environment, bool read_only);
+  FailStopDevice(Device& device, const Environment& environment, bool read_only)
+      : device_(device), name_(device.name()), environment_(environment), writable_(!read_only) {}
 
   std::string name() const override { return name_; }
   uint64_t size_bytes() const override { return device_.size_bytes(); }
-  // Any failure is an EIO. Direct I/O reports a bad sector as ENODATA, EILSEQ or EREMOTEIO, and to
-  // a caller of getxattr(2) the first means that there is no such attribute. Only a host that is
-  // short of memory gives std::bad_alloc instead, so that nobody takes that for damage.
+  // Turns every failure into EIO: direct I/O may report a bad sector as ENODATA, which a caller of
+  // getxattr(2) would take for a missing attribute. The exception is ENOMEM, which becomes
+  // std::bad_alloc so that nobody takes it for damage.
   void Read(uint64_t offset, std::span<char> out) override;
   void Write(uint64_t offset, std::span<const char> bytes) override;
   void Flush() override;
-  // A failure of these two harms nothing, and stops nothing.
+  // A failed Grow or Discard loses no data, so it does not stop the device.
   void Grow(uint64_t size_bytes) override;
   void Discard(uint64_t offset, uint64_t bytes) override;
   SnapshotBar BarSnapshot(uint32_t id, std::string_view subject) override {
@@ -42,8 +43,7 @@ class FailStopDevice final : public Device {
   uint64_t flushes() const { return flushes_; }
 
  private:
-  template <typename Request>
-  void Attempt(const Request& request);
+  void Attempt(const auto& request);
 
   Device& device_;
   const std::string name_;
@@ -52,10 +52,10 @@ class FailStopDevice final : public Device {
   std::atomic<uint64_t> read_bytes_ = 0;
   std::atomic<uint64_t> written_bytes_ = 0;
   std::atomic<uint64_t> flushes_ = 0;
-  // The host reports a lost write to one flush only, so no other may succeed beside it.
+  // Flushes run one at a time, since the host reports a lost write to only one of them.
   Mutex flush_mutex_;
   mutable Mutex mutex_;
-  // Ends with a NUL. It has a fixed size, since the cause may be that memory has run out.
+  // Why the device stopped, as a C string. The size is fixed, since memory may have run out.
   std::array<char, 512> cause_ GUARDED_BY(mutex_){};
 };
 

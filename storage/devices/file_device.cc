@@ -30,8 +30,8 @@ constexpr auto kTimeToAnnounce = std::chrono::seconds(3);
 constexpr auto kTimeToRemove = std::chrono::seconds(10);
 constexpr auto kRetryInterval = std::chrono::milliseconds(2);
 
-// Without O_NONBLOCK, opening a FIFO by mistake would hang. With it, open(2) does not wait for a
-// file server to give up its lease.
+// Without O_NONBLOCK, opening a FIFO by mistake would hang. But that flag also makes open(2) fail
+// if a file server has a lease on the file, and then a blocking open waits for the lease to end.
 FileDescriptor Open(const std::string& path, int flags) {
   flags |= O_CLOEXEC | O_NOCTTY;
   FileDescriptor file(open(path.c_str(), flags | O_NONBLOCK));
@@ -39,7 +39,7 @@ FileDescriptor Open(const std::string& path, int flags) {
   return FileDescriptor(static_cast<int>(TEMP_FAILURE_RETRY(open(path.c_str(), flags))));
 }
 
-// No flush of an image covers its name, and whoever made or copied it may not have synced that.
+// Flushing an image does not make its name durable, and its creator may not have synced the folder.
 void SyncName(const FileDescriptor& image, const std::string& path) {
   std::error_code ignored;
   const FileDescriptor folder =
@@ -55,23 +55,12 @@ void RequireFitForWriting(const FileDescriptor& device, const std::string& path)
   if (int read_only = 0; ioctl(device.get(), BLKROGET, &read_only) == 0 && read_only != 0) {
     Fail(EROFS, "{} is write-protected", path);
   }
-  // The kernel would rewrite a block's neighbours with it, and a power cut could take them along.
+  // With larger sectors, a power cut during a write could destroy the neighbouring blocks.
   if (int sector_bytes = 0; ioctl(device.get(), BLKSSZGET, &sector_bytes) == 0 &&
                             std::cmp_greater(sector_bytes, kBlockBytes)) {
     Fail(EINVAL, "{} has sectors of {} bytes, and epsfs writes only to those of up to {}", path,
          sector_bytes, kBlockBytes);
   }
-}
-
-struct flock ByteLock(off_t byte, short type) {
-  return {.l_type = type, .l_whence = SEEK_SET, .l_start = byte, .l_len = 1};
-}
-
-bool TryLock(const FileDescriptor& file, const std::string& path, off_t byte, short type) {
-  struct flock lock = ByteLock(byte, type);
-  if (fcntl(file.get(), F_OFD_SETLK, &lock) == 0) return true;
-  if (errno != EAGAIN && errno != EACCES) FailErrno("cannot lock {}", path);
-  return false;
 }
 
 // The type of a lock that someone else holds on the byte, or F_UNLCK.
@@ -80,9 +69,8 @@ int OthersLock(const FileDescriptor& file, off_t byte) {
   return fcntl(file.get(), F_OFD_GETLK, &lock) == 0 ? lock.l_type : F_UNLCK;
 }
 
-// Retries `succeeds` while the holder is closing or may be about to. False if it is staying.
-template <typename Attempt>
-bool OutwaitHolder(const FileDescriptor& file, const Attempt& succeeds) {
+// Retries `succeeds` while the lock's holder is closing or may be about to. False if it stays.
+bool OutwaitHolder(const FileDescriptor& file, const auto& succeeds) {
   auto deadline = std::chrono::steady_clock::now() + kTimeToAnnounce;
   while (!succeeds()) {
     const auto now = std::chrono::steady_clock::now();
@@ -156,7 +144,8 @@ FileDevice::FileDevice(std::string path, Access access)
 void FileDevice::LockVolume(Access access) {
   const short type = access == Access::kWrite ? F_WRLCK : F_RDLCK;
   const bool locked = OutwaitHolder(file_, [&] {
-    return TryLock(file_, path_, kOpenByte, type) && TryLock(file_, path_, kStayingByte, type);
+    return TryLock(file_, ByteLock(kOpenByte, type), path_) &&
+           TryLock(file_, ByteLock(kStayingByte, type), path_);
   });
   if (!locked) {
     if (const auto holder = FindHolder(file_, HoldSlots::Only(kVolumeSlot))) {
@@ -168,7 +157,7 @@ void FileDevice::LockVolume(Access access) {
   Claim();
 }
 
-// A bar lasts for one removal, or one repair.
+// A bar lasts for only one removal or one repair, so waiting is worthwhile.
 void FileDevice::HoldSnapshot(uint32_t id) {
   const auto deadline = std::chrono::steady_clock::now() + kTimeToRemove;
   while (!TryHold(file_, id)) {
@@ -257,7 +246,7 @@ void FileDevice::Claim() {
 }
 
 void FileDevice::AnnounceClosing() {
-  TryLock(file_, path_, kStayingByte, F_UNLCK);
+  TryLock(file_, ByteLock(kStayingByte, F_UNLCK), path_);
   ReleaseSlots(file_, kSnapshotSlots);
 }
 
@@ -268,7 +257,7 @@ void FileDevice::MeasureSize() {
 }
 
 void FileDevice::TryDirectIo() {
-  // Some hosts refuse the flag, and others only the requests.
+  // Some hosts refuse O_DIRECT itself, and others accept it but then refuse the reads.
   const IoBuffer block(kBlockBytes);
   if (fcntl(file_.get(), F_SETFL, O_DIRECT) != 0 ||
       (pread(file_.get(), block.data(), block.size(), 0) < 0 && errno == EINVAL)) {

@@ -1,9 +1,9 @@
 // A Device on an image file or a block device. It uses direct I/O where the host allows it.
 //
-// While it is open it is locked against other FileDevices, in any process: there may be one writer
-// or any number of readers. A holder that has announced that it is closing is waited for. Any
-// other is a reason to refuse, after a moment in which it may yet make that announcement. A
-// reader of one snapshot takes no part in that lock, and uses storage/devices/holds.h instead.
+// An open FileDevice locks the file against all others, in any process: there may be one writer or
+// any number of readers. Opening waits for a holder that has announced that it is closing. It gives
+// any other holder three seconds to announce that, and then fails. A reader of one snapshot takes
+// no part in this lock, and uses storage/devices/holds.h instead.
 #pragma once
 
 #include <atomic>
@@ -21,7 +21,7 @@ class FileDevice final : public LockedDevice {
 
   // Makes an empty image. False if the path exists.
   static bool CreateImage(const std::string& path);
-  // Who has the path open now. None if it cannot be read.
+  // Who has the path open now. Returns kNone also if the path cannot be opened.
   static Holder HolderOf(const std::string& path);
   // Returns once no writer that is closing, or is about to, has the path open.
   static void WaitForClose(const std::string& path);
@@ -46,9 +46,9 @@ class FileDevice final : public LockedDevice {
 
   // Replaces an image's contents with a hole of that size.
   void ResetImage(uint64_t size_bytes);
-  // A block device is claimed as it is opened, which keeps the kernel's filesystems off it. The
-  // claim has to be dropped for the kernel to mount it on our behalf. That returns false if
-  // another reader has it.
+  // Opening a block device claims it with O_EXCL, which keeps the kernel's filesystems off it. The
+  // claim must be dropped while the kernel mounts the device for us. DropClaim returns false if
+  // another reader has the claim.
   void Claim();
   bool DropClaim() { return static_cast<bool>(std::exchange(claim_, {})); }
   void AnnounceClosing() override;
@@ -60,7 +60,7 @@ class FileDevice final : public LockedDevice {
 
   const std::string path_;
   FileDescriptor file_;
-  FileDescriptor claim_;  // Released before the locks, for whoever is waiting on those.
+  FileDescriptor claim_;  // Closed before `file_`, so whoever waits for the lock can claim at once.
   bool is_block_device_ = false;
   std::atomic<uint64_t> size_bytes_ = 0;
 };

@@ -1,6 +1,5 @@
 #include "storage/devices/holds.h"
 
-#include <fcntl.h>
 #include <sys/stat.h>
 
 #include <algorithm>
@@ -19,10 +18,7 @@ constexpr size_t kShownCommandBytes = 200;
 off_t StartOfSlot(uint32_t slot) { return kFirstHoldByte + (slot * kBytesPerSlot); }
 
 struct flock LockOn(HoldSlots slots, short type) {
-  return {.l_type = type,
-          .l_whence = SEEK_SET,
-          .l_start = StartOfSlot(slots.begin),
-          .l_len = StartOfSlot(slots.end) - StartOfSlot(slots.begin)};
+  return ByteLock(StartOfSlot(slots.begin), type, (slots.end - slots.begin) * kBytesPerSlot);
 }
 
 // A PID means something only within its namespace.
@@ -32,23 +28,21 @@ off_t PidNamespaceTag() {
   return static_cast<off_t>(status.st_ino % (kBytesPerSlot / kPidLimit));
 }
 
-bool TrySet(const FileDescriptor& file, struct flock lock) {
+}  // namespace
+
+bool TryLock(const FileDescriptor& file, struct flock lock, std::string_view what) {
   if (fcntl(file.get(), F_OFD_SETLK, &lock) == 0) return true;
-  if (errno != EAGAIN && errno != EACCES) FailErrno("cannot lock a snapshot");
+  if (errno != EAGAIN && errno != EACCES) FailErrno("cannot lock {}", what);
   return false;
 }
 
-}  // namespace
-
 bool TryHold(const FileDescriptor& file, uint32_t slot) {
-  return TrySet(file, {.l_type = F_RDLCK,
-                       .l_whence = SEEK_SET,
-                       .l_start = StartOfSlot(slot) + (PidNamespaceTag() * kPidLimit) + getpid(),
-                       .l_len = 1});
+  const off_t byte = StartOfSlot(slot) + (PidNamespaceTag() * kPidLimit) + getpid();
+  return TryLock(file, ByteLock(byte, F_RDLCK), "a snapshot");
 }
 
 bool TryBar(const FileDescriptor& file, HoldSlots slots) {
-  return TrySet(file, LockOn(slots, F_WRLCK));
+  return TryLock(file, LockOn(slots, F_WRLCK), "a snapshot");
 }
 
 void ReleaseSlots(const FileDescriptor& file, HoldSlots slots) noexcept {

@@ -1,6 +1,6 @@
-// Holds tell programs that share an image or a block device who is using what on it. A program that
-// reads a snapshot beside the volume's writer holds that snapshot, and the writer then refuses to
-// remove it.
+// A hold tells other programs that a snapshot in an image or on a block device is being read. The
+// volume's writer must *bar* a snapshot before removing it, which fails while there is a hold, and
+// which keeps new holds out.
 //
 // A hold is a shared open-file-description lock far beyond the end of the file, so the kernel ends
 // it the moment its process dies. The kernel does not say who owns such a lock, and so the position
@@ -9,7 +9,7 @@
 //   2^60 + slot * 2^40 + (low 18 bits of the PID namespace's inode number) * 2^22 + PID
 #pragma once
 
-#include <sys/types.h>
+#include <fcntl.h>
 
 #include <cstdint>
 #include <optional>
@@ -18,6 +18,12 @@
 #include "base/file_descriptor.h"
 
 namespace epsfs {
+
+inline struct flock ByteLock(off_t start, short type, off_t bytes = 1) {
+  return {.l_type = type, .l_whence = SEEK_SET, .l_start = start, .l_len = bytes};
+}
+// Sets an open-file-description lock. Returns false if another is in the way. Errors name `what`.
+bool TryLock(const FileDescriptor& file, struct flock lock, std::string_view what);
 
 // The slots from `begin` up to, and not including, `end`. A snapshot's slot is its id.
 struct HoldSlots {
@@ -31,13 +37,13 @@ struct HoldSlots {
 inline constexpr uint32_t kVolumeSlot = 0;
 inline constexpr HoldSlots kSnapshotSlots{.begin = 1, .end = 1U << 19U};
 
-// False while another program bars the slot.
+// Returns false while another program bars the slot.
 bool TryHold(const FileDescriptor& file, uint32_t slot);
 // Keeps new holds off the slots. False if another program holds one. The file must be writable.
 bool TryBar(const FileDescriptor& file, HoldSlots slots);
 // Ends this file's holds and bars on the slots.
 void ReleaseSlots(const FileDescriptor& file, HoldSlots slots) noexcept;
-// One of the other programs that hold any of the slots, in the words of DescribeProcess.
+// Describes one other program that holds any of the slots, as DescribeProcess does.
 std::optional<std::string> FindHolder(const FileDescriptor& file, HoldSlots slots);
 
 // For a message: "process 123 (its command line)". PID 0 is one that this namespace cannot see.

@@ -1,4 +1,4 @@
-// A Device that other programs could open too. While it is open for writing, they are refused.
+// A Device that other programs could open too, with a lock that keeps them out while it is written.
 #pragma once
 
 #include "storage/devices/device.h"
@@ -10,11 +10,11 @@ class LockedDevice : public Device {
   enum class Access : uint8_t {
     kRead,
     kWrite,
-    // Reads whoever writes, and keeps no writer out. Only a snapshot that is held stays readable.
+    // Takes no lock, so a writer may be at work. Only a snapshot that is held stays readable.
     kReadSnapshot,
   };
 
-  // From now on, others wait for this device instead of being refused. Not thread-safe.
+  // From now on, other programs wait for the close instead of being refused. Not thread-safe.
   virtual void AnnounceClosing() = 0;
 };
 

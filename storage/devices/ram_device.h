@@ -1,4 +1,4 @@
-// A Device in memory, which counts its traffic. Blocks never written take no space.
+// A Device in memory, for tests, which counts its traffic. Blocks of zeros take no memory.
 #pragma once
 
 #include <array>

@@ -59,7 +59,7 @@ void WindowGauge::Observe(const Sample& sample) {
 }
 
 // Room in the window for one piece of an ordinary request.
-class Throttle::Slot {
+class Throttle::Slot : boost::noncopyable {
  public:
   Slot(Throttle& throttle, Direction Throttle::* direction, uint64_t wanted_bytes)
       : throttle_(throttle), direction_(throttle.*direction) {
@@ -74,8 +74,6 @@ class Throttle::Slot {
     if (++direction_.now_serving != direction_.next_ticket) throttle.room_.notify_all();
     queue_bytes_ = direction_.ordinary_bytes += bytes_;
   }
-  Slot(const Slot&) = delete;
-  Slot& operator=(const Slot&) = delete;
   ~Slot() {
     const Lock lock(throttle_.mutex_);
     direction_.ordinary_bytes -= bytes_;
@@ -94,15 +92,13 @@ class Throttle::Slot {
 };
 
 // Keeps the busy clock running for one write or flush.
-class Throttle::Busy {
+class Throttle::Busy : boost::noncopyable {
  public:
   explicit Busy(Throttle& throttle) : throttle_(throttle) {
     const Lock lock(throttle.mutex_);
     start_ = throttle.Now();
     ++throttle.busy_requests_;
   }
-  Busy(const Busy&) = delete;
-  Busy& operator=(const Busy&) = delete;
   ~Busy() {
     const Lock lock(throttle_.mutex_);
     throttle_.Now();
@@ -190,7 +186,7 @@ size_t Throttle::ReadPiece(uint64_t offset, std::span<char> out) {
   device_.Read(offset, out.first(slot.bytes()));
   const Lock lock(mutex_);
   const Moment end = Now();
-  // The read may have spent the time of any write waiting behind that write.
+  // Time in which a write was under way is not counted: the read may only have been waiting.
   reads_.gauge.Observe({.bytes = slot.queue_bytes(),
                         .elapsed = end.real - start.real,
                         .busy = (end.real - start.real) - (end.busy - start.busy),

@@ -9,6 +9,7 @@
 #pragma once
 
 #include <atomic>
+#include <boost/core/noncopyable.hpp>
 #include <condition_variable>
 #include <optional>
 
@@ -26,7 +27,7 @@ class WindowGauge {
     uint64_t bytes = 0;
     Duration elapsed{};      // From the start of the work to its end.
     Duration busy{};         // The part of `elapsed` that the drive surely spent on this work.
-    bool held_back = false;  // More would have been asked of the drive, but for the window.
+    bool held_back = false;  // The window kept some request waiting or short.
   };
 
   explicit WindowGauge(Duration commit_interval) { SetCommitInterval(commit_interval); }
@@ -46,11 +47,9 @@ class WindowGauge {
 class Throttle {
  public:
   // While a Hurry exists, a commit is due, and ordinary requests get an eighth of their window.
-  class Hurry {
+  class Hurry : boost::noncopyable {
    public:
     explicit Hurry(Throttle& throttle);
-    Hurry(const Hurry&) = delete;
-    Hurry& operator=(const Hurry&) = delete;
     ~Hurry();
 
    private:
@@ -59,8 +58,8 @@ class Throttle {
 
   Throttle(Device& device, const Clock& clock, Duration commit_interval);
 
-  // The device for what a commit has to write. These writes never wait for others. Whoever makes
-  // them must limit their amount by window_bytes().
+  // The device for a commit's writes. They never wait for room in the window, so the caller must
+  // keep their amount within window_bytes().
   Device& urgent() { return urgent_; }
   // The device for all other I/O. A request is cut to the window, and waits for room in it.
   Device& ordinary() { return ordinary_; }
@@ -104,7 +103,7 @@ class Throttle {
   class Slot;
   class Busy;
 
-  // Each of these two transfers a first piece of the request, and returns that piece's size.
+  // These transfer as much of the request as the window has room for, and return that size.
   size_t ReadPiece(uint64_t offset, std::span<char> out);
   size_t WritePiece(uint64_t offset, std::span<const char> bytes, bool urgent);
   bool HasWrittenWindow(bool urgent);
@@ -123,8 +122,8 @@ class Throttle {
   std::condition_variable room_;
   Direction reads_ GUARDED_BY(mutex_);
   Direction writes_ GUARDED_BY(mutex_);
-  // The window again, in requests. On a hard disk, small scattered writes take far longer than
-  // their bytes suggest.
+  // A second window for writes, which counts requests. On a hard disk, small scattered writes take
+  // far longer than their bytes suggest.
   WindowGauge requests_ GUARDED_BY(mutex_);
   size_t hurries_ GUARDED_BY(mutex_) = 0;
   size_t busy_requests_ GUARDED_BY(mutex_) = 0;

@@ -11,7 +11,7 @@ Allocator::Allocator(const Geometry& geometry)
   Extend(geometry.segments_end());
 }
 
-void Allocator::List(Extent hole) {
+void Allocator::IndexHole(Extent hole) {
   const Extent blocks = hole.Inner();
   if (blocks.bytes == 0) return;
   free_bytes_ += blocks.bytes;
@@ -19,7 +19,7 @@ void Allocator::List(Extent hole) {
   if (blocks.bytes >= large_hole_bytes_) large_holes_.insert(blocks);
 }
 
-void Allocator::Unlist(Extent hole) {
+void Allocator::UnindexHole(Extent hole) {
   const Extent blocks = hole.Inner();
   if (blocks.bytes == 0) return;
   free_bytes_ -= blocks.bytes;
@@ -27,23 +27,23 @@ void Allocator::Unlist(Extent hole) {
   large_holes_.erase(blocks);
 }
 
-void Allocator::RequireWhole() const {
+void Allocator::RequireNotTorn() const {
   if (torn_) throw std::bad_alloc();
 }
 
 void Allocator::Take(Extent extent) {
-  RequireWhole();
+  RequireNotTorn();
   const std::optional<Extent> hole = free_.Holding(extent.offset);
   if (!hole || hole->end() < extent.end()) {
     FailDamaged("{} bytes at {} are used twice, or lie outside the volume", extent.bytes,
                 extent.offset);
   }
   torn_ = true;
-  Unlist(*hole);
+  UnindexHole(*hole);
   free_.Remove(extent);
   discarded_.Remove(extent.Outer());
-  List(Extent::Between(hole->offset, extent.offset));
-  List(Extent::Between(extent.end(), hole->end()));
+  IndexHole(Extent::Between(hole->offset, extent.offset));
+  IndexHole(Extent::Between(extent.end(), hole->end()));
   torn_ = false;
 }
 
@@ -64,18 +64,18 @@ void Allocator::Free(Extent extent) noexcept {
   try {
     Give(extent);
   } catch (const std::bad_alloc&) {
-    // The next Allocate reports it.
+    // The lists are now torn, which the next Allocate reports.
   }
 }
 
 void Allocator::Give(Extent extent) {
   if (extent.bytes == 0) return;
-  RequireWhole();
+  RequireNotTorn();
   EPSFS_ASSERT(!free_.Overlaps(extent));
   torn_ = true;
-  if (const auto before = free_.Holding(extent.offset - 1)) Unlist(*before);
-  if (const auto after = free_.Holding(extent.end())) Unlist(*after);
-  List(free_.Add(extent));
+  if (const auto before = free_.Holding(extent.offset - 1)) UnindexHole(*before);
+  if (const auto after = free_.Holding(extent.end())) UnindexHole(*after);
+  IndexHole(free_.Add(extent));
   torn_ = false;
 }
 
@@ -104,7 +104,7 @@ Extent Allocator::Choose(uint64_t bytes, Placement placement) const {
 Extents Allocator::Allocate(uint64_t bytes, Placement placement, Reservation& reservation) {
   bytes = RoundUp(bytes, kBlockBytes);
   const Lock lock(mutex_);
-  RequireWhole();
+  RequireNotTorn();
   if (bytes > free_bytes_) Fail(ENOSPC, "no room for {} bytes: {} are free", bytes, free_bytes_);
   const uint64_t promised_bytes = std::min(bytes, reservation.bytes_);
   reservation.bytes_ -= promised_bytes;

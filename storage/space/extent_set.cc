@@ -1,5 +1,7 @@
 #include "storage/space/extent_set.h"
 
+#include "base/ranges.h"
+
 namespace epsfs {
 
 Extent ExtentSet::Add(Extent extent) {
@@ -55,9 +57,7 @@ bool ExtentSet::Overlaps(Extent extent) const {
 }
 
 uint64_t ExtentSet::bytes() const {
-  uint64_t bytes = 0;
-  for (const auto& [end, begin] : starts_) bytes += end - begin;
-  return bytes;
+  return Sum(starts_, [](const auto& extent) { return extent.first - extent.second; });
 }
 
 }  // namespace epsfs

@@ -30,8 +30,8 @@ class Reserves {
  public:
   explicit Reserves(const Geometry& geometry) : geometry_(geometry) {}
 
-  // What one checkpoint writes besides messages, if its crowns, catalog and space map take `roots`.
-  // Those are stored twice, and 128 KiB allow for their padding and growth.
+  // What one checkpoint writes besides messages. Its crowns, catalog and space map take `roots`
+  // bytes and are stored twice, and 128 KiB allow for their padding and growth.
   uint64_t CheckpointOverhead(uint64_t roots, bool has_snapshots) const {
     return (2 * roots) + (128 * kKiB) + (has_snapshots ? SnapshotOverhead() : 0);
   }
@@ -46,8 +46,7 @@ class Reserves {
     const uint64_t margin = std::max(2 * geometry_.node_bytes, 128 * kKiB);
     return flush_reserve() + (urgency == Urgency::kGrow ? 2 * margin : margin) + set_aside;
   }
-  // The same, once no flush can free anything more. A delete may then use most of the flush
-  // reserve.
+  // What a batch must leave once no flush can free more. A delete may then use most of the reserve.
   uint64_t LeftByBatchAsLastResort(Urgency urgency, uint64_t set_aside) const {
     return urgency == Urgency::kFree ? flush_reserve() / 4 : LeftByBatch(urgency, set_aside);
   }

@@ -5,7 +5,7 @@
 namespace epsfs {
 namespace {
 
-// Opening a volume reads them all, perhaps with a seek for each.
+// Opening a volume reads every page, perhaps with a seek for each, so pages are few.
 constexpr uint64_t kUsualPages = 256;
 
 }  // namespace
@@ -32,7 +32,7 @@ SpaceMap::SpaceMap(const Geometry& geometry, Decoder& directory, SegmentReader& 
   }
 }
 
-void SpaceMap::Touch(Extent extent) {
+void SpaceMap::MarkDirty(Extent extent) {
   for (uint64_t page = extent.offset / page_bytes_; page * page_bytes_ < extent.end(); ++page) {
     dirty_.insert(page);
   }
@@ -42,7 +42,7 @@ void SpaceMap::Add(const Pointer& pointer) {
   pointer.ForEachExtent([&](Extent extent) {
     if (used_.Overlaps(extent)) FailDamaged("the space at {} is used twice", extent.offset);
     used_.Add(extent);
-    Touch(extent);
+    MarkDirty(extent);
   });
 }
 
@@ -53,7 +53,7 @@ void SpaceMap::Remove(const Pointer& pointer) {
 void SpaceMap::Remove(Extent extent) {
   if (!used_.Covers(extent)) FailDamaged("the space at {} is used but marked free", extent.offset);
   used_.Remove(extent);
-  Touch(extent);
+  MarkDirty(extent);
 }
 
 std::vector<Pointer> SpaceMap::Fit(const Geometry& geometry) {
@@ -63,7 +63,7 @@ std::vector<Pointer> SpaceMap::Fit(const Geometry& geometry) {
   page_bytes_ = usual_bytes;
   pages_.clear();
   dirty_.clear();
-  used_.ForEachIn(kEverywhere, [&](Extent extent) { Touch(extent); });
+  used_.ForEachIn(kEverywhere, [&](Extent extent) { MarkDirty(extent); });
   return replaced;
 }
 

@@ -1,6 +1,6 @@
-// The bytes that a checkpoint's trees use, kept on the volume so that opening it need not walk
-// them. It is cut into pages by address, and a checkpoint rewrites only those that changed. The
-// map does not cover its own pages, or it would have to describe where it is about to be written.
+// The space map lists the extents that a checkpoint uses, so that opening a volume need not walk
+// its trees. The map is cut into pages by address, and a checkpoint rewrites only the changed
+// pages. The map leaves out its own pages, or it would have to say where it is about to be written.
 //
 //   directory: varint bytes of volume per page, varint count, each: varint page number, pointer
 //   page:      each extent: varint gap after the previous one or the page's start, varint size
@@ -23,31 +23,30 @@ class SpaceMap {
   // Decodes a directory and reads its pages.
   SpaceMap(const Geometry& geometry, Decoder& directory, SegmentReader& reader);
 
-  // These throw EIO if the map says otherwise already.
+  // These throw EIO if the space is already marked used (Add) or already free (Remove).
   void Add(const Pointer& pointer);
   void Remove(const Pointer& pointer);
   void Remove(Extent extent);
 
-  // Cuts the map into pages anew, if the volume has grown far. Returns the pages that this
-  // replaces.
+  // Switches to larger pages if the volume has grown enough. Returns the old pages, to be freed.
   std::vector<Pointer> Fit(const Geometry& geometry);
-  // Writes the pages that changed, and encodes the directory. Returns the pages they replace.
+  // Writes the changed pages, and encodes the directory. Returns the old pages, to be freed.
   std::vector<Pointer> Save(SegmentWriter& writer, CheckpointNumber birth, Encoder& directory);
 
   const ExtentSet& used() const { return used_; }
   std::vector<Pointer> pages() const;
-  // Of one copy of every page and the directory.
+  // The size of one copy of all pages and of the directory, before compression.
   uint64_t raw_bytes() const;
 
  private:
-  void Touch(Extent extent);
+  void MarkDirty(Extent extent);
   Extent WindowOf(uint64_t page) const {
     return {.offset = page * page_bytes_, .bytes = page_bytes_};
   }
 
   uint64_t page_bytes_;
   ExtentSet used_;
-  std::map<uint64_t, Pointer> pages_;  // Those that cover nothing are left out.
+  std::map<uint64_t, Pointer> pages_;  // By number. A page with no extent is left out.
   std::set<uint64_t> dirty_;
 };
 

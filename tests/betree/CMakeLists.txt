@@ -1,1 +1,3 @@
-epsfs_test(betree_test SOURCES merge_test.cc LIBRARIES epsfs_betree)
+epsfs_test(betree_test
+  SOURCES bloom_test.cc merge_test.cc message_test.cc segment_test.cc cache/cache_test.cc
+  LIBRARIES epsfs_betree)

@@ -5,10 +5,6 @@
 
 #include <map>
 
-#include "betree/bloom.h"
-#include "tests/support/errors.h"
-#include "tests/support/seeds.h"
-
 namespace epsfs {
 namespace {
 
@@ -94,57 +90,6 @@ TEST_F(MergeTest, ALeafCopiesShortStretchesToKeepItsOrderOnDisk) {
   std::string layout;
   for (const SegmentRef& ref : merged.runs.front().segments) layout += ref.resident ? 'n' : 'o';
   EXPECT_EQ(layout, "ooooo" + std::string(19, 'n') + "oooooo");
-}
-
-TEST(Message, PatchesCombineInAnyGroupingAndNeverGrow) {
-  ForEachSeed(200, [](uint64_t seed) {
-    Random random(seed);
-    std::string expected = random.OneIn(3) ? "" : random.Bytes(random.Below(300));
-    const Cell base({.value = expected,
-                     .kind = expected.empty() ? MessageKind::kDelete : MessageKind::kInsert});
-    Cell patches;
-    std::string storage;
-    size_t apart_bytes = base.value().size();
-    for (uint64_t count = random.Between(1, 8); count > 0; --count) {
-      const size_t offset = random.Below(400);
-      const std::string bytes = random.Bytes(random.Skewed(100));
-      expected.resize(std::max(expected.size(), offset + bytes.size()));
-      expected.replace(offset, bytes.size(), bytes);
-      const Cell patch({.value = EncodePatch(offset, bytes), .kind = MessageKind::kPatch});
-      apart_bytes += patch.value().size() + 4;
-      patches = patches ? Cell(ApplyPatch(patches.message(), patch.message(), storage)) : patch;
-    }
-    const Cell result(ApplyPatch(base.message(), patches.message(), storage));
-    EXPECT_EQ(ValueOf(result.message(), storage), expected);
-    EXPECT_LE(result.value().size(), apart_bytes);
-  });
-}
-
-TEST(Segment, EveryTruncationIsAnErrorAndSoIsDisorder) {
-  Segment segment;
-  segment.messages = {{.key = "apple", .value = "1"}, {.key = "apricot", .value = "2"}};
-  std::string raw;
-  segment.Encode(raw);
-  EXPECT_EQ(Segment::Decode(raw)->messages[1].key, "apricot");
-  for (size_t size = 0; size < raw.size(); ++size) {
-    EXPECT_EQ(CodeOf([&] { Segment::Decode(raw.substr(0, size)); }), EIO);
-  }
-  std::swap(segment.messages[0], segment.messages[1]);
-  raw.clear();
-  segment.Encode(raw);
-  EXPECT_EQ(CodeOf([&] { Segment::Decode(raw); }), EIO);
-}
-
-TEST(BloomFilter, HoldsEveryKeyAndFewOthers) {
-  std::vector<std::string> keys;
-  for (int i = 0; i < 1000; ++i) keys.push_back(Key(i));
-  std::vector<Message> messages;
-  for (const std::string& key : keys) messages.push_back({.key = key});
-  const std::string filter = BuildBloomFilter(messages);
-  int passed = 0;
-  for (const std::string& key : keys) EXPECT_TRUE(BloomFilterMayHold(filter, key));
-  for (int i = 1000; i < 11000; ++i) passed += BloomFilterMayHold(filter, Key(i)) ? 1 : 0;
-  EXPECT_LT(passed, 200);
 }
 
 }  // namespace

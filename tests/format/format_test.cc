@@ -201,7 +201,7 @@ TEST_F(Format, ACompatibleFeatureSurvivesAWriter) {
   device = LoadImage("replay.img.zst");
   SetSuperblockByte(25, 2);
   ExpectVolume(LoadFixture("replay.txt"));
-  EXPECT_EQ(ReadSuperblock(*device).compatible_features, 1U << 9U);
+  EXPECT_EQ(ReadSuperblock(*device).features.compatible, 1U << 9U);
 }
 
 TEST_F(Format, AReadOnlyFeatureAllowsReadingAndNothingElse) {

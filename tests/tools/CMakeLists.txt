@@ -4,7 +4,7 @@ target_link_libraries(epsfs_test_workspace PUBLIC epsfs_test_support)
 add_dependencies(epsfs_test_workspace epsfs)
 
 epsfs_test(tools_test
-           SOURCES file_device_test.cc interface_test.cc ../support/mount_fixture.cc cli/text_test.cc
+           SOURCES interface_test.cc ../support/mount_fixture.cc cli/text_test.cc
                    commands/commands_test.cc commands/host_test.cc commands/inspection_test.cc
                    mounting/mount_options_test.cc transfer/transfer_test.cc
                    transfer/archive/archives_test.cc transfer/archive/zips_test.cc

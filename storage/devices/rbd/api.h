@@ -1,4 +1,4 @@
-// The calls of librbd and librados, loaded on first use so that nothing else depends on them.
+// The functions of librbd and librados. They are loaded at first use, so epsfs runs without Ceph.
 #pragma once
 
 #include <rbd/librbd.h>

@@ -1,10 +1,9 @@
 #include "storage/devices/rbd/image.h"
 
-#include <absl/cleanup/cleanup.h>
-
 #include <algorithm>
 #include <array>
 #include <atomic>
+#include <boost/scope_exit.hpp>
 #include <csignal>
 #include <cstring>
 #include <future>
@@ -18,9 +17,9 @@
 namespace epsfs::rbd {
 namespace {
 
-constexpr long kCephsMountTimeout = 300;  // Seconds. It is too long to be used unasked.
+constexpr long kCephsMountTimeout = 300;  // Ceph's default, in seconds: too long for us.
 
-// What a writer depends on. The settings of a pool or an image outrank these.
+// Settings that a writer's safety depends on. A pool or an image can override them.
 constexpr std::array<std::pair<const char*, const char*>, 6> kSettings{{
     {"rbd_cache", "false"},  // Its flush can miss the failure of a write that it had acknowledged.
     {"rbd_persistent_cache_mode", "disabled"},    // It keeps what is flushed on this machine.
@@ -58,8 +57,8 @@ std::optional<std::string> EarlyArgument(std::initializer_list<std::string_view>
 std::shared_ptr<Image> Image::Open(const std::string& name, const Options& options) {
   const auto image = std::make_shared<Image>(name);
   image->Configure();
-  image->InTime(fmt::format("Ceph's monitors ({}) cannot be reached", image->Setting("mon_host")),
-                [self = image.get()] { self->Connect(); });
+  image->InTime([self = image.get()] { self->Connect(); },
+                fmt::format("Ceph's monitors ({}) cannot be reached", image->Setting("mon_host")));
   image->InTime([self = image.get(), options] { self->OpenImage(options); });
   return image;
 }
@@ -91,10 +90,10 @@ void Image::Check(std::string_view verb, ssize_t result) const {
   Fail(code, "cannot {} {}: {}", verb, name_, std::strerror(code));
 }
 
-void Image::InTime(std::string_view suspect, std::function<void()> step) {
+void Image::InTime(std::function<void()> step, std::string_view suspect) {
   std::packaged_task<void()> task(std::move(step));
   std::future<void> done = task.get_future();
-  // Signals are the program's. Some threads of librados inherit the mask of the one that connects.
+  // Signals are blocked because some threads of librados inherit the connecting thread's mask.
   sigset_t all;
   sigset_t before;
   sigfillset(&all);
@@ -109,10 +108,6 @@ void Image::InTime(std::string_view suspect, std::function<void()> step) {
   }
   worker.join();
   done.get();
-}
-
-void Image::InTime(std::function<void()> step) {
-  InTime("the pool is stalled or full; see 'ceph health'", std::move(step));
 }
 
 void Image::Configure() {
@@ -205,7 +200,7 @@ void Image::RequireOurSettings() const {
     result = Ceph().rbd_config_image_list(image_, options.data(), &count);
   }
   Check("read the settings of", result);
-  const absl::Cleanup free = [&] { Ceph().rbd_config_image_list_cleanup(options.data(), count); };
+  BOOST_SCOPE_EXIT_ALL(&) { Ceph().rbd_config_image_list_cleanup(options.data(), count); };
   for (const rbd_config_option_t& option : std::span(options).first(count)) {
     if (option.source == RBD_CONFIG_SOURCE_CONFIG) continue;
     for (const auto& [name, value] : kSettings) {

@@ -1,6 +1,7 @@
 // A connection to a Ceph cluster, with one image open.
 #pragma once
 
+#include <boost/core/noncopyable.hpp>
 #include <chrono>
 #include <functional>
 #include <memory>
@@ -13,30 +14,28 @@ namespace epsfs::rbd {
 
 constexpr bool OnlyReads(Mode mode) { return mode == Mode::kPeek || mode == Mode::kRead; }
 
-class Image : public std::enable_shared_from_this<Image> {
+class Image : public std::enable_shared_from_this<Image>, boost::noncopyable {
  public:
-  // It takes no lock.
+  // Connects, and opens the image without locking it. lock.h does the locking.
   static std::shared_ptr<Image> Open(const std::string& name, const Options& options);
 
   explicit Image(std::string name);
-  Image(const Image&) = delete;
-  Image& operator=(const Image&) = delete;
-  // Lets go of the lock, if it has it.
+  // Closes the image, which releases its lock if this client has it.
   ~Image();
 
   const std::string& name() const { return name_; }
   rados_t cluster() const { return cluster_; }
   rbd_image_t handle() const { return image_; }
 
-  // An image that is open only for reading hears of no change to its size or its lock.
+  // Opens the image again. A read-only handle sees a new size or lock only after that.
   void Reopen(Mode mode);
 
-  // Throws if the result of a call is an error.
+  // Throws "cannot <verb> <image>: ..." if `result`, from a call of Ceph's, is a negative errno.
   void Check(std::string_view verb, ssize_t result) const;
-  // Throws ETIMEDOUT, and blames `suspect`, if the step takes too long. librados cannot give up a
-  // call, so the step then goes on alone: it must own all that it uses, except for this image.
-  void InTime(std::string_view suspect, std::function<void()> step);
-  void InTime(std::function<void()> step);
+  // Runs `step`, and throws ETIMEDOUT, naming `suspect`, if that takes too long. librados cannot
+  // cancel a call, so the step then runs on alone: it must own all that it uses, except this Image.
+  void InTime(std::function<void()> step,
+              std::string_view suspect = "the pool is stalled or full; see 'ceph health'");
 
  private:
   void Configure();

@@ -23,7 +23,7 @@ namespace epsfs::rbd {
 namespace {
 
 constexpr const char* kNoteKey = "epsfs.holder";
-// Ceph's own hour is less than a machine can be suspended for.
+// Ten years. Ceph's default is an hour, and a machine can be suspended for longer.
 constexpr uint32_t kFenceSeconds = 10 * 365 * 24 * 3600;
 
 // umount(2) returns before the daemon has heard of it, and kill(2) before its victim is gone.
@@ -58,7 +58,7 @@ struct Holder {
   std::string host;
 };
 
-// The address of the lock's owner, or the error.
+// Sets `address` to that of the lock's owner. Returns 0, or a negative errno.
 int FindOwner(const Image& image, std::string& address) {
   rbd_lock_mode_t mode{};
   char* owner = nullptr;
@@ -70,7 +70,7 @@ int FindOwner(const Image& image, std::string& address) {
   return 0;
 }
 
-// The same for a reader, from whom librbd hides the lock except in this list.
+// Like FindOwner, for a read-only client, to which librbd shows the lock only in this list.
 int FindListedOwner(Image& image, std::string& address) {
   image.Reopen(Mode::kRead);
   int exclusive = 0;
@@ -123,7 +123,7 @@ void WriteNote(const Image& image, std::string_view state) {
   std::string address;
   int is_owner = 0;
   image.Check("lock", FindOwner(image, address));
-  // Or the note would be about somebody else.
+  // The lock may have been lost, and the note would then carry another client's address.
   Ceph().rbd_is_exclusive_lock_owner(image.handle(), &is_owner);
   if (is_owner == 0) image.Check("lock", -EBUSY);
   utsname system{};
@@ -151,8 +151,8 @@ void Blocklist(const Image& image, std::string address) {
   image.Check("fence the holder of", Ceph().rados_wait_for_latest_osdmap(image.cluster()));
 }
 
-// Breaking the lock blocklists too, but Ceph's settings can turn that off. And where it
-// does, it cuts the time down to Ceph's hour.
+// Breaking the lock also blocklists the holder, unless Ceph's settings turn that off, but only for
+// an hour. So the holder is blocklisted both before and after.
 void Fence(const Image& image, const std::string& address) {
   Blocklist(image, address);
   const int result =
@@ -162,7 +162,7 @@ void Fence(const Image& image, const std::string& address) {
   Blocklist(image, address);
 }
 
-// Returns whoever is in the way.
+// Returns the holder that is in the way, or nothing on success.
 std::optional<Holder> TryToEnter(Image& image, Mode mode) {
   std::optional<Holder> holder = FindHolder(image, mode);
   if (holder) {
@@ -171,11 +171,11 @@ std::optional<Holder> TryToEnter(Image& image, Mode mode) {
   }
   if (mode == Mode::kRead) return std::nullopt;
   const int result = Ceph().rbd_lock_acquire(image.handle(), RBD_LOCK_MODE_EXCLUSIVE);
-  if (result == -EROFS || result == -EBUSY) {  // Another was quicker.
+  if (result == -EROFS || result == -EBUSY) {  // Another client took the lock first.
     return FindHolder(image, mode).value_or(Holder{.address = "an unknown address"});
   }
   image.Check("lock", result);
-  // Another may have broken the last writer's lock, and librbd takes a lost lock again unasked.
+  // The last writer may live on although its lock was broken, and librbd would lock again unasked.
   const Holder last = ReadNote(image);
   const bool fenced = holder && holder->address == last.address;
   if (!last.address.empty() && last.state != "closed" && !fenced) Blocklist(image, last.address);

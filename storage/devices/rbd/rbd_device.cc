@@ -20,8 +20,6 @@ class ImageDevice final : public LockedDevice {
     if (options.mode != Mode::kPeek) Enter(*image_, options.mode);
     MeasureSize();
   }
-  ImageDevice(const ImageDevice&) = delete;
-  ImageDevice& operator=(const ImageDevice&) = delete;
   ~ImageDevice() override {
     if (writable_) MarkClosed(*image_);
   }
@@ -57,7 +55,7 @@ class ImageDevice final : public LockedDevice {
   }
 
  private:
-  // Each calling thread has one in flight, which librbd splits among the objects that it touches.
+  // Submits one request and waits for it. librbd splits it among the objects that it touches.
   template <typename Submit, typename... Args>
   void Request(const char* verb, Submit submit, Args... args) const {
     rbd_completion_t completion = nullptr;
@@ -72,7 +70,7 @@ class ImageDevice final : public LockedDevice {
   }
 
   void Check(const char* verb, ssize_t result) const {
-    // The first is Ceph's EBLOCKLISTED. The second comes once librbd knows that the lock is gone.
+    // ESHUTDOWN is Ceph's EBLOCKLISTED. EROFS comes once librbd knows that the lock is gone.
     if (result == -ESHUTDOWN || (result == -EROFS && writable_)) {
       Fail(EIO, "cannot {} {}: it has been taken over, and this client is fenced", verb, name());
     }

@@ -18,7 +18,7 @@ inline constexpr std::string_view kPrefix = "rbd:";
 inline bool IsName(std::string_view volume) { return volume.starts_with(kPrefix); }
 
 enum class Mode : uint8_t {
-  kPeek,      // Reads, whoever writes.
+  kPeek,      // Reads, even while another client writes.
   kRead,      // Is refused while there is a writer, but does not keep a later one out.
   kWrite,     // Holds the image's lock.
   kTakeOver,  // Fences whoever has the lock, and then holds it.
@@ -33,8 +33,8 @@ struct Options {
 // Throws EBUSY, and names the holder, if the image is in use. ELIBACC if librbd is missing.
 std::unique_ptr<LockedDevice> Open(const std::string& name, const Options& options);
 
-// Whether Open has left a call behind that took too long. It may still be running in librados,
-// whose static destructors are then not safe: the process should end with _Exit.
+// Whether a call made by Open has timed out. That call may still be running in librados, whose
+// static destructors are then not safe: the process should end with _Exit.
 bool HasAbandonedCall();
 
 }  // namespace epsfs::rbd
