@@ -31,7 +31,7 @@ std::string Roff(std::string_view text) {
   return "\\&" + roff;
 }
 
-// The text of DESCRIPTION, and the sections that follow the options.
+// Splits Command::details into the text of DESCRIPTION and the sections that follow OPTIONS.
 struct Body {
   explicit Body(std::string_view details) {
     constexpr std::string_view kExitCodes = "Exit codes: ";

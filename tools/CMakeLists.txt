@@ -16,7 +16,7 @@ add_library(epsfs_tools STATIC
   commands/probe.cc commands/replicate.cc commands/resize.cc commands/scrub.cc commands/snapshot.cc
   commands/stats.cc commands/trim.cc commands/umount.cc
   mounting/daemon.cc mounting/mount_end.cc mounting/mount_options.cc mounting/process.cc
-  mounting/remount.cc mounting/utab.cc)
+  mounting/remount.cc)
 target_compile_definitions(epsfs_tools PRIVATE EPSFS_VERSION="${PROJECT_VERSION}")
 target_link_libraries(epsfs_tools PUBLIC epsfs_transfer PRIVATE PkgConfig::BLKID)
 

@@ -90,7 +90,7 @@ int RunNamed(const std::string& name, const std::string& program, std::vector<st
   return kUsageExitCode;
 }
 
-// Were one of them closed, a volume could take its number and have messages written over it.
+// If a standard stream were closed, a volume could get its number, and be overwritten by messages.
 void OpenStandardStreams() {
   for (int stream = STDIN_FILENO; stream <= STDERR_FILENO; ++stream) {
     if (fcntl(stream, F_GETFD) < 0) open("/dev/null", O_RDWR);
@@ -101,7 +101,7 @@ void OpenStandardStreams() {
 
 int Run(std::vector<std::string> words) {
   OpenStandardStreams();
-  std::signal(SIGXFSZ, SIG_IGN);  // EFBIG makes a better message.
+  std::signal(SIGXFSZ, SIG_IGN);  // The write then fails with EFBIG, which can be reported.
   const auto take_first = [&words] {
     std::string word = words.empty() ? "" : words.front();
     if (!words.empty()) words.erase(words.begin());

@@ -64,7 +64,7 @@ void RunControl(const Arguments& arguments, const control::Words& words, FileDev
   Listener listener(arguments, take);
   const std::optional<control::MountEntry> mount = MountMeantBy(arguments.operands[0]);
   if (!mount) return RunUnmounted(arguments, words, access, listener);
-  // After a remount, only the kernel knows.
+  // A remount can make a mount read-only without the daemon's knowledge, so ask the kernel.
   if (struct statvfs status{}; writes && statvfs(mount->directory.c_str(), &status) == 0 &&
                                (status.f_flag & ST_RDONLY) != 0) {
     Fail(EROFS, "{} is mounted read-only", mount->directory);
@@ -86,10 +86,11 @@ Json AskMount(const std::string& directory, const control::Words& words) {
   return facts;
 }
 
-std::optional<Json> DescribeMount(const std::string& directory) {
+std::optional<Json> DescribeMount(const std::string& directory, const std::set<int>& expected) {
   try {
     return AskMount(directory, {"mount"});
-  } catch (const Error&) {
+  } catch (const Error& error) {
+    if (!expected.empty() && !expected.contains(error.code())) throw;
     return std::nullopt;
   }
 }

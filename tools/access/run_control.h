@@ -9,6 +9,7 @@
 
 #include <functional>
 #include <optional>
+#include <set>
 
 #include "fs/control/protocol.h"
 #include "storage/devices/file_device.h"
@@ -24,8 +25,9 @@ void RunControl(const Arguments& arguments, const control::Words& words, FileDev
 
 // Sends a request to the daemon of the mount on `directory`, and returns the facts.
 Json AskMount(const std::string& directory, const control::Words& words);
-// The daemon's facts about its mount. None if the daemon is gone, older, or another user's.
-std::optional<Json> DescribeMount(const std::string& directory);
+// Returns the daemon's facts about its mount, or none if asking fails, as it does if the daemon is
+// gone, older, or another user's. If `expected` lists error codes, any other failure is thrown.
+std::optional<Json> DescribeMount(const std::string& directory, const std::set<int>& expected = {});
 
 // Records carry a UUID as 16 raw bytes. This returns the usual text.
 std::string FormatUuidBytes(std::string_view bytes);

@@ -10,11 +10,10 @@
 namespace epsfs::tools {
 namespace {
 
-// Whether the mount's daemon stands in the way of that access to its volume.
-bool Excludes(const control::MountEntry& mount, FileDevice::Access access) {
+bool DaemonBlocks(const control::MountEntry& mount, FileDevice::Access access) {
   const bool writes = access == FileDevice::Access::kWrite;
   if (rbd::IsName(mount.source)) {
-    rbd::Open(mount.source, {.mode = rbd::Mode::kRead});  // It throws for a writer, and names it.
+    rbd::Open(mount.source, {.mode = rbd::Mode::kRead});  // Throws if a writer holds the image.
     return writes;
   }
   const FileDevice::Holder holder = FileDevice::HolderOf(mount.source);
@@ -25,7 +24,7 @@ bool IsVolumeInUse(const std::string& name) {
   return rbd::IsName(name) || FileDevice::HolderOf(name) != FileDevice::Holder::kNone;
 }
 
-// With -o fsname=, the mount table does not have the volume, and only the daemon knows it.
+// With -o fsname=, the mount table does not name the volume, so this asks the daemon.
 void FindRealSource(control::MountEntry& mount) {
   if (mount.subtype != control::kSubtype || IsVolumeInUse(mount.source)) return;
   if (const auto facts = DescribeMount(mount.directory)) mount.source = facts->at("volume");
@@ -51,7 +50,7 @@ std::optional<control::MountEntry> FindMount(const std::string& path) {
   std::vector<control::MountEntry> mounts = control::ListMounts();
   for (const control::MountEntry& mount : mounts) {
     if (mount.directory != resolved && mount.source != resolved) continue;
-    // With -o subtype=, only the lock on its volume tells a mount from another daemon's.
+    // With -o subtype=, only the lock on the volume shows that the mount is an epsfs mount.
     if (mount.subtype == control::kSubtype || IsVolumeInUse(mount.source)) found = mount;
   }
   if (found) {
@@ -82,7 +81,7 @@ std::optional<control::MountEntry> MountMeantBy(const std::string& path) {
 
 void RefuseIfMounted(const std::string& path, FileDevice::Access access) {
   if (const auto mount = FindMount(path);
-      mount && mount->source == Resolve(path) && Excludes(*mount, access)) {
+      mount && mount->source == Resolve(path) && DaemonBlocks(*mount, access)) {
     Fail(EBUSY, "{} is already mounted on {}", path, mount->directory);
   }
 }
@@ -116,7 +115,7 @@ void RequireUnmounted(const std::string& path, FileDevice::Access access) {
     FailUsage("{} is a directory; the volume, an image or a device, comes first", path);
   }
   if (!mount) return;
-  if (mount->directory == Resolve(path) || Excludes(*mount, access)) {
+  if (mount->directory == Resolve(path) || DaemonBlocks(*mount, access)) {
     Fail(EBUSY, "{} is mounted on {}; use ordinary commands there, or unmount it first",
          mount->source, mount->directory);
   }

@@ -1,4 +1,5 @@
-// From the paths that people give to the devices and mounts that they mean.
+// Turns a path from the command line into the mount, device or open filesystem that it means. A
+// volume that is in use is refused with a message that says where the volume is mounted.
 #pragma once
 
 #include <epsfs/filesystem.h>
@@ -15,34 +16,34 @@
 
 namespace epsfs::tools {
 
-// Absolute and without links, as far as the path exists. It works on a mount whose daemon is gone.
-// The name of a volume on Ceph stays as it is.
+// Makes a path absolute and follows its symlinks, as far as the path exists. Unlike realpath(3),
+// this works on a mount whose daemon is gone. The name of a volume on Ceph is returned unchanged.
 std::string Resolve(const std::string& path);
 
 // The newest epsfs mount that has the path as its directory or as its volume.
 std::optional<control::MountEntry> FindMount(const std::string& path);
 
-// For an operand that is VOLUME|DIR, where DIR is any directory of a mount. None for a volume that
-// is not mounted. It throws for any other directory.
+// Finds the mount for a VOLUME|DIR operand, where DIR is any directory of a mount. Returns none for
+// a volume that is not mounted, and throws for a directory that is in no epsfs mount.
 std::optional<control::MountEntry> MountMeantBy(const std::string& path);
 
-// Opening a mounted volume would fail too, but only after a wait, and without saying where.
+// Throws at once if a mount of the volume rules out `access`. Opening would wait, and then fail.
 void RefuseIfMounted(const std::string& path, FileDevice::Access access);
 
 // Refuses at once if the volume is mounted, and waits for a daemon that is finishing.
 std::unique_ptr<LockedDevice> OpenVolumeDevice(const std::string& path, FileDevice::Access access);
 
-// Like mount(8), it settles for reading a volume that cannot be written, and then sets `read_only`.
+// Opens for writing unless `read_only`. If that is denied, sets `read_only` and opens for reading.
 std::unique_ptr<LockedDevice> OpenVolumeDeviceAsAllowed(const std::string& path, bool& read_only);
 
-// For what cannot be done through a mount.
+// Throws if the volume is mounted at all. `purpose` completes "must be unmounted for ...".
 void RequireUnmountedFor(std::string_view purpose, const std::string& path);
 
-// For the commands that reach files without a mount. The volume is the first operand.
+// These serve the commands that reach files without a mount, whose first operand is the volume.
 void RequireUnmounted(const std::string& path, FileDevice::Access access);
 Filesystem OpenFilesystem(const Arguments& arguments, FileDevice::Access access);
 inline constexpr Option kSnapshotOption{'\0', "snapshot", "NAME", "as it is in that snapshot"};
-// The root of the snapshot that this option names, or else of the volume.
+// Returns the root of the snapshot that --snapshot names, or else the root of the volume.
 Directory RootFor(const Arguments& arguments, const Filesystem& volume);
 // As with ls(1), a symlink at the end is followed only if a slash comes after it.
 Handle FindInVolume(const Directory& root, const std::string& path);
@@ -58,7 +59,7 @@ struct LocalEnvironment {
   const Environment environment;
 };
 
-// Closes the volume however the work ends. A failure to close comes first, as it costs more.
+// Runs `work` and then closes the volume. If both fail, the graver failure, to close, is thrown.
 template <typename AnyVolume>
 void ThenClose(AnyVolume& volume, const std::function<void()>& work) {
   try {

@@ -27,7 +27,7 @@ struct OptionTable {
     rows.emplace_back();
   }
 
-  std::string letters = "-:";  // Operands come in order, and a missing value is told apart.
+  std::string letters = "-:";  // Return operands in order, and ':' for a missing value.
   std::vector<std::string> names;
   std::vector<option> rows;
 };
@@ -45,7 +45,7 @@ struct OptionTable {
   FailUsage("unknown option '{}'{}", word, Suggestion(word, known));
 }
 
-// getopt_long(3) takes any start of a name, which would cease to work once another option had it.
+// getopt_long(3) accepts abbreviations, which a new option could make ambiguous. We refuse them.
 void RejectAbbreviation(std::string_view word, const Option& option) {
   word = word.substr(0, word.find('='));
   if (word.substr(2) == option.name) return;

@@ -16,7 +16,7 @@ void CatchInterruptions() {
   action.sa_handler = [](int signal) { caught_signal = signal; };
   action.sa_flags = static_cast<int>(SA_RESETHAND | SA_RESTART);
   for (const int signal : {SIGINT, SIGTERM, SIGHUP}) {
-    // What nohup or a shell has had ignored stays so.
+    // A signal that nohup or the shell has set to be ignored stays ignored.
     struct sigaction before{};
     if (sigaction(signal, nullptr, &before) == 0 && before.sa_handler == SIG_IGN) continue;
     sigaction(signal, &action, nullptr);

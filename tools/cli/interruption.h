@@ -1,13 +1,13 @@
-// Ctrl-C, for commands that have something to put in order first.
+// Lets a command clean up after Ctrl-C, by turning the signal into an exception. Thread-safe.
 #pragma once
 
 namespace epsfs::tools {
 
-// From now on the first SIGINT, SIGTERM or SIGHUP is only noted. A second ends the program.
+// From now on, the first SIGINT, SIGTERM or SIGHUP is only noted. A repeat ends the program.
 void CatchInterruptions();
-// Throws something that is no Error, once one has come.
+// Throws if a signal has been noted. The exception is no Error, so handlers of damage let it pass.
 void RequireUninterrupted();
-// Ends the program by that signal, if one has come, so that a shell stops its script too.
+// Ends the program by the noted signal, if there is one, so that a shell stops its script too.
 void PassInterruptionOn();
 
 }  // namespace epsfs::tools

@@ -1,4 +1,4 @@
-// What --json prints: one object on one line, in ASCII.
+// The output of --json, which is one object on one line, in ASCII.
 #pragma once
 
 #include <nlohmann/json.hpp>
@@ -14,13 +14,13 @@ using Json = nlohmann::ordered_json;
 
 inline constexpr Option kJsonOption{'\0', "json", "", "print the result as one JSON object"};
 
-// For a name, which need not be UTF-8 as JSON must. If it is not, `key` has U+FFFD in the place of
-// the offending bytes, and KEY_base64 has the exact ones.
+// Stores a file's name, which need not be UTF-8 as JSON must. If the name is not, `key` gets U+FFFD
+// in place of the offending bytes, and KEY_base64 gets the exact bytes.
 void SetName(Json& object, const std::string& key, std::string_view name);
 
 std::string Dump(const Json& value);
 
-// Prints {"KEY":[...]} an item at a time, and nothing if the command fails before its first.
+// Prints {"KEY":[...]} an item at a time, and nothing if the command fails before the first item.
 class JsonList {
  public:
   explicit JsonList(std::string_view key) : lead_(fmt::format(R"({{"{}":[)", key)) {}

@@ -1,4 +1,5 @@
-// What fsck and scrub find: a line for each as it comes or, with --json, one object at the end.
+// Prints what fsck and scrub find: a line for each finding as it comes or, with --json, one object
+// at the end. Not thread-safe.
 #pragma once
 
 #include "base/findings.h"
@@ -14,12 +15,12 @@ class Report final : public Findings {
 
   void Problem(std::string_view description) override;
   void Corrected(std::string_view description) override;
-  // The line is out before this returns, since a repair then forgets what it has told. So with
-  // --json it goes to standard error as well.
+  // Writes the line out before returning, since a repair then forgets which file was damaged. With
+  // --json, whose object comes only at the end, the line goes to standard error.
   void Damaged(std::string_view path, std::string_view how) override;
   void Progress(std::string_view phase, uint64_t done, uint64_t total) override;
 
-  // Prints the summary, or the JSON with that status.
+  // Prints `summary` or, with --json, the whole object with `status` in it.
   void Conclude(std::string_view status, std::string_view summary);
 
   uint64_t problems() const { return problems_; }

@@ -21,7 +21,7 @@ namespace {
 
 constexpr std::string_view kUnitLetters = "KMGTPE";
 
-// Takes a decimal number without a sign off the front.
+// Removes an unsigned decimal number from the front of `text`, and returns the number.
 std::optional<long double> TakeNumber(std::string_view& text) {
   const std::string_view digits = text.substr(0, text.find_first_not_of("0123456789."));
   const std::optional<long double> number = ParseNumber<long double>(digits);
@@ -46,7 +46,7 @@ size_t EditDistance(std::string_view a, std::string_view b) {
   return cost.back().back();
 }
 
-// Takes one character of UTF-8 off the front or, giving none, one byte that starts no character.
+// Removes and returns the first character of UTF-8. If that is invalid, removes one byte only.
 std::optional<char32_t> TakeCharacter(std::string_view& text) {
   namespace utf = boost::locale::utf;
   const char* next = text.data();
@@ -56,7 +56,7 @@ std::optional<char32_t> TakeCharacter(std::string_view& text) {
   return valid ? std::optional<char32_t>(code) : std::nullopt;
 }
 
-// The controls of C0 and C1, the separators of lines, and what turns the direction of text.
+// Control characters, Unicode's line separators, and the marks that change the direction of text.
 bool IsControl(char32_t code) {
   return code < 0x20 || (code >= 0x7f && code < 0xa0) || (code >= 0x2028 && code <= 0x202e) ||
          (code >= 0x2066 && code <= 0x2069);

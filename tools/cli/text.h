@@ -1,4 +1,4 @@
-// Values as people type and read them.
+// Parses and formats values as people type and read them, and prints messages. Thread-safe.
 #pragma once
 
 #include <charconv>
@@ -21,40 +21,40 @@ std::optional<Number> ParseNumber(std::string_view text, auto... base) {
   const auto [end, error] = std::from_chars(text.data(), last, number, base...);
   return error == std::errc() && end == last ? std::optional(number) : std::nullopt;
 }
-// Takes "4096", "512K", "16g", "64Mi", "16GiB" and "1.5T"; the units are powers of 1024. Throws a
-// UsageError that begins with `what`, also for "16GB", which some mean as a power of 1000.
+// Takes "4096", "512K", "16g", "64Mi", "16GiB" and "1.5T", in powers of 1024. Otherwise throws a
+// UsageError that begins with `what`, also for "16GB", which some people mean as a power of 1000.
 uint64_t ParseSize(std::string_view what, std::string_view text);
-// Takes 32 hexadecimal digits, with the usual dashes or none. Throws likewise.
+// Takes 32 hexadecimal digits, with the usual dashes or none. Throws as ParseSize does.
 Uuid ParseUuid(std::string_view what, std::string_view text);
-// Takes "5" and "0.25", up to a day. Throws likewise.
+// Takes "5" and "0.25", up to a day. Throws as ParseSize does.
 Duration ParseSeconds(std::string_view what, std::string_view text);
 // Drops the slash that a shell adds when it completes a name in .snapshots. No name has a slash.
 std::string SnapshotName(std::string_view word);
 
-// Such as "1.5 GiB".
+// Returns "1.5 GiB", say.
 std::string FormatSize(uint64_t bytes);
-// In local time, to the minute.
+// Returns "2026-03-01 14:05", say, in local time.
 std::string FormatTime(time_t seconds);
 
-// "; did you mean 'NAME'?" if the word is close to a known one, and otherwise nothing.
+// Returns "; did you mean 'NAME'?" if `word` is close to a known word, and otherwise "".
 std::string Suggestion(std::string_view word, const std::vector<std::string>& known);
 
-// Throws a UsageError if it is too long.
+// Throws a UsageError if the label is too long for a superblock.
 void CheckLabel(std::string_view label);
 
-// Such as "1 file" or "2 files".
+// Returns "1 file" or "2 files", say.
 std::string Count(uint64_t count, std::string_view noun);
 
 bool IsUtf8(std::string_view text);
-// With control characters, and bytes that are not UTF-8, escaped: so a file name can neither break
-// a line nor drive a terminal.
+// Writes control characters, and bytes that are not UTF-8, as \xNN. A file's name can then neither
+// break a line nor drive a terminal.
 std::string Printable(std::string_view text);
-// A name for standard output: on a terminal printable, and otherwise exact.
+// Returns Printable(name) if standard output is a terminal, and otherwise the exact name.
 std::string ForOutput(std::string_view name);
 
 // Throws if anything written to standard output has been lost.
 void FlushOutput();
-// Writes one line to standard error.
+// Writes "PROGRAM: MESSAGE" to standard error, with the message made printable.
 void Complain(std::string_view program, std::string_view message);
 
 }  // namespace epsfs::tools

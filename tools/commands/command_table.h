@@ -1,4 +1,9 @@
-// The commands of the epsfs program, and the choice among them.
+// The commands of the epsfs program. To add the command "foo":
+//   1. Write commands/foo.cc, and list it in tools/CMakeLists.txt. trim.cc is a short model.
+//   2. Declare FooCommand() here, and add it to Commands(). Help and manual pages follow from that.
+//   3. Add its options and JSON keys to tests/tools/frozen/, and tests to tests/tools/commands/.
+// A command reaches its volume through access/, prints through cli/, and takes no locks itself. To
+// work on a mounted volume too, it sends a request (access/run_control.h) for fs/control/ to serve.
 #pragma once
 
 #include "tools/cli/command.h"
@@ -22,15 +27,15 @@ Command ReceiveCommand();
 Command ResizeCommand();
 Command ScrubCommand();
 Command SendCommand();
-std::vector<Command> SnapshotCommands();  // Their names have two words.
+std::vector<Command> SnapshotCommands();  // Each name has two words, as in "snapshot list".
 Command StatsCommand();
 Command TrimCommand();
 Command UmountCommand();
-Command UmountHelperCommand();  // For the name umount.fuse.epsfs alone.
+Command UmountHelperCommand();  // Runs only if the program is called umount.fuse.epsfs.
 
-// In the order in which the help lists them.
+// Every command, in the order in which the help lists them.
 std::vector<Command> Commands();
-// What the help says after that list, in the form of Command::details.
+// The text of 'epsfs --help' that follows the list of commands, in the form of Command::details.
 std::string_view OverviewDetails();
 
 }  // namespace epsfs::tools

@@ -9,7 +9,7 @@
 namespace epsfs::tools {
 namespace {
 
-// A directory by such a name would be a surprise.
+// Whoever names DEST "backup.7z" expects an archive, and would be surprised by a directory.
 void RefuseOtherArchives(const std::filesystem::path& path) {
   const std::string extension = boost::to_lower_copy(path.extension().native());
   for (const char* ending :

@@ -11,7 +11,7 @@
 namespace epsfs::tools {
 namespace {
 
-// Of fsck(8).
+// The exit codes that fsck(8) defines.
 constexpr int kClean = 0;
 constexpr int kErrorsCorrected = 1;
 constexpr int kErrorsLeft = 4;
@@ -34,7 +34,7 @@ class UntilFirstProblem final : public Findings {
   Report& report_;
 };
 
-// It has the volume open for reading only. Unless `in_full`, it reads only what a mount does.
+// Opens the volume for reading only. Unless `in_full`, reads only what a mount would.
 VolumeSpace CheckVolume(const std::string& path, bool in_full, const Environment& environment,
                         Findings& findings) {
   const std::unique_ptr<Device> device = OpenVolumeDevice(path, FileDevice::Access::kRead);
@@ -77,8 +77,8 @@ std::string DescribeFootholds(const lib::Footholds& footholds) {
                      Count(footholds.size(), "spare superblock"), footholds.begin()->second);
 }
 
-// mkfs.epsfs 0.1 left footholds in place. They are a danger to the volume, and no damage, so they
-// do not change the exit code.
+// A foothold is a spare superblock from which another fsck could rebuild an earlier filesystem over
+// the volume. mkfs.epsfs 0.1 left them in place. They are no damage, so the exit code ignores them.
 void EraseOrReportFootholds(const Arguments& arguments, bool erases, const Environment& environment,
                             Report& report) {
   const std::string& path = arguments.operands[0];
@@ -122,7 +122,7 @@ int RunFsck(const Arguments& arguments) {
   const bool preen = arguments.Has("preen") || arguments.Has("auto");
   const bool repairs = preen || arguments.Has("yes");
   if (repairs && arguments.Has("no")) FailUsage("-n cannot be combined with -p or -y");
-  // Otherwise -C would take the next option for its value.
+  // Without this check, "-C -y" would take -y for the value of -C, and repair nothing.
   if (const auto descriptor = arguments.Last("progress");
       descriptor && (descriptor->find_first_not_of("-0123456789") != std::string::npos)) {
     FailUsage("--progress: '{}' is not a file descriptor", *descriptor);

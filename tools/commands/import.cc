@@ -9,7 +9,7 @@ int RunImport(const Arguments& arguments) {
   const std::string& volume = arguments.operands[0];
   if (arguments.Last("to") == "") FailUsage("--to needs a path");
   RequireUnmounted(volume, FileDevice::Access::kWrite);
-  OpenVolumeDevice(volume, FileDevice::Access::kWrite);  // Of two mistakes, this is the first.
+  OpenVolumeDevice(volume, FileDevice::Access::kWrite);  // Report a bad VOLUME before a bad SOURCE.
   const std::unique_ptr<Source> source = OpenSource(arguments, arguments.operands[1]);
   Copy copy(arguments, "import");
   Import(arguments, *source, arguments.Last("to").value_or("/"), copy);

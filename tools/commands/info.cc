@@ -50,16 +50,11 @@ void PrintInfo(const Json& info) {
 }
 
 void AddOptionsInForce(const control::MountEntry& mount, Json& info) {
-  Json facts;
-  try {
-    facts = AskMount(mount.directory, {"mount"});
-  } catch (const Error& error) {
-    if (error.code() == ENOTSUP) return;  // The daemon is of an earlier version.
-    throw;
-  }
-  info["cache_bytes"] = facts.at("cache_bytes");
+  const std::optional<Json> facts = DescribeMount(mount.directory, {ENOTSUP});
+  if (!facts) return;  // The daemon is of an earlier version.
+  info["cache_bytes"] = facts->at("cache_bytes");
   info["options"] = mount.flags;
-  for (const std::string& option : SplitMountOptions({facts.at("options")})) {
+  for (const std::string& option : SplitMountOptions({facts->at("options")})) {
     info["options"].push_back(option);
   }
 }

@@ -11,7 +11,7 @@
 namespace epsfs::tools {
 namespace {
 
-// udev looks at a device again when a writer closes it, which a mount's daemon does not.
+// udev probes a device again when a writer closes it. A daemon keeps it open, so udev must be told.
 void TellUdev(const std::string& volume) {
   struct stat status{};
   if (stat(volume.c_str(), &status) != 0 || !S_ISBLK(status.st_mode)) return;

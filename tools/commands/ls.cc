@@ -68,7 +68,7 @@ class Lister {
         detailed_(json_ || arguments.Has("long")),
         recursive_(arguments.Has("recursive")) {}
 
-  // Returns whether all could be read.
+  // Returns whether everything could be read.
   bool Run(const std::string& path, Handle top) {
     if (S_ISDIR(top.Status().mode)) {
       SurvivingDamage(path, [&] { Enter(Directory(std::move(top)), ""); });
@@ -118,7 +118,7 @@ class Lister {
     }
   }
 
-  // Damage costs only what it has hit.
+  // Runs `work`. If that meets damage, reports the path, and lets the listing go on.
   void SurvivingDamage(const std::string& path, const std::function<void()>& work) {
     try {
       work();

@@ -31,14 +31,14 @@ std::optional<uint64_t> SizeFrom(const Arguments& arguments) {
   }
   const std::string& operand = arguments.operands[1];
   if (option) FailUsage("the size is given twice, as '{}' and as '{}'", *option, operand);
-  // To one mkfs such a number counts kibibytes, to another blocks, and to --size bytes.
+  // A bare number means kibibytes to one mkfs, blocks to another, and bytes to --size.
   if (operand.find_first_not_of("0123456789") == std::string::npos) {
     FailUsage("the size '{0}' needs a unit, as in {0}K", operand);
   }
   return ParseSize("the size", operand);
 }
 
-// These options of mke2fs are taken with the one value that is true of every epsfs volume.
+// These options of mke2fs are accepted only with the value that is true of every epsfs volume.
 void CheckFixedChoices(const Arguments& arguments) {
   if (const auto size = arguments.Last("block-size");
       size && ParseSize("--block-size", *size) != kBlockBytes) {
@@ -129,7 +129,7 @@ int RunMkfs(const Arguments& arguments) {
   const lib::MkfsOptions mkfs = MkfsOptionsFrom(arguments);
   const CreateOptions options = CreateOptionsFrom(arguments);
   RefuseIfMounted(path, FileDevice::Access::kWrite);
-  // A mistake in it must not cost what the volume holds now.
+  // Open the source first, so that a mistake in --from does not cost the volume's old contents.
   const std::optional<std::string> from = arguments.Last("from");
   const std::unique_ptr<Source> source = from ? OpenSource(arguments, *from) : nullptr;
   Copy copy(arguments, "import");

@@ -12,18 +12,18 @@
 #include "tools/access/volume_path.h"
 #include "tools/commands/command_table.h"
 #include "tools/mounting/daemon.h"
+#include "tools/mounting/mount_end.h"
 #include "tools/mounting/mount_options.h"
 #include "tools/mounting/remount.h"
-#include "tools/mounting/utab.h"
 
 namespace epsfs::tools {
 namespace {
 
-// Of mount(8).
+// The exit codes that mount(8) defines.
 constexpr int kMountUsageError = 1;
 constexpr int kMountFailure = 32;
 
-// To mount(8), which passes it on, -f means "fake": check an fstab line and mount nothing.
+// mount(8) passes its own -f on to us. There it means "fake": check an fstab line, mount nothing.
 bool CalledByMount() {
   std::string name;
   std::getline(std::ifstream(fmt::format("/proc/{}/comm", getppid())), name);
@@ -36,7 +36,7 @@ void WarnIfOthersCanRead(const std::string& path, const MountOptions& options, D
   struct stat status{};
   if (!boost::algorithm::any_of_equal(flags, "allow_other")) return;
   if (stat(path.c_str(), &status) != 0) return;
-  // A device's group is for administrators, and so is an image's if it is the mounting user's own.
+  // A device's group is for administrators. An image's group is trusted if it is the mounter's own.
   const bool by_group =
       (status.st_mode & S_IRGRP) != 0 && S_ISREG(status.st_mode) && status.st_gid != getegid();
   if ((status.st_mode & S_IROTH) == 0 && !by_group) return;
@@ -65,8 +65,8 @@ std::unique_ptr<LockedDevice> OpenToMount(const std::string& path, const MountOp
   return lib::OpenVolumeDevice(path, FileDevice::Access::kReadSnapshot);
 }
 
-// A snapshot's mount has the source VOLUME@NAME, so that nothing takes it for the volume's own. As
-// that is not what fstab says, `mount -a` asks for it again every time. So it does with fsname=.
+// A snapshot's mount has the source VOLUME@NAME, so that nothing takes it for the volume's own
+// mount. That source, like one from fsname=, differs from fstab's, so each `mount -a` asks again.
 bool IsMountedAlready(const std::string& source, const std::string& directory) {
   const std::optional<control::MountEntry> mount = FindMount(directory);
   if (!mount || mount->source != source) return false;
@@ -114,7 +114,7 @@ int RunMount(const Arguments& arguments) {
     std::ranges::for_each(Remount(directory, options), LogFor(arguments));
     return 0;
   }
-  // Before anybody is fenced. Otherwise the device may yet turn out to be write-protected.
+  // Check before fencing anybody. Other mounts check later, as the device may be write-protected.
   if (options.take_over) RequireReplayUnlessReadOnly(options);
   fuse::CheckCanMount(directory);
   const bool of_snapshot = !options.volume.snapshot.empty();

@@ -10,7 +10,7 @@
 namespace epsfs::tools {
 namespace {
 
-// Unlike a FileDevice it takes no lock, so it neither waits for a mount nor stands in its way.
+// Unlike FileDevice, this takes no lock, so a probe neither waits for a mount nor blocks one.
 class UnlockedDevice final : public Device {
  public:
   explicit UnlockedDevice(const std::string& path)

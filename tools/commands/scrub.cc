@@ -12,7 +12,7 @@
 namespace epsfs::tools {
 namespace {
 
-constexpr int kDamageRemains = 4;  // As for fsck.
+constexpr int kDamageRemains = 4;  // The same exit code as fsck's.
 
 void ScrubVolume(const std::string& path, const Environment& environment, Findings& findings) {
   VolumeOptions options{.cache_bytes = kCommandCacheBytes};

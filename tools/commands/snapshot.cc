@@ -24,7 +24,7 @@ bool IsBelowVolumeRoot(const std::string& path) {
 int RunSnapshotCreate(const Arguments& arguments) {
   const std::string& path = arguments.operands[0];
   const std::string name = SnapshotName(arguments.operands[1]);
-  // Pages that were dirtied through a mapping are still with the kernel.
+  // Pages that were changed through a mapping are still in the kernel, and belong in the snapshot.
   if (const std::optional<control::MountEntry> mount = MountMeantBy(path)) {
     const FileDescriptor root(open(mount->directory.c_str(), O_RDONLY | O_DIRECTORY | O_CLOEXEC));
     if (root) syncfs(root.get());
@@ -89,7 +89,7 @@ int RunSnapshotDiff(const Arguments& arguments) {
   return 0;
 }
 
-// Throws unless the person agrees to what going back discards.
+// Says what the rollback would discard, and throws unless the user agrees.
 void ConfirmRollback(const Arguments& arguments) {
   const std::string name = SnapshotName(arguments.operands[1]);
   const Filesystem volume = OpenFilesystem(arguments, FileDevice::Access::kRead);

@@ -14,7 +14,7 @@ constexpr int kRowsPerHeading = 20;
 constexpr std::array kOperations = {"lookups", "listings", "creates", "removes",
                                     "renames", "reads",    "writes",  "syncs"};
 
-// What was counted between two readings, and over how long.
+// The difference between two readings of the daemon's counters.
 struct Counts {
   uint64_t operator[](const char* key) const {
     return SaturatingSub(now.at(key), before.value(key, uint64_t{0}));

@@ -6,12 +6,11 @@
 #include "tools/commands/command_table.h"
 #include "tools/mounting/mount_end.h"
 #include "tools/mounting/process.h"
-#include "tools/mounting/utab.h"
 
 namespace epsfs::tools {
 namespace {
 
-constexpr int kUmountFailure = 32;  // Of umount(8).
+constexpr int kUmountFailure = 32;  // The exit code that umount(8) defines.
 
 int RunUmount(const Arguments& arguments) {
   const std::string& path = arguments.operands[0];
@@ -41,7 +40,7 @@ int RunUmountHelper(const Arguments& arguments) {
       words.push_back(fmt::format("--{}{}{}", name, value.empty() ? "" : "=", value));
   }
   words.insert(words.end(), {"--", directory});
-  // The first two are the ways to get rid of a mount whose daemon does not answer.
+  // --lazy and --force must work on a mount whose daemon does not answer, so they never ask it.
   if (arguments.Has("lazy") || arguments.Has("force") || arguments.Has("namespace")) {
     return RunProgram(words);
   }

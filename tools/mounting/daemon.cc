@@ -24,7 +24,7 @@ namespace {
 
 constexpr auto kTimeForSystemd = std::chrono::seconds(5);
 
-// Whether one of this process's control groups has a name that ends like that.
+// Whether the name of one of this process's control groups ends with `ending`.
 bool IsInGroup(std::string_view ending) {
   std::ifstream groups("/proc/self/cgroup");
   for (std::string line; std::getline(groups, line);) {
@@ -33,8 +33,8 @@ bool IsInGroup(std::string_view ending) {
   return false;
 }
 
-// Without default dependencies, a shutdown leaves the scope alone and so unmounts the volume in
-// order, after whatever uses it has stopped.
+// A scope is a systemd unit for processes that are already running. This scope has no default
+// dependencies, so a shutdown leaves the daemon alone, and unmounts after the volume's users stop.
 void StartScope(const std::string& scope, const std::string& volume) {
   std::vector<std::string> call = {"busctl", "call", "--system", "org.freedesktop.systemd1"};
   const auto add = [&call](std::initializer_list<std::string> words) {
@@ -53,27 +53,11 @@ void StartScope(const std::string& scope, const std::string& volume) {
   }
 }
 
-// Tells the kernel that freeing memory depends on this process. The kernel then never makes the
-// daemon wait for pages that only the daemon can write, and the OOM killer spares it. A thread
-// inherits the flag when it starts, so this comes before any thread. Without privilege it is a
-// no-op.
-void SurviveMemoryPressure() {
-  prctl(PR_SET_IO_FLUSHER, 1UL, 0UL, 0UL, 0UL);
-  std::ofstream("/proc/self/oom_score_adj") << "-1000";
-}
-
-// Has systemd spare a daemon that was started from the initrd when it kills all other processes.
-// systemd allows this to no other daemon, which would keep the root filesystem busy for good.
-void SurviveLeavingTheInitrd() {
-  // systemd looks at the first character of the command line, to which this name points.
-  if (access("/etc/initrd-release", F_OK) == 0) program_invocation_name[0] = '@';
-}
-
 // systemd kills a login or a service as a whole, so this moves the daemon to a scope of its own.
 // Returns once the daemon is there. Throws if systemd runs and the move fails.
 void LeaveCallersUnit(const std::string& volume) {
-  // A user could only move to that user's own manager, which ends at the last logout. A mount unit
-  // lasts as long as its mount.
+  // An ordinary user could only move to that user's own systemd, which ends at the last logout. A
+  // daemon in a mount unit can stay, since the unit lasts as long as the mount.
   if (geteuid() != 0 || access("/run/systemd/system", F_OK) != 0 || IsInGroup(".mount")) return;
   const std::string scope = fmt::format("epsfs-{}.scope", getpid());
   StartScope(scope, volume);
@@ -92,8 +76,13 @@ Daemon::Daemon(std::string program, std::string volume)
     : program_(std::move(program)), volume_(std::move(volume)) {
   last_line_.reserve(1024);       // So that repeats are still noticed when no memory is left.
   std::signal(SIGPIPE, SIG_IGN);  // Losing the log's reader is no reason to drop a mount.
-  SurviveMemoryPressure();
-  SurviveLeavingTheInitrd();
+  // Freeing memory depends on the daemon, so the kernel must neither make it wait for dirty pages
+  // that only it can write, nor kill it when memory runs out. Both settings need privilege.
+  prctl(PR_SET_IO_FLUSHER, 1UL, 0UL, 0UL, 0UL);
+  std::ofstream("/proc/self/oom_score_adj") << "-1000";
+  // When systemd kills all processes, it spares those whose command line starts with '@'. Only a
+  // daemon from the initrd may ask for that: any other would keep the root filesystem busy.
+  if (access("/etc/initrd-release", F_OK) == 0) program_invocation_name[0] = '@';
 }
 
 std::optional<int> Daemon::Fork() {

@@ -1,5 +1,5 @@
-// Going into the background, in two steps, so that whatever fails before the second is still
-// reported to whoever started the program.
+// Turns the mount command into a daemon in two steps: Fork, and then Detach once the mount answers.
+// A failure between the two is still reported to whoever started the command.
 #pragma once
 
 #include <optional>
@@ -13,19 +13,19 @@ namespace epsfs::tools {
 
 class Daemon {
  public:
-  // Log lines name the program and, in the background, the volume. It must be made before any
-  // thread, which then has what survival.h gives.
+  // The names are for log lines. Construct this before any thread starts, since threads inherit the
+  // protection against memory pressure that the constructor sets up.
   Daemon(std::string program, std::string volume);
 
-  // Forks, and so must come before any thread. The child gets none. The parent waits until the
-  // child has detached or ended, and gets the code to exit with.
+  // Must come before any thread starts. Returns none in the child. In the parent, waits until the
+  // child has detached or ended, and returns the code to exit with.
   std::optional<int> Fork();
-  // Lets go of the working directory and, after Fork, of the parent, its terminal and its
-  // systemd unit.
+  // Leaves the working directory. After Fork, also lets the parent exit, and leaves the parent's
+  // terminal and systemd unit.
   void Detach();
 
-  // To standard error or, once detached, to syslog. A line that repeats is logged once. It works
-  // when no memory is left. Thread-safe.
+  // Logs to standard error or, once detached, to syslog. A line that equals the last is dropped.
+  // Works when no memory is left. This is the only thread-safe member.
   void Log(std::string_view line) noexcept;
 
  private:

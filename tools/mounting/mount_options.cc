@@ -15,7 +15,7 @@ using boost::algorithm::any_of_equal;
 
 // In these tables, a name that ends in "=" takes a value.
 
-// For mount(8), systemd or the kernel's mount table, or without meaning here.
+// These are meant for mount(8) or systemd, come from the mount table, or have no meaning here.
 // clang-format off
 constexpr auto kIgnored = std::to_array<std::string_view>(
     {"defaults", "auto", "noauto", "nofail", "_netdev", "user", "user=", "nouser", "users", "owner",
@@ -24,8 +24,8 @@ constexpr auto kIgnored = std::to_array<std::string_view>(
      "blksize=", "seclabel", "norelatime", "nostrictatime", "default_permissions", "nomand"});
 // clang-format on
 
-// These tune libfuse's own caches and threads, or are its defaults by now. Here the kernel's caches
-// never go stale, so there is nothing for them to change.
+// These tune libfuse's high-level interface, or are libfuse's defaults by now. With epsfs the
+// kernel's caches never go stale, so these options have nothing to change.
 constexpr auto kIgnoredOfFuse = std::to_array<std::string_view>(
     {"kernel_cache", "auto_cache", "noauto_cache", "entry_timeout=", "negative_timeout=",
      "attr_timeout=", "ac_attr_timeout=", "noforget", "remember=", "use_ino", "hard_remove", "intr",
@@ -40,7 +40,7 @@ constexpr auto kFixed = std::to_array<std::string_view>(
 struct Unsupported {
   std::string_view name;
   std::string_view reason;
-  bool harmless = false;  // To go on without it puts nobody's files at risk.
+  bool harmless = false;  // Ignoring the option puts no files at risk, so it only gets a warning.
 };
 
 constexpr std::string_view kFilesHaveOwners = "each file keeps its own owner, mode and attributes";
@@ -59,7 +59,7 @@ constexpr auto kUnsupported = std::to_array<Unsupported>({
     {"modules=", "libfuse's modules are for its high-level interface"},
 });
 
-// Not allow_root: libfuse enforces that by refusing OPEN and LOOKUP, which seldom reach us.
+// These are passed on. allow_root is not: it relies on OPEN and LOOKUP, which seldom reach us.
 constexpr auto kForLibfuse =
     std::to_array<std::string_view>({"allow_other", "auto_unmount", "debug",
                                      "context=", "fscontext=", "defcontext=", "rootcontext="});
@@ -78,8 +78,8 @@ struct Setting {
   void (*apply)(MountOptions& options, std::string_view value);
 };
 
-// Writing on after a failed write could lose what was synced, and a daemon has no business stopping
-// the machine. The other values are still taken, so that a line of fstab made for ext4 mounts.
+// Writing on after a failed write could lose what was synced, and a daemon must not halt the
+// machine. "continue" and "panic" are still accepted, so that an fstab line made for ext4 mounts.
 void SetErrors(MountOptions& options, std::string_view action) {
   if (action == "remount-ro") return;
   if (action != "continue" && action != "panic") {
@@ -154,7 +154,7 @@ void NoteUnsupported(const Unsupported& option, bool sloppy, MountOptions& optio
   options.warnings.push_back(fmt::format("'{}' is ignored: {}", option.name, option.reason));
 }
 
-// The daemon keeps the access times. With these flags, the mount table shows how.
+// The daemon maintains access times itself. These flags only make the mount table show the policy.
 void AddAtimeFlags(const VolumeOptions& volume, std::vector<std::string>& flags) {
   if (volume.atime == AtimePolicy::kNever) flags.emplace_back("noatime");
   if (volume.atime == AtimePolicy::kRelative) flags.emplace_back("relatime");
@@ -226,7 +226,7 @@ MountOptions ParseMountOptions(const std::vector<std::string>& lists, bool slopp
 
   if (!options.volume.snapshot.empty()) {
     if (options.take_over) FailUsage("a snapshot is only read, so it cannot be taken over");
-    // mount(8) passes rw along unless it is told ro.
+    // A snapshot is read-only, although mount(8) passes "rw" unless it is told "ro".
     if (!options.remount) SetKernelFlag(flags, "ro");
   }
   if (geteuid() != 0) {

@@ -1,4 +1,4 @@
-// What follows -o.
+// Parses mount options, such as "-o noatime,cache=2G". To add one, see kSettings in the .cc file.
 #pragma once
 
 #include <set>
@@ -11,7 +11,7 @@
 namespace epsfs::tools {
 
 struct MountOptions {
-  // For when the device turns out to be write-protected.
+  // Has the effect of "ro". Used for -r, and when the device turns out to be write-protected.
   void MakeReadOnly();
 
   VolumeOptions volume;
@@ -21,14 +21,14 @@ struct MountOptions {
   // The settings that the lists name, such as "cache=", since a remount leaves the others alone.
   // Every option for access times counts as "atime".
   std::set<std::string> named;
-  std::vector<std::string> warnings;  // About options that are taken, and not obeyed.
+  std::vector<std::string> warnings;  // About options that are accepted but not obeyed.
 };
 
-// Commas between double quotes, as in an SELinux context, do not separate.
+// Splits lists at their commas, except between double quotes, as in an SELinux context.
 std::vector<std::string> SplitMountOptions(const std::vector<std::string>& lists);
 
-// Takes lists that are separated by commas. Of two options that disagree, the later counts. Throws
-// a UsageError, unless `sloppy`, for an option that it does not know.
+// Each list is the value of one -o. If two options disagree, the later one counts. An unknown
+// option is a UsageError, unless `sloppy`.
 MountOptions ParseMountOptions(const std::vector<std::string>& lists, bool sloppy);
 
 }  // namespace epsfs::tools

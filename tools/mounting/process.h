@@ -1,4 +1,4 @@
-// Running other programs, and waiting for processes that are not children of this one.
+// Runs other programs, and waits for processes that need not be children of this one.
 #pragma once
 
 #include <sys/types.h>
@@ -14,9 +14,9 @@ namespace epsfs::tools {
 
 using TimeLimit = std::optional<std::chrono::milliseconds>;
 
-// A descriptor that becomes readable once the process has ended. None if it has ended already.
+// Returns a descriptor that becomes readable when the process ends. None if the process is gone.
 FileDescriptor WatchProcess(pid_t process);
-// False if the time runs out first.
+// Returns false if the time runs out first.
 bool AwaitReadable(const FileDescriptor& file, TimeLimit limit = std::nullopt);
 
 // Runs a program from the PATH, and returns its exit code as a shell would. A program that takes

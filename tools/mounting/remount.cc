@@ -17,7 +17,7 @@ namespace {
 
 using boost::algorithm::any_of_equal;
 
-// What is not named stays as it is. As in the kernel, the options for access times count as one.
+// Settings that are not named stay as they are. As in the kernel, the atime options count as one.
 control::Words RemountRequest(const MountOptions& options,
                               const std::vector<std::string>& in_force) {
   control::Words words = {"remount"};
@@ -38,7 +38,7 @@ control::Words RemountRequest(const MountOptions& options,
   return words;
 }
 
-// mount(8) passes along the options of fstab and of the mount table, so only a new one is news.
+// mount(8) repeats the options of fstab and of the mount table, so only new options get a warning.
 std::vector<std::string> RemountWarnings(const MountOptions& options,
                                          const std::vector<std::string>& in_force) {
   std::vector<std::string> warnings;
@@ -54,42 +54,35 @@ std::vector<std::string> RemountWarnings(const MountOptions& options,
   return warnings;
 }
 
-std::optional<std::vector<std::string>> OptionsInForce(const std::string& directory) {
-  try {
-    return SplitMountOptions({AskMount(directory, {"mount"}).at("options")});
-  } catch (const Error& error) {
-    if (error.code() != ENOTSUP && error.code() != EACCES && error.code() != ENOTCONN) throw;
-    return std::nullopt;
-  }
-}
-
 }  // namespace
 
 std::vector<std::string> Remount(const std::string& directory, const MountOptions& options) {
   const std::optional<control::MountEntry> mount = FindMount(directory);
   if (!mount) Fail(EINVAL, "{} is not an epsfs mount point", directory);
-  const std::optional<std::vector<std::string>> in_force = OptionsInForce(directory);
+  const std::optional<Json> facts = DescribeMount(directory, {ENOTSUP, EACCES, ENOTCONN});
+  const std::vector<std::string> in_force =
+      SplitMountOptions({facts ? facts->at("options").get<std::string>() : ""});
   const auto is_snapshot = [](const std::string& option) {
     return option.starts_with("snapshot=");
   };
-  if (!options.volume.read_only && in_force && std::ranges::any_of(*in_force, is_snapshot)) {
+  if (!options.volume.read_only && std::ranges::any_of(in_force, is_snapshot)) {
     Fail(EROFS, "{} shows a snapshot, which cannot be written", directory);
   }
   if (!options.volume.read_only && lib::IsMountedForReading(mount->source)) {
     Fail(EROFS, "{} was mounted read-only; to write, unmount it and mount it again", directory);
   }
-  // An ordinary user can still change what the daemon keeps.
+  // An ordinary user cannot change the kernel's flags, but can still change the daemon's settings.
   const std::vector<std::string>& flags = options.session.libfuse_options;
   if (geteuid() == 0 || control::WouldChange(*mount, flags)) control::Remount(directory, flags);
   // Whoever remounts read-only is usually about to cut the power.
   const FileDescriptor root(open(directory.c_str(), O_RDONLY | O_CLOEXEC));
   if (root && fsync(root.get()) != 0) FailErrno("cannot commit {}", directory);
 
-  if (!in_force) {
+  if (!facts) {
     return {"only the kernel's flags are applied: the daemon is older, another user's, or gone"};
   }
-  AskMount(directory, RemountRequest(options, *in_force));
-  return RemountWarnings(options, *in_force);
+  AskMount(directory, RemountRequest(options, in_force));
+  return RemountWarnings(options, in_force);
 }
 
 }  // namespace epsfs::tools

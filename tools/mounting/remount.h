@@ -1,4 +1,4 @@
-// Changing the options of a live mount: the kernel's flags, and what the daemon keeps.
+// Changes the options of a live mount: both the kernel's flags and the daemon's settings.
 #pragma once
 
 #include <string>
@@ -8,7 +8,7 @@
 
 namespace epsfs::tools {
 
-// Commits the volume too. Returns a warning for each option that could not be applied.
+// Also commits the volume. Returns a warning for each option that could not be applied.
 std::vector<std::string> Remount(const std::string& directory, const MountOptions& options);
 
 }  // namespace epsfs::tools

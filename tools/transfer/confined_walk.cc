@@ -36,7 +36,7 @@ ConfinedWalk::Place ConfinedWalk::Locate(std::string_view path, Missing missing)
     depth_ = 0;
     int links = 0;
     Descend(parent, missing, links);
-    DropDeeperLevels();  // The caller may remove what they are.
+    DropDeeperLevels();  // The caller may remove those directories.
     if (links == 0) reached_by_ = parent;
   }
   return {&levels_.back().directory, name};

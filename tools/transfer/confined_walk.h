@@ -1,18 +1,18 @@
-// Finds the places that untrusted paths name, without ever leaving one directory of a volume.
+// Resolves the untrusted paths of an archive without ever leaving one directory of a volume, the
+// top. For "a/b/c", Locate returns the open directory a/b and the name "c". Not thread-safe.
 #pragma once
 
 #include <epsfs/files.h>
 
 namespace epsfs::tools {
 
-// A slash in front means nothing, and ".." is refused. A symlink on the way is followed only if it
-// is relative and stays inside. The directories of the last path stay open for the next.
+// A leading slash is ignored, and ".." is refused. A symlink on the way is followed only if it is
+// relative and stays inside. The directories of one path stay open, to speed up the next path.
 class ConfinedWalk {
  public:
   enum class Missing : uint8_t { kCreate, kFail };
 
-  // The directory is valid until the next call, and the name as long as the path. The name is
-  // empty if the path is the top itself.
+  // `directory` lasts until the next Locate. `name` points into the path, and is "" for the top.
   struct Place {
     const Directory* directory = nullptr;
     std::string_view name;

@@ -31,7 +31,7 @@ Copy::Copy(const Arguments& arguments, std::string verb)
 
 Shortfall Copy::shortfall() {
   return [this](std::string_view path, std::string_view reason) {
-    // The libraries start their messages with the path or the name that they were given.
+    // A reason often starts with the file's path or name, which would then be printed twice.
     for (const std::string_view subject : {path, path.substr(path.rfind('/') + 1)}) {
       const std::string prefix = fmt::format("{}: ", subject);
       if (reason.starts_with(prefix)) reason.remove_prefix(prefix.size());

@@ -1,4 +1,5 @@
-// What import, export and mkfs --from share: progress, complaints and the summary.
+// Runs the Transfer of import, export or mkfs --from, and prints its progress, its shortfalls and
+// its summary. Not thread-safe.
 #pragma once
 
 #include <epsfs/filesystem.h>
@@ -15,17 +16,17 @@ namespace epsfs::tools {
 
 class Copy {
  public:
-  // `verb` is "import" or "export". From here on, Ctrl-C ends the copy in good order.
+  // `verb` is "import" or "export". From here on, Ctrl-C ends the copy with whole files only.
   Copy(const Arguments& arguments, std::string verb);
 
-  // It prints each, and counts them.
+  // The callback prints and counts each shortfall. Any shortfall makes the exit code 1.
   Shortfall shortfall();
-  // It prints each sentence once.
+  // The callback prints each distinct sentence once.
   Warning warning();
 
   void Run(Source& source, Sink& sink);
-  // Prints the summary, with `subject` in front, unless that is "-". The JSON is added to `result`.
-  // Returns the exit code.
+  // Prints "SUBJECT: imported 3 files, ...", unless `subject` is "-". With --json, prints `result`
+  // and the totals instead. Returns the exit code.
   int Conclude(const std::string& subject, Json result = Json::object());
 
  private:
@@ -40,9 +41,9 @@ class Copy {
   Json incomplete_files_ = Json::array();
 };
 
-// A directory, an archive, or "-". It is to go into the volume that is the first operand.
+// Opens a directory, an archive, or "-", for copying into the volume that is the first operand.
 std::unique_ptr<Source> OpenSource(const Arguments& arguments, const std::string& path);
-// Copies it to that directory of the volume, and closes the volume.
+// Opens that volume, copies `source` to the directory `to` in it, and closes the volume.
 void Import(const Arguments& arguments, Source& source, const std::string& to, Copy& copy);
 
 }  // namespace epsfs::tools

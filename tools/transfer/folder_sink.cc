@@ -1,4 +1,5 @@
-// Every call here names one entry of a directory that is open, and follows no symlink.
+// Writes members into a directory of the host. Every system call names one entry of an open
+// directory and follows no symlink, so that nothing outside the destination is changed.
 #include <fcntl.h>
 #include <sys/xattr.h>
 
@@ -53,7 +54,7 @@ class FolderWriter final : public Sink {
     name_ = member.path.substr(member.path.rfind('/') + 1);
     if (!Make()) {
       if (errno != EEXIST) FailErrno("cannot make it");
-      if (MakeWay() && !Make()) FailErrno("cannot make it");
+      if (RemoveExisting() && !Make()) FailErrno("cannot make it");
     }
     if (S_ISDIR(member.type))
       levels_.push_back({OpenSubdirectory(here(), name_, O_RDONLY), member});
@@ -88,7 +89,7 @@ class FolderWriter final : public Sink {
   void Finish() override {
     const FileDescriptor top(dup(levels_.front().directory.get()));
     while (!levels_.empty()) LeaveDirectory();
-    // The kernel keeps the first from most FUSE daemons, ours included.
+    // The kernel does not pass syncfs on to most FUSE daemons, ours included, so fsync follows.
     if (syncfs(top.get()) != 0 || (fsync(top.get()) != 0 && errno != EINVAL)) {
       FailErrno("cannot sync {}", destination_.path);
     }
@@ -102,7 +103,7 @@ class FolderWriter final : public Sink {
 
   int here() const { return levels_.back().directory.get(); }
 
-  // Nobody else gets at it before it has its owner and permissions. False leaves errno.
+  // Makes the file, private until it has its owner and mode. Returns false and sets errno if not.
   bool Make() {
     const char* name = name_.c_str();
     if (!member_->first_path.empty()) return MakeLink();
@@ -123,8 +124,8 @@ class FolderWriter final : public Sink {
     return linkat(directory.get(), first.filename().c_str(), here(), name_.c_str(), 0) == 0;
   }
 
-  // False if what is there is a directory that can stay.
-  bool MakeWay() const {
+  // Returns false if the existing file is a directory, which can stay for a member that is one too.
+  bool RemoveExisting() const {
     struct stat old{};
     if (fstatat(here(), name_.c_str(), &old, AT_SYMLINK_NOFOLLOW) != 0) return true;
     if (S_ISDIR(old.st_mode) && S_ISDIR(member_->type)) return false;
@@ -141,7 +142,7 @@ class FolderWriter final : public Sink {
     levels_.pop_back();
   }
 
-  // Of the open file or, with none, of the current name.
+  // Sets owner, xattrs, mode and times on `file` or, if that is not open, on the current name.
   void SetAttributes(const Member& member, const FileDescriptor& file) const {
     const auto note = [&](int result, std::string_view what) {
       if (result == 0) return;
@@ -166,7 +167,7 @@ class FolderWriter final : public Sink {
       if (!S_ISDIR(member.type)) permissions &= ~(S_ISUID | S_ISGID);
     }
 
-    // Most files have neither ACL, so a failure to remove one is no news.
+    // Remove inherited ACLs. Most files have none, so failures are ignored.
     if (may_inherit_acls_ && !S_ISLNK(member.type)) {
       for (const std::string& key : {std::string(kAccessAclName), std::string(kDefaultAclName)}) {
         file ? fremovexattr(file.get(), key.c_str())
@@ -174,7 +175,7 @@ class FolderWriter final : public Sink {
       }
     }
 
-    // An ACL can take away the permission to set the others.
+    // ACLs come last, since an ACL can take away the permission to set the other attributes.
     for (const bool acls : {false, true}) {
       for (const auto& [key, value] : member.xattrs) {
         if (key.starts_with("system.") != acls) continue;
@@ -194,7 +195,7 @@ class FolderWriter final : public Sink {
     note(file ? futimens(file.get(), times.data())
               : utimensat(here(), name, times.data(), AT_SYMLINK_NOFOLLOW),
          "its times");
-    // Linux clamps a time to the filesystem's range without an error. All have 1981 to 2038.
+    // Linux silently clamps a time to the filesystem's range, which always covers 1981 to 2038.
     constexpr int64_t kYear1981 = 347'155'200;
     if (const int64_t seconds = status.modified->seconds;
         seconds < kYear1981 || seconds > INT32_MAX) {

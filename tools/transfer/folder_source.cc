@@ -49,7 +49,7 @@ class FolderNode final : public TreeNode {
         volume_(std::move(volume)) {}
 
   std::vector<Xattr> Xattrs() override {
-    // Opening a device could set it off.
+    // Special files are not opened, since opening a device can have side effects.
     const bool opens = S_ISREG(status().mode) || S_ISDIR(status().mode);
     const int file = opens ? Opened() : -1;
     const std::string path = opens ? "" : PathThrough(parent_, name_);
@@ -110,11 +110,11 @@ class FolderNode final : public TreeNode {
   std::optional<uint64_t> FindData(uint64_t offset) override { return Seek(offset, SEEK_DATA); }
   std::optional<uint64_t> FindHole(uint64_t offset) override { return Seek(offset, SEEK_HOLE); }
 
-  // The descriptor is -1 with errno set if it cannot be opened.
+  // Returns the file's descriptor, or -1 with errno set.
   int TryOpen() {
     const int flags =
         O_RDONLY | O_CLOEXEC | O_NONBLOCK | O_NOCTTY | (parent_ == AT_FDCWD ? 0 : O_NOFOLLOW);
-    // Only its owner may spare a file's access time.
+    // Only a file's owner may use O_NOATIME, so a failure is tried again without that flag.
     if (!file_) file_ = FileDescriptor(openat(parent_, name_.c_str(), flags | O_NOATIME));
     if (!file_) file_ = FileDescriptor(openat(parent_, name_.c_str(), flags));
     return file_.get();
@@ -135,7 +135,7 @@ class FolderNode final : public TreeNode {
 
   const int parent_;
   const std::string name_;
-  std::string volume_;  // Until `image_` is known.
+  std::string volume_;  // The image's path, until `image_` has been looked up.
   HostFile image_;
   FileDescriptor file_;
 };

@@ -1,4 +1,4 @@
-// What reading and writing the host's directories have in common.
+// What FolderSource and FolderSink share. The host is the system's own tree of files.
 #pragma once
 
 #include <fmt/format.h>
@@ -7,7 +7,7 @@
 
 namespace epsfs::tools {
 
-// Which file of the host something is.
+// Identifies a file of the host, whatever its path.
 struct HostFile {
   static HostFile Of(const struct stat& status) { return {status.st_dev, status.st_ino}; }
   friend auto operator<=>(const HostFile&, const HostFile&) = default;
@@ -16,18 +16,18 @@ struct HostFile {
   uint64_t inode = 0;
 };
 
-// One that matches no file, if there is none at the path.
+// If nothing is at the path, the result matches no file.
 inline HostFile HostFileAt(const std::string& path) {
   struct stat status{};
   return stat(path.c_str(), &status) == 0 ? HostFile::Of(status) : HostFile{};
 }
 
-// For the calls on extended attributes, which take no directory to start from.
+// Returns a path to `name` in an open directory, for the xattr calls, which have no *at form.
 inline std::string PathThrough(int directory, std::string_view name) {
   return fmt::format("/proc/self/fd/{}/{}", directory, name);
 }
 
-// A walk holds a descriptor for each level.
+// Raises the limit on open files, since a walk holds a descriptor for each level of the tree.
 inline void AllowDeepTrees() {
   rlimit limit{};
   if (getrlimit(RLIMIT_NOFILE, &limit) != 0) return;

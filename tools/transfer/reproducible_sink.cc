@@ -48,7 +48,7 @@ class Normaliser final : public Sink {
   static constexpr uint64_t kHoleBytes = 4 * kKiB;
 
   bool IsHole(size_t at) const {
-    // A hard link that brings contents writes them over those that its file already has.
+    // A hard link's contents overwrite what its file already holds, so even zeros must be written.
     return member_.first_path.empty() &&
            std::string_view(window_).substr(at, kHoleBytes).find_first_not_of('\0') ==
                std::string_view::npos;

@@ -34,7 +34,7 @@ struct Remark {
 };
 using Event = std::variant<Member, Piece, Ending, Withdrawal, Remark>;
 
-// The threads meet once for each of these.
+// The source's calls travel to the sink's thread in parcels, so that the two threads seldom meet.
 struct Parcel {
   std::vector<Event> events;
   std::vector<char> bytes = std::vector<char>(kParcelBytes);
@@ -44,8 +44,9 @@ struct Parcel {
 };
 
 // Not a std::exception, so that no source takes it for a fault of one file.
-struct Unwanted {};
+struct TransferStopped {};
 
+// Runs the source on a thread, and queues its parcels.
 class Relay final : public Feed {
  public:
   Relay(Source& source, bool takes_hard_links)
@@ -56,7 +57,7 @@ class Relay final : public Feed {
     changed_.notify_all();
   }
 
-  // Takes back a parcel that is done with, if any. Returns the next, or none after a tick.
+  // Takes back a used parcel, if any. Returns the next full parcel, or none after kTick.
   std::unique_ptr<Parcel> Exchange(std::unique_ptr<Parcel> spent) {
     Lock lock(mutex_);
     if (spent) spare_.push_back(std::move(spent));
@@ -98,8 +99,8 @@ class Relay final : public Feed {
   }
   void Warn(std::string sentence) override { Add(Remark{std::move(sentence)}); }
   void Advance(uint64_t bytes) override { advanced_bytes_ += bytes; }
-  void RequireWanted() const override {
-    if (stopped_) throw Unwanted();  // NOLINT(*-exception-baseclass)
+  void ThrowIfStopped() const override {
+    if (stopped_) throw TransferStopped();  // NOLINT(*-exception-baseclass)
   }
   bool takes_hard_links() const override { return takes_hard_links_; }
 
@@ -113,7 +114,7 @@ class Relay final : public Feed {
     {
       Lock lock(mutex_);
       while (full_.size() >= kWaitingParcels && !stopped_) lock.Wait(changed_);
-      RequireWanted();
+      ThrowIfStopped();
       full_.push_back(std::move(parcel_));
       changed_.notify_all();
       if (!spare_.empty()) {
@@ -139,7 +140,7 @@ class Relay final : public Feed {
   }
 
   const bool takes_hard_links_;
-  std::unique_ptr<Parcel> parcel_ = std::make_unique<Parcel>();  // The source's.
+  std::unique_ptr<Parcel> parcel_ = std::make_unique<Parcel>();  // The source is filling this one.
   std::atomic<uint64_t> advanced_bytes_ = 0;
   std::atomic<bool> stopped_ = false;
   Mutex mutex_;
@@ -226,7 +227,7 @@ Totals Transfer(Source& source, Sink& sink, const Shortfall& shortfall, const Wa
       if (!parcel) continue;
       for (Event& event : parcel->events) delivery.Take(event);
     }
-    progress(relay.advanced_bytes());  // A Ctrl-C ends the writer of a pipe too, and is the cause.
+    progress(relay.advanced_bytes());  // Ctrl-C also cuts a pipe short: report the real cause.
     if (parcel->failure) std::rethrow_exception(parcel->failure);
   } catch (...) {
     try {

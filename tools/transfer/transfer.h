@@ -1,5 +1,6 @@
-// Copying a tree of files. A source reads on a thread of its own, while a sink writes on the
-// caller's.
+// Copies a tree of files from a Source to a Sink; ends.h makes both. Each file travels as a Member,
+// followed by its contents. The source reads on a thread of its own and puts members into a Feed,
+// while the sink writes on the caller's thread. So neither needs to be thread-safe.
 #pragma once
 
 #include <epsfs/status.h>
@@ -24,7 +25,7 @@ struct ByteRange {
 };
 
 struct Member {
-  std::string path;  // From the top, which is ".". An archive's is as it was found, and untrusted.
+  std::string path;  // The top is ".". A path from an archive is unchecked and untrusted.
   uint32_t type = 0;
   StatusChanges status;
   uint64_t size_bytes = 0;
@@ -33,38 +34,36 @@ struct Member {
   std::string first_path;     // Of a hard link: the earlier member that is the same file.
   std::vector<Xattr> xattrs;  // With the ACLs, in Linux's encoding.
 
-  // An archive gives none of these.
+  // A member that comes from an archive has none of these.
   uint64_t inode = 0;
   uint32_t links = 1;
-  std::vector<ByteRange> data;  // What is no hole.
+  std::vector<ByteRange> data;  // The ranges of the file that are not holes.
 };
 
-// Takes a file that was left out, or that arrived without some attribute, and the reason.
+// Reports a file that was left out, or that arrived without some attribute. The copy goes on.
 using Shortfall = std::function<void(std::string_view path, std::string_view reason)>;
 
-// Takes a sentence about a change or a doubt that does not make the copy a failure. The same
-// sentence may come many times.
+// Reports a change or a doubt that does not make the copy a failure. Sentences may repeat.
 using Warning = std::function<void(const std::string& sentence)>;
 
-// Where a source puts what it reads. Once the transfer has stopped, its calls throw something that
-// the source must let pass.
+// For each member, a source calls Begin, then Room and Fill for each piece of contents, then End.
 class Feed {
  public:
   virtual ~Feed() = default;
 
   virtual void Begin(Member member) = 0;
-  // Memory for up to that many bytes of contents, of which Fill then says how many are there.
+  // Room lends memory for up to `wanted_bytes`. Fill says how much was used, and for which offset.
   virtual std::span<char> Room(uint64_t wanted_bytes) = 0;
   virtual void Fill(uint64_t offset, size_t size_bytes) = 0;
   virtual void End() = 0;
-  // Tells of a shortfall. If a member has begun, it comes in place of End, and withdraws that.
+  // Reports a Shortfall. After Begin, this takes the place of End, and withdraws the member.
   virtual void Fault(std::string path, std::string reason) = 0;
-  // Tells of something that is no shortfall: see Warning.
   virtual void Warn(std::string sentence) = 0;
-  // Counts towards Source::Measure.
+  // Reports progress, towards the total that Source::Measure gave.
   virtual void Advance(uint64_t bytes) = 0;
-  virtual void RequireWanted() const = 0;
-  // If not, each name of a file must come with the contents.
+  // Any call may throw once the transfer has stopped. The source must let that exception pass.
+  virtual void ThrowIfStopped() const = 0;
+  // If the sink takes no hard links, each name of a file must come with the contents.
   virtual bool takes_hard_links() const = 0;
 };
 
@@ -72,21 +71,21 @@ class Source {
  public:
   virtual ~Source() = default;
 
-  // How far Send will advance, or 0 if that is not known. It may have to walk the whole tree, and
-  // calls `tick` meanwhile.
+  // Returns the total that Send will pass to Feed::Advance, or 0 if that is not known. Calls `tick`
+  // often, since measuring may walk the whole tree.
   virtual uint64_t Measure(const std::function<void()>& tick) = 0;
-  // What it throws ends the transfer, after the members before.
+  // An exception ends the transfer, once the earlier members have reached the sink.
   virtual void Send(Feed& feed) = 0;
 };
 
-// A failure that IsFatal ends the transfer. Any other costs only its member.
+// An exception from a sink ends the transfer if IsFatal says so. Otherwise only one member is lost.
 class Sink {
  public:
   virtual ~Sink() = default;
 
   // The member stays valid until End or Abandon.
   virtual void Begin(const Member& member) = 0;
-  // In ascending order. What is left out is a hole.
+  // Offsets ascend. A range that is skipped is a hole.
   virtual void Write(uint64_t offset, std::string_view bytes) = 0;
   virtual void End() = 0;
   // Removes what there is of a member that cannot be completed, also after Begin has thrown.
@@ -95,7 +94,7 @@ class Sink {
   virtual bool takes_hard_links() const { return true; }
 };
 
-// Whether the next member would fare no better, as on a full disk.
+// Whether the next member would fail in the same way, as on a full disk.
 bool IsFatal(const std::exception& failure);
 
 struct Totals {
@@ -103,8 +102,8 @@ struct Totals {
   uint64_t bytes = 0;
 };
 
-// `progress` hears how far the source has advanced, several times a second, and may throw to stop
-// the transfer. However it ends, the sink is left with whole members only.
+// `progress` is told several times a second how far the source has advanced, and may throw to stop
+// the transfer. However the transfer ends, the sink is left with whole members only.
 Totals Transfer(Source& source, Sink& sink, const Shortfall& shortfall, const Warning& warning,
                 const std::function<void(uint64_t bytes)>& progress);
 

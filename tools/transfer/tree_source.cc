@@ -43,7 +43,7 @@ class TreeWalk final : public Source {
   void Send(Feed& feed) override {
     Walk([&](TreeNode& node, const std::string& path) { SendMember(node, path, feed); },
          [&](const std::string& path, const char* reason) { feed.Fault(path, reason); },
-         [&] { feed.RequireWanted(); });
+         [&] { feed.ThrowIfStopped(); });
   }
 
  private:
@@ -54,7 +54,7 @@ class TreeWalk final : public Source {
     size_t next = 0;
   };
 
-  // It keeps its own stack, since a tree may have any depth.
+  // The walk keeps its own stack and does not recurse, since a tree may have any depth.
   void Walk(const auto& visit, const auto& fault, const auto& tick) {
     std::vector<Level> levels;
     std::string path = name_;

@@ -8,7 +8,7 @@
 
 namespace epsfs::tools {
 
-// A file in such a tree. Its parent outlives it.
+// A file or directory in the tree that is walked. A node's parent outlives the node.
 class TreeNode {
  public:
   TreeNode(const FileStatus& status, uint64_t filesystem)
@@ -22,10 +22,10 @@ class TreeNode {
   virtual std::string Target() = 0;
 
   virtual std::vector<std::string> SortedNames() = 0;
-  // None for a file that is to be left out in silence.
+  // Returns none for a file that is to be left out silently.
   virtual std::unique_ptr<TreeNode> Child(const std::string& name) = 0;
 
-  // As those of a File.
+  // These behave as the members of File (epsfs/files.h) with the same names.
   virtual size_t Read(uint64_t offset, std::span<char> out) = 0;
   virtual std::optional<uint64_t> FindData(uint64_t offset) = 0;
   virtual std::optional<uint64_t> FindHole(uint64_t offset) = 0;
@@ -35,7 +35,7 @@ class TreeNode {
   const uint64_t filesystem_;
 };
 
-// `name` is the path of the top's own member.
+// `name` becomes the path of the member that stands for `top`.
 std::unique_ptr<Source> TreeSource(std::unique_ptr<TreeNode> top, std::string name);
 
 }  // namespace epsfs::tools

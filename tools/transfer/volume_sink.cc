@@ -16,14 +16,14 @@ class VolumeWriter final : public Sink {
   void Begin(const Member& member) override {
     member_ = &member;
     written_ = false;
-    const std::optional<Handle> first = member.first_path.empty() ? std::nullopt : FindFirst();
+    const std::optional<Handle> first = member.first_path.empty() ? std::nullopt : FindLinkedFile();
     place_ = walk_.Locate(member.path, ConfinedWalk::Missing::kCreate);
     NoticeDefaultAcl();
     if (S_ISDIR(member.type) && !first) return AddDirectory();
     if (place_.name.empty()) Fail(EISDIR, "it has no name, and is no directory");
     if (first) return AddLink(*first);
     if (S_ISREG(member.type)) return;
-    MakeWay();
+    RemoveExisting();
     SetAttributes(S_ISLNK(member.type)
                       ? here().MakeSymlink(place_.name, member.target, member.status)
                       : here().MakeSpecial(place_.name, member.type, member.device, member.status));
@@ -57,7 +57,7 @@ class VolumeWriter final : public Sink {
     if (!partial_name_.empty()) here().Remove(std::exchange(partial_name_, ""));
   }
 
-  // Earlier, a directory's time would not last, and its default ACL would be inherited.
+  // Directories come last: filling one changes its time, and files would inherit its default ACL.
   void Finish() override {
     for (const auto& [directory, member] : directories_) {
       directory.SetStatus(member.status);
@@ -68,7 +68,7 @@ class VolumeWriter final : public Sink {
  private:
   const Directory& here() const { return *place_.directory; }
 
-  std::optional<Handle> FindFirst() {
+  std::optional<Handle> FindLinkedFile() {
     const auto [directory, name] = walk_.Locate(member_->first_path, ConfinedWalk::Missing::kFail);
     std::optional<Handle> first = name.empty() ? std::nullopt : directory->Find(name);
     if (!first) Fail(ENOENT, "it is a hard link to {}, which is missing", member_->first_path);
@@ -76,7 +76,7 @@ class VolumeWriter final : public Sink {
     return first;
   }
 
-  void MakeWay() {
+  void RemoveExisting() {
     if (here().Find(place_.name)) here().Remove(place_.name);
   }
 
@@ -101,10 +101,10 @@ class VolumeWriter final : public Sink {
   void AddLink(const Handle& first) {
     const std::optional<Handle> old = here().Find(place_.name);
     if (!old || old->Status().inode != first.Status().inode) {
-      MakeWay();
+      RemoveExisting();
       here().Link(first, place_.name);
     }
-    // cpio has the contents with a file's last name.
+    // cpio stores a file's contents with the last of its names.
     if (member_->size_bytes == 0) return;
     file_.emplace(here().Find(place_.name).value());
     partial_name_ = place_.name;
@@ -121,7 +121,7 @@ class VolumeWriter final : public Sink {
     if (inherits_acl_ || !member_->xattrs.empty()) SetAttributes(here().OpenFile(place_.name));
   }
 
-  // A file that is there already stays until its successor is whole.
+  // A file that exists already stays until the new file, under a temporary name, is whole.
   void StartFile() {
     std::string name(place_.name);
     for (int attempt = 1; here().Find(name); ++attempt) {
@@ -147,7 +147,7 @@ class VolumeWriter final : public Sink {
     }
   }
 
-  // For the current member, which is no directory.
+  // Sets the extended attributes of the current member, which is not a directory.
   void SetAttributes(const Handle& file) const {
     if (inherits_acl_ && !S_ISLNK(member_->type)) {
       DropInheritedAcls(file);
@@ -171,13 +171,13 @@ class VolumeWriter final : public Sink {
   const Shortfall shortfall_;
   std::vector<std::pair<Handle, Member>> directories_;
   std::optional<std::string> examined_parent_;
-  bool inherits_acl_ = false;  // Whether that directory has a default ACL.
+  bool inherits_acl_ = false;  // Whether examined_parent_ has a default ACL.
 
   const Member* member_ = nullptr;
   ConfinedWalk::Place place_;
-  bool written_ = false;      // In one piece.
-  std::optional<File> file_;  // Of one that comes in several,
-  std::string partial_name_;  // and what it is called meanwhile.
+  bool written_ = false;      // The current file was written in one piece.
+  std::optional<File> file_;  // The current file, if it comes in several pieces.
+  std::string partial_name_;  // The name of file_ until it is whole.
 };
 
 }  // namespace

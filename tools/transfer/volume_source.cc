@@ -42,7 +42,7 @@ class VolumeNode final : public TreeNode {
   std::optional<File> file_;
   std::optional<Directory> directory_;
   std::optional<Handle> other_;
-  const Handle* handle_;  // Whichever of those there is.
+  const Handle* handle_;  // Points to whichever of the three members above is set.
 };
 
 }  // namespace

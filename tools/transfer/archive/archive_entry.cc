@@ -19,7 +19,7 @@
 namespace epsfs::tools {
 namespace {
 
-// libarchive's name for each, and Linux's.
+// These tables pair libarchive's constants with Linux's.
 constexpr std::array<std::pair<int, std::string_view>, 2> kAclKinds = {
     {{ARCHIVE_ENTRY_ACL_TYPE_ACCESS, kAccessAclName},
      {ARCHIVE_ENTRY_ACL_TYPE_DEFAULT, kDefaultAclName}}};
@@ -31,7 +31,7 @@ constexpr std::array<TagNames, 6> kAclTags = {{{ARCHIVE_ENTRY_ACL_USER_OBJ, ACL_
                                                {ARCHIVE_ENTRY_ACL_MASK, ACL_MASK},
                                                {ARCHIVE_ENTRY_ACL_OTHER, ACL_OTHER}}};
 
-// GNU tar writes a name where it knows one, and then no number.
+// For a user or group in an ACL, GNU tar writes the name if it knows one, and then no number.
 uint32_t IdInAcl(uint16_t tag, int number, const char* name) {
   if ((tag != ACL_USER && tag != ACL_GROUP) || number != -1) return number;
   if (name == nullptr) name = "";
@@ -113,7 +113,7 @@ Member MemberOf(archive_entry* entry) {
 
 void AddAcls(archive_entry* entry, Member& member, const Shortfall& shortfall) {
   for (const auto& [kind, acl_name] : kAclKinds) {
-    // One that came as an attribute has numbers, and needs no names looked up.
+    // An ACL that also came as an xattr is kept in that form, whose numbers need no lookup.
     if (archive_entry_acl_reset(entry, kind) == 0 ||
         std::ranges::count(member.xattrs, acl_name, &Xattr::name) > 0) {
       continue;
@@ -145,7 +145,8 @@ void FillTarExtensions(const Member& member, archive_entry* entry) {
     const auto* acl = std::ranges::find(kAclKinds, name, &std::pair<int, std::string_view>::second);
     if (acl != kAclKinds.end()) DecodeAcl(value, acl->first, entry);
   }
-  // libarchive forgets a map that covers the whole file, and takes no map for no holes.
+  // The map lists the ranges of data. An empty map means no holes, so a file that is all hole gets
+  // a range of no bytes. libarchive itself drops a map that covers the whole file.
   for (const auto& [offset, length] : member.data) {
     archive_entry_sparse_add_entry(entry, static_cast<int64_t>(offset),
                                    static_cast<int64_t>(length));

@@ -1,4 +1,4 @@
-// Between members and libarchive's entries.
+// Converts between a Member and an archive_entry, which is how libarchive describes a file.
 #pragma once
 
 #include <clocale>
@@ -14,19 +14,19 @@ namespace epsfs::tools {
 using ArchiveEntry = std::unique_ptr<archive_entry, void (*)(archive_entry*)>;
 ArchiveEntry NewArchiveEntry();
 
-// With times in whole seconds, and without extended attributes: only pax has more, and PaxReader
-// adds that. Throws if the entry cannot be a file on Linux.
+// The member has times in whole seconds and no extended attributes. Only pax has more, which
+// PaxReader adds. Throws if the entry cannot be a file on Linux.
 Member MemberOf(archive_entry* entry);
-// Adds the entry's ACLs to the member's attributes. One that cannot be kept is told to `shortfall`.
+// Adds the entry's ACLs to the member's xattrs. An ACL that cannot be kept goes to `shortfall`.
 void AddAcls(archive_entry* entry, Member& member, const Shortfall& shortfall);
 
-// Sets what every format keeps.
+// Copies the fields that every archive format keeps from the member to the entry.
 void FillEntry(const Member& member, archive_entry* entry);
 // Sets the ACLs and the holes. The other extended attributes are left to CompleteTarHeaders.
 void FillTarExtensions(const Member& member, archive_entry* entry);
 
-// While it lives, libarchive takes this thread's names for UTF-8. Otherwise it takes them for
-// ASCII, and passes on any other bytes as they are, with a warning.
+// While this object lives, libarchive takes file names on this thread for UTF-8. Otherwise
+// libarchive takes them for ASCII, and passes any other bytes on unchanged, with a warning.
 class Utf8Names {
  public:
   Utf8Names() : utf8_(newlocale(LC_CTYPE_MASK, "C.UTF-8", nullptr)), before_(uselocale(utf8_)) {}
@@ -37,8 +37,8 @@ class Utf8Names {
     if (utf8_ != nullptr) freelocale(utf8_);
   }
 
-  // Until the next call, only if this name is UTF-8 indeed.
-  void OnlyIfTrueOf(const std::string& name) const {
+  // Until the next call, names are taken for UTF-8 only if `name` is valid UTF-8.
+  void UseOnlyIfUtf8(const std::string& name) const {
     uselocale(utf8_);
     if (std::mbstowcs(nullptr, name.c_str(), 0) == SIZE_MAX) uselocale(before_);
   }
@@ -48,7 +48,7 @@ class Utf8Names {
   locale_t before_;
 };
 
-// Whether a warning of libarchive's says only that.
+// Whether a warning from libarchive says only that a name could not be converted.
 bool IsAboutCharset(std::string_view warning);
 
 }  // namespace epsfs::tools

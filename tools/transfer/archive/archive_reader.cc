@@ -84,7 +84,7 @@ void ArchiveReader::Require(int64_t result) const {
   if (result < ARCHIVE_OK || failure_) Fail(EBADMSG, "{}", Reason());
 }
 
-// libarchive knows what a callback threw only as a failure, so that comes first.
+// If a callback threw, that exception is the real reason, which libarchive does not know.
 std::string ArchiveReader::Reason() const {
   if (failure_) std::rethrow_exception(failure_);
   const char* reason = archive_error_string(get());

@@ -1,4 +1,4 @@
-// One of libarchive's readers, which gets its bytes from callbacks that may throw.
+// Wraps a reader of libarchive's, so that its callbacks may throw. Not thread-safe.
 #pragma once
 
 #include <exception>
@@ -18,7 +18,7 @@ struct archive_entry;
 
 namespace epsfs::tools {
 
-// A failure that ends the archive is thrown as EBADMSG, or as whatever a callback threw.
+// Damage that ends the archive is thrown as EBADMSG. What a callback throws is thrown again.
 class ArchiveReader {
  public:
   // Gives the next bytes, which stay valid until the next call, or none at the end.
@@ -42,7 +42,7 @@ class ArchiveReader {
   // For enabling formats and filters, before Open.
   archive* get() const { return reader_.get(); }
   void Open(Next next, Seek seek = nullptr);
-  // How many of the bytes from `next` libarchive has dealt with. It may have taken more.
+  // How many of the bytes from `next` libarchive has parsed. It may have fetched more.
   uint64_t consumed_bytes() const;
 
   Header NextHeader();
@@ -66,7 +66,7 @@ class ArchiveReader {
   const std::unique_ptr<archive, int (*)(archive*)> reader_;
 };
 
-// Copies contents that lie at `offset` in their file.
+// Copies `bytes`, which lie at `offset` in the current member, into the feed.
 void SendBytes(uint64_t offset, std::string_view bytes, Feed& feed);
 
 // Runs `work`, and adds to any failure the archive's name and the last member that was seen.

@@ -46,7 +46,7 @@ std::optional<ArchiveKind> KindOf(std::string_view typed_path) {
   return std::nullopt;
 }
 
-// Standard output, or a file that has another name until it is whole.
+// Where the archive goes: standard output, or a file that has a temporary name until Commit.
 class ArchiveFile {
  public:
   explicit ArchiveFile(const Destination& destination) : path_(destination.path) {
@@ -93,8 +93,8 @@ class ArchiveFile {
 
 using ArchiveWriter = std::unique_ptr<archive, int (*)(archive*)>;
 
-// Two of libarchive's writers work in a row. The first makes the format, and the second compresses
-// that and writes it to the file. Between the two, a tar's headers are completed.
+// Two of libarchive's writers work in a row: writer_ makes the format, and output_ compresses the
+// result and writes the file. Between the two, CompleteTarHeaders corrects a tar's headers.
 class ArchivePacker final : public Sink {
  public:
   explicit ArchivePacker(const Destination& destination)
@@ -108,7 +108,7 @@ class ArchivePacker final : public Sink {
     Require(archive_write_set_bytes_per_block(writer(), 0));
     Require(archive_write_open(writer(), this, nullptr, PassOn, nullptr));
   }
-  // Without its end marker, nobody takes a stream that broke off for a whole one.
+  // An unfinished archive gets no end marker, so that nobody takes it for a whole one.
   ~ArchivePacker() override {
     if (finished_) return;
     archive_write_fail(writer());
@@ -133,7 +133,8 @@ class ArchivePacker final : public Sink {
       if (member.path == "TRAILER!!!") archive_entry_copy_pathname(entry, "./TRAILER!!!");
     }
 
-    if (format_ == ARCHIVE_FORMAT_ZIP) names_.OnlyIfTrueOf(member.path);  // It would be marked so.
+    // In a zip, libarchive would otherwise mark every name as UTF-8.
+    if (format_ == ARCHIVE_FORMAT_ZIP) names_.UseOnlyIfUtf8(member.path);
     if (format_ == kTar) headers_.emplace();
     const int result = archive_write_header(writer(), entry);
     const std::optional<std::string> headers = std::exchange(headers_, std::nullopt);
@@ -192,7 +193,7 @@ class ArchivePacker final : public Sink {
     Require(archive_write_header(output, entry_.get()));
   }
 
-  // Takes what the first writer has made. An exception must not pass through libarchive.
+  // Receives the output of writer_. An exception must not pass through libarchive.
   static la_ssize_t PassOn(archive* /*writer*/, void* self, const void* bytes, size_t size) {
     auto& packer = *static_cast<ArchivePacker*>(self);
     if (!packer.headers_) return archive_write_data(packer.output_.get(), bytes, size);
@@ -209,7 +210,7 @@ class ArchivePacker final : public Sink {
     if (!member.xattrs.empty()) {
       shortfall_(member.path, "only a tar archive keeps its extended attributes and ACLs");
     }
-    // libarchive would clamp it, or wrap it around, without a word.
+    // libarchive would silently clamp such a time, or wrap it around.
     if (!std::in_range<uint32_t>(member.status.modified->seconds)) {
       shortfall_(member.path, "only a tar archive keeps a time before 1970 or after 2105");
     }
@@ -226,7 +227,7 @@ class ArchivePacker final : public Sink {
     return reason != nullptr ? reason : "libarchive gives no reason";
   }
 
-  // Takes a result of either writer. If the second has failed, that is why the first did.
+  // Checks a result of either writer. A failure of output_ is the cause of any failure of writer_.
   void Require(la_ssize_t result) const {
     if (result >= ARCHIVE_OK) return;
     archive* failed = archive_error_string(output_.get()) != nullptr ? output_.get() : writer();
@@ -254,12 +255,12 @@ class ArchivePacker final : public Sink {
   const Utf8Names names_;
   const std::string zeros_ = std::string(kMiB, '\0');
   ArchiveFile file_;
-  std::optional<std::string> headers_;  // While the first writer makes those of a tar's member.
+  std::optional<std::string> headers_;  // Collects a tar member's headers from writer_.
   const ArchiveWriter output_{archive_write_new(), archive_write_free};
   const ArchiveWriter writer_{archive_write_new(), archive_write_free};
   const ArchiveEntry entry_ = NewArchiveEntry();
   bool finished_ = false;
-  const Member* member_ = nullptr;  // From its header to its end.
+  const Member* member_ = nullptr;  // Set from a member's header to its end.
   uint64_t position_ = 0;
 };
 

@@ -13,7 +13,7 @@
 #include "tools/transfer/archive/archive_reader.h"
 #include "tools/transfer/archive/decompression.h"
 #include "tools/transfer/archive/pax.h"
-#include "tools/transfer/archive/zip_source.h"
+#include "tools/transfer/archive/zip.h"
 #include "tools/transfer/ends.h"
 
 namespace epsfs::tools {
@@ -23,7 +23,7 @@ using std::string_view_literals::operator""sv;
 
 constexpr size_t kMaxCompressions = 8;  // One inside the other.
 
-// The rest of what libarchive can read, and some images that may be taken for archives.
+// Formats that we do not read, but recognise in order to name them in the error.
 struct ForeignFormat {
   size_t offset;
   std::string_view magic;
@@ -203,8 +203,8 @@ class ArchiveUnpacker final : public Source {
     layers_.emplace_back(file_);
   }
 
-  // Whether the file starts with a tar or cpio archive. Throws if it is of a kind that has a name,
-  // unless that is a zip archive that ZipSource can read.
+  // Whether the file starts with a tar or cpio archive. Throws if the file is empty, has a format
+  // in kForeignFormats, or is a zip archive that ZipSource cannot read.
   bool Recognise() {
     if (Explaining(name_, last_path_, [&] { return input().Peek().empty(); }))
       Fail(EINVAL, "{} is empty", name_);
@@ -230,7 +230,7 @@ class ArchiveUnpacker final : public Source {
 
   void Send(Feed& feed) override {
     file_->Observe([&feed](uint64_t bytes) {
-      feed.RequireWanted();
+      feed.ThrowIfStopped();
       feed.Advance(bytes);
     });
     Explaining(name_, last_path_, [&] {
@@ -243,7 +243,7 @@ class ArchiveUnpacker final : public Source {
   }
 
  private:
-  // The file, or what the layer before decompresses to.
+  // The first layer is the file. Each later layer is what the layer before it decompresses to.
   struct Layer {
     explicit Layer(std::shared_ptr<Stream> source) : stream(std::move(source)), buffered(*stream) {}
 
@@ -280,7 +280,7 @@ class ArchiveUnpacker final : public Source {
                            "read: it is {}",
                            input().position(), layers_.size() > 1 ? " after decompression" : "",
                            kind != nullptr ? kind : "neither padding nor tar or cpio"));
-    // This verifies the last checksum, and spares the writer of a pipe a SIGPIPE.
+    // Reading to the end verifies the last checksum, and spares the writer of a pipe a SIGPIPE.
     for (; !layers_.empty(); layers_.pop_back()) {
       while (!input().Take().empty()) {
       }
@@ -291,7 +291,7 @@ class ArchiveUnpacker final : public Source {
   const std::shared_ptr<FileStream> file_;
   std::deque<Layer> layers_;
   std::string last_path_;
-  const char* foreign_format_ = nullptr;  // Of what FindNext found, if that has a name.
+  const char* foreign_format_ = nullptr;  // What FindNext found, if in kForeignFormats.
   bool saw_zero_block_ = false;
 };
 

@@ -20,7 +20,7 @@
 namespace epsfs::tools {
 namespace {
 
-// A frame whose library takes some bytes and gives some at each call.
+// Decodes a frame with a library that consumes some input and produces some output at each call.
 class SteppedFrame : public Stream {
  public:
   SteppedFrame(BufferedStream& input, const char* name) : input_(input), name_(name) {}
@@ -49,7 +49,7 @@ class SteppedFrame : public Stream {
 
   // zlib, libbz2 and liblzma name these four fields alike.
   template <typename State>
-  static void Aim(State& state, std::string_view in, std::span<char> out) {
+  static void SetBuffers(State& state, std::string_view in, std::span<char> out) {
     state.next_in = reinterpret_cast<decltype(state.next_in)>(const_cast<char*>(in.data()));
     state.avail_in = static_cast<decltype(state.avail_in)>(in.size());
     state.next_out = reinterpret_cast<decltype(state.next_out)>(out.data());
@@ -72,7 +72,7 @@ class GzipFrame final : public SteppedFrame {
 
  private:
   Step Decode(std::string_view in, std::span<char> out) override {
-    Aim(state_, in, out);
+    SetBuffers(state_, in, out);
     const int result = inflate(&state_, Z_NO_FLUSH);
     if (result != Z_OK && result != Z_STREAM_END && result != Z_BUF_ERROR) {
       Reject(state_.msg != nullptr ? state_.msg : zError(result));
@@ -92,7 +92,7 @@ class Bzip2Frame final : public SteppedFrame {
 
  private:
   Step Decode(std::string_view in, std::span<char> out) override {
-    Aim(state_, in, out);
+    SetBuffers(state_, in, out);
     const int result = BZ2_bzDecompress(&state_);
     if (result == BZ_MEM_ERROR) throw std::bad_alloc();
     if (result != BZ_OK && result != BZ_STREAM_END) Reject("the data is corrupt");
@@ -102,7 +102,7 @@ class Bzip2Frame final : public SteppedFrame {
   bz_stream state_{};
 };
 
-// Also of the older .lzma format.
+// Also decodes the older .lzma format.
 class XzFrame final : public SteppedFrame {
  public:
   explicit XzFrame(BufferedStream& input) : SteppedFrame(input, "xz") {
@@ -112,7 +112,7 @@ class XzFrame final : public SteppedFrame {
 
  private:
   Step Decode(std::string_view in, std::span<char> out) override {
-    Aim(state_, in, out);
+    SetBuffers(state_, in, out);
     const lzma_ret result = lzma_code(&state_, LZMA_RUN);
     if (result == LZMA_MEM_ERROR) throw std::bad_alloc();
     if (result == LZMA_OPTIONS_ERROR) Reject("the data needs a newer liblzma");
@@ -174,7 +174,7 @@ class BlockFrame : public Stream {
   }
 
  private:
-  // Empty at the end.
+  // Returns an empty block at the end of the frame.
   virtual std::string_view NextBlock() = 0;
 
   std::string_view rest_;
@@ -275,7 +275,7 @@ bool IsLzmaHeader(std::string_view bytes) {
          in.Byte() == 0;
 }
 
-// None unless a frame starts at the position. It must not be read again once it has ended.
+// Returns none unless a frame starts here. Once the frame has ended, it must not be read again.
 std::unique_ptr<Stream> OpenFrame(BufferedStream& input) {
   constexpr size_t kMagicBytes = 14;
   if ((PeekWord(input) & ZSTD_MAGIC_SKIPPABLE_MASK) == ZSTD_MAGIC_SKIPPABLE_START) {

@@ -10,10 +10,10 @@
 
 namespace epsfs::tools {
 
-// None unless compressed data starts at the position of `input`. A frame is a unit that a
-// compressor writes, with its own header and checksum. The stream goes on through all frames that
-// follow each other, with or without zeros between them, and leaves `input` at the first byte that
-// is neither. Whoever reads the stream to its end has had every checksum verified.
+// Returns a stream of the decompressed bytes, or none if `input` is not at compressed data. The
+// stream goes through consecutive frames (the units, each with a header, that a compressor writes)
+// and any zeros between them. At its end, every checksum has been verified, and `input` is at the
+// first byte that follows.
 std::unique_ptr<Stream> Decompressed(BufferedStream& input);
 
 }  // namespace epsfs::tools

@@ -10,7 +10,6 @@
 #include <boost/archive/iterators/transform_width.hpp>
 #include <cctype>
 #include <charconv>
-#include <numeric>
 #include <optional>
 #include <utility>
 
@@ -44,7 +43,7 @@ constexpr std::string_view kBase64XattrKey = "LIBARCHIVE.xattr.";
 constexpr uint32_t kPaxSecond = 1'000'000'000;
 constexpr size_t kFractionDigits = 9;
 
-// In octal between spaces or zero bytes, or in base 256 after a byte of 128.
+// A numeric field is in octal between spaces or zero bytes, or in base 256 after a byte of 128.
 uint64_t NumberIn(std::string_view header, TarField field) {
   std::string_view text = field.In(header);
   uint64_t number = 0;
@@ -57,16 +56,13 @@ uint64_t NumberIn(std::string_view header, TarField field) {
   return number;
 }
 
-// Some old programs summed signed bytes.
+// `Byte` can be signed, since some old programs summed signed bytes.
 template <typename Byte = uint8_t>
 uint64_t ChecksumOf(std::string_view header) {
-  const auto sum = [](std::string_view bytes) {
-    return std::accumulate(bytes.begin(), bytes.end(), int64_t{0}, [](int64_t total, char byte) {
-      return total + static_cast<Byte>(byte);
-    });
-  };
-  return sum(header.substr(0, kTarBlockBytes)) - sum(kTarChecksum.In(header)) +
-         ' ' * kTarChecksum.size_bytes;
+  int64_t sum = ' ' * kTarChecksum.size_bytes;  // The checksum's own field counts as spaces.
+  for (const char byte : header.substr(0, kTarBlockBytes)) sum += static_cast<Byte>(byte);
+  for (const char byte : kTarChecksum.In(header)) sum -= static_cast<Byte>(byte);
+  return sum;
 }
 
 // Removes the first header and its body from `headers`, and returns the body.
@@ -77,7 +73,7 @@ std::string_view TakeBody(std::string_view& headers) {
   return body;
 }
 
-// In their order, which matters in the maps of some sparse files.
+// Visits the records in their order, which matters in the maps of some sparse files.
 void ForEachRecord(std::string_view body, const auto& visit) {
   while (!body.empty() && body.front() != '\0') {
     const size_t space = body.find(' ');
@@ -178,7 +174,7 @@ std::vector<Xattr> XattrsIn(const PaxRecords& records, bool by_libarchive) {
   return xattrs;
 }
 
-// Longer than libarchive takes, from 3.7.5 on.
+// Whether the key names an xattr that is longer than libarchive accepts from 3.7.5 on.
 bool IsLongXattrKey(std::string_view key) {
   constexpr size_t kLongestNameBytes = 128;
   return (key.starts_with(kXattrKey) || key.starts_with(kBase64XattrKey)) &&
@@ -246,7 +242,7 @@ Member PaxReader::Read(std::string_view headers, archive_entry* entry, const Sho
   for (;;) {
     if (headers.size() < kTarBlockBytes) Fail(EINVAL, "its headers are malformed");
     type = headers[kTarTypeOffset];
-    // The others are Solaris's ACL, and GNU's long target, long name and label.
+    // Besides pax's x, X and g, these are Solaris's ACL and GNU's long target, long name and label.
     if (std::string_view("xXgAKLV").find(type) == std::string_view::npos) break;
     if (type == 'x') by_libarchive = IsByLibarchive(headers);
     const std::string_view body = TakeBody(headers);

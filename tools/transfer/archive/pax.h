@@ -20,24 +20,24 @@ namespace epsfs::tools {
 
 constexpr size_t kTarBlockBytes = 512;
 
-// Whether those bytes start with a tar header, even a damaged one.
+// Whether `bytes` start with a tar header, even a damaged one.
 bool IsTarHeader(std::string_view bytes);
 
 using PaxRecords = std::map<std::string, std::string, std::less<>>;
 
-// Follows one archive, member by member.
+// Reads the members of one archive in order, and remembers the global records. Not thread-safe.
 class PaxReader {
  public:
   // `headers` are the bytes from which libarchive made `entry`. Returns the member that they
   // describe, and throws if it cannot be a file on Linux. `shortfall` is told of what is left out.
   Member Read(std::string_view headers, archive_entry* entry, const Shortfall& shortfall);
-  // Whether libarchive's complaint about the last member is only about something that Read kept.
+  // Whether libarchive's complaint about the last member concerns only what Read has recovered.
   bool HasMended(std::string_view complaint) const;
 
  private:
   PaxRecords global_;
-  bool has_long_xattr_name_ = false;  // In the last member,
-  bool needs_later_record_ = false;   // and after that name a record that only libarchive reads.
+  bool has_long_xattr_name_ = false;  // The last member has a name too long for libarchive.
+  bool needs_later_record_ = false;   // A record that only libarchive reads follows it.
 };
 
 // Takes the headers that libarchive wrote for a member, and returns them with exact times and with

@@ -1,4 +1,4 @@
-// The bytes of an archive, on their way from its file.
+// Streams of bytes, from a file, a pipe or a decompressor. None of them is thread-safe.
 #pragma once
 
 #include <cstdint>
@@ -24,18 +24,17 @@ class Stream {
   virtual size_t Read(std::span<char> out) = 0;
 };
 
-// A file or a pipe.
 class FileStream final : public Stream {
  public:
   explicit FileStream(FileDescriptor file, const char* failure_message = "reading failed");
 
   size_t Read(std::span<char> out) override;
-  // Exactly those bytes of a file. The stream's position stays, and the observer is not told.
+  // Reads exactly that range of a file, without moving the position or calling the observer.
   std::string ReadAt(uint64_t offset, size_t size_bytes) const;
   // None for a pipe.
   std::optional<uint64_t> size_bytes() const { return size_bytes_; }
 
-  // The observer hears of the bytes read, and of 0 bytes while a pipe is silent. It may throw.
+  // The observer, which may throw, hears of each read, and of 0 bytes while a pipe is silent.
   void Observe(std::function<void(uint64_t bytes)> observer) {
     observer_ = std::move(observer);
     observer_(unobserved_bytes_);
@@ -55,11 +54,11 @@ class BufferedStream {
  public:
   explicit BufferedStream(Stream& source);
 
-  // The bytes at the position: at least `wanted_bytes`, unless the stream ends first.
+  // Returns the next bytes without moving: at least `wanted_bytes`, unless the stream ends first.
   std::string_view Peek(size_t wanted_bytes = 1);
   // Moves past bytes that Peek has shown.
   void Skip(size_t size_bytes) { next_ += size_bytes; }
-  // Peeks, and moves past all that there is to see.
+  // Returns what Peek would, and moves past those bytes.
   std::string_view Take();
   // Moves to the next byte that is not zero, or to the end. Returns how far that was.
   uint64_t SkipZeros();

@@ -1,7 +1,5 @@
 // A zip archive is its members, then a directory with an entry for each, then the two records of
 // zip64 if it is large, and last an end record with a comment. PKWARE's APPNOTE.TXT has the fields.
-#include "tools/transfer/archive/zip_directory.h"
-
 #include <sys/stat.h>
 #include <zlib.h>
 
@@ -10,6 +8,7 @@
 #include "base/codec.h"
 #include "base/error.h"
 #include "base/units.h"
+#include "tools/transfer/archive/zip.h"
 
 namespace epsfs::tools {
 namespace {

@@ -1,7 +1,5 @@
 // Names, types and modes come from our own reading of the zip directory. Contents, owners and most
 // times come from libarchive, which gives the members in the same order.
-#include "tools/transfer/archive/zip_source.h"
-
 #include <archive.h>
 #include <archive_entry.h>
 #include <iconv.h>
@@ -16,7 +14,7 @@
 #include "base/units.h"
 #include "tools/transfer/archive/archive_entry.h"
 #include "tools/transfer/archive/archive_reader.h"
-#include "tools/transfer/archive/zip_directory.h"
+#include "tools/transfer/archive/zip.h"
 
 namespace epsfs::tools {
 namespace {
@@ -43,7 +41,7 @@ class Charset {
     size_t in_bytes = bytes.size();
     size_t out_bytes = text.size();
     const size_t result = iconv(converter_, &in, &in_bytes, &out, &out_bytes);
-    iconv(converter_, nullptr, nullptr, &out, &out_bytes);  // It may have held a letter back.
+    iconv(converter_, nullptr, nullptr, &out, &out_bytes);  // iconv may have held a letter back.
     if (result == SIZE_MAX) return std::nullopt;
     return text.substr(0, text.size() - out_bytes);
   }
@@ -83,16 +81,16 @@ class ZipUnpacker final : public Source {
   }
 
  private:
-  // Several may have been joined, and a program that extracts them may come first.
+  // Several archives may have been joined, and a self-extracting program may come before them.
   void FindArchives() {
     uint64_t start = *file_->size_bytes();
     while (std::optional<ZipDirectory> archive = FindZipDirectory(*file_, start)) {
-      // Amid other bytes, the few of an empty archive are more likely part of that program.
+      // Amid other bytes, what looks like an empty archive is more likely a part of that program.
       if (archive->entries.empty() && archive->start > 0 && archive->end != start) break;
       start = archive->start;
       archives_.push_front(std::move(*archive));
     }
-    // If any were found, they are members of an archive that was cut, or they follow such a one.
+    // If a zip starts the file but is not among those found, its directory was cut off.
     if (StartsLikeZip(file_->ReadAt(0, std::min<uint64_t>(start, 4)))) {
       Fail(EBADMSG, "the zip directory at its end is missing");
     }
@@ -106,7 +104,7 @@ class ZipUnpacker final : public Source {
     return true;
   }
 
-  // libarchive sees the archive as a file of its own. It could not see past a long comment.
+  // libarchive is shown this one archive, without the comment, which it cannot search past if long.
   void SendArchive(const ZipDirectory& archive, Feed& feed) {
     if (archive.entries.empty()) return;
     const uint64_t size_bytes = archive.comment - archive.origin;
@@ -116,7 +114,7 @@ class ZipUnpacker final : public Source {
     archive_read_support_format_zip_seekable(reader.get());
     reader.Open(
         [&]() -> std::string_view {
-          feed.RequireWanted();
+          feed.ThrowIfStopped();
           buffer = file_->ReadAt(archive.origin + position,
                                  std::min(kZipReadBytes, size_bytes - position));
           position += buffer.size();
@@ -166,12 +164,12 @@ class ZipUnpacker final : public Source {
           sent_bytes += bytes.size();
         });
     if (fault) return feed.Fault(last_path_, *fault);
-    // libarchive compares only the lower 32 bits.
+    // libarchive compares only the lower 32 bits of the two sizes.
     if (sent_bytes != size_bytes) return feed.Fault(last_path_, "its contents do not fit its size");
     feed.End();
   }
 
-  // Slashes come second, since in some character sets a letter's second byte is a backslash.
+  // Backslashes are replaced after decoding, since in some character sets a letter contains one.
   std::optional<std::string> PathOf(const ZipEntry& listed, Feed& feed) const {
     std::optional<std::string> path = listed.name;
     if (!listed.name_is_marked_utf8 && chosen_charset_) {
