@@ -1,4 +1,5 @@
-// What other filesystems' own tools make of a device once mkfs.epsfs has been over it.
+// After mkfs.epsfs, no other filesystem's repair tool may find a foothold: a spare superblock from
+// which that tool could rebuild the earlier filesystem over the volume.
 #include <fmt/format.h>
 
 #include <array>
@@ -23,7 +24,7 @@ struct Predecessor {
 // e2fsck's status is 8 also if it finds a backup and gives up later.
 constexpr const char* kE2fsckRevives =
     "[[ $(e2fsck -n $disk 2>&1) != *'Bad magic number in super-block while trying to open'* ]]";
-// It would read on to the end of the device, so these devices are small.
+// The repair tool would read on to the end of the device, so these devices are small.
 constexpr const char* kXfsRepairRevives =
     "[[ $(xfs_repair -f -n $disk 2>&1) == *'found candidate secondary superblock'* ]]";
 
@@ -48,7 +49,7 @@ const std::array kPredecessors = {
     Predecessor{"Gpt", "102401K", "sgdisk -n 1 $disk",
                 "[[ $(sgdisk -p $disk 2>&1) == *'valid backup'* ]]"}};
 
-// These keep their spare copies near the start.
+// These filesystems keep their spare superblocks near the start of the device.
 const std::array kCompactPredecessors = {
     Predecessor{"Fat32", "100M", "mkfs.vfat -F 32 $disk", "grep -qa FAT32 $disk"},
     Predecessor{"Exfat", "100M", "mkfs.exfat $disk", "grep -qa 'EXFAT   ' $disk"},

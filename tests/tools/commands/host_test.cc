@@ -13,7 +13,7 @@ namespace {
 
 class LoopDevice : public MountableVolume {
  protected:
-  // On v.img. False if the kernel makes none with such sectors.
+  // Sets up a loop device on v.img. Returns false if the kernel refuses that size of sector.
   bool Attach(int sector_bytes) {
     const Outcome outcome =
         Try(fmt::format("losetup --find --show --sector-size {} v.img", sector_bytes));
@@ -23,7 +23,7 @@ class LoopDevice : public MountableVolume {
   }
 
   void TearDown() override {
-    Try("losetup --detach \"$(readlink disk)\"");  // It goes once nothing has it open.
+    Try("losetup --detach \"$(readlink disk)\"");  // The device goes once it is closed.
     MountableVolume::TearDown();
   }
 };
@@ -89,7 +89,7 @@ TEST_F(HostFolder, IsSyncedAfterAnExportEvenIfItIsFuse) {
 using HostHelpers = MountableVolume;
 
 TEST_F(HostHelpers, FusermountDoesNotHoldTheCallersPipeWithAutoUnmount) {
-  // With a subtype, libfuse itself gives it another output.
+  // With a subtype, libfuse itself redirects the output of fusermount3.
   Shell("mount.epsfs v.img mnt -o auto_unmount,subtype= | timeout 20 cat; epsfs umount mnt");
 }
 
@@ -98,7 +98,7 @@ using Host = Workspace;
 TEST_F(Host, AnImageThatAFileServerHasLeasedIsWaitedFor) {
   Shell("mkfs.epsfs -q --size 32M v.img");
   const FileDescriptor server(open(Path("v.img").c_str(), O_RDONLY | O_CLOEXEC));
-  fcntl(server.get(), F_SETSIG, SIGURG);  // Unlike SIGIO, it is ignored.
+  fcntl(server.get(), F_SETSIG, SIGURG);  // Unlike SIGIO, SIGURG is ignored by default.
   if (fcntl(server.get(), F_SETLEASE, F_RDLCK) != 0) GTEST_SKIP() << "this folder has no leases";
   const std::jthread yielder([&](const std::stop_token& stop) {
     while (!stop.stop_requested() && fcntl(server.get(), F_GETLEASE) == F_RDLCK) {

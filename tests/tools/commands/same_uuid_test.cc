@@ -36,7 +36,7 @@ TEST_F(SameUuid, TheEarlierLogIsNotReplayed) {
 TEST_F(SameUuid, NoEarlierSuperblockIsLeftAtAnySize) {
   SKIP_UNLESS_ROOT();
   if (Try("losetup --find").status != 0) GTEST_SKIP() << "this test needs a loop device";
-  // Each volume has four slots, and the earlier one the higher checkpoint numbers.
+  // Each volume has four superblocks, and those of the earlier volume have the higher numbers.
   EXPECT_EQ(Shell("mkfs() { " + kMkfsWithUuid + R"sh( "$@" $device; }
     truncate -s 64M disk; device=$(losetup --find --show disk); trap 'losetup -d $device' EXIT
     for sizes in '64M 64M' '64M 40M' '48M 40M' '40M 48M'; do

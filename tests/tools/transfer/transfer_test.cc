@@ -20,7 +20,7 @@ constexpr const char* kMakeTree = R"sh(
   find . -exec touch -h -d '2001-02-03 04:05:06' {} +
   cd ..)sh";
 
-// What only pax and directories can hold.
+// Files with properties that only pax archives and directories can hold.
 constexpr const char* kEnrichTree = R"sh(
   cd src
   truncate -s 1G hole; cp hole sparse; echo middle | dd of=sparse bs=1M seek=5 conv=notrunc status=none
@@ -154,7 +154,7 @@ TEST_F(Transfers, NameATruncatedOrDamagedArchiveAndKeepWholeFilesOnly) {
                                "cut is truncated or damaged, at or after b"),
               "a");
   }
-  // Bytes that do not compress are stored as they are, so only the checksum tells.
+  // Bytes that do not compress are stored as they are, so only the checksum can reveal the damage.
   for (const char* tool : {"gzip -1", "zstd"}) {
     ListAfterFailure(fmt::format(R"({} < t > bad
       printf wrong | dd of=bad bs=1 seek=1000000 conv=notrunc status=none
