@@ -9,8 +9,6 @@
 namespace epsfs {
 namespace {
 
-bool IsDots(std::string_view name) { return name == "." || name == ".."; }
-
 [[noreturn]] void Refuse(int code, std::string_view name, const char* why) {
   Fail(code, "\"{}\" {}", Escape(name), why);
 }
@@ -21,7 +19,7 @@ Inode* FindName(const Operation& operation, Name name, int dots_code) {
     if (name.text.size() > kMaxNameBytes) {
       Fail(ENAMETOOLONG, "a name takes at most {} bytes", kMaxNameBytes);
     }
-    if (IsDots(name.text)) Refuse(dots_code, name.text, "is a reserved name");
+    if (name.text == "." || name.text == "..") Refuse(dots_code, name.text, "is a reserved name");
     Refuse(name.text.empty() ? ENOENT : EINVAL, name.text, "is no valid name");
   }
   return operation.inodes().FindChild(name.directory, name.text);

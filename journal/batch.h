@@ -1,4 +1,5 @@
 // A Batch lists changes to the store's two indexes, which take effect together or not at all.
+// Filling a batch changes nothing: Store::Apply does that, and store.h has an example.
 #pragma once
 
 #include <algorithm>
@@ -23,7 +24,7 @@ constexpr std::string_view NameOf(Index index) {
   return index == Index::kMetadata ? "metadata" : "data";
 }
 
-// One of something for each index.
+// An array with one T for each index.
 template <typename T>
 struct PerIndex : std::array<T, kIndexCount> {
   T& operator[](Index index) { return this->at(static_cast<size_t>(index)); }

@@ -14,6 +14,20 @@ Duration ThrottledInterval(const StoreOptions& opened_with, Duration commit_inte
   return opened_with.logged && !opened_with.read_only ? commit_interval : Duration::max();
 }
 
+// Claims the checkpoint's space, and reads its crowns or those of its restore point, if any.
+void LoadCheckpoint(const Superblock& superblock, const Manifest& manifest, Engine& engine) {
+  const auto claim = [&](Extent extent) { engine.allocator.Claim(extent); };
+  manifest.space_map.used().ForEachIn(kEverywhere, claim);
+  for (const Pointer& part : manifest.parts()) part.ForEachExtent(claim);
+  superblock.manifest.ForEachExtent(claim);
+
+  if (manifest.catalog->newest_checkpoint() > superblock.checkpoint)
+    FailDamaged("a snapshot is newer than the volume");
+  const Catalog::Entry* restore_point = manifest.catalog->restore_point();
+  const auto& crowns = restore_point != nullptr ? restore_point->crowns : manifest.crowns;
+  engine.state.Publish(Version::Read(crowns, engine.segments));
+}
+
 }  // namespace
 
 std::unique_ptr<Engine> OpenEngine(Device& device, const Environment& environment,
@@ -33,7 +47,7 @@ std::unique_ptr<Engine> OpenEngine(Device& device, const Environment& environmen
     manifest.crowns = manifest.catalog->entries[manifest.catalog->Find(options.snapshot)].crowns;
     manifest.catalog = std::make_shared<Catalog>();
   }
-  engine->state.Publish(OpenCheckpoint(superblock, manifest, engine->segments, engine->allocator));
+  LoadCheckpoint(superblock, manifest, *engine);
   engine->losses = manifest.losses;
   if (!engine->losses.empty() && !options.repairing) {
     FailDamaged("a repair of {} was cut short: fsck.epsfs -y finishes it", device.name());

@@ -33,16 +33,14 @@ class Maintenance {
 
   // Moves every applied batch from the log into the trees, durably.
   void Checkpoint() const;
-  // Gives back the space of deleted data, if there is enough of it to make a report of free space
-  // misleading. Writers wait meanwhile. A failure stops the store, and is left for them to report.
+  // Gives back the space of deleted data, if there is enough to make a report of free space
+  // misleading. Writers wait meanwhile. A failure stops the store, and the next write reports it.
   void DrainDeletes() const;
-  // Drains deletes, gives the free space from `begin` up to `end` back to the device, and returns
-  // how much that was. Throws EOPNOTSUPP if the device takes none back, and EINVAL if `begin` lies
-  // past the volume.
+  // Drains deletes, discards the free space from `begin` up to `end`, and returns its size. Throws
+  // EOPNOTSUPP if the device cannot discard, and EINVAL if `begin` lies past the volume.
   uint64_t Trim(Findings& progress, uint64_t begin = 0, uint64_t end = UINT64_MAX) const;
-  // Makes the volume, and an image, that large, durably. The log and the nodes keep their sizes.
-  // Throws EINVAL unless that is the present size or at least 1 MiB more, and ENOSPC if the device
-  // cannot follow.
+  // Durably grows the volume, and an image file with it. The log and nodes keep their sizes. Throws
+  // EINVAL for a shrink or a growth of under 1 MiB, and ENOSPC if the device cannot grow.
   void Grow(uint64_t volume_bytes) const;
   // The label is durable when this returns.
   void SetLabel(std::string_view label) const;

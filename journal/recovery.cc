@@ -74,24 +74,7 @@ std::string DescribeLastSync(const CommitMark& mark) {
   return fmt::format(", up to {:%F %T} UTC", time);
 }
 
-void Claim(const Pointer& pointer, Allocator& allocator) {
-  pointer.ForEachExtent([&](Extent extent) { allocator.Claim(extent); });
-}
-
 }  // namespace
-
-std::shared_ptr<const Version> OpenCheckpoint(const Superblock& superblock,
-                                              const Manifest& manifest, SegmentReader& reader,
-                                              Allocator& allocator) {
-  manifest.space_map.used().ForEachIn(kEverywhere, [&](Extent extent) { allocator.Claim(extent); });
-  for (const Pointer& part : manifest.parts()) Claim(part, allocator);
-  Claim(superblock.manifest, allocator);
-
-  if (manifest.catalog->newest_checkpoint() > superblock.checkpoint)
-    FailDamaged("a snapshot is newer than the volume");
-  const Catalog::Entry* restore_point = manifest.catalog->restore_point();
-  return Version::Read(restore_point != nullptr ? restore_point->crowns : manifest.crowns, reader);
-}
 
 void Recovery::GiveUpSyncedChanges(std::string_view damage) const {
   if (losses == nullptr) {
@@ -150,7 +133,7 @@ LogPosition Recovery::FindEnd() {
     }
     for (const Pointer& pointer : frame.pointers) {
       if (losses == nullptr || segments.Inspect(pointer).raw) {
-        Claim(pointer, allocator);
+        pointer.ForEachExtent([&](Extent extent) { allocator.Claim(extent); });
       } else {
         ++lost_bindings;
       }

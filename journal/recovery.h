@@ -3,17 +3,12 @@
 // except to heal a bad copy, so a crash is harmless and a read-only volume can be recovered too.
 #pragma once
 
-#include "journal/checkpoint/manifest.h"
+#include "journal/checkpoint/losses.h"
 #include "journal/log/commit_mark.h"
 #include "journal/log/log.h"
 #include "journal/memory/live_state.h"
 
 namespace epsfs {
-
-// Claims the checkpoint's space, and reads its crowns or those of its restore point, if any.
-std::shared_ptr<const Version> OpenCheckpoint(const Superblock& superblock,
-                                              const Manifest& manifest, SegmentReader& reader,
-                                              Allocator& allocator);
 
 struct Recovery {
   // Returns the end of the last whole group. Throws EIO if groups that were durable are damaged.

@@ -40,15 +40,21 @@ void Store::Format(Device& device, const Environment& environment, const FormatO
                         .codec = options.codec,
                         .epoch = 1,
                         .clean = true};
+  superblock.checkpoint = CheckpointNumber{1};
   FailStopDevice guarded(device, environment, false);
   SegmentReader reader(guarded, environment, geometry);
   Cache cache(reader, environment, 0);
   Allocator allocator(geometry);
-  WriteEmptyCheckpoint({.device = device,
-                        .allocator = allocator,
-                        .executor = environment.executor,
-                        .codec = options.codec},
-                       cache, superblock);
+  Manifest manifest{.space_map = SpaceMap(geometry)};
+  Reservation reservation(allocator);
+  const Medium medium{device, allocator, environment.executor, options.codec};
+  Revision revision(medium, reservation, cache, manifest.space_map, superblock.checkpoint, 0);
+  for (const Index index : kIndexes) {
+    Node crown = Node::EmptyCrown();
+    manifest.crowns[index] = revision.WriteNodes(crown, CopiesOf(index));
+  }
+  manifest.Write(revision.writer(), superblock);
+  revision.writer().Finish();
   CommitSuperblock(device, superblock);
 }
 

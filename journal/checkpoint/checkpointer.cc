@@ -19,19 +19,6 @@ void RemoveAll(const ExtentSet& space, SpaceMap& space_map) {
 
 }  // namespace
 
-void WriteEmptyCheckpoint(const Medium& medium, Cache& cache, Superblock& superblock) {
-  superblock.checkpoint = CheckpointNumber{1};
-  Manifest manifest{.space_map = SpaceMap(superblock.geometry)};
-  Reservation reservation(medium.allocator);
-  Revision revision(medium, reservation, cache, manifest.space_map, superblock.checkpoint, 0);
-  for (const Index index : kIndexes) {
-    Node crown = Node::EmptyCrown();
-    manifest.crowns[index] = revision.WriteNodes(crown, CopiesOf(index));
-  }
-  manifest.Write(revision.writer(), superblock);
-  revision.writer().Finish();
-}
-
 // A checkpoint in the making.
 struct Checkpointer::Pending {
   const Committer::Cut cut;
@@ -55,7 +42,7 @@ void Checkpointer::StartFrom(Manifest manifest) {
   Publish(superblock_, {});
 }
 
-bool Checkpointer::Holds(If condition, Drain drain) const {
+bool Checkpointer::IsWanted(If condition, Drain drain) const {
   switch (condition) {
     case If::kAlways:
       return true;
@@ -77,7 +64,7 @@ template <typename Steps>
 bool Checkpointer::Take(If condition, Drain drain, const Steps& steps) {
   const Lock lock(mutex_);
   parts_.device.RequireWritable(EROFS);
-  if (!Holds(condition, drain)) return false;
+  if (!IsWanted(condition, drain)) return false;
   // No batch has paid for a checkpoint that only drains, so it must not dig into the reserve.
   parts_.retirement.Release();
   if (drain.deletes && parts_.state.empty() &&

@@ -1,8 +1,8 @@
-// A checkpoint moves the batches that are in memory and in the log into the trees, durably.
+// A checkpoint writes a generation into the trees, durably, which frees its part of the log.
 //
-// It freezes the active generation, and flushes that into new versions of both trees while writers
-// go on in the next generation. It overwrites nothing: the new nodes are written and flushed, then
-// the superblock that names them, and only then is the space of the old nodes freed.
+// It freezes the active generation, and flushes the root buffers into new versions of both trees
+// while writers go on in the next generation. Nothing in use is overwritten: the new nodes are made
+// durable, then the superblock that names them, and only then is the old nodes' space freed.
 #pragma once
 
 #include "betree/flush.h"
@@ -12,13 +12,10 @@
 
 namespace epsfs {
 
-// Writes the first checkpoint of a volume, with both trees empty. It does not flush.
-void WriteEmptyCheckpoint(const Medium& medium, Cache& cache, Superblock& superblock);
-
-// A checkpoint that is about to be written, for a caller who changes its snapshots.
+// What Checkpointer::Edit lets its caller change in a checkpoint that is about to be written.
 struct CatalogEdit {
   const CheckpointNumber number;
-  // The live trees, with every frozen batch in them. To be changed only while no batch is applied.
+  // The live trees, with the frozen generation. Change them only while no batch can be applied.
   PerIndex<Pointer> crowns;
   Catalog catalog;
   ExtentSet freed;  // The space that neither the trees nor the catalog use any longer.
@@ -39,8 +36,8 @@ class Checkpointer {
     Committer& committer;
     Retirement& retirement;
   };
-  // When a checkpoint is wanted. That is decided after the wait, since the checkpoint that was
-  // waited for may have done the job.
+  // When a checkpoint is wanted. The condition is tested after waiting for any other checkpoint,
+  // since that one may have done the job.
   enum class If : uint8_t {
     kAlways,
     kNotEmpty,      // Any batch has been applied since the last checkpoint.
@@ -62,21 +59,22 @@ class Checkpointer {
     TreeStats trees;
   };
 
-  // The next checkpoint follows on from `superblock`, whose manifest StartFrom must be given first.
+  // Checkpoints follow on from `superblock`. Call StartFrom with its manifest before anything else.
   Checkpointer(const Parts& parts, const Superblock& superblock);
   void StartFrom(Manifest manifest);
 
-  // Returns whether any buffer was flushed into its child.
+  // Makes a checkpoint if `condition` holds. Returns whether any buffer was flushed into its child.
   bool Checkpoint(If condition = If::kAlways, Drain drain = {});
-  // These two always make a checkpoint.
+  // Makes a checkpoint that also changes the superblock or the manifest.
   void Amend(const Amendment& amendment);
-  // If `edit` throws, the checkpoint is made without it, and the exception is thrown afterwards.
+  // Makes a checkpoint that changes the snapshots. If `edit` throws, the checkpoint is made without
+  // the edit, and the exception is then thrown again.
   void Edit(const std::function<void(CatalogEdit&)>& edit);
   // Calls `inspect` with the last checkpoint's superblock, and starts no checkpoint meanwhile.
   void Inspect(const std::function<void(const Superblock&)>& inspect);
 
-  // These wait for no checkpoint, and describe the last one.
-  // What checkpoints need beyond the space that their batches reserved.
+  // The remaining calls describe the last checkpoint, and never wait for one that is under way.
+  // `reserve_bytes` is the space that checkpoints need beyond what their batches reserved.
   uint64_t reserve_bytes() const { return Reserves::ForCheckpoints(overhead_bytes_); }
   Superblock superblock() const;
   std::shared_ptr<const Catalog> catalog() const;
@@ -87,23 +85,22 @@ class Checkpointer {
  private:
   struct Pending;
 
-  bool Holds(If condition, Drain drain) const;
-  // Makes a checkpoint if `condition` holds, and returns as Checkpoint does. `steps` gets the
-  // Pending once the trees have been flushed.
+  bool IsWanted(If condition, Drain drain) const;
+  // As Checkpoint, but also calls `steps` with the Pending once the trees have been flushed.
   template <typename Steps>
   bool Take(If condition, Drain drain, const Steps& steps);
   void FlushIntoTree(Pending& pending, Index index, Drain drain) REQUIRES(mutex_);
   void ApplyEdit(Pending& pending, CatalogEdit edit) REQUIRES(mutex_);
   void Finish(Pending& pending) REQUIRES(mutex_);
-  // Copies `superblock_` and the catalog for callers who must not wait. `copy` equals the first.
+  // Updates the published members. `copy` equals `superblock_`, and was allocated beforehand.
   void Publish(Superblock copy, Stats stats) noexcept REQUIRES(mutex_);
 
   const Parts parts_;
-  std::atomic<uint64_t> overhead_bytes_ = 0;  // Of one checkpoint.
+  std::atomic<uint64_t> overhead_bytes_ = 0;  // What one checkpoint needs for itself.
   Mutex mutex_;                               // Held throughout a checkpoint.
   Superblock superblock_ GUARDED_BY(mutex_);
   Manifest manifest_ GUARDED_BY(mutex_);
-  // Copies of those two, for callers who must not wait.
+  // Copies of the superblock and the catalog, for callers that must not wait for a checkpoint.
   mutable Mutex published_mutex_;
   Superblock published_superblock_ GUARDED_BY(published_mutex_);
   std::shared_ptr<const Catalog> published_catalog_ GUARDED_BY(published_mutex_);

@@ -19,7 +19,7 @@ constexpr Copies CopiesOf(Index index) {
   return index == Index::kMetadata ? Copies::kTwo : Copies::kOne;
 }
 
-// One such segment, shared by a root buffer, a group of the log and the Binder. Thread-safe.
+// A late-bound segment, shared by a root buffer, a group of the log and the Binder. Thread-safe.
 class Binding {
  public:
   Binding(Index index, SegmentRef segment);

@@ -16,10 +16,6 @@ uint64_t MemoryOf(const Rangecasts& casts) {
   return casts.encoded_bytes() + (casts.size() * kRangecastMemoryBytes);
 }
 
-Run RunOf(std::vector<Cell> cells, uint64_t segment_bytes) {
-  return {.segments = CutSegments(std::move(cells), segment_bytes)};
-}
-
 }  // namespace
 
 RootBuffer::Key::Key(std::string_view key) : view(key) {
@@ -183,7 +179,7 @@ void RootBuffer::Slice(KeyRange& range, size_t most_keys, std::vector<Run>& runs
        it != cells_.end() && room_for(cells.size(), it->cell.key()); ++it) {
     cells.push_back(it->cell);
   }
-  if (!cells.empty()) runs.push_back(RunOf(std::move(cells), kMiB));
+  if (!cells.empty()) runs.push_back({.segments = CutSegments(std::move(cells), kMiB)});
 
   for (auto layer = layers_.rbegin(); layer != layers_.rend(); ++layer) {
     Run run;
@@ -211,7 +207,7 @@ Buffer RootBuffer::ToRuns() const {
   std::vector<Cell> cells;
   cells.reserve(cells_.size());
   for (const Entry& entry : cells_) cells.push_back(entry.cell);
-  if (!cells.empty()) runs.push_back(RunOf(std::move(cells), segment_bytes_));
+  if (!cells.empty()) runs.push_back({.segments = CutSegments(std::move(cells), segment_bytes_)});
   return runs;
 }
 

@@ -49,16 +49,20 @@ void DropWhatMakesNoSense(Mender& mender) {
   }
 }
 
+void MakeUpStandalone(Mender& mender, InodeNumber number, bool directory) {
+  Inode inode{.record = mender.Guess(number, directory)};
+  inode.record.zone_root = true;
+  mender.Save(inode);
+  mender.Mark(number, kAttributesLost);
+  mender.Commit(number, "its record is lost; made anew");
+}
+
 void RestoreSettingsAndRoot(Mender& mender) {
   if (!mender.Has(Index::kMetadata, kSettingsKey)) {
     mender.Put(kSettingsKey, EncodeNumber(kDefaultZoneBytes));
     mender.Commit(kNoInode, "the zone size is lost; set to the default");
   }
-  if (!mender.HomeOf(kRootInode)) {
-    mender.PutStandalone(mender.Guess(kRootInode, true));
-    mender.Mark(kRootInode, kAttributesLost);
-    mender.Commit(kRootInode, "its record is lost; made anew");
-  }
+  if (!mender.HomeOf(kRootInode)) MakeUpStandalone(mender, kRootInode, /*directory=*/true);
 }
 
 // If an entry and its inode's home disagree, the key that is not in doubt wins.
@@ -77,9 +81,7 @@ void IndexEntry(Mender& mender, const ParsedKey& parsed, std::string_view key, c
     mender.PutHome(number, parsed.owner, parsed.name);
     mender.Commit(number, "the inode index did not know its entry; corrected");
   } else if (S_ISREG(entry.type)) {
-    mender.PutStandalone(mender.Guess(number, false));
-    mender.Mark(number, kAttributesLost);
-    mender.Commit(number, "its record is lost; made anew");
+    MakeUpStandalone(mender, number, /*directory=*/false);
   }
   mender.ForgetInodes();
 }

@@ -52,7 +52,6 @@ class Mender {
     batch_.Insert(Index::kMetadata, key, value);
   }
   void PutHome(InodeNumber inode, InodeNumber directory, std::string_view name);
-  void PutStandalone(const Record& record);
   void Save(const Inode& inode);
   // Drop and Mark throw BeyondScope in a lossless repair. A file keeps only its first mark.
   void Drop(Index index, std::string_view key);

@@ -92,12 +92,6 @@ void Mender::PutHome(InodeNumber inode, InodeNumber directory, std::string_view 
   NoteNumber(std::max(inode, directory));
 }
 
-void Mender::PutStandalone(const Record& record) {
-  Inode inode{.record = record};
-  inode.record.zone_root = true;
-  Save(inode);
-}
-
 void Mender::Save(const Inode& inode) {
   const std::string key = EncodeInode(inode, value_);
   Put(key, value_);
