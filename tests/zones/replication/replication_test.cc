@@ -1,4 +1,5 @@
 // The differences between snapshots, and sending and receiving them.
+#include "tests/fs/action.h"
 #include "tests/fs/snapshot_fixture.h"
 
 namespace epsfs {
