@@ -29,8 +29,9 @@ set(CMAKE_UNITY_BUILD_BATCH_SIZE 0)
 add_compile_options(-Wall -Wextra -Wpedantic -Wshadow -Wconversion -Wno-sign-conversion
                     -Wnon-virtual-dtor -Woverloaded-virtual -Wno-missing-field-initializers
                     $<$<CXX_COMPILER_ID:Clang>:-Wthread-safety> $<$<BOOL:${EPSFS_WERROR}>:-Werror>)
-# GCC takes the unused storage of an inlined vector for an uninitialised read.
-add_compile_options($<$<CXX_COMPILER_ID:GNU>:-Wno-maybe-uninitialized>)
+# GCC sees uninitialised reads, and reads past the end, in the inline storage of a small_vector.
+add_compile_options($<$<CXX_COMPILER_ID:GNU>:-Wno-maybe-uninitialized>
+                    $<$<CXX_COMPILER_ID:GNU>:-Wno-stringop-overread>)
 # GCC 12 sees an overlap in std::string's own copying, where there is none.
 add_compile_options($<$<CXX_COMPILER_ID:GNU>:-Wno-restrict>)
 # Clang warns of libstdc++ 12's own std::stable_sort.
@@ -51,7 +52,7 @@ endif()
 
 find_package(Threads REQUIRED)
 find_package(PkgConfig REQUIRED)
-find_package(absl REQUIRED)
+find_package(absl REQUIRED)  # Only for its B-trees, which are faster and smaller than Boost's sets.
 find_package(Boost 1.74 REQUIRED CONFIG)
 find_package(fmt REQUIRED)
 

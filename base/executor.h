@@ -15,7 +15,7 @@ class Task {
  public:
   explicit Task(std::function<void()> work);
 
-  // If the executor cannot take the work, the first thread that waits for it does it.
+  // Posts the work. If the executor refuses, the work is left to the first thread that waits.
   void Start(Executor& executor) const noexcept;
   // Returns once the work is done, and throws what it threw.
   void Wait() const;

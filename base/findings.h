@@ -6,7 +6,7 @@
 
 namespace epsfs {
 
-// Called from one thread at a time.
+// Need not be thread-safe: only one thread reports at a time.
 class Findings {
  public:
   virtual ~Findings() = default;

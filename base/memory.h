@@ -30,11 +30,11 @@ decltype(auto) RetryAllocation(const auto& step) PASSES_LOCKS_ON {
 // tried again. Work that is under way, and the commit of what was accepted, can then finish. New
 // changes are refused until Refill succeeds.
 //
-// It replaces the process's new-handler, so only a program may make one, and only one at a time.
-// Thread-safe.
+// A MemoryReserve replaces the process's new-handler. So the library must never make one, and a
+// program only one at a time. Thread-safe.
 class MemoryReserve {
  public:
-  // Takes as much as it can get, up to 128 MiB.
+  // Allocates as much as possible, up to 128 MiB.
   MemoryReserve();
   ~MemoryReserve();
 
@@ -57,7 +57,7 @@ class ThreadStartMemory {
  public:
   // Throws std::bad_alloc.
   ThreadStartMemory();
-  // The new thread calls this first. It frees the memory, and has the allocator set the thread up.
+  // The new thread calls this first, to free the memory and have the allocator set the thread up.
   void Spend() noexcept;
 
  private:

@@ -21,7 +21,7 @@ class SystemClock final : public Clock {
 // all signals. Work that has not started when the pool is destroyed is dropped.
 class ThreadPool final : public Executor {
  public:
-  // The default is more than one store keeps busy, so that a commit never waits for a thread.
+  // One store never keeps 20 threads busy, so a commit does not have to wait for a thread.
   explicit ThreadPool(unsigned threads = 20);
   ~ThreadPool() override { Stop(); }
 

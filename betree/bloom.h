@@ -14,7 +14,7 @@
 namespace epsfs {
 
 // Ten bits for each key let about one absent key in a hundred through. A segment of file blocks has
-// few keys and can afford more, so that damage to it seldom gets in the way of any other block.
+// few keys and gets more bits, so that damage to it seldom fails the read of an unrelated block.
 constexpr size_t BloomFilterBytes(size_t keys) {
   return std::max(((keys * 10) + 7) / 8, std::min<size_t>(4 * keys, 64)) + 3;
 }

@@ -162,7 +162,7 @@ void Editor::Append(Buffer& buffer, Run run) {
       });
     }
   }
-  // Rangecasts with no messages between them are as good as one set.
+  // Runs of rangecasts with no messages between them can be merged into one set.
   for (; !buffer.empty() && buffer.back().segments.empty(); buffer.pop_back()) {
     stats_.devoured_messages += buffer.back().casts.AddClipped(run.casts);
     run.casts = std::move(buffer.back().casts);
@@ -176,7 +176,7 @@ bool Editor::Open(Node& parent, size_t child) {
       [&] { return revision_.Open(parent, child, SpareFor(parent.children[child].pointer, 0)); });
 }
 
-void Editor::GatherHeaders(Node& parent) {
+void Editor::GatherSmallChildren(Node& parent) {
   const auto wanted = [&](size_t child) {
     const Pointer& pointer = parent.children[child].pointer;
     return pointer && TotalBytes(pointer.primary) < kBlockBytes && !revision_.IsKept(pointer);

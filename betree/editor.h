@@ -36,7 +36,7 @@ class Editor {
   bool Open(Node& parent, size_t child);
   // Makes drafts of the children that are stored in less than a block, so that they are written
   // side by side again. Such a node alone in its block keeps the whole block from being reused.
-  void GatherHeaders(Node& parent);
+  void GatherSmallChildren(Node& parent);
   // Moves the oldest part of the child's buffer, about a node's worth, into the child.
   // `for_space` is as in Drain.
   bool Flush(Node& parent, size_t child, bool for_space);

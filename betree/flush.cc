@@ -30,7 +30,7 @@ bool Flusher::WantsFlush(const Node& parent, size_t child, std::string_view end)
   const Child& target = parent.children[child];
   if (Weight(target.buffer) > geometry_.node_bytes / 2 || Drains(target.buffer, drain()))
     return true;
-  // A rangecast over the whole child frees all of it for the price of its headers.
+  // A rangecast over the whole child frees all of its segments, and only nodes need to be read.
   return std::ranges::any_of(target.buffer, [&](const Run& run) {
     const std::string* cast_end = run.casts.EndOfRangeHolding(target.pivot);
     return cast_end != nullptr && *cast_end >= parent.EndOfChild(child, end);
@@ -70,7 +70,7 @@ void Flusher::Relieve(Node& node, std::string_view end) {
     return WantsFlush(node, child, end) || Drains(node.children[child].summary, drain());
   });
   for (size_t child = 0; child < node.children.size(); ++child) RelieveChild(node, child, end);
-  if (drain_.for_space) editor_.GatherHeaders(node);
+  if (drain_.for_space) editor_.GatherSmallChildren(node);
   JoinSmallChildren(node);
   // Segments are written last, so that messages which went further down are not written here first.
   revision_.WriteSegments(node, copies_);
@@ -78,7 +78,7 @@ void Flusher::Relieve(Node& node, std::string_view end) {
 
 void Flusher::RelieveChild(Node& parent, size_t child, std::string_view end) {
   bool descended = false;
-  // A child that cannot split takes no more, or flushing into it would outgrow the reserve.
+  // A child that cannot split takes no more messages, or a later flush would outgrow the reserve.
   while (SplitIfLarge(parent, child) && WantsFlush(parent, child, end) &&
          editor_.Flush(parent, child, drain_.for_space)) {
     Descend(parent, child, end);

@@ -18,8 +18,11 @@ struct Piece {
 using Pieces = boost::container::small_vector<Piece, 4>;
 
 Pieces PiecesOf(const Message& message) {
-  if (message.kind == MessageKind::kInsert) return {{.offset = 0, .bytes = message.value}};
   Pieces pieces;
+  if (message.kind == MessageKind::kInsert) {
+    pieces.push_back({.offset = 0, .bytes = message.value});
+    return pieces;
+  }
   Decoder in(message.value, "a patch");
   for (size_t position = 0; !in.done(); position = pieces.back().end()) {
     const size_t offset = position + in.Varint(kMaxValueBytes - position);

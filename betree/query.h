@@ -23,7 +23,7 @@ struct TreeView {
 class MessageFold {
  public:
   void Reset() { state_ = State::kEmpty; }
-  // The message must stay valid for as long as the fold is used, unless it is a patch.
+  // A patch is copied. Any other message must stay valid for as long as the fold is used.
   void Offer(const Message& message);
   // Ignores all older messages, because a rangecast covers them.
   void HideOlder();

@@ -43,8 +43,8 @@ struct Superblock {
   Pointer manifest;
   // Spare pointers to the crowns and the catalog, for a repair. Left out if they do not fit.
   std::vector<Pointer> roots;
-  // Rises whenever the volume is opened for writing, so that groups that a recovery cut off can
-  // never be taken for the ones that replace them.
+  // Rises each time the volume is opened for writing. Every frame of the log carries the epoch, so
+  // a frame that recovery cut off can never be taken for the newer frame that replaces it.
   uint64_t epoch = 0;
   LogPosition log_start;
   bool clean = false;  // The log holds nothing after `log_start`.

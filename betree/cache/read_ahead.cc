@@ -55,8 +55,8 @@ std::vector<const SegmentRef*> SegmentsOf(const LeafPath& path, std::string_view
   return refs;
 }
 
-// A stream that passes through `child` will want the later leaves too, and their headers lie
-// together. Two levels above the leaves, it asks for those of every later child that is at hand.
+// A stream that passes through `child` will want the later leaves too, and those nodes lie
+// together. Two levels above the leaves, it asks for the leaves of each later child that is cached.
 void PrefetchLaterLeaves(Cache& cache, const Node& node, size_t child) {
   const auto is_cached = [&](const Child& one) {
     return cache.Holds(Cache::Kind::kNode, one.pointer);

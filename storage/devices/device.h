@@ -1,5 +1,5 @@
 // The interface to whatever holds a volume. All of the volume's I/O goes through a Device. A new
-// kind of device implements LockedDevice, and lib/devices.cc picks it by the volume's name.
+// kind of device implements LockedDevice, and lib/open_volume.cc picks it by the volume's name.
 #pragma once
 
 #include <cstdint>
@@ -35,7 +35,7 @@ class IoBuffer {
   std::unique_ptr<char, Free> data_;
 };
 
-// While one exists, no other program can begin to hold the snapshots that it bars.
+// While a SnapshotBar exists, no other program can begin to hold the snapshots that it bars.
 using SnapshotBar = std::shared_ptr<const void>;
 inline constexpr uint32_t kEverySnapshot = 0;
 
@@ -48,7 +48,7 @@ class Device {
   // The device's name, for messages.
   virtual std::string name() const = 0;
   virtual uint64_t size_bytes() const = 0;
-  // False if it is known that every write would be refused.
+  // False if the device is known to refuse every write.
   virtual bool writable() const { return true; }
 
   virtual void Read(uint64_t offset, std::span<char> out) = 0;

@@ -25,7 +25,7 @@ namespace {
 constexpr off_t kOpenByte = 0;
 constexpr off_t kStayingByte = 1;
 
-// umount(2) returns before the daemon has heard of it, and kill(2) before its victim is gone.
+// A holder gets time to announce its closing: umount(2) and kill(2) return before it has reacted.
 constexpr auto kTimeToAnnounce = std::chrono::seconds(3);
 constexpr auto kTimeToRemove = std::chrono::seconds(10);
 constexpr auto kRetryInterval = std::chrono::milliseconds(2);
@@ -232,7 +232,7 @@ void FileDevice::ResetImage(uint64_t size_bytes) {
 
 void FileDevice::Claim() {
   if (!is_block_device_) return;
-  // The kernel lets go of a device a moment after the daemon that it was mounted for has.
+  // After an unmount, the kernel holds the device a moment longer than the daemon does.
   for (int attempts_left = 100;; --attempts_left) {
     claim_ = Open(path_, O_RDONLY | O_EXCL);
     if (claim_) return;

@@ -133,12 +133,12 @@ void Allocator::Extend(uint64_t segments_end) {
   Give(added);
 }
 
-Extent Allocator::LendForDiscard(Extent window, uint64_t most_bytes, uint64_t keep_bytes) {
+Extent Allocator::LendForDiscard(Extent bounds, uint64_t most_bytes, uint64_t keep_bytes) {
   const Lock lock(mutex_);
   most_bytes = std::min(most_bytes, SaturatingSub(free_bytes_, reserved_bytes_ + keep_bytes));
-  for (uint64_t from = window.offset; const std::optional<Extent> hole = free_.From(from);) {
-    if (hole->offset >= window.end()) break;
-    Extent blocks = Extent::Between(hole->offset, std::min(hole->end(), window.end())).Inner();
+  for (uint64_t from = bounds.offset; const std::optional<Extent> hole = free_.From(from);) {
+    if (hole->offset >= bounds.end()) break;
+    Extent blocks = Extent::Between(hole->offset, std::min(hole->end(), bounds.end())).Inner();
     const Extent done = discarded_.From(blocks.offset).value_or(Extent{.offset = area_.end()});
     if (blocks.bytes != 0 && done.offset > blocks.offset) {
       blocks.bytes =

@@ -46,9 +46,9 @@ class Allocator {
   // Frees the space up to the new end of the segment area.
   void Extend(uint64_t segments_end);
 
-  // Takes the first free blocks in `window` that have not been discarded since their last use: up
+  // Takes the first free blocks in `bounds` that have not been discarded since their last use: up
   // to `most_bytes`, while `keep_bytes` stay available. Returns an empty extent if there are none.
-  Extent LendForDiscard(Extent window, uint64_t most_bytes, uint64_t keep_bytes);
+  Extent LendForDiscard(Extent bounds, uint64_t most_bytes, uint64_t keep_bytes);
   void ReturnDiscarded(Extent extent);
 
   // Space that fallocate has promised to files. The allocator only stores the number, for Reserves.

@@ -31,12 +31,12 @@ class ExtentSet {
   // Takes time in proportion to the number of extents.
   uint64_t bytes() const;
 
-  // Visits the parts of the set that lie within `window`, in order.
-  void ForEachIn(Extent window, const auto& visit) const {
-    for (auto it = starts_.upper_bound(window.offset);
-         it != starts_.end() && it->second < window.end(); ++it) {
+  // Visits the parts of the set that lie within `bounds`, in order.
+  void ForEachIn(Extent bounds, const auto& visit) const {
+    for (auto it = starts_.upper_bound(bounds.offset);
+         it != starts_.end() && it->second < bounds.end(); ++it) {
       visit(
-          Extent::Between(std::max(it->second, window.offset), std::min(it->first, window.end())));
+          Extent::Between(std::max(it->second, bounds.offset), std::min(it->first, bounds.end())));
     }
   }
 

@@ -37,7 +37,7 @@ class Reserves {
   }
   // Deleting a snapshot can cut the space map into many more pieces.
   uint64_t SnapshotOverhead() const { return geometry_.volume_bytes / 8192; }
-  // A reader can keep a checkpoint from freeing what it replaces, so there is room for a second.
+  // A reader can keep a checkpoint from freeing what it replaces, so two checkpoints must fit.
   static uint64_t ForCheckpoints(uint64_t overhead) { return 2 * overhead; }
 
   // What a batch must leave available, on top of ForCheckpoints.

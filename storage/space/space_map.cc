@@ -21,11 +21,11 @@ SpaceMap::SpaceMap(const Geometry& geometry, Decoder& directory, SegmentReader& 
     const uint64_t page = directory.Varint(geometry.volume_bytes / page_bytes_);
     directory.Require(pages_.empty() || pages_.rbegin()->first < page, "pages are out of order");
     const std::string raw = reader.Read(pages_[page] = Pointer::Decode(directory));
-    const Extent window = WindowOf(page);
+    const Extent bounds = BoundsOf(page);
     Decoder in(raw, "a page of the space map");
-    for (uint64_t position = window.offset; !in.done();) {
-      const uint64_t offset = position + in.Varint(window.end() - position);
-      position = offset + in.Varint(window.end() - offset);
+    for (uint64_t position = bounds.offset; !in.done();) {
+      const uint64_t offset = position + in.Varint(bounds.end() - position);
+      position = offset + in.Varint(bounds.end() - offset);
       in.Require(position > offset, "an extent is empty");
       used_.Add(Extent::Between(offset, position));
     }
@@ -73,13 +73,13 @@ std::vector<Pointer> SpaceMap::Save(SegmentWriter& writer, CheckpointNumber birt
   std::vector<uint64_t> changed;
   for (const uint64_t page : std::exchange(dirty_, {})) {
     if (auto old = pages_.extract(page)) replaced.push_back(std::move(old.mapped()));
-    if (used_.Overlaps(WindowOf(page))) changed.push_back(page);
+    if (used_.Overlaps(BoundsOf(page))) changed.push_back(page);
   }
   std::vector<Pointer> written =
       writer.Write(changed.size(), kBlockBytes, Copies::kTwo, [&](size_t i, std::string& raw) {
         Encoder out(raw);
-        uint64_t position = WindowOf(changed[i]).offset;
-        used_.ForEachIn(WindowOf(changed[i]), [&](Extent extent) {
+        uint64_t position = BoundsOf(changed[i]).offset;
+        used_.ForEachIn(BoundsOf(changed[i]), [&](Extent extent) {
           out.Varint(extent.offset - position);
           out.Varint(extent.bytes);
           position = extent.end();

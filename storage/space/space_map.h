@@ -40,7 +40,7 @@ class SpaceMap {
 
  private:
   void MarkDirty(Extent extent);
-  Extent WindowOf(uint64_t page) const {
+  Extent BoundsOf(uint64_t page) const {
     return {.offset = page * page_bytes_, .bytes = page_bytes_};
   }
 

@@ -7,7 +7,7 @@
 namespace epsfs::rbd {
 
 void* FindSymbol(const char* name) {
-  // librados comes with it. Neither is ever unloaded, as they keep threads.
+  // librbd brings librados with it. Neither is ever unloaded, as both keep threads running.
   void* const library = dlopen("librbd.so.1", RTLD_NOW);
   void* const symbol = library != nullptr ? dlsym(library, name) : nullptr;
   if (symbol == nullptr) {

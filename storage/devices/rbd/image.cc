@@ -21,12 +21,12 @@ constexpr long kCephsMountTimeout = 300;  // Ceph's default, in seconds: too lon
 
 // Settings that a writer's safety depends on. A pool or an image can override them.
 constexpr std::array<std::pair<const char*, const char*>, 6> kSettings{{
-    {"rbd_cache", "false"},  // Its flush can miss the failure of a write that it had acknowledged.
-    {"rbd_persistent_cache_mode", "disabled"},    // It keeps what is flushed on this machine.
+    {"rbd_cache", "false"},  // The cache's flush can miss the failure of an acknowledged write.
+    {"rbd_persistent_cache_mode", "disabled"},    // That cache keeps flushed data on this machine.
     {"rbd_read_from_replica_policy", "default"},  // A fence counts on reading from primaries.
     {"rados_osd_op_timeout", "0"},                // A write that timed out could still land.
     {"rbd_blocklist_expire_seconds", "0"},        // With any other, librbd 16 cannot break a lock.
-    {"rbd_disable_zero_copy_writes", "true"},     // Or a fenced client's write never returns.
+    {"rbd_disable_zero_copy_writes", "true"},     // Otherwise a fenced client's write hangs.
 }};
 
 std::atomic<bool> abandoned_call = false;

@@ -26,7 +26,7 @@ constexpr const char* kNoteKey = "epsfs.holder";
 // Ten years. Ceph's default is an hour, and a machine can be suspended for longer.
 constexpr uint32_t kFenceSeconds = 10 * 365 * 24 * 3600;
 
-// umount(2) returns before the daemon has heard of it, and kill(2) before its victim is gone.
+// A holder gets time to announce its closing: umount(2) and kill(2) return before it has reacted.
 constexpr auto kTimeToAnnounce = std::chrono::seconds(3);
 constexpr auto kTimeToClose = std::chrono::minutes(2);
 constexpr auto kRetryInterval = std::chrono::milliseconds(50);
@@ -143,8 +143,8 @@ void TryToWriteNote(const Image& image, std::string_view state) {
   }
 }
 
-// Our requests then carry the number of a map that has the holder on its blocklist, and an OSD
-// serves them only once it has that map too. So whatever we read, the holder can no longer change.
+// Fences the client. Our later requests name a cluster map that has the client on its blocklist,
+// and an OSD serves them only once it has that map. So the client cannot change what we have read.
 void Blocklist(const Image& image, std::string address) {
   image.Check("fence the holder of",
               Ceph().rados_blocklist_add(image.cluster(), address.data(), kFenceSeconds));

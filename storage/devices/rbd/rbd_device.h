@@ -1,7 +1,7 @@
 // A Device on an image in a Ceph cluster, which is named rbd:POOL/IMAGE.
 //
-// Opening it takes bounded time. After that, a request waits for as long as the cluster does. A
-// process must not fork with one open.
+// Opening an image takes bounded time. After that, a request waits for as long as the cluster does.
+// A process must not fork while it has an image open.
 #pragma once
 
 #include <memory>
