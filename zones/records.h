@@ -1,6 +1,21 @@
 // Encodes and decodes the values of the metadata index. An inode's stored attributes are its
 // *record*. The record is normally inside the directory's entry, so that listing a directory with
-// attributes is one scan. Every decoder throws EIO on damage. docs/format.md has the bytes.
+// attributes is one scan. Every decoder throws EIO on damage.
+//
+//   record    number mode flags links uid gid changed accessed modified born
+//             xattr_bytes xattr_name_bytes, and then for
+//               a regular file   size_bytes blocks data_end reserved_blocks
+//               a directory      entries subtree_bytes reach
+//               a symlink        its target, as a string
+//               anything else    device
+//             A time is seconds and nanoseconds; the last three are XORed with `changed`.
+//   entry     a record, or only the number and type of a standalone inode
+//   home      directory, name as a string, and a record unless an entry holds it
+//   hole      its first block
+//   reserved  the first of those blocks
+//   census    next_inode inodes reserved_blocks
+//   settings  zone_bytes
+//   damage    what is wrong, as text
 #pragma once
 
 #include <optional>

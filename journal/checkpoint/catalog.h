@@ -1,5 +1,9 @@
 // The catalog lists a volume's snapshots. A snapshot is the two crowns of one checkpoint, with a
-// name. See snapshot_space.h for the space that it keeps, and docs/format.md for the bytes.
+// name. See snapshot_space.h for the space that it keeps.
+//
+//   varint last id, varint count, each: string name, 16 bytes of UUID, signed varint seconds,
+//       varint each: nanoseconds, id, checkpoint; pointers to the two crowns
+//   varint count of lost segments, each: varint address, fixed64 checksum
 #pragma once
 
 #include <set>

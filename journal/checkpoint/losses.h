@@ -1,6 +1,8 @@
 // Losses are the keys that damage has put *in doubt*: each may be absent, or have an older value
 // than it should. A repair keeps the losses in the manifest until the layer above has named the
-// affected files, so that a crash cannot hide the damage. docs/format.md has the bytes.
+// affected files, so that a crash cannot hide the damage.
+//
+//   byte history_cut; for each index: rangecasts, varint count, each: rangecasts, string filter
 #pragma once
 
 #include <vector>

@@ -1,5 +1,8 @@
 // The manifest is the segment that a superblock points to. It leads to everything that a checkpoint
-// holds: the two crowns, the catalog and the space map. docs/format.md has the bytes.
+// holds: the two crowns, the catalog and the space map.
+//
+//   pointer to the metadata tree's crown, pointer to the data tree's, losses,
+//   byte 1 and a pointer to the catalog, or byte 0; the space map's directory
 #pragma once
 
 #include <memory>

@@ -2,7 +2,10 @@
 // the last commit from a write that a power cut tore, and would silently drop synced changes.
 //
 // The mark is written soon after a commit, in the background, so that fsync does not wait for it.
-// Each margin has a copy, where damage to the log does not reach it. docs/format.md has the bytes.
+// Each margin has a copy, where damage to the log does not reach it.
+//
+//   0  fixed64 checksum of bytes 8 to 31, seeded with the checksum of the volume's UUID
+//   8  fixed64 epoch      16 fixed64 durable offset      24 fixed64 seconds since 1970; zeros
 #pragma once
 
 #include "base/executor.h"

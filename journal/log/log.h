@@ -1,6 +1,10 @@
 // The log is a ring of frames, each of which holds one group. Offsets count as if the ring never
 // wrapped. A frame starts on a new block, so that a torn write cannot harm an earlier frame.
-// docs/format.md has the bytes.
+//
+//   0  fixed64 checksum of the rest of the frame, seeded with the checksum of the volume's UUID
+//   8  fixed64 epoch      16 fixed64 its own offset      24 fixed64 checksum of the frame before
+//   32 fixed64 the offset up to which the log, and all that it binds, was known to be durable
+//   40 fixed32 stored size      44 fixed32 raw size      48 byte codec      49 the group
 #pragma once
 
 #include <functional>

@@ -1,6 +1,11 @@
 // Sends a snapshot, or its difference from an older one, as a stream, and receives such a stream
 // into another store. A stream holds inserts and rangecasts, so a replica has exactly the keys of
-// its source, and a rename sends only the keys that it moved. docs/format.md has the bytes.
+// its source, and a rename sends only the keys that it moved.
+//
+//   first frame: the snapshot, and the one that it builds on, whose name is empty if there is none;
+//                each: string name, 16 bytes of UUID, signed varint seconds, varint nanoseconds
+//   the others:  records, each: byte (2 * type + index), key coded against the one before, and
+//                for an insert (0) string value, for a rangecast (1) its last key
 #pragma once
 
 #include "journal/store.h"

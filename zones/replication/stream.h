@@ -1,6 +1,11 @@
 // The envelope of a send stream: frames that are compressed, checksummed and chained, so that none
-// can be damaged, left out or moved unnoticed. An empty frame ends the stream. docs/format.md has
-// the bytes. Neither class is thread-safe.
+// can be damaged, left out or moved unnoticed. An empty frame ends the stream. Neither class is
+// thread-safe.
+//
+//   stream: magic "epsfs stream\r\n\x1a\0", fixed32 version, fixed64 compatible features,
+//           fixed64 incompatible features, fixed64 checksum of all that; frames
+//   frame:  fixed32 stored size, fixed32 raw size, byte codec (plus 128 if the frame is optional),
+//           the stored bytes, fixed64 checksum of all that, seeded with the checksum before it
 #pragma once
 
 #include <functional>
