@@ -145,7 +145,7 @@ void Operation::NoteAccess(Inode& inode) const {
   try {
     Transaction transaction(zones());
     transaction.Edit(inode).attributes.accessed = now;
-    transaction.Commit(Urgency::kRearrange);
+    transaction.Apply(Urgency::kRearrange);
   } catch (const std::exception&) {
     // A read must not fail because its access time could not be saved.
   }

@@ -78,7 +78,7 @@ Attributes Volume::SetAttributes(const Caller& caller, InodeNumber inode,
     attributes.modified = now;
   }
   ApplyChanges(transaction, subject, changes, now);
-  transaction.Commit(shrinks ? Urgency::kFree : Urgency::kRearrange);
+  transaction.Apply(shrinks ? Urgency::kFree : Urgency::kRearrange);
   return attributes;
 }
 
@@ -124,7 +124,7 @@ void Volume::SetXattr(const Caller& caller, InodeNumber inode, std::string_view 
     Fail(ENOSPC, "the names of an inode's attributes take at most {} bytes", kMaxXattrListBytes);
   }
   MarkChanged(transaction, subject, operation.Now());
-  transaction.Commit(Urgency::kGrow);
+  transaction.Apply(Urgency::kGrow);
 }
 
 void Volume::RemoveXattr(InodeNumber inode, std::string_view name) {
@@ -137,7 +137,7 @@ void Volume::RemoveXattr(InodeNumber inode, std::string_view name) {
     FailNoXattr(name);
   }
   MarkChanged(transaction, subject, operation.Now());
-  transaction.Commit(Urgency::kFree);
+  transaction.Apply(Urgency::kFree);
 }
 
 }  // namespace epsfs

@@ -72,7 +72,7 @@ size_t WritePiece(VolumeCore& volume, const Caller& caller, FilePosition to, std
   const Urgency urgency = WriteBytes(transaction, file, offset, bytes);
   if (!options.keep_attributes)
     NoteWrite(operation, transaction, caller, file, options.clear_setid);
-  transaction.Commit(urgency);
+  transaction.Apply(urgency);
   ++operation.stats().writes;
   operation.stats().written_bytes += bytes.size();
   return bytes.size();
@@ -98,7 +98,7 @@ uint64_t AllocatePiece(const Operation& operation, const Caller& caller, Inode& 
   if (file.attributes().sectors() > sectors_before) urgency = Urgency::kGrow;
   if (!options.keep_size && end > file.attributes().size_bytes) ResizeFile(transaction, file, end);
   NoteWrite(operation, transaction, caller, file, options.clear_setid);
-  transaction.Commit(urgency);
+  transaction.Apply(urgency);
   return end;
 }
 

@@ -71,7 +71,7 @@ Attributes BuildAndPin(const Operation& operation, const Caller& caller, Name na
   Transaction transaction(operation.zones());
   const Inode& inode = Build(transaction, caller, name, blueprint, operation.Now());
   transaction.Pin(inode);
-  transaction.Commit(Urgency::kGrow);
+  transaction.Apply(Urgency::kGrow);
   ++operation.stats().creates;
   return inode.attributes();
 }
@@ -93,7 +93,7 @@ void Remove(const Operation& operation, Name name, bool as_directory, int dots_c
   RemoveName(transaction, inode, name);
   MarkChanged(transaction, inode, now);
   MarkModified(transaction, name.directory, now);
-  transaction.Commit(Urgency::kFree);
+  transaction.Apply(Urgency::kFree);
   operation.cookies().NoteRemoved(name.directory.number(), name.text);
   ++operation.stats().removes;
 }
@@ -191,7 +191,7 @@ bool Volume::CreateWhole(const Caller& caller, InodeNumber directory, std::strin
                        .masking = initial.mode ? Masking::kNone : Masking::kInherited},
                       now);
   ApplyChanges(transaction, file, initial, now);
-  transaction.Commit(Urgency::kGrow);
+  transaction.Apply(Urgency::kGrow);
   ++operation.stats().creates;
   operation.stats().written_bytes += contents.size();
   return true;
@@ -234,7 +234,7 @@ Attributes Volume::Link(InodeNumber inode, InodeNumber directory, std::string_vi
   MarkChanged(transaction, subject, now);
   MarkModified(transaction, added.directory, now);
   transaction.Pin(subject);
-  transaction.Commit(Urgency::kGrow);
+  transaction.Apply(Urgency::kGrow);
   ++operation.stats().creates;
   return subject.attributes();
 }
@@ -275,7 +275,7 @@ void Volume::Rename(const Caller& caller, InodeNumber from_directory, std::strin
   if (other != nullptr) MarkChanged(transaction, *other, now);
   MarkModified(transaction, from.directory, now);
   MarkModified(transaction, to.directory, now);
-  transaction.Commit(options.whiteout ? Urgency::kGrow : Urgency::kRearrange);
+  transaction.Apply(options.whiteout ? Urgency::kGrow : Urgency::kRearrange);
   operation.cookies().NoteRemoved(from_directory, from_name);
   ++operation.stats().renames;
 }

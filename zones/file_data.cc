@@ -218,7 +218,7 @@ uint64_t BytesToReserve(const StoreReader& reader, const Inode& file, uint64_t b
 PendingRead::PendingRead(const Zones& zones, const Inode& file, uint64_t offset,
                          std::span<char> out, Method method)
     : zones_(zones),
-      commits_(zones.commits()),
+      applied_batches_(zones.applied_batches()),
       offset_(offset),
       out_(out.first(
           std::min<uint64_t>(out.size(), SaturatingSub(file.attributes().size_bytes, offset)))) {
@@ -237,7 +237,7 @@ bool PendingRead::Finish() {
   if (!only_key_.empty()) {
     std::string value;
     if (zones_.reader().Get(Index::kData, only_key_, value)) Take(only_key_, value);
-    if (zones_.commits() != commits_) return false;
+    if (zones_.applied_batches() != applied_batches_) return false;
   }
   while (cursor_ && cursor_->Next()) Take(cursor_->key(), cursor_->value());
   std::ranges::fill(out_.subspan(filled_), '\0');

@@ -59,7 +59,7 @@ class PendingRead {
   void Take(std::string_view key, std::string_view value);
 
   const Zones& zones_;
-  uint64_t commits_;
+  uint64_t applied_batches_;
   uint64_t offset_;
   std::span<char> out_;
   size_t filled_ = 0;

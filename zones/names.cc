@@ -32,7 +32,7 @@ void Settle(Transaction& transaction, Inode& inode, Name name) {
                        inode.record.zone_root || !FitsBelow(inode, name.directory, name.text));
 }
 
-// For an inode that is not standalone. Transaction::Commit writes the entry, with the record.
+// For an inode that is not standalone. Transaction::Apply writes the entry, with the record.
 void WriteSoleName(Transaction& transaction, Inode& inode, Name name) {
   Settle(transaction, inode, name);
   std::string home;

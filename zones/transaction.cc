@@ -138,7 +138,7 @@ void Transaction::WriteRecord(const Inode& inode) {
   batch().Insert(Index::kMetadata, key, zones_.value_);
 }
 
-void Transaction::Commit(Urgency urgency) {
+void Transaction::Apply(Urgency urgency) {
   for (Undo& undo : undo_) {
     undo.write = !undo.destroyed && (undo.write || HasDrifted(*undo.inode));
     if (undo.write) WriteRecord(*undo.inode);
@@ -153,7 +153,7 @@ void Transaction::Commit(Urgency urgency) {
   const size_t untidy = zones_.untidy_.size() + former_places_.size() + undo_.size();
   if (untidy > zones_.untidy_.capacity()) zones_.untidy_.reserve(2 * untidy);
   zones_.SetAsideFor(census_);
-  ++zones_.commits_;
+  ++zones_.applied_batches_;
   if (!batch().empty()) zones_.store().Apply(batch(), urgency);
   Finish();
 }

@@ -1,11 +1,11 @@
 // A Transaction turns one file operation into one batch. It changes the inodes in memory at once,
-// and its destructor undoes those changes unless Commit has succeeded.
+// and its destructor undoes those changes unless Apply has succeeded.
 //
 //   Transaction transaction(zones);
 //   transaction.Edit(file).attributes.uid = 1000;
-//   transaction.Commit(Urgency::kRearrange);  // Applied, though not yet durable.
+//   transaction.Apply(Urgency::kRearrange);  // Applied, though not yet durable.
 //
-// The store sees nothing before Commit, so holes, extended attributes and entries read as before.
+// The store sees nothing before Apply, so holes, extended attributes and entries read as before.
 #pragma once
 
 #include <boost/container/small_vector.hpp>
@@ -24,11 +24,11 @@ class Transaction {
   Transaction& operator=(const Transaction&) = delete;
   ~Transaction();
 
-  // Returns the inode's record for changing. Commit writes the record wherever it then belongs.
+  // Returns the inode's record for changing. Apply writes the record wherever it then belongs.
   Record& Edit(Inode& inode);
   // Makes an inode with the next number. The caller must give it a place, by Relocate.
   Inode& Create(const Attributes& attributes, std::string_view target);
-  // Pins one inode, and takes the pin back unless the transaction commits.
+  // Pins one inode, and takes the pin back unless the transaction is applied.
   void Pin(const Inode& inode);
   // Deletes an orphan, after EraseAllKeys.
   void Destroy(Inode& inode);
@@ -43,7 +43,7 @@ class Transaction {
   void ChargeGrowth(const Inode& inode, uint64_t before_bytes);
 
   // Applies the batch. Throws what Store::Apply does.
-  void Commit(Urgency urgency);
+  void Apply(Urgency urgency);
 
   Zones& zones() const { return zones_; }
   Batch& batch() const { return zones_.batch_; }

@@ -181,12 +181,12 @@ void Zones::Reclaim(Inode& orphan) {
       const uint64_t keep = SaturatingSub(orphan.record.data_end, MaxBlocksPerBatch(store_));
       Transaction transaction(*this);
       ResizeFile(transaction, orphan, keep * kFileBlockBytes);
-      transaction.Commit(Urgency::kFree);
+      transaction.Apply(Urgency::kFree);
     }
     Transaction transaction(*this);
     EraseAllKeys(transaction, orphan);
     transaction.Destroy(orphan);
-    transaction.Commit(Urgency::kFree);
+    transaction.Apply(Urgency::kFree);
   });
 }
 
@@ -239,7 +239,7 @@ void Zones::SetZoneRoot(Inode& inode, bool zone_root) {
   const int failure = Attempt(zone_root ? "split off" : "merge", inode.number(), [&] {
     Transaction transaction(*this);
     transaction.Relocate(inode, inode.parent, inode.name, zone_root);
-    transaction.Commit(Urgency::kRearrange);
+    transaction.Apply(Urgency::kRearrange);
     ++(zone_root ? stats_.splits : stats_.merges);
   });
   inode.unmovable = failure != 0 && failure != ENOSPC && failure != ENOMEM;
@@ -250,7 +250,7 @@ void Zones::SaveCounter(Inode& directory) {
   Attempt("save the size of", directory.number(), [&] {
     Transaction transaction(*this);
     transaction.Edit(directory);
-    transaction.Commit(Urgency::kRearrange);
+    transaction.Apply(Urgency::kRearrange);
   });
 }
 

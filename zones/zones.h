@@ -77,7 +77,7 @@ class Zones {
   // How many inodes have had their keys moved since the volume was opened.
   uint64_t moves() const { return moves_; }
   // Rises before each batch is applied. Unlike the rest, this and reader() are thread-safe.
-  uint64_t commits() const { return commits_; }
+  uint64_t applied_batches() const { return applied_batches_; }
   const ZoneStats& stats() const { return stats_; }
 
  private:
@@ -108,7 +108,7 @@ class Zones {
   std::vector<InodeNumber> untidy_;  // Inodes changed or unpinned since the last Tidy.
   std::set<InodeNumber> merge_candidates_;
   uint64_t moves_ = 0;
-  std::atomic<uint64_t> commits_ = 0;
+  std::atomic<uint64_t> applied_batches_ = 0;
   bool closed_ = false;
   bool orphans_missing_ = false;  // Memory ran out while the orphans were being loaded.
   ZoneStats stats_;

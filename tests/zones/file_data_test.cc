@@ -23,7 +23,7 @@ TEST(PendingRead, SeesTheFileAsItWasOrAsksToBeRepeated) {
     Transaction create(zones);
     file = &CreateInode(create, {root, "old"}, {.mode = S_IFREG}, "");
     WriteBytes(create, *file, 0, "bytes");
-    create.Commit(Urgency::kGrow);
+    create.Apply(Urgency::kGrow);
   }
 
   std::string cheap(5, '?');
@@ -34,7 +34,7 @@ TEST(PendingRead, SeesTheFileAsItWasOrAsksToBeRepeated) {
     Transaction rename(zones);
     ChangeName(rename, *file, {root, "old"}, {root, "new"});
     WriteBytes(rename, *file, 0, "B");
-    rename.Commit(Urgency::kGrow);
+    rename.Apply(Urgency::kGrow);
   }
   EXPECT_FALSE(point_query.Finish());
   EXPECT_TRUE(snapshot.Finish());

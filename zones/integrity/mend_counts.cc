@@ -77,7 +77,7 @@ class Recount {
   void Mark(std::string_view how) {
     if (inode_.orphan()) return;
     mender_.Mark(inode_.number(), how);
-    mender_.Commit();
+    mender_.Apply();
   }
 
   void CountMetadata() {
@@ -134,7 +134,7 @@ class Recount {
     if (fits() && value.size() <= kFileBlockBytes) return;
     mender_.batch().Insert(Index::kData, key,
                            value.substr(0, std::min(kFileBlockBytes, size - start)));
-    mender_.Commit();
+    mender_.Apply();
   }
 
   void CountBlocks() {
@@ -151,7 +151,7 @@ class Recount {
       const bool outdated = in_doubt && record_is_sound;
       if (block > kLastBlock || (outdated && (block >= old.data_end || holes.Hold(block)))) {
         mender_.Drop(Index::kData, cursor.key());
-        mender_.Commit();
+        mender_.Apply();
         continue;
       }
       any_in_doubt |= in_doubt;
@@ -178,10 +178,10 @@ class Recount {
     for (Cursor cursor = Blocks(); cursor.Next();) {
       const uint64_t block = BlockOfKey(cursor.key());
       if (block > data_end) mender_.Put(prefix_.Hole(block), EncodeNumber(data_end));
-      mender_.Commit();
+      mender_.Apply();
       data_end = block + 1;
     }
-    mender_.Commit(inode_.number(), "its holes were not where its blocks are missing; corrected");
+    mender_.Apply(inode_.number(), "its holes were not where its blocks are missing; corrected");
   }
 
   // Must follow Save, since it relies on a record that agrees with the holes.
@@ -192,7 +192,7 @@ class Recount {
     count = 0;
     mender_.batch().Rangecast(Index::kMetadata, prefix_.AllReserved());
     mender_.Save(inode_);
-    mender_.Commit(inode_.number(), "its reserved blocks were wrong; released");
+    mender_.Apply(inode_.number(), "its reserved blocks were wrong; released");
   }
 
   void Save() {
@@ -225,7 +225,7 @@ class Recount {
           std::min<uint64_t>(SaturatingSub(parent.subtree_bytes, before) + after, INT64_MAX);
       mender_.Save(*at->parent);
     }
-    changes.empty() ? mender_.Commit() : mender_.Commit(inode_.number(), changes);
+    changes.empty() ? mender_.Apply() : mender_.Apply(inode_.number(), changes);
   }
 
   Mender& mender_;
@@ -263,7 +263,7 @@ void MendCounts(Mender& mender) {
   if (std::string old;
       !mender.store().reader().Get(Index::kMetadata, kCensusKey, old) || old != census) {
     mender.Put(kCensusKey, census);
-    mender.Commit(kNoInode, fmt::format("the census was wrong; it now counts {} inodes", inodes));
+    mender.Apply(kNoInode, fmt::format("the census was wrong; it now counts {} inodes", inodes));
   }
 }
 

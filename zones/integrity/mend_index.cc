@@ -39,7 +39,7 @@ void DropWhatMakesNoSense(Mender& mender) {
     } catch (const Error& error) {
       mender.Drop(Index::kMetadata, key);
       if (parsed.kind == KeyKind::kEntry) mender.Mark(parsed.owner, "it has lost an entry");
-      mender.Commit(kNoInode, fmt::format("key \"{}\": {}; dropped", Escape(key), error.what()));
+      mender.Apply(kNoInode, fmt::format("key \"{}\": {}; dropped", Escape(key), error.what()));
     }
   };
   mender.Walk("keys", Index::kMetadata, KeyRange::All(), visit);
@@ -54,13 +54,13 @@ void MakeUpStandalone(Mender& mender, InodeNumber number, bool directory) {
   inode.record.zone_root = true;
   mender.Save(inode);
   mender.Mark(number, kAttributesLost);
-  mender.Commit(number, "its record is lost; made anew");
+  mender.Apply(number, "its record is lost; made anew");
 }
 
 void RestoreSettingsAndRoot(Mender& mender) {
   if (!mender.Has(Index::kMetadata, kSettingsKey)) {
     mender.Put(kSettingsKey, EncodeNumber(kDefaultZoneBytes));
-    mender.Commit(kNoInode, "the zone size is lost; set to the default");
+    mender.Apply(kNoInode, "the zone size is lost; set to the default");
   }
   if (!mender.HomeOf(kRootInode)) MakeUpStandalone(mender, kRootInode, /*directory=*/true);
 }
@@ -79,7 +79,7 @@ void IndexEntry(Mender& mender, const ParsedKey& parsed, std::string_view key, c
   }
   if (entry.inode) {
     mender.PutHome(number, parsed.owner, parsed.name);
-    mender.Commit(number, "the inode index did not know its entry; corrected");
+    mender.Apply(number, "the inode index did not know its entry; corrected");
   } else if (S_ISREG(entry.type)) {
     MakeUpStandalone(mender, number, /*directory=*/false);
   }
@@ -92,7 +92,7 @@ void DropDoubtfulOrphans(Mender& mender) {
     const Inode* orphan = mender.Load(item.parsed.owner);
     if (orphan != nullptr && orphan->orphan() && DepthOf(*orphan) <= kMaxDepth) return;
     mender.batch().Delete(Index::kMetadata, item.key);
-    mender.Commit(item.parsed.owner, "it cannot be an orphan; no longer one");
+    mender.Apply(item.parsed.owner, "it cannot be an orphan; no longer one");
     mender.ForgetInodes();
   });
 }

@@ -65,7 +65,7 @@ class TreeMender {
       if (!entry) {
         const InodeNumber number = mender_.next_inode();
         Enter(root, name, mender_.Guess(number, true));
-        mender_.Commit(number, "made");
+        mender_.Apply(number, "made");
         return Get(number);
       }
       Inode* found = mender_.Load(entry->number);
@@ -89,14 +89,14 @@ class TreeMender {
                          !FitsBelow({.record = record}, *parent, home->name);
       Enter(*parent, home->name, record);
       mender_.Mark(number, kAttributesLost);
-      mender_.Commit(number, "its entry is lost; made anew");
+      mender_.Apply(number, "its entry is lost; made anew");
       return;
     }
     Inode& lost_and_found = LostAndFound();
     record.zone_root = true;
     Enter(lost_and_found, FreeName(lost_and_found, number), record);
     mender_.Mark(number, "it has lost its name, owner, mode and times");
-    mender_.Commit(number, "no directory holds it; reconnected");
+    mender_.Apply(number, "no directory holds it; reconnected");
   }
 
   // Whether the name in `home` is taken. If inode `number`, which failed to load, has that entry
@@ -131,7 +131,7 @@ class TreeMender {
     for (size_t i = 1; i < steps.size(); ++i) {
       if (IsIndexed(steps[i].inode) || !IsEntryName(steps[i].name)) continue;
       mender_.PutHome(steps[i].inode, steps[i - 1].inode, steps[i].name);
-      mender_.Commit();
+      mender_.Apply();
     }
     const Prefix prefix = Prefix::Of(key);
     return Connect(key.owner, mender_.HasAny({prefix.Entries().begin, prefix.Everything().end}));
@@ -145,7 +145,7 @@ class TreeMender {
           mender_.store().integrity().losses().Includes(item.index, item.key) &&
           !IsIndexed(parsed.owner) && !mender_.InDoubt(HomeKey(parsed.owner))) {
         mender_.Drop(item.index, item.key);  // Its file was deleted, and the delete is lost.
-        mender_.Commit();
+        mender_.Apply();
         return;
       }
       owner = &ConnectOwner(parsed);
@@ -154,8 +154,8 @@ class TreeMender {
             ? !TakesEntries(owner)
             : parsed.kind != KeyKind::kXattr && !owner->attributes().is_regular()) {
       mender_.Drop(item.index, item.key);
-      mender_.Commit(parsed.owner,
-                     fmt::format("it cannot have the key \"{}\"; dropped", Escape(item.key)));
+      mender_.Apply(parsed.owner,
+                    fmt::format("it cannot have the key \"{}\"; dropped", Escape(item.key)));
       return;
     }
     if (const Prefix prefix = PrefixOf(*owner); prefix.bytes() != parsed.prefix) {
@@ -172,7 +172,7 @@ class TreeMender {
     mender_.Drop(item.index, item.key);
     if (moves) mender_.batch().Insert(item.index, key, item.value);
     mender_.Mark(item.parsed.owner, "some of its contents were found elsewhere");
-    mender_.Commit();
+    mender_.Apply();
     return moves;
   }
 
@@ -187,20 +187,20 @@ class TreeMender {
                     .parent = &directory,
                     .name = std::string(name),
                     .target = entry.inode->target});
-      mender_.Commit(entry.number, "it lay too deep in its zone; given its own");
+      mender_.Apply(entry.number, "it lay too deep in its zone; given its own");
       mender_.ForgetInodes();
     } else if (!entry.inode && home && home->inode &&
                (home->inode->record.attributes.mode & S_IFMT) == entry.type) {
       const std::string backlink = BacklinkKey(entry.number, directory.number(), name);
       if (mender_.Has(Index::kMetadata, backlink)) return;
       mender_.Put(backlink, "");
-      mender_.Commit(entry.number, "the inode index did not know one of its links; corrected");
+      mender_.Apply(entry.number, "the inode index did not know one of its links; corrected");
     } else {
       mender_.Drop(Index::kMetadata, PrefixOf(directory).Entry(name));
       mender_.Mark(directory.number(), "this name is dropped", name);
-      mender_.Commit(directory.number(),
-                     fmt::format("its entry \"{}\" names inode {}, which is elsewhere; dropped",
-                                 Escape(name), Raw(entry.number)));
+      mender_.Apply(directory.number(),
+                    fmt::format("its entry \"{}\" names inode {}, which is elsewhere; dropped",
+                                Escape(name), Raw(entry.number)));
     }
   }
 
@@ -223,13 +223,13 @@ class TreeMender {
       if (!entry && !outdated && file != nullptr && file->standalone() && !file->orphan() &&
           link.owner != kRootInode) {
         Link(*directory, link.name, *file);
-        mender_.Commit(link.owner, "one of its links is lost; made anew");
+        mender_.Apply(link.owner, "one of its links is lost; made anew");
         return;
       }
     }
     mender_.batch().Delete(Index::kMetadata, item.key);
-    mender_.Commit(link.owner, fmt::format("it has no link \"{}\" in directory {}; corrected",
-                                           Escape(link.name), Raw(link.directory)));
+    mender_.Apply(link.owner, fmt::format("it has no link \"{}\" in directory {}; corrected",
+                                          Escape(link.name), Raw(link.directory)));
   }
 
   void MendHome(const Item& item) {
@@ -241,7 +241,7 @@ class TreeMender {
       const Inode& lost_and_found = LostAndFound();
       Link(lost_and_found, FreeName(lost_and_found, number), *inode);
       mender_.Mark(number, "it has lost its name");
-      mender_.Commit(number, "no directory holds it; reconnected");
+      mender_.Apply(number, "no directory holds it; reconnected");
       return;
     }
     // Only the home is left, so not even the inode's type is known.
@@ -255,7 +255,7 @@ class TreeMender {
       }
     }
     mender_.Drop(Index::kMetadata, item.key);
-    mender_.Commit(kNoInode, fmt::format("inode {} has no record; dropped", Raw(number)));
+    mender_.Apply(kNoInode, fmt::format("inode {} has no record; dropped", Raw(number)));
   }
 
   Mender& mender_;

@@ -47,7 +47,7 @@ class Mender {
   }
   bool IsMarked(InodeNumber inode) { return Has(Index::kMetadata, DamageKey(inode, "")); }
 
-  // The calls in this paragraph add to the batch, which Commit applies.
+  // The calls in this paragraph add to the batch, which Apply applies.
   void Put(std::string_view key, std::string_view value) {
     batch_.Insert(Index::kMetadata, key, value);
   }
@@ -57,9 +57,9 @@ class Mender {
   void Drop(Index index, std::string_view key);
   void Mark(InodeNumber inode, std::string_view how, std::string_view child = "");
 
-  void Commit();
+  void Apply();
   // Also reports `what` as a correction, under the path of `inode` unless that is kNoInode.
-  void Commit(InodeNumber inode, std::string_view what);
+  void Apply(InodeNumber inode, std::string_view what);
 
   // Makes up a record for an inode that has lost its own. Only root gets access.
   Record Guess(InodeNumber inode, bool directory) const;

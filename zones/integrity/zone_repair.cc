@@ -27,7 +27,7 @@ void NameMarkedFiles(Mender& mender) {
     mender.findings().Damaged(PathOf(store.reader(), key.owner, key.name), item.value);
   });
   mender.batch().Rangecast(Index::kMetadata, AllDamage());
-  mender.Commit();
+  mender.Apply();
   store.integrity().ForgetLosses();
 }
 
@@ -49,7 +49,7 @@ void Mender::Walk(std::string_view phase, Index index, const KeyRange& range,
       key = ParseKey(index, cursor.key());
     } catch (const Error& error) {
       Drop(index, cursor.key());
-      Commit(kNoInode, fmt::format("key \"{}\": {}; dropped", Escape(cursor.key()), error.what()));
+      Apply(kNoInode, fmt::format("key \"{}\": {}; dropped", Escape(cursor.key()), error.what()));
       continue;
     }
     NoteNumber(key.owner);
@@ -108,13 +108,13 @@ void Mender::Mark(InodeNumber inode, std::string_view how, std::string_view chil
 }
 
 // A full volume has to be repaired too, so a fix may use the space that is kept for deletes.
-void Mender::Commit() {
+void Mender::Apply() {
   store_.Apply(batch_, Urgency::kFree);
   batch_.Clear();
 }
 
-void Mender::Commit(InodeNumber inode, std::string_view what) {
-  Commit();
+void Mender::Apply(InodeNumber inode, std::string_view what) {
+  Apply();
   findings_.Corrected(
       inode == kNoInode
           ? std::string(what)
