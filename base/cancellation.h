@@ -20,7 +20,7 @@ namespace epsfs {
 class Cancellation {
  public:
   // While a Scope exists, this thread's work is one new operation, which `cancellation` can cancel.
-  // With a null pointer the work is never refused, and counts as no change of an outer operation.
+  // With a null pointer, the work cannot be cancelled, and the outer operation still can be.
   class Scope : boost::noncopyable {
    public:
     explicit Scope(Cancellation* cancellation);

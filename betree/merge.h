@@ -17,8 +17,8 @@ struct MergeOptions {
   std::span<const std::string_view> pivots;
   // Nothing older exists, so deletes and rangecasts end here, and patches become inserts.
   bool into_leaf = false;
-  // A leaf always copies short sequences of adjacent segments, except at its ends. This copies
-  // those too, as each sequence wastes about a block that it shares with freed segments.
+  // A merge into a leaf rewrites short sequences of segments that are adjacent on the device, but
+  // not the first and last. `pack` rewrites those too, since each wastes about a block of space.
   bool pack = false;
   uint64_t segment_bytes = 0;
   // Returns the segments, in the order asked for.

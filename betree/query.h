@@ -9,7 +9,7 @@ namespace epsfs {
 struct TreeView {
   // Loads a segment in order to read `key`, and tells read-ahead of that.
   std::shared_ptr<const Segment> Load(const SegmentRef& ref, std::string_view key) const;
-  // Counts `messages` of the segment as read, for `read_once`.
+  // With `read_once`, counts that many messages as read, and evicts the segment once all are.
   void Take(const SegmentRef& ref, const Segment& segment, uint32_t messages) const;
 
   const Node* crown = nullptr;
@@ -23,7 +23,7 @@ struct TreeView {
 class MessageFold {
  public:
   void Reset() { state_ = State::kEmpty; }
-  // A patch is copied. Any other message must stay valid for as long as the fold is used.
+  // A patch is copied. The bytes of any other message must stay valid until the fold is reset.
   void Offer(const Message& message);
   // Ignores all older messages, because a rangecast covers them.
   void HideOlder();

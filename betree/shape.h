@@ -10,7 +10,7 @@ struct TreeShape {
   uint64_t nodes = 0;   // Includes the leaves.
   uint64_t leaves = 0;
   uint64_t segments = 0;
-  // The size of one copy of the segments: before compression, after it, and raw in buffers alone.
+  // One copy of each segment counts. `buffered_bytes` is the part of `raw_bytes` not in leaves.
   uint64_t raw_bytes = 0;
   uint64_t stored_bytes = 0;
   uint64_t buffered_bytes = 0;

@@ -1,5 +1,5 @@
-// The parts of an open store, wired together. Store, Maintenance, StoreSnapshots and StoreIntegrity
-// are thin fronts that call these parts. Only journal/ sees an Engine.
+// The parts of an open store, wired together. Store, Maintenance and StoreIntegrity are thin fronts
+// that call these parts. Only journal/ sees an Engine.
 #pragma once
 
 #include <memory>
@@ -11,9 +11,9 @@
 
 namespace epsfs {
 
-// Each member uses only the members above it, so the background jobs stop before what they use.
+// Each member is built on those above it, so a background job stops before the parts that it uses.
 struct Engine {
-  // Only connects the parts, and does no I/O. `superblock` has the epoch for new frames of the log.
+  // Connects the parts, with no I/O. `superblock` is the stored one, with its epoch raised.
   Engine(Device& raw_device, Environment store_environment, StoreOptions store_options,
          Superblock superblock);
 

@@ -16,9 +16,8 @@ namespace epsfs::lib {
 using Footholds = std::map<uint64_t, std::string_view>;
 
 // Finds the footholds of ext2, ext3, ext4, XFS, btrfs and NTFS, even if the first superblock is
-// gone. It reads about 20 MiB of a device of any size, and skips what is unreadable, as well as the
-// first margin, which formatting clears. `device` is also opened by its name, so it cannot be in
-// RAM.
+// gone. It reads about 20 MiB, skips what is unreadable, and ignores the first MiB, which mkfs
+// clears. Except on Ceph, it also opens device.name() as a path, so a RamDevice will not do.
 Footholds FindFootholds(Device& device);
 
 // Durably erases all footholds, and the labels that GPT, HFS+, LVM and ZFS keep at the end of a

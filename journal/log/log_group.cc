@@ -106,6 +106,7 @@ void LogGroup::Decode(std::string_view raw, const std::function<void(Index, Acti
         visit(index, PrefixMove{.from = DecodeWholeKey(in), .to = DecodeWholeKey(in)});
         break;
       default:
+        static_assert(std::variant_size_v<Action> == 4, "a new type of record needs its own case");
         visit(index, std::make_shared<Binding>(index, SegmentRef::Decode(in, "")));
     }
   }

@@ -10,7 +10,7 @@
 
 namespace epsfs {
 
-// A read-only store that has the contents of `options.snapshot`, and no snapshots. Throws ENOENT.
+// A read-only store that shows only `options.snapshot`. Throws ENOENT if there is none.
 std::unique_ptr<Store> OpenLoneSnapshot(Device& device, const Environment& environment,
                                         StoreOptions options);
 

@@ -6,8 +6,8 @@
 //
 //   two checkpoints' overhead   So that a checkpoint, and so a mount, always succeeds.
 //   the flush reserve           For moving messages down the tree, so deletes can reach the leaves.
-//   a first margin              Only for batches that delete or truncate.
-//   a second margin             Also for batches that take about as much as they free.
+//   a first cushion             Only for batches that delete or truncate.
+//   a second cushion            Also for batches that take about as much as they free.
 //   what is set aside           For the writes that fallocate has promised room to.
 #pragma once
 
@@ -43,8 +43,8 @@ class Reserves {
   // What a batch must leave available, on top of ForCheckpoints.
   uint64_t LeftByBatch(Urgency urgency, uint64_t set_aside) const {
     if (urgency == Urgency::kFree) return flush_reserve();
-    const uint64_t margin = std::max(2 * geometry_.node_bytes, 128 * kKiB);
-    return flush_reserve() + (urgency == Urgency::kGrow ? 2 * margin : margin) + set_aside;
+    const uint64_t cushion = std::max(2 * geometry_.node_bytes, 128 * kKiB);
+    return flush_reserve() + (urgency == Urgency::kGrow ? 2 * cushion : cushion) + set_aside;
   }
   // What a batch must leave once no flush can free more. A delete may then use most of the reserve.
   uint64_t LeftByBatchAsLastResort(Urgency urgency, uint64_t set_aside) const {

@@ -31,10 +31,10 @@ class FileStream final : public Stream {
   size_t Read(std::span<char> out) override;
   // Reads exactly that range of a file, without moving the position or calling the observer.
   std::string ReadAt(uint64_t offset, size_t size_bytes) const;
-  // None for a pipe.
+  // None unless this is a regular file.
   std::optional<uint64_t> size_bytes() const { return size_bytes_; }
 
-  // The observer, which may throw, hears of each read, and of 0 bytes while a pipe is silent.
+  // Calls `observer` with each read's size, and with 0 now and then while waiting. It may throw.
   void Observe(std::function<void(uint64_t bytes)> observer) {
     observer_ = std::move(observer);
     observer_(unobserved_bytes_);
@@ -64,8 +64,8 @@ class BufferedStream {
   uint64_t SkipZeros();
   uint64_t position() const { return start_ + next_; }
 
-  // The bytes of the last Take, and a few KiB before them, stay in memory. So does everything from
-  // a position given to Hold, until Release. Rewind and Between reach only such bytes.
+  // Rewind and Between reach only bytes that are still in memory: the last Take's until the next
+  // Peek, 4 KiB before the position, and everything from a position given to Hold, until Release.
   void Hold(uint64_t position) { held_from_ = position; }
   void Release() { held_from_ = UINT64_MAX; }
   void Rewind(uint64_t position) { next_ = IndexOf(position); }
