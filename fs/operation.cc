@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <utility>
+#include <vector>
 
 #include "base/error.h"
 #include "zones/file_data.h"
@@ -83,21 +84,22 @@ void VolumeCore::Sync() {
 // Merges one zone at a time, so that a new operation waits for one merge at most.
 void VolumeCore::MergeIfIdle() {
   store_->Pace();
-  const Operation operation(*this, Intent::kInspect);
-  state_.merge_scheduled = false;
-  if (std::exchange(changes_at_tick_, state_.changes) != state_.changes) return;
-  if (operation.zones().merges_pending()) operation.zones().MergeOne();
-  if (operation.zones().merges_pending()) {
-    state_.merge_scheduled = merge_job_.Schedule();
-  }
+  Operate(*this, Intent::kInspect, [&](const Operation& operation) {
+    state_.merge_scheduled = false;
+    if (std::exchange(changes_at_tick_, state_.changes) != state_.changes) return;
+    if (operation.zones().merges_pending()) operation.zones().MergeOne();
+    if (operation.zones().merges_pending()) state_.merge_scheduled = merge_job_.Schedule();
+  });
 }
 
-Operation::Operation(VolumeCore& volume, Intent intent) : volume_(volume) {
+Operation::Operation(VolumeCore& volume, Intent intent, Tries* tries)
+    : volume_(volume), tries_(tries) {
   // Inside Atomically, this thread holds the live volume's lock already.
   if (volume.is_snapshot() || !volume.store().IsStaging()) {
     if (intent == Intent::kChange) volume.store().Pace();
     lock_.emplace(volume.mutex_);
   }
+  no_wait_.emplace(lock_ && tries != nullptr && tries->may_refuse());
   if (intent == Intent::kRelease) return;
   zones().RequireOrphans();
   if (intent == Intent::kInspect) return;
@@ -105,8 +107,32 @@ Operation::Operation(VolumeCore& volume, Intent intent) : volume_(volume) {
   ++volume_.state_.changes;
 }
 
+void WaitUnlocked(Tries& tries, const WouldWait& refusal, Intent intent) {
+  const NoWait no_wait(false);
+  try {
+    tries.WaitFor(refusal);
+  } catch (const std::exception&) {
+    if (intent == Intent::kChange) throw;
+  }
+}
+
+void Operation::Tidy() noexcept {
+  for (Tries tries;;) {
+    try {
+      const NoWait no_wait(lock_ && tries.may_refuse());
+      return zones().Tidy();
+    } catch (const WouldWait& refusal) {
+      const std::vector<InodeNumber> untidy = zones().TakeUntidy();
+      lock_.reset();
+      WaitUnlocked(tries, refusal, Intent::kRelease);
+      lock_.emplace(volume_.mutex_);
+      zones().ReturnUntidy(untidy);
+    }
+  }
+}
+
 Operation::~Operation() {
-  zones().Tidy();
+  Tidy();
   if (zones().merges_pending() && !volume_.state_.merge_scheduled) {
     volume_.state_.merge_scheduled = volume_.merge_job_.Schedule(kIdleTime);
   }

@@ -1,5 +1,14 @@
 // The inside of a Volume. Each call of Volume makes an Operation, which holds the volume's lock and
 // is the only way to reach the inodes. A change then goes through a Transaction.
+//
+//   return Operate(volume, Intent::kInspect, [&](const Operation& operation) {
+//     return operation.Get(inode).attributes();
+//   });
+//
+// Operate keeps the lock free while the call waits for the device or for space. Where the body
+// would wait, the store throws WouldWait instead, and any open Transaction undoes itself. Operate
+// then drops the lock, waits, and runs the body again from its start. So a body must have no other
+// effect before its last use of the store, or else must remember how far it came.
 #pragma once
 
 #include <atomic>
@@ -11,6 +20,7 @@
 #include "base/mutex.h"
 #include "fs/cookies.h"
 #include "fs/volume.h"
+#include "journal/no_wait.h"
 #include "zones/transaction.h"
 
 namespace epsfs {
@@ -74,7 +84,8 @@ enum class Intent : uint8_t {
 // Holds the volume's lock for one call, and then runs Zones::Tidy, which invalidates its inodes.
 class Operation {
  public:
-  Operation(VolumeCore& volume, Intent intent);
+  // Without `tries`, which Operate supplies, the operation keeps the lock while it waits.
+  Operation(VolumeCore& volume, Intent intent, Tries* tries = nullptr);
   Operation(const Operation&) = delete;
   Operation& operator=(const Operation&) = delete;
   ~Operation();
@@ -91,6 +102,8 @@ class Operation {
   // Updates the access time, if the atime policy asks for that and the volume has room.
   void NoteAccess(Inode& inode) const;
 
+  // Only for the body of Operate.
+  Tries& tries() const { return *tries_; }
   Timestamp Now() const { return volume_.environment_.clock.WallTime(); }
   const StoreReader& reader() const { return volume_.reader(); }
   Zones& zones() const { return volume_.state_.zones; }
@@ -99,9 +112,31 @@ class Operation {
   VolumeStats& stats() const { return volume_.state_.stats; }
 
  private:
+  // Runs Zones::Tidy, and drops the lock whenever that has to wait.
+  void Tidy() noexcept;
+
   VolumeCore& volume_;
+  Tries* const tries_;
   std::optional<Lock> lock_;  // None inside Atomically.
+  std::optional<NoWait> no_wait_;
 };
+
+// Does the waiting that `refusal` asks for. Only a change fails if that wait does: any other
+// operation was waiting to save an access time, or for a read that its last try repeats.
+void WaitUnlocked(Tries& tries, const WouldWait& refusal, Intent intent);
+
+// Runs `body` in an Operation, as often as it takes, and returns its result.
+template <typename Body>
+auto Operate(VolumeCore& volume, Intent intent, const Body& body) {
+  for (Tries tries;;) {
+    try {
+      const Operation operation(volume, intent, &tries);
+      return body(operation);
+    } catch (const WouldWait& refusal) {
+      WaitUnlocked(tries, refusal, intent);
+    }
+  }
+}
 
 // MarkChanged sets the change time. MarkModified sets the modification time too.
 void MarkChanged(Transaction& transaction, Inode& inode, Timestamp now);

@@ -117,7 +117,9 @@ class Volume {
   void Rename(const Caller& caller, InodeNumber from_directory, std::string_view from_name,
               InodeNumber to_directory, std::string_view to_name, RenameOptions options = {});
   // Lists ".", ".." and then the names in byte order, after `cookie` or, given 0, from the start.
-  // An entry that stays in place throughout a listing appears exactly once.
+  // An entry that stays in place throughout a listing appears exactly once. With
+  // Listing::kNames, one call shows the names as of one moment, so other calls wait for its reads
+  // once the sink has the first name.
   void ReadDirectory(InodeNumber directory, uint64_t cookie, Listing listing,
                      const EntrySink& sink);
 

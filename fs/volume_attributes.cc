@@ -53,52 +53,58 @@ void ApplyChanges(Transaction& transaction, Inode& inode, const AttributeChanges
 }
 
 Attributes Volume::GetAttributes(InodeNumber inode) {
-  return Operation(*core_, Intent::kInspect).Get(inode).attributes();
+  return Operate(*core_, Intent::kInspect,
+                 [&](const Operation& operation) { return operation.Get(inode).attributes(); });
 }
 
 Attributes Volume::SetAttributes(const Caller& caller, InodeNumber inode,
                                  const AttributeChanges& changes) {
-  const Operation operation(*core_, Intent::kChange);
-  Inode& subject = changes.size_bytes ? operation.GetFile(inode) : operation.Get(inode);
-  if (changes.size_bytes > kMaxFileBytes) Fail(EFBIG, "no file can be that large");
-  if (changes.mode && subject.attributes().is_symlink()) {
-    Fail(EOPNOTSUPP, "a symlink's mode cannot change");
-  }
-  const bool shrinks = changes.size_bytes && *changes.size_bytes <= subject.attributes().size_bytes;
-  const bool new_owner = changes.uid || changes.gid;
-  const Timestamp now = operation.Now();
+  return Operate(*core_, Intent::kChange, [&](const Operation& operation) {
+    Inode& subject = changes.size_bytes ? operation.GetFile(inode) : operation.Get(inode);
+    if (changes.size_bytes > kMaxFileBytes) Fail(EFBIG, "no file can be that large");
+    if (changes.mode && subject.attributes().is_symlink()) {
+      Fail(EOPNOTSUPP, "a symlink's mode cannot change");
+    }
+    const bool shrinks =
+        changes.size_bytes && *changes.size_bytes <= subject.attributes().size_bytes;
+    const bool new_owner = changes.uid || changes.gid;
+    const Timestamp now = operation.Now();
 
-  Transaction transaction(operation.zones());
-  Attributes& attributes = transaction.Edit(subject).attributes;
-  if (new_owner || changes.size_bytes || changes.clear_setid) {
-    DropPrivileges(transaction, caller, subject, new_owner || changes.clear_setid);
-  }
-  if (changes.size_bytes) {
-    ResizeFile(transaction, subject, *changes.size_bytes);
-    attributes.modified = now;
-  }
-  ApplyChanges(transaction, subject, changes, now);
-  transaction.Apply(shrinks ? Urgency::kFree : Urgency::kRearrange);
-  return attributes;
+    Transaction transaction(operation.zones());
+    Attributes& attributes = transaction.Edit(subject).attributes;
+    if (new_owner || changes.size_bytes || changes.clear_setid) {
+      DropPrivileges(transaction, caller, subject, new_owner || changes.clear_setid);
+    }
+    if (changes.size_bytes) {
+      ResizeFile(transaction, subject, *changes.size_bytes);
+      attributes.modified = now;
+    }
+    ApplyChanges(transaction, subject, changes, now);
+    transaction.Apply(shrinks ? Urgency::kFree : Urgency::kRearrange);
+    return attributes;
+  });
 }
 
 std::string Volume::ReadSymlink(InodeNumber inode) {
-  const Operation operation(*core_, Intent::kInspect);
-  Inode& symlink = operation.Get(inode);
-  if (!symlink.attributes().is_symlink()) Fail(EINVAL, "inode {} is no symlink", Raw(inode));
-  operation.NoteAccess(symlink);
-  return symlink.target;
+  return Operate(*core_, Intent::kInspect, [&](const Operation& operation) {
+    Inode& symlink = operation.Get(inode);
+    if (!symlink.attributes().is_symlink()) Fail(EINVAL, "inode {} is no symlink", Raw(inode));
+    operation.NoteAccess(symlink);
+    return symlink.target;
+  });
 }
 
 std::optional<std::string> Volume::GetXattr(InodeNumber inode, std::string_view name) {
   CheckXattrName(name);
-  const Operation operation(*core_, Intent::kInspect);
-  return ReadXattr(operation.reader(), operation.Get(inode), name);
+  return Operate(*core_, Intent::kInspect, [&](const Operation& operation) {
+    return ReadXattr(operation.reader(), operation.Get(inode), name);
+  });
 }
 
 std::string Volume::ListXattrs(InodeNumber inode) {
-  const Operation operation(*core_, Intent::kInspect);
-  return ReadXattrNames(operation.reader(), operation.Get(inode));
+  return Operate(*core_, Intent::kInspect, [&](const Operation& operation) {
+    return ReadXattrNames(operation.reader(), operation.Get(inode));
+  });
 }
 
 void Volume::SetXattr(const Caller& caller, InodeNumber inode, std::string_view name,
@@ -107,37 +113,39 @@ void Volume::SetXattr(const Caller& caller, InodeNumber inode, std::string_view 
   if (value.size() > kMaxXattrValueBytes) {
     Fail(E2BIG, "an attribute's value takes at most {} bytes", kMaxXattrValueBytes);
   }
-  const Operation operation(*core_, Intent::kChange);
-  Inode& subject = operation.Get(inode);
-  Transaction transaction(operation.zones());
-  if (IsAclName(name)) {
-    SetAcl(transaction, caller, subject, name, value);  // Linux ignores XattrMode for ACLs.
-  } else {
-    if (mode != XattrMode::kCreateOrReplace) {
-      const bool exists = ReadXattr(operation.reader(), subject, name).has_value();
-      if (exists && mode == XattrMode::kCreate) Fail(EEXIST, "\"{}\" exists", Escape(name));
-      if (!exists && mode == XattrMode::kReplace) FailNoXattr(name);
+  Operate(*core_, Intent::kChange, [&](const Operation& operation) {
+    Inode& subject = operation.Get(inode);
+    Transaction transaction(operation.zones());
+    if (IsAclName(name)) {
+      SetAcl(transaction, caller, subject, name, value);  // Linux ignores XattrMode for ACLs.
+    } else {
+      if (mode != XattrMode::kCreateOrReplace) {
+        const bool exists = ReadXattr(operation.reader(), subject, name).has_value();
+        if (exists && mode == XattrMode::kCreate) Fail(EEXIST, "\"{}\" exists", Escape(name));
+        if (!exists && mode == XattrMode::kReplace) FailNoXattr(name);
+      }
+      WriteXattr(transaction, subject, name, value);
     }
-    WriteXattr(transaction, subject, name, value);
-  }
-  if (subject.record.xattr_name_bytes > kMaxXattrListBytes) {
-    Fail(ENOSPC, "the names of an inode's attributes take at most {} bytes", kMaxXattrListBytes);
-  }
-  MarkChanged(transaction, subject, operation.Now());
-  transaction.Apply(Urgency::kGrow);
+    if (subject.record.xattr_name_bytes > kMaxXattrListBytes) {
+      Fail(ENOSPC, "the names of an inode's attributes take at most {} bytes", kMaxXattrListBytes);
+    }
+    MarkChanged(transaction, subject, operation.Now());
+    transaction.Apply(Urgency::kGrow);
+  });
 }
 
 void Volume::RemoveXattr(InodeNumber inode, std::string_view name) {
   CheckXattrName(name);
-  const Operation operation(*core_, Intent::kChange);
-  Inode& subject = operation.Get(inode);
-  Transaction transaction(operation.zones());
-  if (!EraseXattr(transaction, subject, name)) {
-    if (IsAclName(name)) return;
-    FailNoXattr(name);
-  }
-  MarkChanged(transaction, subject, operation.Now());
-  transaction.Apply(Urgency::kFree);
+  Operate(*core_, Intent::kChange, [&](const Operation& operation) {
+    Inode& subject = operation.Get(inode);
+    Transaction transaction(operation.zones());
+    if (!EraseXattr(transaction, subject, name)) {
+      if (IsAclName(name)) return;
+      FailNoXattr(name);
+    }
+    MarkChanged(transaction, subject, operation.Now());
+    transaction.Apply(Urgency::kFree);
+  });
 }
 
 }  // namespace epsfs

@@ -15,19 +15,20 @@ namespace {
 
 PendingRead StartRead(VolumeCore& volume, FilePosition from, std::span<char> out,
                       PendingRead::Method method) {
-  const Operation operation(volume, Intent::kInspect);
-  Inode& file = operation.GetFile(from.file);
-  const bool first_try = method == PendingRead::Method::kCheapest;
-  if (first_try && !out.empty()) {
-    const Cancellation::Scope upkeep(nullptr);  // The read can still be cancelled after this.
-    operation.NoteAccess(file);
-  }
-  PendingRead read(operation.zones(), file, from.offset, out, method);
-  if (first_try) {
-    ++operation.stats().reads;
-    operation.stats().read_bytes += read.size();
-  }
-  return read;
+  return Operate(volume, Intent::kInspect, [&](const Operation& operation) {
+    Inode& file = operation.GetFile(from.file);
+    const bool first_try = method == PendingRead::Method::kCheapest;
+    if (first_try && !out.empty()) {
+      const Cancellation::Scope upkeep(nullptr);  // The read can still be cancelled after this.
+      operation.NoteAccess(file);
+    }
+    PendingRead read(operation.zones(), file, from.offset, out, method);
+    if (first_try) {
+      ++operation.stats().reads;
+      operation.stats().read_bytes += read.size();
+    }
+    return read;
+  });
 }
 
 // Reads block by block. A scan fails on any damaged segment whose range overlaps the file, but a
@@ -57,25 +58,26 @@ void NoteWrite(const Operation& operation, Transaction& transaction, const Calle
 // Writes as much as one batch takes, and returns how much that was.
 size_t WritePiece(VolumeCore& volume, const Caller& caller, FilePosition to, std::string_view bytes,
                   WriteOptions options) {
-  const Operation operation(volume, Intent::kChange);
-  Inode& file = operation.GetFile(to.file);
-  if (bytes.empty()) return 0;
-  const uint64_t offset = options.append ? file.attributes().size_bytes : to.offset;
-  if (offset >= kMaxFileBytes) FailTooLarge();
-  bytes = bytes.substr(0, kMaxFileBytes - offset);
-  operation.zones().SplitBeforeWrite(file, offset, bytes.size());
-  if (bytes.size() > volume.atomic_write_bytes()) {
-    bytes = bytes.substr(0, volume.atomic_write_bytes() - (offset % kFileBlockBytes));
-  }
+  return Operate(volume, Intent::kChange, [&](const Operation& operation) -> size_t {
+    Inode& file = operation.GetFile(to.file);
+    if (bytes.empty()) return 0;
+    const uint64_t offset = options.append ? file.attributes().size_bytes : to.offset;
+    if (offset >= kMaxFileBytes) FailTooLarge();
+    std::string_view piece = bytes.substr(0, kMaxFileBytes - offset);
+    operation.zones().SplitBeforeWrite(file, offset, piece.size());
+    if (piece.size() > volume.atomic_write_bytes()) {
+      piece = piece.substr(0, volume.atomic_write_bytes() - (offset % kFileBlockBytes));
+    }
 
-  Transaction transaction(operation.zones());
-  const Urgency urgency = WriteBytes(transaction, file, offset, bytes);
-  if (!options.keep_attributes)
-    NoteWrite(operation, transaction, caller, file, options.clear_setid);
-  transaction.Apply(urgency);
-  ++operation.stats().writes;
-  operation.stats().written_bytes += bytes.size();
-  return bytes.size();
+    Transaction transaction(operation.zones());
+    const Urgency urgency = WriteBytes(transaction, file, offset, piece);
+    if (!options.keep_attributes)
+      NoteWrite(operation, transaction, caller, file, options.clear_setid);
+    transaction.Apply(urgency);
+    ++operation.stats().writes;
+    operation.stats().written_bytes += piece.size();
+    return piece.size();
+  });
 }
 
 // Allocates or punches as much as fits in one batch, and returns the offset reached.
@@ -119,18 +121,19 @@ uint64_t InPieces(uint64_t total_bytes, const Piece& piece) {
 
 // Returns how many of the bytes can be copied. Throws if the copy is not allowed at all.
 uint64_t ClampCopy(VolumeCore& volume, FilePosition from, FilePosition to, uint64_t length_bytes) {
-  const Operation operation(volume, Intent::kChange);
-  const uint64_t size = operation.GetFile(from.file).attributes().size_bytes;
-  operation.GetFile(to.file);
-  length_bytes = std::min(length_bytes, SaturatingSub(size, from.offset));
-  if (length_bytes == 0) return 0;
-  if (to.offset >= kMaxFileBytes) FailTooLarge();
-  length_bytes = std::min(length_bytes, kMaxFileBytes - to.offset);
-  if (from.file == to.file && from.offset < to.offset + length_bytes &&
-      to.offset < from.offset + length_bytes) {
-    Fail(EINVAL, "a copy cannot overlap its source");
-  }
-  return length_bytes;
+  return Operate(volume, Intent::kChange, [&](const Operation& operation) -> uint64_t {
+    const uint64_t size = operation.GetFile(from.file).attributes().size_bytes;
+    operation.GetFile(to.file);
+    length_bytes = std::min(length_bytes, SaturatingSub(size, from.offset));
+    if (length_bytes == 0) return 0;
+    if (to.offset >= kMaxFileBytes) FailTooLarge();
+    length_bytes = std::min(length_bytes, kMaxFileBytes - to.offset);
+    if (from.file == to.file && from.offset < to.offset + length_bytes &&
+        to.offset < from.offset + length_bytes) {
+      Fail(EINVAL, "a copy cannot overlap its source");
+    }
+    return length_bytes;
+  });
 }
 
 }  // namespace
@@ -161,22 +164,27 @@ void Volume::Allocate(const Caller& caller, InodeNumber file, uint64_t offset,
   if (offset > kMaxFileBytes || length_bytes > kMaxFileBytes - offset) FailTooLarge();
   const uint64_t end = offset + length_bytes;
 
-  const Operation operation(*core_, Intent::kChange);
-  Inode& inode = operation.GetFile(file);
-  if (options.mode == AllocateMode::kPunchHole) {
-    options.keep_size = true;
-  } else {
-    store().RequireRoom(BytesToReserve(operation.reader(), inode, offset, end));
-  }
-  while (offset < end) offset = AllocatePiece(operation, caller, inode, offset, end, options);
+  Operate(*core_, Intent::kChange, [&](const Operation& operation) {
+    Inode& inode = operation.GetFile(file);
+    if (options.mode == AllocateMode::kPunchHole) {
+      options.keep_size = true;
+    } else {
+      store().RequireRoom(BytesToReserve(operation.reader(), inode, offset, end));
+    }
+    uint64_t at = AllocatePiece(operation, caller, inode, offset, end, options);
+    const NoWait no_wait(false);  // No other operation may come between the pieces.
+    while (at < end) at = AllocatePiece(operation, caller, inode, at, end, options);
+  });
 }
 
 std::optional<uint64_t> Volume::Seek(InodeNumber file, uint64_t offset, SeekTarget target) {
-  const Operation operation(*core_, Intent::kInspect);
-  const Inode& inode = operation.GetFile(file);
-  if (offset >= inode.attributes().size_bytes) return std::nullopt;
-  if (target == SeekTarget::kData) return FindData(operation.reader(), inode, offset);
-  return FindHole(operation.reader(), inode, offset);
+  using Offset = std::optional<uint64_t>;
+  return Operate(*core_, Intent::kInspect, [&](const Operation& operation) -> Offset {
+    const Inode& inode = operation.GetFile(file);
+    if (offset >= inode.attributes().size_bytes) return std::nullopt;
+    if (target == SeekTarget::kData) return FindData(operation.reader(), inode, offset);
+    return FindHole(operation.reader(), inode, offset);
+  });
 }
 
 uint64_t Volume::Copy(const Caller& caller, FilePosition from, FilePosition to,
@@ -192,10 +200,11 @@ uint64_t Volume::Copy(const Caller& caller, FilePosition from, FilePosition to,
     const uint64_t end = from.offset + length_bytes;
     const uint64_t data = std::min(Seek(from.file, source, SeekTarget::kData).value_or(end), end);
     if (data > source) {
-      const Operation operation(*core_, Intent::kChange);
-      AllocatePiece(operation, caller, operation.GetFile(to.file), to.offset + done,
-                    to.offset + (data - from.offset),
-                    {.mode = AllocateMode::kPunchHole, .clear_setid = options.clear_setid});
+      Operate(*core_, Intent::kChange, [&](const Operation& operation) {
+        AllocatePiece(operation, caller, operation.GetFile(to.file), to.offset + done,
+                      to.offset + (data - from.offset),
+                      {.mode = AllocateMode::kPunchHole, .clear_setid = options.clear_setid});
+      });
       return data - source;
     }
     const uint64_t hole = std::min(Seek(from.file, source, SeekTarget::kHole).value_or(end), end);

@@ -147,17 +147,51 @@ void AddAttributes(InodeTable& inodes, Inode& directory, Entry stored, Directory
   }
 }
 
+// Offers the cursor's entry to the sink, and returns whether the sink took it.
+bool ListEntry(const Operation& operation, Inode& directory, const EntryCursor& cursor,
+               Listing listing, const EntrySink& sink) {
+  Entry stored = cursor.entry();
+  DirectoryEntry entry{.name = cursor.name(),
+                       .cookie = CookieOf(cursor.name()),
+                       .attributes = {.number = stored.number, .mode = stored.type}};
+  if (!IsEntryName(entry.name)) {
+    FailDamaged("directory {} has an invalid name", Raw(directory.number()));
+  }
+  if (listing == Listing::kAttributesAndPins) {
+    AddAttributes(operation.inodes(), directory, std::move(stored), entry);
+  }
+  // Pinning can fail, so it comes before the sink takes the entry.
+  if (entry.pinned) operation.Pin(operation.Get(entry.attributes.number));
+  const auto unpin = [&] {
+    if (entry.pinned) operation.zones().Unpin(entry.attributes.number, 1);
+  };
+  try {
+    if (!sink(entry)) {
+      unpin();
+      return false;
+    }
+  } catch (...) {
+    unpin();
+    throw;
+  }
+  operation.cookies().NoteListed(directory.number(), entry.cookie, entry.name);
+  return true;
+}
+
 }  // namespace
 
 std::optional<Attributes> Volume::Lookup(InodeNumber directory, std::string_view name) {
-  const Operation operation(*core_, Intent::kInspect);
-  ++operation.stats().lookups;
-  if (name == ".") return operation.Pin(operation.Get(directory));
-  Inode& parent = operation.GetDirectory(directory);
-  if (name == "..") return operation.Pin(parent.standalone() ? parent : *parent.parent);
-  const Inode* inode = FindName(operation, {parent, name}, EINVAL);
-  if (inode == nullptr) return std::nullopt;
-  return operation.Pin(*inode);
+  return Operate(*core_, Intent::kInspect,
+                 [&](const Operation& operation) -> std::optional<Attributes> {
+                   if (operation.tries().is_first()) ++operation.stats().lookups;
+                   if (name == ".") return operation.Pin(operation.Get(directory));
+                   Inode& parent = operation.GetDirectory(directory);
+                   if (name == "..")
+                     return operation.Pin(parent.standalone() ? parent : *parent.parent);
+                   const Inode* inode = FindName(operation, {parent, name}, EINVAL);
+                   if (inode == nullptr) return std::nullopt;
+                   return operation.Pin(*inode);
+                 });
 }
 
 void Volume::Forget(InodeNumber inode, uint64_t pins) {
@@ -171,37 +205,40 @@ Attributes Volume::Create(const Caller& caller, InodeNumber directory, std::stri
   if (!is_device && !S_ISREG(type) && !S_ISFIFO(type) && !S_ISSOCK(type)) {
     Refuse(S_ISDIR(type) ? EPERM : EINVAL, name, "cannot be created with that type");
   }
-  const Operation operation(*core_, Intent::kChange);
-  return BuildAndPin(operation, caller, FreeName(operation, directory, name),
-                     {.mode = type | (mode & ALLPERMS), .device = is_device ? device : 0});
+  return Operate(*core_, Intent::kChange, [&](const Operation& operation) {
+    return BuildAndPin(operation, caller, FreeName(operation, directory, name),
+                       {.mode = type | (mode & ALLPERMS), .device = is_device ? device : 0});
+  });
 }
 
 bool Volume::CreateWhole(const Caller& caller, InodeNumber directory, std::string_view name,
                          std::string_view contents, const AttributeChanges& initial) {
   if (contents.size() > atomic_write_bytes())
     Refuse(E2BIG, name, "is too large to be made at once");
-  const Operation operation(*core_, Intent::kChange);
-  const Name place{operation.GetLiveDirectory(directory), name};
-  if (FindName(operation, place, EEXIST) != nullptr) return false;
-  const Timestamp now = operation.Now();
-  Transaction transaction(operation.zones());
-  Inode& file = Build(transaction, caller, place,
-                      {.mode = S_IFREG | (initial.mode.value_or(0644) & ALLPERMS),
-                       .contents = contents,
-                       .masking = initial.mode ? Masking::kNone : Masking::kInherited},
-                      now);
-  ApplyChanges(transaction, file, initial, now);
-  transaction.Apply(Urgency::kGrow);
-  ++operation.stats().creates;
-  operation.stats().written_bytes += contents.size();
-  return true;
+  return Operate(*core_, Intent::kChange, [&](const Operation& operation) {
+    const Name place{operation.GetLiveDirectory(directory), name};
+    if (FindName(operation, place, EEXIST) != nullptr) return false;
+    const Timestamp now = operation.Now();
+    Transaction transaction(operation.zones());
+    Inode& file = Build(transaction, caller, place,
+                        {.mode = S_IFREG | (initial.mode.value_or(0644) & ALLPERMS),
+                         .contents = contents,
+                         .masking = initial.mode ? Masking::kNone : Masking::kInherited},
+                        now);
+    ApplyChanges(transaction, file, initial, now);
+    transaction.Apply(Urgency::kGrow);
+    ++operation.stats().creates;
+    operation.stats().written_bytes += contents.size();
+    return true;
+  });
 }
 
 Attributes Volume::MakeDirectory(const Caller& caller, InodeNumber directory, std::string_view name,
                                  uint32_t permissions) {
-  const Operation operation(*core_, Intent::kChange);
-  return BuildAndPin(operation, caller, FreeName(operation, directory, name),
-                     {.mode = S_IFDIR | (permissions & (ACCESSPERMS | S_ISVTX))});
+  return Operate(*core_, Intent::kChange, [&](const Operation& operation) {
+    return BuildAndPin(operation, caller, FreeName(operation, directory, name),
+                       {.mode = S_IFDIR | (permissions & (ACCESSPERMS | S_ISVTX))});
+  });
 }
 
 Attributes Volume::MakeSymlink(const Caller& caller, InodeNumber directory, std::string_view name,
@@ -209,108 +246,110 @@ Attributes Volume::MakeSymlink(const Caller& caller, InodeNumber directory, std:
   if (target.empty()) Refuse(ENOENT, name, "needs a target");
   if (target.size() > kMaxSymlinkBytes) Refuse(ENAMETOOLONG, name, "has too long a target");
   if (target.find('\0') != std::string_view::npos) Refuse(EINVAL, name, "has a NUL in its target");
-  const Operation operation(*core_, Intent::kChange);
-  return BuildAndPin(operation, caller, FreeName(operation, directory, name),
-                     {.mode = S_IFLNK | ACCESSPERMS, .target = target});
+  return Operate(*core_, Intent::kChange, [&](const Operation& operation) {
+    return BuildAndPin(operation, caller, FreeName(operation, directory, name),
+                       {.mode = S_IFLNK | ACCESSPERMS, .target = target});
+  });
 }
 
 Attributes Volume::CreateTemporary(const Caller& caller, InodeNumber directory,
                                    uint32_t permissions) {
-  const Operation operation(*core_, Intent::kChange);
-  return BuildAndPin(operation, caller, {operation.GetLiveDirectory(directory), ""},
-                     {.mode = S_IFREG | (permissions & ALLPERMS)});
+  return Operate(*core_, Intent::kChange, [&](const Operation& operation) {
+    return BuildAndPin(operation, caller, {operation.GetLiveDirectory(directory), ""},
+                       {.mode = S_IFREG | (permissions & ALLPERMS)});
+  });
 }
 
 Attributes Volume::Link(InodeNumber inode, InodeNumber directory, std::string_view name) {
-  const Operation operation(*core_, Intent::kChange);
-  Inode& subject = operation.Get(inode);
-  const Name added = FreeName(operation, directory, name);
-  if (subject.attributes().is_directory()) Refuse(EPERM, name, "cannot be a link to a directory");
-  if (subject.orphan() && !subject.temporary()) Refuse(ENOENT, name, "would name a deleted file");
-  if (subject.attributes().links >= kMaxLinks) Refuse(EMLINK, name, "would be one link too many");
-  const Timestamp now = operation.Now();
-  Transaction transaction(operation.zones());
-  AddName(transaction, subject, added);
-  MarkChanged(transaction, subject, now);
-  MarkModified(transaction, added.directory, now);
-  transaction.Pin(subject);
-  transaction.Apply(Urgency::kGrow);
-  ++operation.stats().creates;
-  return subject.attributes();
+  return Operate(*core_, Intent::kChange, [&](const Operation& operation) {
+    Inode& subject = operation.Get(inode);
+    const Name added = FreeName(operation, directory, name);
+    if (subject.attributes().is_directory()) Refuse(EPERM, name, "cannot be a link to a directory");
+    if (subject.orphan() && !subject.temporary()) Refuse(ENOENT, name, "would name a deleted file");
+    if (subject.attributes().links >= kMaxLinks) Refuse(EMLINK, name, "would be one link too many");
+    const Timestamp now = operation.Now();
+    Transaction transaction(operation.zones());
+    AddName(transaction, subject, added);
+    MarkChanged(transaction, subject, now);
+    MarkModified(transaction, added.directory, now);
+    transaction.Pin(subject);
+    transaction.Apply(Urgency::kGrow);
+    ++operation.stats().creates;
+    return subject.attributes();
+  });
 }
 
 void Volume::Unlink(InodeNumber directory, std::string_view name) {
-  const Operation operation(*core_, Intent::kChange);
-  Remove(operation, {operation.GetDirectory(directory), name}, false, EISDIR);
+  Operate(*core_, Intent::kChange, [&](const Operation& operation) {
+    Remove(operation, {operation.GetDirectory(directory), name}, false, EISDIR);
+  });
 }
 
 void Volume::RemoveDirectory(InodeNumber directory, std::string_view name) {
-  const Operation operation(*core_, Intent::kChange);
-  Remove(operation, {operation.GetDirectory(directory), name}, true,
-         name == "." ? EINVAL : ENOTEMPTY);
+  Operate(*core_, Intent::kChange, [&](const Operation& operation) {
+    Remove(operation, {operation.GetDirectory(directory), name}, true,
+           name == "." ? EINVAL : ENOTEMPTY);
+  });
 }
 
 void Volume::Rename(const Caller& caller, InodeNumber from_directory, std::string_view from_name,
                     InodeNumber to_directory, std::string_view to_name, RenameOptions options) {
   const bool exchange = options.mode == RenameMode::kExchange;
   if (exchange && options.whiteout) Fail(EINVAL, "an exchange leaves no name for a whiteout");
-  const Operation operation(*core_, Intent::kChange);
-  const Name from{operation.GetDirectory(from_directory), from_name};
-  const Name to{operation.GetLiveDirectory(to_directory), to_name};
-  Inode& subject = GetName(operation, from, EBUSY);
-  Inode* other = FindName(operation, to, EBUSY);
-  RequireRenamable(subject, from, other, to, options.mode);
-  if (other == &subject) return;
+  Operate(*core_, Intent::kChange, [&](const Operation& operation) {
+    const Name from{operation.GetDirectory(from_directory), from_name};
+    const Name to{operation.GetLiveDirectory(to_directory), to_name};
+    Inode& subject = GetName(operation, from, EBUSY);
+    Inode* other = FindName(operation, to, EBUSY);
+    RequireRenamable(subject, from, other, to, options.mode);
+    if (other == &subject) return;
 
-  const Timestamp now = operation.Now();
-  Transaction transaction(operation.zones());
-  if (exchange) {
-    ExchangeNames(transaction, subject, from, *other, to);
-  } else {
-    if (other != nullptr) RemoveName(transaction, *other, to);
-    ChangeName(transaction, subject, from, to);
-  }
-  if (options.whiteout) Build(transaction, caller, from, {.mode = S_IFCHR}, now);
-  MarkChanged(transaction, subject, now);
-  if (other != nullptr) MarkChanged(transaction, *other, now);
-  MarkModified(transaction, from.directory, now);
-  MarkModified(transaction, to.directory, now);
-  transaction.Apply(options.whiteout ? Urgency::kGrow : Urgency::kRearrange);
-  operation.cookies().NoteRemoved(from_directory, from_name);
-  ++operation.stats().renames;
+    const Timestamp now = operation.Now();
+    Transaction transaction(operation.zones());
+    if (exchange) {
+      ExchangeNames(transaction, subject, from, *other, to);
+    } else {
+      if (other != nullptr) RemoveName(transaction, *other, to);
+      ChangeName(transaction, subject, from, to);
+    }
+    if (options.whiteout) Build(transaction, caller, from, {.mode = S_IFCHR}, now);
+    MarkChanged(transaction, subject, now);
+    if (other != nullptr) MarkChanged(transaction, *other, now);
+    MarkModified(transaction, from.directory, now);
+    MarkModified(transaction, to.directory, now);
+    transaction.Apply(options.whiteout ? Urgency::kGrow : Urgency::kRearrange);
+    operation.cookies().NoteRemoved(from_directory, from_name);
+    ++operation.stats().renames;
+  });
 }
 
 void Volume::ReadDirectory(InodeNumber directory, uint64_t cookie, Listing listing,
                            const EntrySink& sink) {
-  const Operation operation(*core_, Intent::kInspect);
-  Inode& inode = operation.GetLiveDirectory(directory);
-  ++operation.stats().listings;
-  operation.NoteAccess(inode);
-  if (!ListDots(inode, cookie, sink) || inode.record.entries == 0) return;
+  // What the sink has taken cannot be undone, so each try goes on from where the last one ended.
+  bool begun = false;
+  std::string last_name;
+  Operate(*core_, Intent::kInspect, [&](const Operation& operation) {
+    // A directory that was removed during a wait has no more entries.
+    Inode* inode =
+        begun ? operation.inodes().Find(directory) : &operation.GetLiveDirectory(directory);
+    if (!begun) {
+      operation.NoteAccess(*inode);
+      begun = true;
+      ++operation.stats().listings;
+      if (!ListDots(*inode, cookie, sink)) return;
+    }
+    if (inode == nullptr || inode->record.entries == 0) return;
 
-  for (EntryCursor cursor(operation.reader(), inode, ResumePoint(operation, inode, cookie));
-       cursor.Next();) {
-    Entry stored = cursor.entry();
-    DirectoryEntry entry{.name = cursor.name(),
-                         .cookie = CookieOf(cursor.name()),
-                         .attributes = {.number = stored.number, .mode = stored.type}};
-    if (!IsEntryName(entry.name)) FailDamaged("directory {} has an invalid name", Raw(directory));
-    if (listing == Listing::kAttributesAndPins) {
-      AddAttributes(operation.inodes(), inode, std::move(stored), entry);
+    const std::string from =
+        last_name.empty() ? ResumePoint(operation, *inode, cookie) : KeyAfter(last_name);
+    std::optional<NoWait> no_wait;
+    for (EntryCursor cursor(operation.reader(), *inode, from);
+         cursor.Next() && ListEntry(operation, *inode, cursor, listing, sink);) {
+      last_name = cursor.name();
+      operation.tries().NoteProgress();
+      if (listing == Listing::kNames && !no_wait) no_wait.emplace(false);
     }
-    // Pinning can fail, so it comes before the sink takes the entry.
-    if (entry.pinned) operation.Pin(operation.Get(entry.attributes.number));
-    const auto unpin = [&] {
-      if (entry.pinned) operation.zones().Unpin(entry.attributes.number, 1);
-    };
-    try {
-      if (!sink(entry)) return unpin();
-    } catch (...) {
-      unpin();
-      throw;
-    }
-    operation.cookies().NoteListed(directory, entry.cookie, entry.name);
-  }
+  });
 }
 
 }  // namespace epsfs

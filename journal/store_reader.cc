@@ -4,11 +4,26 @@
 #include "betree/difference.h"
 #include "betree/leaf_scan.h"
 #include "journal/memory/live_state.h"
+#include "journal/no_wait.h"
 
 namespace epsfs {
 namespace {
 
 [[noreturn]] void FailDeleted() { Fail(ESTALE, "the snapshot has been deleted"); }
+
+// Refuses a query that has missed the cache. The wait is to run `query`, a repetition whose result
+// is dropped. One wait thus fetches all that the query needs, from a version that is still held.
+template <typename Query>
+[[noreturn]] void RefuseQuery(const Cache::Miss& miss, Query query) {
+  throw WouldWait{.cause = {WouldWait::For::kRead, miss.checksum}, .wait = [query] {
+                    try {
+                      query();
+                      return true;
+                    } catch (const Error&) {
+                      return false;  // The caller's own query will meet the error, and handle it.
+                    }
+                  }};
+}
 
 }  // namespace
 
@@ -38,19 +53,36 @@ class Cursor::Impl {
   }
 
   bool Next() {
-    while (!scan_ || !scan_->Next()) {
-      if (scan_) LeaveLeaf();
-      if (rest_.empty()) return false;
-      scan_.emplace(source_.ViewOf(slice_.version.get(), index_), slice_.runs, rest_.begin,
-                    rest_.end);
+    if (!NoWait::active()) return Advance();
+    try {
+      const Cache::HitsOnly hits_only(true);
+      may_repeat_ = true;
+      return Advance();
+    } catch (const Cache::Miss& miss) {
+      RefuseQuery(miss, [&source = source_, index = index_, rest = KeyRange{rest_.begin, end_},
+                         keys = keys_ + consistent_keys_] {
+        Impl fetch(source, index, rest, keys);
+        fetch.may_repeat_ = true;
+        for (size_t i = 0; i <= keys && fetch.Advance();) ++i;
+      });
     }
-    ++keys_;
-    return true;
   }
 
   const LeafScan& scan() const { return *scan_; }
 
  private:
+  bool Advance() {
+    while (!scan_ || !scan_->Next()) {
+      if (scan_) LeaveLeaf();
+      if (rest_.empty()) return false;
+      TreeView view = source_.ViewOf(slice_.version.get(), index_);
+      view.read_once &= !may_repeat_;
+      scan_.emplace(view, slice_.runs, rest_.begin, rest_.end);
+    }
+    ++keys_;
+    return true;
+  }
+
   void TakeSlice() {
     rest_.end = end_;
     if (!rest_.empty()) slice_ = source_.state.SliceOf(index_, rest_, consistent_keys_);
@@ -71,7 +103,8 @@ class Cursor::Impl {
   const std::string end_;
   KeyRange rest_;  // The part of the slice's range that is still to be scanned.
   LiveState::Slice slice_;
-  size_t keys_ = 0;  // Since the slice was taken.
+  size_t keys_ = 0;          // Since the slice was taken.
+  bool may_repeat_ = false;  // Another try may scan these keys, so they must stay in the cache.
   std::optional<LeafScan> scan_;
 };
 
@@ -103,7 +136,15 @@ bool StoreReader::Get(Index index, std::string_view key, std::string& value) con
       fold.HideOlder();
     }
   }
-  return Lookup(source_->ViewOf(probe.version.get(), index), bound, key, fold, value);
+  try {
+    const Cache::HitsOnly hits_only(NoWait::active());
+    return Lookup(source_->ViewOf(probe.version.get(), index), bound, key, fold, value);
+  } catch (const Cache::Miss& miss) {
+    RefuseQuery(miss, [this, index, wanted = std::string(key)] {
+      std::string dropped;
+      Get(index, wanted, dropped);
+    });
+  }
 }
 
 Cursor StoreReader::Scan(Index index, KeyRange range, size_t consistent_keys) const {

@@ -178,18 +178,17 @@ bool InodeTable::over_budget() const {
   return used_bytes_ + pin_bytes > budget_bytes_;
 }
 
-void InodeTable::Trim(const std::function<void(Inode&)>& leaving) {
+void InodeTable::Trim(const std::function<bool(Inode&)>& may_go) {
   if (!over_budget()) return;
   // The effort follows the growth: the table may be full of inodes that have to stay.
   const uint64_t effort = 16 + (4 * std::min<uint64_t>(added_since_trim_, by_age_.size()));
   added_since_trim_ = 0;
   for (uint64_t step = 0; step < effort && over_budget(); ++step) {
     Inode& oldest = by_age_.front();
-    if (oldest.children != 0 || oldest.orphan()) {
+    if (oldest.children != 0 || oldest.orphan() || (may_go && !may_go(oldest))) {
       by_age_.splice(by_age_.end(), by_age_, by_age_.begin());
       continue;
     }
-    if (leaving) leaving(oldest);
     Drop(oldest);
     ++evictions_;
   }

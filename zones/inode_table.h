@@ -47,8 +47,8 @@ class InodeTable {
   bool pinned(InodeNumber number) const { return pins_.contains(number); }
 
   void SetBudget(uint64_t bytes);
-  // While over budget, evicts the least recently used inodes, and shows each to `leaving` first.
-  void Trim(const std::function<void(Inode&)>& leaving = {});
+  // While over budget, evicts the least recently used inodes, except those that `may_go` keeps.
+  void Trim(const std::function<bool(Inode&)>& may_go = {});
 
   const auto& all() const { return by_age_; }
   uint64_t evictions() const { return evictions_; }

@@ -33,7 +33,7 @@ Transaction::~Transaction() {
   if (pinned_ != kNoInode) zones_.inodes().Unpin(pinned_, 1);
   for (const Undo& undo : undo_) {
     undo.inode->record = undo.record;
-    undo.inode->streak = {};
+    undo.inode->streak = undo.streak;
     undo.inode->undo_slot = 0;
     if (undo.created) zones_.inodes().Drop(*undo.inode);
   }
@@ -41,7 +41,7 @@ Transaction::~Transaction() {
 
 Transaction::Undo& Transaction::Remember(Inode& inode) {
   if (inode.undo_slot == 0) {
-    undo_.push_back({.inode = &inode, .record = inode.record});
+    undo_.push_back({.inode = &inode, .record = inode.record, .streak = inode.streak});
     inode.undo_slot = static_cast<uint32_t>(undo_.size());
   }
   return undo_[inode.undo_slot - 1];

@@ -52,6 +52,7 @@ class Transaction {
   struct Undo {
     Inode* inode = nullptr;
     Record record;
+    Streak streak;
     bool write = false;
     bool created = false;
     bool destroyed = false;

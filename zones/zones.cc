@@ -5,6 +5,7 @@
 
 #include "base/cancellation.h"
 #include "base/error.h"
+#include "journal/no_wait.h"
 #include "zones/file_data.h"
 #include "zones/holes.h"
 #include "zones/transaction.h"
@@ -75,7 +76,7 @@ void Zones::SetAsideFor(const Census& census) {
 }
 
 template <typename Work>
-int Zones::Attempt(const char* what, InodeNumber number, const Work& work) noexcept {
+int Zones::Attempt(const char* what, InodeNumber number, const Work& work) {
   const Cancellation::Scope upkeep(nullptr);  // Cancelling an operation must not cancel its upkeep.
   try {
     work();
@@ -93,6 +94,7 @@ int Zones::Attempt(const char* what, InodeNumber number, const Work& work) noexc
 
 // All orphans are loaded before any is reclaimed, so that each directory knows its orphans.
 void Zones::LoadOrphans() noexcept {
+  const NoWait no_wait(false);
   orphans_missing_ = false;
   const int failure = Attempt("list the orphans below", kRootInode, [&] {
     for (Cursor cursor = reader_.Scan(Index::kMetadata, AllOrphans()); cursor.Next();) {
@@ -128,6 +130,7 @@ void Zones::Atomically(const std::function<void()>& work) {
 }
 
 void Zones::Close() noexcept {
+  const NoWait no_wait(false);
   inodes_.UnpinAll();
   // If this fails, the next mount reclaims the orphans, and counters that drift do no harm.
   Attempt("tidy up below", kRootInode, [&] {
@@ -153,14 +156,28 @@ void Zones::Unpin(InodeNumber number, uint64_t pins) noexcept {
   Attempt("reclaim", number, [&] { untidy_.push_back(number); });
 }
 
-void Zones::Tidy() noexcept {
+void Zones::Tidy() {
   if (store_.IsStaging() || orphans_missing_) return;
   while (!untidy_.empty()) {
+    // The inode stays in the list until its upkeep is over, which may add others after it.
+    const auto position = std::ssize(untidy_) - 1;
     const InodeNumber number = untidy_.back();
-    untidy_.pop_back();
     Attempt("tidy", number, [&] { TidyOne(number); });
+    untidy_.erase(untidy_.begin() + position);
   }
-  inodes_.Trim([this](Inode& inode) { SaveCounter(inode); });
+  inodes_.Trim([this](Inode& inode) {
+    try {
+      SaveCounter(inode);
+      return true;
+    } catch (const WouldWait&) {
+      return false;  // Another inode can go instead, so that a lookup need not wait for the store.
+    }
+  });
+}
+
+void Zones::ReturnUntidy(const std::vector<InodeNumber>& numbers) noexcept {
+  Attempt("tidy up below", kRootInode,
+          [&] { untidy_.insert(untidy_.end(), numbers.begin(), numbers.end()); });
 }
 
 void Zones::TidyOne(InodeNumber number) {
@@ -223,11 +240,12 @@ bool Zones::ParentHasRoomFor(const Inode& root) const {
 }
 
 void Zones::MergeOne() {
-  const InodeNumber number = merge_candidates_.extract(merge_candidates_.begin()).value();
+  const InodeNumber number = *merge_candidates_.begin();
   Attempt("merge the zone of", number, [&] {
     Inode* root = inodes_.Find(number);
     if (root != nullptr && IsSmallZone(*root) && ParentHasRoomFor(*root)) SetZoneRoot(*root, false);
   });
+  merge_candidates_.erase(number);
 }
 
 void Zones::SetZoneRoot(Inode& inode, bool zone_root) {

@@ -3,11 +3,13 @@
 // An operation changes inodes through a Transaction, with names.h, file_data.h and xattrs.h. This
 // class does the upkeep afterwards: it splits and merges zones, reclaims orphans and evicts inodes.
 // No user can observe that upkeep, so each step is a batch of its own, and is allowed to fail.
+// Under a NoWait (journal/no_wait.h), a step may also throw WouldWait, and can then be repeated.
 #pragma once
 
 #include <atomic>
 #include <set>
 #include <string>
+#include <utility>
 #include <vector>
 
 #include "base/environment.h"
@@ -49,7 +51,12 @@ class Zones {
   // failure, every reference to an Inode is invalid.
   void Atomically(const std::function<void()>& work);
   // Does the upkeep. Call this after each operation. It invalidates every reference to an Inode.
-  void Tidy() noexcept;
+  // Throws nothing but WouldWait.
+  void Tidy();
+  // After a WouldWait from Tidy, the caller keeps the unfinished upkeep while it waits, and then
+  // gives that upkeep back. Otherwise the Tidy of every other operation would wait too.
+  std::vector<InodeNumber> TakeUntidy() noexcept { return std::exchange(untidy_, {}); }
+  void ReturnUntidy(const std::vector<InodeNumber>& numbers) noexcept;
   // An orphan that loses its last pin is reclaimed by the next Tidy.
   void Unpin(InodeNumber number, uint64_t pins) noexcept;
 
@@ -84,8 +91,9 @@ class Zones {
   friend class Transaction;
 
   // Runs upkeep that may fail. Logs any failure but ENOSPC, and returns its errno, or 0.
+  // WouldWait is no failure, and passes through.
   template <typename Work>
-  int Attempt(const char* what, InodeNumber number, const Work& work) noexcept;
+  int Attempt(const char* what, InodeNumber number, const Work& work);
 
   void TidyOne(InodeNumber number);
   void SetAsideFor(const Census& census);

@@ -89,6 +89,7 @@ std::shared_ptr<const void> Cache::Load(Kind kind, const Pointer& pointer, Stay 
         ++stats_.hits;
         return found->object;
       }
+      if (hits_only_) throw Miss{pointer.checksum};
       if (found == nullptr || waited) {
         ++stats_.misses;
         break;
@@ -140,7 +141,7 @@ std::shared_ptr<const Stretch> Cache::LoadStretch(Extent extent, bool miss_count
 
 std::shared_ptr<const Node> Cache::LoadChild(const Node& parent, size_t child) {
   const Pointer& pointer = parent.children[child].pointer;
-  if (parent.children.size() > 1 && !Holds(Kind::kNode, pointer)) {
+  if (parent.children.size() > 1 && !hits_only_ && !Holds(Kind::kNode, pointer)) {
     for (const Task& arrival : Expect(Kind::kNode, NeighboursOf(parent, pointer))) arrival.Join();
   }
   auto node = std::static_pointer_cast<const Node>(Load(Kind::kNode, pointer));

@@ -7,9 +7,11 @@
 #pragma once
 
 #include <atomic>
+#include <boost/core/noncopyable.hpp>
 #include <boost/intrusive/list.hpp>
 #include <boost/intrusive/unordered_set.hpp>
 #include <tuple>
+#include <utility>
 
 #include "base/executor.h"
 #include "betree/cache/read_ahead.h"
@@ -26,6 +28,19 @@ class Cache {
     uint64_t hits = 0;
     uint64_t misses = 0;
     uint64_t evictions = 0;
+  };
+
+  // While a HitsOnly is active, a load on this thread that would wait for the device throws Miss.
+  class HitsOnly : boost::noncopyable {
+   public:
+    explicit HitsOnly(bool active) : outer_(std::exchange(hits_only_, active)) {}
+    ~HitsOnly() { hits_only_ = outer_; }
+
+   private:
+    const bool outer_;
+  };
+  struct Miss {
+    uint64_t checksum = 0;  // Of the node or segment that is missing.
   };
 
   Cache(SegmentReader& reader, const Environment& environment, uint64_t capacity_bytes);
@@ -96,6 +111,7 @@ class Cache {
   void EvictExcess(Entries& evicted) REQUIRES(mutex_);
   void Remove(const Key& key, Entries& evicted) REQUIRES(mutex_);
 
+  static inline thread_local bool hits_only_ = false;
   SegmentReader& reader_;
   std::atomic<uint64_t> capacity_bytes_;
   mutable Mutex mutex_;

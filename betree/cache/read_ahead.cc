@@ -137,6 +137,14 @@ void ReadAhead::Notice(const Node& crown, std::string_view key, const SegmentRef
     stream->next = std::move(fetch.end);
   } catch (const Error&) {
     // The read that needs the damaged node will report it.
+  } catch (const Cache::Miss&) {
+    // The query will be repeated by a caller that may wait, and that query is to plan the fetch.
+    const Lock lock(mutex_);
+    if (stream != nullptr && stream->next == from) {
+      stream->trigger = key;
+      stream->fetch_bytes /= 2;
+    }
+    throw;
   }
 }
 

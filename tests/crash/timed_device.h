@@ -15,6 +15,8 @@ struct DriveModel {
   uint64_t bytes_per_second = UINT64_MAX;
   // Writes go into a cache of any size and return at once. Later reads and flushes wait for them.
   bool write_cache = false;
+  // Serves any number of requests at once instead, as network storage does.
+  bool parallel = false;
 };
 
 class TimedDevice final : public Device {
@@ -56,7 +58,7 @@ class TimedDevice final : public Device {
       free_at_ = now;
       return;
     }
-    free_at_ = std::max(free_at_, now) + model_.latency +
+    free_at_ = (model_.parallel ? now : std::max(free_at_, now)) + model_.latency +
                Duration(bytes * std::nano::den / model_.bytes_per_second);
     if (wait) threads_.Sleep(free_at_ - now);
   }
