@@ -31,6 +31,13 @@ class EPSFS_LOCK_ATTRIBUTE(scoped_lockable) Lock {
  public:
   explicit Lock(Mutex& mutex) EPSFS_LOCK_ATTRIBUTE(acquire_capability(mutex))
       : lock_(mutex.mutex_) {}
+  // If another thread holds the mutex, calls `before_waiting` first, which may throw.
+  Lock(Mutex& mutex, const auto& before_waiting) EPSFS_LOCK_ATTRIBUTE(acquire_capability(mutex))
+      : lock_(mutex.mutex_, std::try_to_lock) {
+    if (lock_.owns_lock()) return;
+    before_waiting();
+    lock_.lock();
+  }
   ~Lock() EPSFS_LOCK_ATTRIBUTE(release_capability()) {}  // NOLINT(modernize-use-equals-default)
 
   void Wait(std::condition_variable& condition) { condition.wait(lock_); }

@@ -62,9 +62,13 @@ bool Background::IsCommitBehind() const {
   return IsTooMuchToCommit(2 * parts_.committer.unwritten_bytes());
 }
 
-void Background::MakeWayFor(uint64_t payload_bytes) {
+bool Background::IsInTheWayOf(uint64_t payload_bytes) const {
   const uint64_t unwritten_bytes = parts_.committer.unwritten_bytes();
-  if (!IsTooMuchToCommit(unwritten_bytes + payload_bytes) || parts_.committer.synced()) return;
+  return IsTooMuchToCommit(unwritten_bytes + payload_bytes) && !parts_.committer.synced();
+}
+
+void Background::MakeWayFor(uint64_t payload_bytes) {
+  if (!IsInTheWayOf(payload_bytes)) return;
   const Stall stall(*this);
   parts_.throttle.NoteHeldBack();
   RunOrStop(&Background::CommitInAHurry);

@@ -39,6 +39,8 @@ class Background {
 
   // Called before each batch. Commits earlier batches first, if this batch would make them late.
   void MakeWayFor(uint64_t payload_bytes);
+  // Whether MakeWayFor would commit.
+  bool IsInTheWayOf(uint64_t payload_bytes) const;
   // Called after each batch. A batch that is too large to be committed in time is committed now.
   void Applied(uint64_t payload_bytes, uint64_t garbage_bytes) noexcept;
   void SetCommitInterval(Duration commit_interval) { commit_interval_ = commit_interval; }

@@ -112,6 +112,7 @@ class Store {
   // Applies the batch, or throws and changes nothing: ENOSPC if it does not fit even after pending
   // deletes have been drained, E2BIG above max_batch_bytes, EROFS if the store is read-only or has
   // stopped, EIO if a move meets damage, and ENOMEM or std::bad_alloc if memory is short.
+  // Under a NoWait (journal/no_wait.h), this and RequireRoom throw WouldWait rather than wait.
   void Apply(const Batch& batch, Urgency urgency);
   // Stages the batches that `work` applies, and then applies them as one, unless `work` throws.
   // Queries see each staged batch at once. The keys that they move count towards max_batch_bytes.

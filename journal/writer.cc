@@ -1,5 +1,7 @@
 #include "journal/writer.h"
 
+#include <utility>
+
 #include "base/cancellation.h"
 #include "base/error.h"
 #include "journal/engine.h"
@@ -16,9 +18,20 @@ void Writer::RequireOpen() const {
   if (closed_) Fail(EROFS, "{} is closed", engine_.device.name());
 }
 
+void Writer::Refuse(WouldWait::For what, std::function<bool()> work) const {
+  throw WouldWait{.cause = {what, engine_.state.batches()}, .wait = [this, work = std::move(work)] {
+                    const Lock lock(engine_.write_mutex);
+                    return IsOpen() && work();
+                  }};
+}
+
+void Writer::BeforeWaitingForLock() const {
+  if (NoWait::active()) Refuse(WouldWait::For::kWriteLock, [] { return true; });
+}
+
 void Writer::Apply(const Batch& batch, Urgency urgency) {
   if (batch.empty()) return;
-  const Lock lock(engine_.write_mutex);
+  const Lock lock(engine_.write_mutex, [this] { BeforeWaitingForLock(); });
   RequireOpen();
   if (!engine_.environment.has_memory_to_spare()) {
     Fail(ENOMEM, "memory is short, so {} takes no changes for now", engine_.device.name());
@@ -47,27 +60,46 @@ LiveState::Outcome Writer::StopIfTorn(const Call& call) const {
 void Writer::Admit(const Batch& batch, std::span<const MovedKeys> moved, Urgency urgency) const {
   Admission& admission = engine_.admission;
   LiveState& state = engine_.state;
+  Background& background = engine_.background;
+  const bool refuse = NoWait::active();
+  const NoWait no_wait(false);  // Nothing may interrupt a commit or a checkpoint.
   for (bool last_resort = false;;) {
-    engine_.background.MakeWayFor(batch.payload_bytes());
+    if (!refuse) {
+      background.MakeWayFor(batch.payload_bytes());
+    } else if (background.IsInTheWayOf(batch.payload_bytes())) {
+      Refuse(WouldWait::For::kCommit, [&background, bytes = batch.payload_bytes()] {
+        background.MakeWayFor(bytes);
+        return true;
+      });
+    }
     const uint64_t keep_bytes = admission.KeepBytes(urgency, last_resort);
     const Cancellation::Change change;
     const LiveState::Outcome outcome =
         StopIfTorn([&] { return state.Apply(batch, moved, keep_bytes); });
     if (outcome == LiveState::Outcome::kApplied) break;
     change.Withdraw();
-    const Background::Stall stall(engine_.background);
-    if (outcome == LiveState::Outcome::kNeedsCheckpoint) {
-      engine_.checkpointer.Checkpoint(Checkpointer::If::kNotEmpty);
-    } else {
-      if (last_resort) FailFull();
-      last_resort = !admission.MakeRoom(state.CostOf(batch, moved).space_bytes + keep_bytes);
+    const bool no_space = outcome == LiveState::Outcome::kNoSpace;
+    if (no_space && last_resort) FailFull();
+    const uint64_t bytes = no_space ? state.CostOf(batch, moved).space_bytes + keep_bytes : 0;
+    if (refuse) {
+      Refuse(no_space ? WouldWait::For::kSpace : WouldWait::For::kCheckpoint,
+             [this, outcome, bytes] { return MakeRoomAfter(outcome, bytes); });
     }
+    if (!MakeRoomAfter(outcome, bytes)) last_resort = true;
   }
-  engine_.background.Applied(batch.payload_bytes(), batch.garbage_bytes());
+  background.Applied(batch.payload_bytes(), batch.garbage_bytes());
+}
+
+bool Writer::MakeRoomAfter(LiveState::Outcome outcome, uint64_t bytes) const {
+  const Background::Stall stall(engine_.background);
+  if (outcome == LiveState::Outcome::kNoSpace) return engine_.admission.MakeRoom(bytes);
+  engine_.checkpointer.Checkpoint(Checkpointer::If::kNotEmpty);
+  return true;
 }
 
 // The batch goes between two checkpoints, so no part of it needs to be logged.
 void Writer::AdmitWithLargeMove(const Batch& batch, Urgency urgency) const {
+  const NoWait no_wait(false);
   engine_.checkpointer.Checkpoint(Checkpointer::If::kNotEmpty);
   for (bool drained = false;; drained = true) {
     {
@@ -114,12 +146,16 @@ void Writer::Atomically(const std::function<void()>& work) {
 }
 
 void Writer::RequireRoom(uint64_t bytes) {
-  const Lock lock(engine_.write_mutex);
+  const Lock lock(engine_.write_mutex, [this] { BeforeWaitingForLock(); });
   Admission& admission = engine_.admission;
   const SpaceReport report = admission.Report();
   if (bytes <= report.available_bytes) return;
   if (!closed_ && bytes <= report.total_bytes) {
-    if (admission.MakeRoom(bytes + admission.KeepBytes(Urgency::kGrow))) return;
+    const auto make_room = [&admission, bytes] {
+      return admission.MakeRoom(bytes + admission.KeepBytes(Urgency::kGrow));
+    };
+    if (NoWait::active()) Refuse(WouldWait::For::kSpace, make_room);
+    if (make_room()) return;
     // What must be kept shrinks with the trees, so a drain that fell short may have been enough.
     if (bytes <= admission.Report().available_bytes) return;
   }

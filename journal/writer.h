@@ -3,6 +3,7 @@
 #pragma once
 
 #include "journal/memory/live_state.h"
+#include "journal/no_wait.h"
 
 namespace epsfs {
 
@@ -24,7 +25,13 @@ class Writer {
   bool closed() const { return closed_; }
 
  private:
+  // Throws WouldWait. The wait is to run `work` under the write lock, unless the store has closed.
+  [[noreturn]] void Refuse(WouldWait::For what, std::function<bool()> work) const;
+  // Called when another thread holds the write lock.
+  void BeforeWaitingForLock() const;
   void Admit(const Batch& batch, std::span<const MovedKeys> moved, Urgency urgency) const;
+  // Makes the checkpoint or the room that `outcome` asks for. False if there is still no room.
+  bool MakeRoomAfter(LiveState::Outcome outcome, uint64_t bytes) const;
   // Calls LiveState::Apply or ApplyUnlogged, and stops the device if that tears the state.
   template <typename Call>
   LiveState::Outcome StopIfTorn(const Call& call) const;

@@ -257,5 +257,53 @@ TEST_F(Waiting, ACacheThatKeepsNothingCannotMakeALookupSpin) {
   EXPECT_LE(bytes_read_by(lookup), 3 * in_place);
 }
 
+class WaitingForSpace : public Waiting {
+ protected:
+  WaitingForSpace() : Waiting(96 * kMiB) {}
+
+  void ExpectStatsToGoOn(const std::vector<Work>& works) {
+    ExpectOthersToGoOn(works, [&] { volume->GetAttributes(bystander); });
+  }
+};
+
+TEST_F(WaitingForSpace, OthersGoOnWhileAWriterMakesRoom) {
+  const size_t bytes = RoundDown(volume->space().available_bytes / 4 * 3, kFileBytes);
+  MakeFile(kRootInode, "old", bytes);
+  MountCold();
+  ExpectStatsToGoOn({[&] {
+    volume->Unlink(kRootInode, "old");
+    const InodeNumber file = MakeFile(kRootInode, "new", bytes);
+    for (size_t at = 0; at < bytes; at += kFileBytes) {
+      volume->Write({}, file, at, random.Bytes(kFileBytes));
+    }
+    EXPECT_EQ(CodeOf([&] { MakeFile(kRootInode, "too much", bytes); }), ENOSPC);
+    volume->Unlink(kRootInode, "new");
+    volume->Allocate({}, MakeFile(kRootInode, "reserved", 0), 0, bytes / 2);
+  }});
+  EXPECT_GT(volume->store().stats().stalls, 0);
+}
+
+TEST_F(WaitingForSpace, OthersGoOnWhileAWriterWaitsForDfTrimOrASnapshot) {
+  Problems progress;
+  const std::vector<Work> upkeep{[&] { volume->store().maintenance().DrainDeletes(); },
+                                 [&] { volume->store().maintenance().Trim(progress); },
+                                 [&] { volume->snapshots().Create("monday"); }};
+  for (const Work& work : upkeep) {
+    MakeFile(kRootInode, "old", 32 * kMiB);
+    MountCold();
+    volume->Unlink(kRootInode, "old");
+    Duration longest_write{};
+    ExpectStatsToGoOn({work, [&] {
+                         for (int i = 0; i < 20; ++i, threads.Sleep(milliseconds(1))) {
+                           const Duration start = threads.Now();
+                           volume->Write({}, bystander, 0, "a", {.append = true});
+                           longest_write = std::max(longest_write, threads.Now() - start);
+                         }
+                       }});
+    EXPECT_GE(longest_write, milliseconds(8));
+  }
+  EXPECT_EQ(volume->GetAttributes(bystander).size_bytes, 20 * upkeep.size());
+}
+
 }  // namespace
 }  // namespace epsfs
