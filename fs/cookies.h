@@ -22,8 +22,8 @@ uint64_t CookieOf(std::string_view name);
 // What every name with this cookie starts with.
 std::string NamePrefixOf(uint64_t cookie);
 
-// Maps cookies to the names that were lately listed or removed. Removed names have their own half
-// of the memory, since they cannot be found again in the directory. Not thread-safe.
+// Maps cookies to the names that were lately listed or removed. Removed names have a budget of
+// their own, since they cannot be found again in the directory. Not thread-safe.
 class CookieTable {
  public:
   explicit CookieTable(uint64_t memory_bytes) { SetBudget(memory_bytes); }

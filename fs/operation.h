@@ -1,5 +1,5 @@
-// The inside of a Volume. Each call of Volume makes an Operation, which holds the volume's lock and
-// is the only way to reach the inodes. A change then goes through a Transaction.
+// The inside of a Volume. A call that needs inodes makes an Operation, which holds the volume's
+// lock and is the only way to reach the inodes. A change then goes through a Transaction.
 //
 //   return Operate(volume, Intent::kInspect, [&](const Operation& operation) {
 //     return operation.Get(inode).attributes();
@@ -76,7 +76,7 @@ class VolumeCore {
 };
 
 enum class Intent : uint8_t {
-  kRelease,  // Needs no inode that is not in memory, and so never throws.
+  kRelease,  // Loads no inode, so starting the Operation never throws.
   kInspect,
   kChange,  // Is paced before it takes the lock. Throws EROFS unless the volume is writable.
 };

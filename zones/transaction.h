@@ -5,7 +5,7 @@
 //   transaction.Edit(file).attributes.uid = 1000;
 //   transaction.Apply(Urgency::kRearrange);  // Applied, though not yet durable.
 //
-// The store sees nothing before Apply, so holes, extended attributes and entries read as before.
+// Until Apply, reads from the store (holes, extended attributes, entries) miss these changes.
 #pragma once
 
 #include <boost/container/small_vector.hpp>
@@ -30,7 +30,7 @@ class Transaction {
   Inode& Create(const Attributes& attributes, std::string_view target);
   // Pins one inode, and takes the pin back unless the transaction is applied.
   void Pin(const Inode& inode);
-  // Deletes an orphan, after EraseAllKeys.
+  // Deletes an orphan. Call EraseAllKeys (file_data.h) on it first.
   void Destroy(Inode& inode);
 
   // Gives the inode a new place, and moves its keys to the new prefix. A batch applies its moves

@@ -29,7 +29,7 @@ class ExplicitTimes {
   uint64_t Stamp() const;
 
   const Clock& clock_;
-  // Each is an inode number, with a Stamp in the low bits.
+  // Each is an inode number, above 20 bits that hold the second at which it was remembered.
   std::vector<std::atomic<uint64_t>> entries_;
 };
 

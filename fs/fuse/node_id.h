@@ -14,12 +14,11 @@ namespace epsfs::fuse {
 using NodeId = uint64_t;
 
 // A user who has write permission can map a snapshot's file and store to its cached pages, and the
-// kernel does not ask the daemon. So every user but root whom the file's mode may allow to write
-// gets a second node, with this bit set. That node has its own page cache, which other users never
-// read.
+// kernel does not ask the daemon. So an owner other than root gets a second node, with this bit set
+// and its own page cache. If the group or others may write, all users but root share that node.
 inline constexpr NodeId kWritersAlias = NodeId{1} << 63U;
 
-// An inode number that comes from MountView is a node id already, and needs no `snapshot`.
+// Omit `snapshot` for a number from MountView, which has the snapshot's bits set already.
 constexpr NodeId NodeOf(InodeNumber inode, SnapshotId snapshot = {}) {
   return (static_cast<uint64_t>(snapshot) * kInodeNumberLimit) + Raw(inode);
 }

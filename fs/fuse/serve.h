@@ -17,7 +17,7 @@ struct SessionOptions {
   std::string fsname;                        // What df and findmnt show. Empty means `source`.
   std::string subtype{control::kSubtype};    // The mount's type is fuse.SUBTYPE, or fuse if empty.
   std::vector<std::string> libfuse_options;  // Such as "ro" and "allow_other".
-  std::vector<std::string> fixed_options;    // As in control::MountIdentity.
+  std::vector<std::string> fixed_options;    // The options that no remount can change.
   // Lets root mount a block device as fuseblk, where umount(2) and sync(2) wait for the daemon.
   bool use_fuseblk = true;
   AdapterOptions adapter;

@@ -19,8 +19,8 @@ class FailStopDevice final : public Device {
 
   std::string name() const override { return name_; }
   uint64_t size_bytes() const override { return device_.size_bytes(); }
-  // Turns every failure into EIO: direct I/O may report a bad sector as ENODATA, which a caller of
-  // getxattr(2) would take for a missing attribute. The exception is ENOMEM, which becomes
+  // Turns an Error into EIO: direct I/O may report a bad sector as ENODATA, which a caller of
+  // getxattr(2) would take for a missing attribute. ENOMEM alone becomes
   // std::bad_alloc so that nobody takes it for damage.
   void Read(uint64_t offset, std::span<char> out) override;
   void Write(uint64_t offset, std::span<const char> bytes) override;
