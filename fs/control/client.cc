@@ -7,6 +7,7 @@
 
 #include "base/error.h"
 #include "base/file_descriptor.h"
+#include "fs/control/window.h"
 
 namespace epsfs::control {
 namespace {
@@ -43,23 +44,35 @@ void RunOnMount(const std::string& directory, const Words& words, Output& output
     }
     return Reply::Decode({packet.data(), packet.size()});
   };
+  RunJob(ask, words, output);
+}
 
+void RunJob(const std::function<Reply(const Request&)>& ask, const Words& words, Output& output) {
   std::string unread;
   Reply reply = ask({.words = words});
   // `output` may block for long on a pipe, so a second thread tells the daemon that we are still
   // here.
-  const Packet renewal = Request{.verb = Verb::kRenew, .job = reply.job}.Encode();
+  const Request renewal{.verb = Verb::kRenew, .job = reply.job};
   const std::jthread renewer([&](const std::stop_token& stop) {
     std::mutex mutex;
     std::unique_lock lock(mutex);
     for (std::condition_variable_any never;
          !never.wait_for(lock, stop, kRenewalInterval, [&] { return stop.stop_requested(); });) {
-      Packet packet = renewal;
-      ioctl(root.get(), kIoctl, packet.data());
+      try {
+        ask(renewal);
+      } catch (const std::exception&) {  // NOLINT(bugprone-empty-catch): the next poll reports it.
+      }
     }
   });
-  for (;; reply = ask({.verb = Verb::kPoll, .job = reply.job})) {
+  Window window;
+  for (Request poll{.verb = Verb::kPoll, .job = reply.job, .window = WindowState::kWanted};;
+       reply = ask(poll)) {
     try {
+      if (!reply.window_address.empty()) {
+        window = Window::Open(reply.window_address);
+        poll.window = window ? WindowState::kOpen : WindowState::kNone;
+      }
+      if (reply.window_bytes > 0) window.Read(reply.window_bytes, unread);
       for (const Words& record : TakeRecords(unread += reply.output)) output.Emit(record);
       if (reply.ended) break;
       output.Progress(reply.phase, reply.done, reply.total);

@@ -11,6 +11,10 @@ namespace epsfs::control {
 // fails. If `output` throws, the command is cancelled.
 void RunOnMount(const std::string& directory, const Words& words, Output& output);
 
+// Like RunOnMount, but `ask` carries each request to the daemon. Two threads may call `ask` at
+// once.
+void RunJob(const std::function<Reply(const Request&)>& ask, const Words& words, Output& output);
+
 // Runs the "scrub" command, and passes what it finds to `findings`.
 void ScrubMount(const std::string& directory, Findings& findings);
 

@@ -5,6 +5,8 @@
 namespace epsfs::control {
 namespace {
 
+constexpr size_t kSizeBytes = sizeof(uint32_t);  // Of the size that starts a record.
+
 Packet Pack(std::string_view message) {
   std::string bytes;
   Encoder(bytes).Fixed(kVersion);
@@ -43,6 +45,7 @@ Packet Request::Encode() const {
   out.Byte(static_cast<uint8_t>(verb));
   out.Varint(job);
   if (verb == Verb::kStart) EncodeWords(words, out);
+  out.Byte(static_cast<uint8_t>(window));
   return Pack(bytes);
 }
 
@@ -51,6 +54,9 @@ Request Request::Decode(std::string_view packet) {
   Request request{.verb = static_cast<Verb>(in.Varint(static_cast<uint8_t>(Verb::kRenew))),
                   .job = in.Varint()};
   if (request.verb == Verb::kStart) request.words = DecodeWords(in);
+  if (!in.done()) {
+    request.window = static_cast<WindowState>(in.Varint(static_cast<uint8_t>(WindowState::kOpen)));
+  }
   return request;
 }
 
@@ -65,6 +71,8 @@ Packet Reply::Encode() const {
   out.Varint(done);
   out.Varint(total);
   out.String(output);
+  out.String(window_address);
+  out.Varint(window_bytes);
   return Pack(bytes);
 }
 
@@ -77,18 +85,25 @@ Reply Reply::Decode(std::string_view packet) {
           .phase = std::string(in.String()),
           .done = in.Varint(),
           .total = in.Varint(),
-          .output = std::string(in.String())};
+          .output = std::string(in.String()),
+          .window_address = std::string(in.done() ? "" : in.String()),
+          .window_bytes = in.done() ? 0 : in.Varint(INT32_MAX)};
 }
 
 void AppendRecord(const Words& record, std::string& output) {
-  std::string bytes;
-  EncodeWords(record, Encoder(bytes));
-  Encoder(output).Fixed(static_cast<uint32_t>(bytes.size()));
-  output += bytes;
+  constexpr size_t kMaxVarintBytes = 10;
+  const size_t start = output.size();
+  size_t most_bytes = start + kSizeBytes + kMaxVarintBytes;
+  for (const std::string& word : record) most_bytes += kMaxVarintBytes + word.size();
+  output.reserve(most_bytes);  // Nothing throws after this, so no record is left half written.
+  output.append(kSizeBytes, '\0');
+  EncodeWords(record, Encoder(output));
+  std::string size;
+  Encoder(size).Fixed(static_cast<uint32_t>(output.size() - start - kSizeBytes));
+  size.copy(output.data() + start, kSizeBytes);
 }
 
 std::vector<Words> TakeRecords(std::string& output) {
-  constexpr size_t kSizeBytes = sizeof(uint32_t);
   std::vector<Words> records;
   std::string_view rest = output;
   while (rest.size() >= kSizeBytes) {

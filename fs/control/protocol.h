@@ -4,11 +4,15 @@
 // takes long. A job's output is a series of records, and a record is a list of words.
 //
 //   packet:  fixed32 version, string message; zeros to 8 KiB
-//   request: byte verb, varint job; to start a job: words
+//   request: byte verb, varint job; to start a job: words; byte window state
 //   reply:   varint job, byte ended, varint errno, string error,
-//            string phase, varint done, varint total, string the next bytes of the output
+//            string phase, varint done, varint total, string the next bytes of the output,
+//            string window address, varint bytes in the window
 //   output:  records, each: fixed32 size, words
 //   words:   varint count, strings. The first names a command, or a kind of record.
+//
+// The fields about the window (see window.h) may be absent. Version 0.1 neither sends nor reads
+// them.
 #pragma once
 
 #include <sys/ioctl.h>
@@ -31,6 +35,10 @@ using Words = std::vector<std::string>;
 // kRenew tells the daemon that the caller is still there, without fetching any output.
 enum class Verb : uint8_t { kStart = 0, kPoll = 1, kCancel = 2, kRenew = 3 };
 
+// Whether the caller would take output through a window, and whether it has opened the job's
+// window.
+enum class WindowState : uint8_t { kNone = 0, kWanted = 1, kOpen = 2 };
+
 struct Request {
   static Request Decode(std::string_view packet);
   Packet Encode() const;
@@ -38,10 +46,11 @@ struct Request {
   Verb verb = Verb::kStart;
   uint64_t job = 0;
   Words words;
+  WindowState window = WindowState::kNone;
 };
 
 struct Reply {
-  // With these limits, the output, the message and the phase fit in one packet together.
+  // With these limits, every reply fits in a packet.
   static constexpr size_t kMaxOutputBytes = 6000;
   static constexpr size_t kMaxTextBytes = 1000;
 
@@ -56,6 +65,8 @@ struct Reply {
   uint64_t done = 0;
   uint64_t total = 0;
   std::string output;
+  std::string window_address;  // Set to offer a window to a caller that wants one.
+  uint64_t window_bytes = 0;   // How much output the window holds, in place of `output`.
 };
 
 void AppendRecord(const Words& record, std::string& output);

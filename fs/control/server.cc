@@ -13,6 +13,7 @@
 #include "base/error.h"
 #include "base/file_descriptor.h"
 #include "base/memory.h"
+#include "fs/control/window.h"
 
 namespace epsfs::control {
 namespace {
@@ -100,7 +101,7 @@ class Server::Job final : public Output {
 
   pid_t caller_pid() const override { return pid_; }
 
-  Reply Poll() {
+  Reply Poll(WindowState window) {
     Lock lock(mutex_);
     const auto deadline = steady_clock::now() + kLongestPoll;
     lease_end_ = deadline + kLease;
@@ -109,8 +110,7 @@ class Server::Job final : public Output {
     }
     Reply reply = status_;
     if (failure_) PutFailure(failure_, reply);
-    reply.output = output_.substr(0, Reply::kMaxOutputBytes);
-    output_.erase(0, reply.output.size());
+    TakeOutput(window, reply);
     reply.ended = collected_ = !running_ && output_.empty();
     changed_.notify_all();
     return reply;
@@ -154,6 +154,21 @@ class Server::Job final : public Output {
     if (!IsWanted()) throw Cancelled();
   }
 
+  void TakeOutput(WindowState window, Reply& reply) REQUIRES(mutex_) {
+    const bool bulk = running_ && output_.size() > Reply::kMaxOutputBytes;
+    if (bulk && window == WindowState::kOpen && window_.Write(output_)) {
+      reply.window_bytes = output_.size();
+      output_.clear();
+      return;
+    }
+    if (bulk && window == WindowState::kWanted && !window_) {
+      window_ = Window::Create();
+      if (window_) reply.window_address = window_.address();
+    }
+    reply.output = output_.substr(0, Reply::kMaxOutputBytes);
+    output_.erase(0, reply.output.size());
+  }
+
   void AwaitEnd(steady_clock::time_point deadline) {
     Lock lock(mutex_);
     while (running_ && steady_clock::now() < deadline) lock.WaitUntil(changed_, deadline);
@@ -171,6 +186,7 @@ class Server::Job final : public Output {
     const Lock lock(mutex_);
     failure_ = std::move(failure);
     running_ = false;
+    window_ = {};  // An ended job stays listed for a while, and must not hold this memory.
     changed_.notify_all();
   }
 
@@ -182,6 +198,7 @@ class Server::Job final : public Output {
   Reply status_ GUARDED_BY(mutex_);
   std::exception_ptr failure_ GUARDED_BY(mutex_);
   std::string output_ GUARDED_BY(mutex_);
+  Window window_ GUARDED_BY(mutex_);
   steady_clock::time_point lease_end_ GUARDED_BY(mutex_) = steady_clock::now() + kLease;
   bool running_ GUARDED_BY(mutex_) = true;
   bool cancelled_ GUARDED_BY(mutex_) = false;
@@ -206,7 +223,7 @@ Packet Server::Serve(uint32_t caller_uid, std::string_view packet, pid_t caller_
       return Reply{.job = number}.Encode();
     }
     if (request.verb == Verb::kCancel) job->Cancel();
-    Reply reply = job->Poll();
+    Reply reply = job->Poll(request.window);
     reply.job = number;
     return reply.Encode();
   } catch (const std::exception&) {

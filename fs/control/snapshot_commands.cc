@@ -6,7 +6,8 @@
 namespace epsfs::control {
 namespace {
 
-constexpr size_t kStreamRecordBytes = 64 * kKiB;
+// Each record may wake the caller, which costs as much as copying tens of KiB.
+constexpr size_t kStreamRecordBytes = 256 * kKiB;
 
 Arguments RequireCount(Arguments names, size_t count) {
   if (names.size() != count) Fail(EINVAL, "the command takes {} names", count);
@@ -36,9 +37,11 @@ void EmitChanges(const Volume& volume, Arguments names, Output& output) {
 }
 
 void EmitStream(const Volume& volume, Arguments names, Output& output) {
+  Words record = {"bytes", ""};
   const auto emit = [&](std::string_view bytes) {
     for (size_t at = 0; at < bytes.size(); at += kStreamRecordBytes) {
-      output.Emit({"bytes", std::string(bytes.substr(at, kStreamRecordBytes))});
+      record[1] = bytes.substr(at, kStreamRecordBytes);
+      output.Emit(record);
     }
   };
   volume.snapshots().Send(names[0], names[1], emit, DescribeProcess(output.caller_pid()));

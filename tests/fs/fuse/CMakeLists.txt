@@ -4,7 +4,7 @@ epsfs_test(mount_test
                    interrupts_test.cc mapped_writes_test.cc memory_test.cc mounting_test.cc
                    options_test.cc permissions_test.cc programs_test.cc raw_requests_test.cc
                    snapshot_mounts_test.cc snapshots_test.cc unmounting_test.cc
-                   ../control/control_test.cc ../control/scrub_test.cc
+                   ../control/control_test.cc ../control/scrub_test.cc ../control/window_test.cc
                    ../../support/mount_fixture.cc
            LIBRARIES epsfs_fuse epsfs_test_workspace)
 target_compile_definitions(mount_test PRIVATE EPSFS_SOURCE_DIR="${PROJECT_SOURCE_DIR}")
