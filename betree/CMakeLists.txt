@@ -1,5 +1,5 @@
 add_library(epsfs_betree STATIC
-  bloom.cc difference.cc editor.cc flush.cc leaf_scan.cc merge.cc message.cc
+  bloom.cc dead_ranges.cc difference.cc editor.cc flush.cc leaf_scan.cc merge.cc message.cc
   node.cc query.cc rangecast.cc revision.cc run.cc segment.cc walk.cc
   cache/cache.cc cache/read_ahead.cc
   integrity/salvage.cc integrity/tree_check.cc)

@@ -75,29 +75,34 @@ LeafScan::Source* LeafScan::Least() {
       if (order < 0 || (order == 0 && least != nullptr && !source.loaded)) least = &source;
     }
     if (least == nullptr || least->loaded) return least;
-    least->loaded = tree_.Load(least->segments.front(), least->key);
+    const SegmentRef& ref = least->segments.front();
+    if (tree_.cached_only && !ref.resident &&
+        !tree_.cache->IsReady(Cache::Kind::kSegment, ref.pointer)) {
+      missing_ = &ref;
+      end_ = least->key;
+      return nullptr;
+    }
+    least->loaded = tree_.Load(ref, least->key);
     Seek(*least, least->key);
     SkipMasked(*least);
   }
 }
 
-bool LeafScan::Next() {
-  do {
-    // The sources move on only now, since the previous key and value pointed into their segments.
-    for (Source& source : sources_) {
-      if (std::exchange(source.consumed, false)) Step(source);
-    }
-    Source* newest = Least();
-    if (newest == nullptr) return false;
-    key_ = newest->key;
-    fold_.Reset();
-    for (Source& source : std::span(newest, sources_.data() + sources_.size())) {
-      if (&source != newest && source.key != key_) continue;
-      source.consumed = true;
-      if (!fold_.complete()) fold_.Offer(source.loaded->messages[source.position]);
-    }
-  } while (!fold_.exists());
-  value_ = fold_.Value();
+bool LeafScan::NextLiveOrDead() {
+  // The sources move on only now, since the previous key and value pointed into their segments.
+  for (Source& source : sources_) {
+    if (std::exchange(source.consumed, false)) Step(source);
+  }
+  Source* newest = Least();
+  if (newest == nullptr) return false;
+  key_ = newest->key;
+  fold_.Reset();
+  for (Source& source : std::span(newest, sources_.data() + sources_.size())) {
+    if (&source != newest && source.key != key_) continue;
+    source.consumed = true;
+    if (!fold_.complete()) fold_.Offer(source.loaded->messages[source.position]);
+  }
+  if (fold_.exists()) value_ = fold_.Value();
   return true;
 }
 

@@ -19,12 +19,16 @@ class LeafScan : boost::noncopyable {
            std::string_view end);
   ~LeafScan();
 
-  // Moves to the next key, or the first. False at the end.
-  bool Next();
+  // Moves to the next key, or the first. False at the end. The key may be dead: its newest message
+  // is a delete, and it has no value. Keys that a rangecast covers are skipped.
+  bool NextLiveOrDead();
+  bool is_live() const { return fold_.exists(); }
   std::string_view key() const { return key_; }
   std::string_view value() const { return value_; }
   // Where this scan stops.
   std::string_view end() const { return end_; }
+  // The segment at which a scan with TreeView::cached_only has stopped early, or null.
+  const SegmentRef* missing() const { return missing_; }
 
  private:
   // The scan's position in one run.
@@ -49,7 +53,8 @@ class LeafScan : boost::noncopyable {
 
   const TreeView tree_;
   const LeafPath path_;
-  const std::string_view end_;
+  std::string_view end_;
+  const SegmentRef* missing_ = nullptr;
   boost::container::small_vector<const Rangecasts*, 8> casts_;  // Newest first, as are the sources.
   boost::container::small_vector<Source, 6> sources_;
   MessageFold fold_;

@@ -6,7 +6,7 @@ namespace epsfs {
 
 std::shared_ptr<const Segment> TreeView::Load(const SegmentRef& ref, std::string_view key) const {
   if (ref.resident) return ref.resident;
-  read_ahead->Notice(*crown, key, ref);
+  if (!cached_only) read_ahead->Notice(*crown, key, ref);
   return cache->Load(ref, read_once ? Cache::Stay::kOnTrial : Cache::Stay::kUsual);
 }
 

@@ -17,6 +17,8 @@ struct TreeView {
   ReadAhead* read_ahead = nullptr;
   // Evicts a segment once all of it has been read. That suits file data, which the kernel caches.
   bool read_once = false;
+  // Makes a LeafScan end at the first segment that is not in the cache, and read nothing ahead.
+  bool cached_only = false;
 };
 
 // Folds the messages for one key, offered newest first, into its value. Not thread-safe.

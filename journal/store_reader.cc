@@ -1,6 +1,7 @@
 #include "journal/store_reader.h"
 
 #include "base/error.h"
+#include "betree/dead_ranges.h"
 #include "betree/difference.h"
 #include "betree/leaf_scan.h"
 #include "journal/memory/live_state.h"
@@ -8,6 +9,8 @@
 
 namespace epsfs {
 namespace {
+
+constexpr size_t kMaxReports = 64;
 
 [[noreturn]] void FailDeleted() { Fail(ESTALE, "the snapshot has been deleted"); }
 
@@ -36,9 +39,19 @@ struct StoreReader::Source {
             .read_once = index == Index::kData};
   }
 
+  void Report(std::string_view begin, std::string_view end) {
+    if (begin >= end) return;
+    KeyRange range{.begin = std::string(begin), .end = std::string(end)};
+    const Lock lock(mutex);
+    if (reports.size() == kMaxReports || std::ranges::count(reports, range) != 0) return;
+    reports.push_back(std::move(range));
+  }
+
   const LiveState& state;
   Cache& cache;
   PerIndex<ReadAhead> read_ahead;
+  Mutex mutex{};
+  std::vector<KeyRange> reports GUARDED_BY(mutex){};
 };
 
 class Cursor::Impl {
@@ -69,17 +82,31 @@ class Cursor::Impl {
   }
 
   const LeafScan& scan() const { return *scan_; }
+  size_t dead_keys() const { return dead_keys_; }
 
  private:
   bool Advance() {
-    while (!scan_ || !scan_->Next()) {
+    size_t dead_in_a_row = 0;
+    bool found = false;
+    while ((found = NextLiveOrDead()) && !scan_->is_live()) {
+      if (dead_in_a_row++ == 0) first_dead_key_ = scan_->key();
+    }
+    dead_keys_ += dead_in_a_row;
+    if (dead_in_a_row >= kMinDeadKeys && index_ == Index::kMetadata) {
+      source_.Report(first_dead_key_, found ? scan_->key() : end_);
+    }
+    if (found) ++keys_;
+    return found;
+  }
+
+  bool NextLiveOrDead() {
+    while (!scan_ || !scan_->NextLiveOrDead()) {
       if (scan_) LeaveLeaf();
       if (rest_.empty()) return false;
       TreeView view = source_.ViewOf(slice_.version.get(), index_);
       view.read_once &= !may_repeat_;
       scan_.emplace(view, slice_.runs, rest_.begin, rest_.end);
     }
-    ++keys_;
     return true;
   }
 
@@ -106,6 +133,8 @@ class Cursor::Impl {
   size_t keys_ = 0;          // Since the slice was taken.
   bool may_repeat_ = false;  // Another try may scan these keys, so they must stay in the cache.
   std::optional<LeafScan> scan_;
+  size_t dead_keys_ = 0;
+  std::string first_dead_key_;  // Of the row that the cursor is stepping over.
 };
 
 Cursor::Cursor(std::unique_ptr<Impl> impl) : impl_(std::move(impl)) {}
@@ -116,6 +145,7 @@ Cursor::~Cursor() = default;
 bool Cursor::Next() { return impl_->Next(); }
 std::string_view Cursor::key() const { return impl_->scan().key(); }
 std::string_view Cursor::value() const { return impl_->scan().value(); }
+size_t Cursor::dead_keys() const { return impl_->dead_keys(); }
 
 StoreReader::StoreReader(const LiveState& state, Cache& cache, const Geometry& geometry)
     : source_(
@@ -149,6 +179,18 @@ bool StoreReader::Get(Index index, std::string_view key, std::string& value) con
 
 Cursor StoreReader::Scan(Index index, KeyRange range, size_t consistent_keys) const {
   return Cursor(std::make_unique<Cursor::Impl>(*source_, index, std::move(range), consistent_keys));
+}
+
+void StoreReader::ReportDeadRange(std::string_view begin, std::string_view end) const {
+  source_->Report(begin, end);
+}
+
+std::optional<KeyRange> StoreReader::TakeDeadRange() const {
+  const Lock lock(source_->mutex);
+  if (source_->reports.empty()) return std::nullopt;
+  KeyRange range = std::move(source_->reports.back());
+  source_->reports.pop_back();
+  return range;
 }
 
 std::shared_ptr<const Version> StoreReader::version() const { return source_->state.version(); }

@@ -8,6 +8,7 @@
 
 #include <functional>
 #include <memory>
+#include <optional>
 #include <string>
 #include <string_view>
 
@@ -34,6 +35,8 @@ class Cursor {
   // Both are valid until the next call of Next.
   std::string_view key() const;
   std::string_view value() const;
+  // How many deleted keys the cursor has had to step over, one by one.
+  size_t dead_keys() const;
 
  private:
   std::unique_ptr<Impl> impl_;
@@ -60,6 +63,11 @@ class StoreReader {
   void ForEachDifference(const StoreReader& other, Index index,
                          const std::function<void(const std::string& key)>& visit,
                          const KeySpanTest& unwanted = {}) const;
+
+  // For the sweeper (memory/sweeper.h). A scan of the metadata index reports each long row of dead
+  // keys that it meets. A report is only a hint, and is dropped if too many are waiting.
+  void ReportDeadRange(std::string_view begin, std::string_view end) const;
+  std::optional<KeyRange> TakeDeadRange() const;
 
   // The trees of the last checkpoint. Null for a snapshot that has been deleted.
   std::shared_ptr<const Version> version() const;

@@ -8,7 +8,10 @@
 
 namespace epsfs {
 
-Writer::Writer(Engine& engine) : engine_(engine), closed_(!engine.device.writable()) {}
+Writer::Writer(Engine& engine)
+    : engine_(engine),
+      sweeper_(engine.state, engine.reader, engine.cache),
+      closed_(!engine.device.writable()) {}
 
 bool Writer::IsOpen() const { return !closed_ && engine_.device.writable(); }
 void Writer::FailFull() const { Fail(ENOSPC, "the volume {} is full", engine_.device.name()); }
@@ -41,6 +44,7 @@ void Writer::Apply(const Batch& batch, Urgency urgency) {
   if (engine_.state.staging().IsOnThisThread()) {
     engine_.state.Stage(batch, moved, urgency);
   } else if (moved) {
+    SweepBefore(batch);
     Admit(batch, *moved, urgency);
   } else {
     AdmitWithLargeMove(batch, urgency);
@@ -54,6 +58,19 @@ LiveState::Outcome Writer::StopIfTorn(const Call& call) const {
   } catch (const std::exception& error) {
     if (engine_.state.torn()) engine_.device.Stop(error);
     throw;
+  }
+}
+
+// A sweep changes no value. So it is no harm if the batch then fails, and a sweep that finds no
+// room is simply left out.
+void Writer::SweepBefore(const Batch& batch) {
+  const Batch sweep = sweeper_.Plan(batch);
+  if (sweep.empty()) return;
+  const NoWait no_wait(false);  // Nothing may interrupt a commit.
+  const uint64_t keep_bytes = engine_.admission.KeepBytes(Urgency::kGrow);
+  if (StopIfTorn([&] { return engine_.state.Apply(sweep, {}, keep_bytes); }) ==
+      LiveState::Outcome::kApplied) {
+    engine_.background.Applied(0, 0);
   }
 }
 
@@ -142,6 +159,7 @@ void Writer::Atomically(const std::function<void()>& work) {
   if (staged->failure) std::rethrow_exception(staged->failure);
   if (staged->batch.empty()) return;
   RequireOpen();
+  SweepBefore(staged->batch);
   Admit(staged->batch, {}, staged->urgency);
 }
 

@@ -3,6 +3,7 @@
 #pragma once
 
 #include "journal/memory/live_state.h"
+#include "journal/memory/sweeper.h"
 #include "journal/no_wait.h"
 
 namespace epsfs {
@@ -29,6 +30,7 @@ class Writer {
   [[noreturn]] void Refuse(WouldWait::For what, std::function<bool()> work) const;
   // Called when another thread holds the write lock.
   void BeforeWaitingForLock() const;
+  void SweepBefore(const Batch& batch);
   void Admit(const Batch& batch, std::span<const MovedKeys> moved, Urgency urgency) const;
   // Makes the checkpoint or the room that `outcome` asks for. False if there is still no room.
   bool MakeRoomAfter(LiveState::Outcome outcome, uint64_t bytes) const;
@@ -39,6 +41,7 @@ class Writer {
   [[noreturn]] void FailFull() const;
 
   Engine& engine_;
+  Sweeper sweeper_;  // Used under the engine's write_mutex.
   std::atomic<bool> closed_;
 };
 

@@ -236,6 +236,12 @@ bool Cache::Holds(Kind kind, const Pointer& pointer) const {
   return table_.count(KeyOf(kind, pointer)) != 0;
 }
 
+bool Cache::IsReady(Kind kind, const Pointer& pointer) const {
+  const Lock lock(mutex_);
+  const auto found = table_.find(KeyOf(kind, pointer));
+  return found != table_.end() && !found->contents.arrival;
+}
+
 void Cache::Insert(const Pointer& pointer, std::shared_ptr<const Node> node) {
   const uint64_t bytes = BytesOf(*node);
   Insert(KeyOf(Kind::kNode, pointer), {.object = std::move(node), .bytes = bytes});

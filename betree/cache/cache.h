@@ -54,6 +54,8 @@ class Cache {
   void Prefetch(Kind kind, std::span<const Pointer* const> pointers);
   // Whether the node or segment is in the cache, or is being read into it.
   bool Holds(Kind kind, const Pointer& pointer) const;
+  // Whether a load of the node or segment would need no I/O at this moment.
+  bool IsReady(Kind kind, const Pointer& pointer) const;
 
   void Insert(const Pointer& pointer, std::shared_ptr<const Node> node);
   void Erase(Kind kind, const Pointer& pointer) { Erase(KeyOf(kind, pointer)); }

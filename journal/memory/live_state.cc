@@ -77,6 +77,11 @@ std::shared_ptr<const Version> LiveState::version() const {
   return version_;
 }
 
+RootBuffer::Deletes LiveState::DeletesAround(Index index, std::string_view key, size_t most) const {
+  const Lock lock(mutex_);
+  return active_->buffer(index).DeletesAround(key, most);
+}
+
 std::vector<SegmentRef> LiveState::BoundSegments(Index index) const {
   const Lock lock(mutex_);
   std::vector<SegmentRef> segments;

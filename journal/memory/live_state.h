@@ -64,6 +64,8 @@ class LiveState {
   // May shorten `range`, as RootBuffer::Slice does.
   Slice SliceOf(Index index, KeyRange& range, size_t most_keys) const;
   std::shared_ptr<const Version> version() const;
+  // Asks the root buffer of the active generation.
+  RootBuffer::Deletes DeletesAround(Index index, std::string_view key, size_t most) const;
   // The segments of the active generation that are on the device.
   std::vector<SegmentRef> BoundSegments(Index index) const;
 

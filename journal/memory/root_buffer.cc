@@ -168,6 +168,21 @@ RootBuffer::Probe RootBuffer::Find(std::string_view key) const {
   return probe;
 }
 
+RootBuffer::Deletes RootBuffer::DeletesAround(std::string_view key, size_t most) const {
+  const auto is_delete = [](const Entry& entry) {
+    return entry.cell.kind() == MessageKind::kDelete;
+  };
+  auto first = cells_.lower_bound(Key(key));
+  auto last = first != cells_.end() && first->cell.key() == key ? std::next(first) : first;
+  size_t count = 0;
+  for (; count < most && first != cells_.begin() && is_delete(*std::prev(first)); --first) ++count;
+  for (; count < most && last != cells_.end() && is_delete(*last); ++last) ++count;
+  if (count == 0) return {};
+  return {.range = {.begin = std::string(first->cell.key()),
+                    .end = std::string(last == cells_.end() ? kEndOfKeys : last->cell.key())},
+          .count = count};
+}
+
 void RootBuffer::Slice(KeyRange& range, size_t most_keys, std::vector<Run>& runs) const {
   // Always takes something, so that the range cannot become empty.
   const auto room_for = [&](size_t taken, std::string_view key) {

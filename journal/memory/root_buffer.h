@@ -26,6 +26,11 @@ class RootBuffer {
     bool cast = false;  // Whether a rangecast hides everything older than this buffer.
     std::optional<SegmentRef> bound;  // A segment beneath `cell` that may hold the key.
   };
+  // Deletes with no other message between them. The range starts at the first delete.
+  struct Deletes {
+    KeyRange range;
+    size_t count = 0;
+  };
 
   RootBuffer(Index index, uint64_t segment_bytes) : index_(index), segment_bytes_(segment_bytes) {}
 
@@ -50,6 +55,8 @@ class RootBuffer {
   std::vector<Cell> WholeValues(const Batch::LateBind& run) const;
 
   Probe Find(std::string_view key) const;
+  // The deletes just before and after `key`, up to `most` of them. The key itself may be live.
+  Deletes DeletesAround(std::string_view key, size_t most) const;
   // Appends runs, newest first, that hold the buffer's part of `range`. Shortens `range` if the
   // buffer has more than about `most_keys` keys in it.
   void Slice(KeyRange& range, size_t most_keys, std::vector<Run>& runs) const;

@@ -287,5 +287,26 @@ TEST_F(Traffic, ABlockThatWasPatchedThousandsOfTimesIsCheapToRead) {
   EXPECT_TRUE(block == expected);
 }
 
+using Churn = VolumeFixture;
+
+TEST_F(Churn, OfNamesAndAttributesLeavesFewDeadKeysForAScan) {
+  const InodeNumber spool = volume.MakeDirectory(kRootInode, "spool");
+  volume.MakeFile(spool, "lock");
+  for (int i = 0; i < 10'000; ++i) {
+    const std::string name = "user." + std::to_string(1'000'000 + i);
+    volume.MakeFile(spool, name);
+    volume->Unlink(spool, name);
+    volume->SetXattr({}, spool, name, "value");
+    volume->RemoveXattr(spool, name);
+    if (i == 3000) volume->store().maintenance().Checkpoint();
+    volume.executor().Advance({});
+  }
+  Cursor cursor = volume->store().reader().Scan(Index::kMetadata, KeyRange::All());
+  while (cursor.Next()) {
+  }
+  EXPECT_LT(cursor.dead_keys(), 200) << "of 40,000";
+  EXPECT_EQ(volume.Names(spool), std::vector<std::string>{"lock"});
+}
+
 }  // namespace
 }  // namespace epsfs
