@@ -1,5 +1,5 @@
-// Google Benchmark cases for the store alone, on a device in memory. Its memory is a fraction of
-// its contents, so that they include flushes and cache misses.
+// Google Benchmark cases for the store alone, on a device in memory. In most cases the store's
+// memory is a fraction of its contents, so that the cases include flushes and cache misses.
 #include <benchmark/benchmark.h>
 #include <fmt/format.h>
 
@@ -19,9 +19,9 @@ constexpr uint64_t kKeysPerRange = 100;
 
 class Tree {
  public:
-  Tree() {
+  explicit Tree(uint64_t memory_bytes = 32 * kMiB) {
     Store::Format(device_, environment_, {.uuid = {1}});
-    store_.emplace(device_, environment_, StoreOptions{.memory_bytes = 32 * kMiB});
+    store_.emplace(device_, environment_, StoreOptions{.memory_bytes = memory_bytes});
     noise_.resize(kMiB);
     for (char& byte : noise_) byte = static_cast<char>(random_());
   }
@@ -50,11 +50,11 @@ class Tree {
   void Fill() {
     for (uint64_t i = 0; i < kKeys; ++i) Insert(2 * i);
     store_->maintenance().Checkpoint();
-    device_.TakeTraffic();
   }
 
   // Times `step` for each iteration, and a checkpoint after the last.
   void Measure(benchmark::State& state, const auto& step) {
+    device_.TakeTraffic();
     benchmark::IterationCount done = 0;
     for ([[maybe_unused]] const auto iteration : state) {
       step(static_cast<uint64_t>(done));
@@ -111,6 +111,20 @@ void Get(benchmark::State& state, bool present) {
   });
 }
 
+// Unlike Get, which mostly misses the cache, this has the whole tree in the cache.
+void GetCached(benchmark::State& state, bool present) {
+  Tree tree(kGiB);
+  tree.Fill();
+  std::string value;
+  for (uint64_t i = 0; i < 2 * kKeys; ++i) {
+    tree.store().reader().Get(Index::kData, Tree::Key(2 * (i % kKeys)), value);
+  }
+  tree.Measure(state, [&](uint64_t) {
+    const std::string key = Tree::Key((2 * tree.Any()) + (present ? 0 : 1));
+    EPSFS_ASSERT(tree.store().reader().Get(Index::kData, key, value) == present);
+  });
+}
+
 void ScanNextKey(benchmark::State& state) {
   Tree tree;
   tree.Fill();
@@ -138,6 +152,8 @@ BENCHMARK(InsertAtRandom)->Iterations(kKeys)->UseRealTime();
 BENCHMARK(PatchAtRandom)->Iterations(kKeys)->UseRealTime();
 BENCHMARK_CAPTURE(Get, Present, true)->Iterations(kKeys / 10)->UseRealTime();
 BENCHMARK_CAPTURE(Get, Absent, false)->Iterations(kKeys / 10)->UseRealTime();
+BENCHMARK_CAPTURE(GetCached, Present, true)->Iterations(kKeys)->UseRealTime();
+BENCHMARK_CAPTURE(GetCached, Absent, false)->Iterations(kKeys)->UseRealTime();
 BENCHMARK(ScanNextKey)->Iterations(kKeys)->UseRealTime();
 BENCHMARK(Rangecast100Keys)->Iterations(kKeys / kKeysPerRange)->UseRealTime();
 

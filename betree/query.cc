@@ -13,7 +13,7 @@ std::shared_ptr<const Segment> TreeView::Load(const SegmentRef& ref, std::string
 void TreeView::Take(const SegmentRef& ref, const Segment& segment, uint32_t messages) const {
   if (!read_once || ref.resident || messages == 0) return;
   if (segment.taken.fetch_add(messages, std::memory_order_relaxed) + messages == ref.count) {
-    cache->Erase(Cache::Kind::kSegment, ref.pointer);
+    cache->NoteReadThrough(ref.pointer);
   }
 }
 

@@ -15,7 +15,8 @@ struct TreeView {
   const Node* crown = nullptr;
   Cache* cache = nullptr;
   ReadAhead* read_ahead = nullptr;
-  // Evicts a segment once all of it has been read. That suits file data, which the kernel caches.
+  // Evicts a segment once all of it has been read, unless the segment has been wanted before. That
+  // suits file data, which the kernel caches for every reader but those with O_DIRECT.
   bool read_once = false;
   // Makes a LeafScan end at the first segment that is not in the cache, and read nothing ahead.
   bool cached_only = false;

@@ -259,6 +259,14 @@ void Cache::Erase(const Key& key) {
   Remove(key, evicted);
 }
 
+void Cache::NoteReadThrough(const Pointer& pointer) noexcept {
+  Entries evicted;
+  const Lock lock(mutex_);
+  if (trial_rule_.Dismiss({pointer.address(), pointer.checksum}, capacity_bytes_)) {
+    Remove(KeyOf(Kind::kSegment, pointer), evicted);
+  }
+}
+
 Cache::Stats Cache::stats() const {
   const Lock lock(mutex_);
   return stats_;

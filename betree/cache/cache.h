@@ -60,6 +60,9 @@ class Cache {
   void Insert(const Pointer& pointer, std::shared_ptr<const Node> node);
   void Erase(Kind kind, const Pointer& pointer) { Erase(KeyOf(kind, pointer)); }
 
+  // Says that all of a segment of file data has been read. TrialRule decides whether it stays.
+  void NoteReadThrough(const Pointer& pointer) noexcept;
+
   void SetCapacity(uint64_t bytes);
   uint64_t capacity_bytes() const { return capacity_bytes_; }
   Stats stats() const;

@@ -209,12 +209,25 @@ bool StretchRule::NoteMiss(Extent stretch, bool counts, uint64_t cache_bytes) {
   return true;
 }
 
-bool TrialRule::Begin(SegmentId segment, uint64_t cache_bytes) {
-  const bool is_new = dismissed_.erase(segment) == 0;
-  if (is_new) trials_.push_back(segment);
-  // Reads that recur over more segments than the cache could hold gain nothing from it.
+// Reads that recur over more segments than the cache could hold gain nothing from it.
+void TrialRule::ForgetIfTooMany(uint64_t cache_bytes) {
   if (dismissed_.size() > cache_bytes / kUsualSegmentBytes) dismissed_.clear();
+}
+
+bool TrialRule::Begin(SegmentId segment, uint64_t cache_bytes) {
+  ForgetIfTooMany(cache_bytes);
+  const bool is_new = !dismissed_.contains(segment);
+  if (is_new) trials_.push_back(segment);
   return is_new;
+}
+
+bool TrialRule::Dismiss(SegmentId segment, uint64_t cache_bytes) noexcept {
+  ForgetIfTooMany(cache_bytes);
+  try {
+    return dismissed_.insert(segment).second;
+  } catch (const std::bad_alloc&) {
+    return true;
+  }
 }
 
 void TrialRule::EndOldest(const std::function<bool(SegmentId)>& dismiss) {

@@ -84,10 +84,14 @@ class TrialRule {
 
   // Puts the segment on trial, and returns true, unless the segment was dismissed before.
   bool Begin(SegmentId segment, uint64_t cache_bytes);
+  // For a segment that has been read through. Returns whether to evict it: only the first time.
+  bool Dismiss(SegmentId segment, uint64_t cache_bytes) noexcept;
   // Ends the oldest trials if there are too many. `dismiss` returns whether it evicted the segment.
   void EndOldest(const std::function<bool(SegmentId)>& dismiss);
 
  private:
+  void ForgetIfTooMany(uint64_t cache_bytes);
+
   std::deque<SegmentId> trials_;  // The oldest first.
   std::unordered_set<SegmentId, boost::hash<SegmentId>> dismissed_;
 };

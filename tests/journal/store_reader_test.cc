@@ -14,6 +14,27 @@ TEST_F(StoreTest, AScanReadsAheadInFewRequestsAndNothingTwice) {
   EXPECT_LT(traffic.read_bytes, 34 * kMiB);
 }
 
+TEST_F(StoreTest, AHotSetThatIsReadInWholeSegmentsIsCachedFromItsSecondReading) {
+  constexpr uint64_t kPieces = 4 * 16;  // Of 64 KiB.
+  for (uint64_t run = 0; run < 4; ++run) PutRun(run);
+  store->Close();
+  for (const uint64_t stride : {1, 37}) {
+    Reopen();
+    const auto read_all = [&] {
+      for (uint64_t i = 0; i < kPieces; ++i) {
+        const uint64_t first = i * stride % kPieces * 16;
+        Cursor cursor = store->reader().Scan(Index::kData, {Key(first), Key(first + 16)});
+        for (int block = 0; block < 16; ++block) EXPECT_TRUE(cursor.Next());
+        EXPECT_FALSE(cursor.Next());
+      }
+      return device.TakeTraffic().read_bytes;
+    };
+    EXPECT_GE(read_all(), 4 * kMiB);
+    EXPECT_GE(read_all(), 2 * kMiB) << "data that is read once must not fill the cache";
+    EXPECT_EQ(read_all(), 0) << stride;
+  }
+}
+
 TEST_F(StoreTest, SmallSegmentsAreReadByTheStretchAndNeverStale) {
   constexpr uint64_t kKeys = 100'000;
   // Each round writes over the space that the cache has read in the one before.
