@@ -56,7 +56,8 @@ Pieces Overlay(const Pieces& below, const Pieces& above) {
 }
 
 // Returns the end of the pieces that follow `first` with no gap.
-Pieces::const_iterator EndOfTouching(Pieces::const_iterator first, Pieces::const_iterator last) {
+Pieces::const_iterator EndOfTouching(const Pieces::const_iterator& first,
+                                     const Pieces::const_iterator& last) {
   auto next = first + 1;
   while (next != last && next->offset == (next - 1)->end()) ++next;
   return next;

@@ -17,7 +17,7 @@ constexpr size_t kMaxReports = 64;
 // Refuses a query that has missed the cache. The wait is to run `query`, a repetition whose result
 // is dropped. One wait thus fetches all that the query needs, from a version that is still held.
 template <typename Query>
-[[noreturn]] void RefuseQuery(const Cache::Miss& miss, Query query) {
+[[noreturn]] void RefuseQuery(const Cache::Miss& miss, const Query& query) {
   throw WouldWait{.cause = {WouldWait::For::kRead, miss.checksum}, .wait = [query] {
                     try {
                       query();
