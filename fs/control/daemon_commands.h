@@ -19,6 +19,8 @@ struct Hooks {
   std::function<void(std::string_view)> snapshot_changed = [](std::string_view) {};
   // Runs after a remount, and gets the new sync_changes if the remount gave that option.
   std::function<void(std::optional<bool> sync_changes)> remounted = [](std::optional<bool>) {};
+  // Names the way in which the kernel's requests reach the daemon.
+  std::function<const char*()> transport = [] { return "/dev/fuse"; };
 };
 
 // The facts about a mount that no remount can change.
@@ -37,7 +39,8 @@ std::vector<Command> VolumeCommands(Volume& volume, const Hooks& hooks = {});
 //   send NAME SINCE    "bytes", the next bytes of the stream
 std::vector<Command> SnapshotCommands(Volume& volume, const Hooks& hooks);
 
-// "mount" emits the facts volume, pid, pid_namespace, cache_bytes and options (spelled as for -o).
+// "mount" emits the facts volume, pid, pid_namespace, cache_bytes, options (spelled as for -o) and
+// transport.
 // "remount" takes pairs of a key and a number, such as {"discard", "1"}. ApplyRemount has the keys.
 std::vector<Command> MountCommands(Volume& volume, const MountIdentity& identity,
                                    const Hooks& hooks);

@@ -78,7 +78,10 @@ std::vector<Command> MountCommands(Volume& volume, const MountIdentity& identity
                                    const Hooks& hooks) {
   using enum Command::Access;
   return {{"mount", kAnyone,
-           [&volume, identity](Arguments, Output& output) { EmitMount(volume, identity, output); }},
+           [&volume, identity, hooks](Arguments, Output& output) {
+             EmitMount(volume, identity, output);
+             output.Emit({"text", "transport", hooks.transport()});
+           }},
           {"remount", kOwner,
            [&volume, hooks](Arguments pairs, Output&) { ApplyRemount(volume, pairs, hooks); }}};
 }

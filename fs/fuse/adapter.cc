@@ -10,6 +10,7 @@
 #include <system_error>
 
 #include "base/error.h"
+#include "fs/fuse/ring_loop.h"
 
 namespace epsfs::fuse {
 namespace {
@@ -42,13 +43,14 @@ Adapter::Adapter(Volume& volume, const Environment& environment, AdapterOptions 
 
 std::vector<control::Command> Adapter::Commands(const control::MountIdentity& identity) {
   const control::Hooks hooks{
-      .taking_snapshot = [this] { backlog_.AwaitWriteBacks(); },
+      .taking_snapshot = [this] { AwaitWriteBacks(); },
       .snapshot_changed = [this](std::string_view name) { NoteSnapshotChange(name); },
       .remounted =
           [this](std::optional<bool> sync_changes) {
             options_ = {.sync_changes = sync_changes.value_or(options().sync_changes),
                         .reread_after_open = volume_.options().atime == AtimePolicy::kStrict};
-          }};
+          },
+      .transport = [this] { return ring_ != nullptr ? "io_uring" : "/dev/fuse"; }};
   std::vector<control::Command> commands = control::VolumeCommands(volume_, hooks);
   std::ranges::move(control::MountCommands(volume_, identity, hooks), std::back_inserter(commands));
   return commands;
@@ -64,6 +66,22 @@ void Adapter::NoteSnapshotChange(std::string_view name) {
   const std::vector<Snapshot> snapshots = volume_.snapshots().List();
   if (snapshots.empty() || snapshots.front().name == name)
     drop_entry(kRootNode, std::string(kSnapshotsName));
+}
+
+ssize_t Adapter::Send(int device, std::span<iovec> message) {
+  if (RingLoop* const ring = ring_) {
+    if (IsReply(message) && ring->Answer(message)) return 0;
+    if (AsksForPages(message) && !ring->HasRoomForPages()) {
+      errno = ENOENT;  // libfuse would print any other error.
+      return -1;
+    }
+  }
+  return protocol_.Send(device, message.data(), static_cast<int>(message.size()));
+}
+
+void Adapter::AwaitWriteBacks() {
+  backlog_.AwaitWriteBacks();
+  if (RingLoop* const ring = ring_) ring->AwaitWriteBacks();
 }
 
 void Adapter::SyncIfRequired() {

@@ -19,6 +19,8 @@ struct fuse_session;
 
 namespace epsfs::fuse {
 
+class RingLoop;
+
 // The mount options that change how requests are answered. Aligned to be atomic without a lock.
 struct alignas(2) AdapterOptions {
   // For sync and dirsync: a change to a name or an attribute is made durable before the reply.
@@ -46,6 +48,14 @@ class Adapter {
   void SetSession(fuse_session* session) { session_ = session; }
   fuse_session* session() const { return session_; }
 
+  // The loop that serves requests over io_uring, or null if they all come through /dev/fuse.
+  void SetRing(RingLoop* ring) { ring_ = ring; }
+
+  // Sends one of libfuse's messages by the right transport. Returns -1 and sets errno on failure.
+  ssize_t Send(int device, std::span<iovec> message);
+  // Waits until the write-backs that the kernel has queued are served. See backlog.h.
+  void AwaitWriteBacks();
+
   // On a sync or dirsync mount, commits the log. A handler calls this between a change and its
   // reply, unless the kernel will follow that change with an fsync.
   void SyncIfRequired();
@@ -71,6 +81,7 @@ class Adapter {
   ProtocolShim protocol_;
   MountView view_;
   fuse_session* session_ = nullptr;
+  std::atomic<RingLoop*> ring_ = nullptr;
   ExplicitTimes explicit_times_;
   CachedHoles cached_holes_;
   Backlog backlog_;

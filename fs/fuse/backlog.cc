@@ -10,9 +10,6 @@
 namespace epsfs::fuse {
 namespace {
 
-// The kernel's queue may never be empty on a busy mount. But it is served in order, and each caller
-// has one request in it at a time, so after this many other requests no write-back is left.
-constexpr uint64_t kLongestQueue = 2048;
 // The kernel lets at most nine requests overtake a FORGET. The margin is below the number of
 // threads, so that enough requests can be read even if each of them waits here.
 constexpr uint64_t kMostOvertaking = 12;
@@ -58,7 +55,7 @@ bool Backlog::IsQueueEmpty() const {
 }
 
 void Backlog::AwaitWriteBacks() {
-  WaitFor(std::chrono::seconds(10), [this, before = requests()] {
+  WaitFor(kLongestWaitForWriteBacks, [this, before = requests()] {
     const Lock lock(mutex_);
     return write_backs_in_service_ == 0 &&
            (IsQueueEmpty() ||

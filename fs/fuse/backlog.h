@@ -9,6 +9,7 @@
 #include <sys/types.h>
 
 #include <atomic>
+#include <chrono>
 #include <cstdint>
 #include <span>
 
@@ -17,7 +18,12 @@
 
 namespace epsfs::fuse {
 
-// Thread-safe.
+// The kernel's queue may never be empty on a busy mount. But it is served in order, and each caller
+// has one request in it at a time, so after this many other requests no write-back is left.
+inline constexpr uint64_t kLongestQueue = 2048;
+inline constexpr auto kLongestWaitForWriteBacks = std::chrono::seconds(10);
+
+// Covers the requests that come through /dev/fuse. Thread-safe.
 class Backlog {
  public:
   // Calls read(2) on the non-blocking /dev/fuse descriptor. Every request must be read this way.

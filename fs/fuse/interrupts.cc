@@ -1,18 +1,11 @@
 #include "fs/fuse/interrupts.h"
 
-#include <chrono>
 #include <optional>
 #include <utility>
 
 #include "fs/fuse/caller.h"
 
 namespace epsfs::fuse {
-namespace {
-
-// Most requests end by themselves within this time.
-constexpr auto kTimeBetweenLooks = std::chrono::milliseconds(20);
-
-}  // namespace
 
 Interrupts::Service::Service(Interrupts& interrupts, size_t thread, const RequestSummary& request)
     : interrupts_(interrupts), slot_(interrupts.slots_[thread]), scope_(&slot_.cancellation) {

@@ -8,6 +8,7 @@
 #pragma once
 
 #include <atomic>
+#include <chrono>
 #include <cstdint>
 #include <thread>
 #include <vector>
@@ -17,6 +18,9 @@
 #include "fs/fuse/raw_requests.h"
 
 namespace epsfs::fuse {
+
+// How often a watcher checks the callers. Most requests end by themselves within this time.
+inline constexpr auto kTimeBetweenLooks = std::chrono::milliseconds(20);
 
 // Thread-safe.
 class Interrupts {

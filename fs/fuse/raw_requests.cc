@@ -16,6 +16,10 @@ constexpr uint32_t kStatxOpcode = 52;
 // The kernel offers this flag only to a daemon that has CAP_SYS_ADMIN.
 constexpr uint64_t kHasSyncfs = uint64_t{1} << 44U;
 constexpr uint32_t kFirstMinorWithHasSyncfs = 47;
+constexpr uint64_t kOverIoUring = uint64_t{1} << 41U;
+// Pages that the daemon asks for come as a request with a number that libfuse chose. Over io_uring
+// that number must differ from those of the kernel's own requests, so it gets this bit on the way.
+constexpr uint64_t kNumberedByDaemon = uint64_t{1} << 63U;
 constexpr size_t kLargeWriteBytes = 128 * kKiB;
 
 template <typename Arguments>
@@ -44,6 +48,8 @@ RequestSummary SummaryOf(std::span<char> request) {
       summary.cost = Cost::kLong;
       break;
     case FUSE_READ:
+      summary.background = true;
+      [[fallthrough]];
     case FUSE_COPY_FILE_RANGE:
       summary.cost = Cost::kRead;
       break;
@@ -51,11 +57,25 @@ RequestSummary SummaryOf(std::span<char> request) {
       if (request.size() >= kLargeWriteBytes) summary.cost = Cost::kLong;
       if ((ArgumentsOf<fuse_write_in>(request).write_flags & FUSE_WRITE_CACHE) != 0) {
         summary.unawaited = Unawaited::kWriteBack;
+        summary.background = true;
       }
       break;
     case FUSE_FORGET:
     case FUSE_BATCH_FORGET:
       summary.unawaited = Unawaited::kForget;
+      [[fallthrough]];
+    case FUSE_NOTIFY_REPLY:
+      summary.takes_reply = false;
+      break;
+    case FUSE_RELEASE:
+    case FUSE_RELEASEDIR:
+      summary.background = true;
+      break;
+    case FUSE_LSEEK:
+      summary.is_seek = true;
+      break;
+    case FUSE_IOCTL:
+      summary.may_start_job = true;
       break;
     case FUSE_INTERRUPT:
       summary.interrupts = ArgumentsOf<fuse_interrupt_in>(request).unique;
@@ -64,9 +84,25 @@ RequestSummary SummaryOf(std::span<char> request) {
       break;
   }
   // Cancelling a write-back would lose its data, and would release no caller.
-  summary.interruptible =
-      header.pid != 0 && summary.unawaited == Unawaited::kNone && header.opcode != FUSE_DESTROY;
+  summary.interruptible = header.pid != 0 && summary.takes_reply &&
+                          summary.unawaited == Unawaited::kNone && header.opcode != FUSE_DESTROY;
   return summary;
+}
+
+bool OffersRing(std::span<char> request) {
+  if (reinterpret_cast<const fuse_in_header*>(request.data())->opcode != FUSE_INIT) return false;
+  const auto& init = ArgumentsOf<fuse_init_in>(request);
+  return (init.flags & FUSE_INIT_EXT) != 0 && ((uint64_t{init.flags2} << 32U) & kOverIoUring) != 0;
+}
+
+bool IsReply(std::span<const iovec> message) {
+  return static_cast<const fuse_out_header*>(message.front().iov_base)->unique != 0;
+}
+
+bool AsksForPages(std::span<const iovec> message) {
+  return !IsReply(message) &&
+         static_cast<const fuse_out_header*>(message.front().iov_base)->error ==
+             FUSE_NOTIFY_RETRIEVE;
 }
 
 void AnswerInterrupted(int device, uint64_t request_number, uint64_t done_bytes) {
@@ -84,7 +120,10 @@ void ProtocolShim::Translate(std::span<char> request) {
   auto& header = *reinterpret_cast<fuse_in_header*>(request.data());
   switch (header.opcode) {
     case FUSE_INIT:
-      flags_to_add_ = FlagsToAdd(ArgumentsOf<fuse_init_in>(request));
+      flags_to_add_ |= FlagsToAdd(ArgumentsOf<fuse_init_in>(request));
+      break;
+    case FUSE_NOTIFY_REPLY:
+      header.unique &= ~kNumberedByDaemon;
       break;
     case FUSE_WRITE: {
       auto& write = ArgumentsOf<fuse_write_in>(request);
@@ -110,7 +149,12 @@ void ProtocolShim::Translate(std::span<char> request) {
   }
 }
 
+void ProtocolShim::AcceptRing() { flags_to_add_ |= FUSE_INIT_EXT | kOverIoUring; }
+
 ssize_t ProtocolShim::Send(int device, iovec* parts, int count) {
+  if (AsksForPages({parts, static_cast<size_t>(count)})) {
+    static_cast<fuse_notify_retrieve_out*>(parts[1].iov_base)->notify_unique |= kNumberedByDaemon;
+  }
   if (flags_to_add_ != 0) {
     const uint64_t flags = std::exchange(flags_to_add_, 0);
     if (count == 2) {

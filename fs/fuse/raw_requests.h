@@ -1,5 +1,5 @@
-// The only code that reads or writes FUSE's wire format itself, rather than through libfuse. It
-// summarises requests for the request loop, and adds the features that libfuse 3.14 lacks.
+// Reads and writes FUSE's wire format itself, which otherwise only libfuse and RingEntry do. It
+// summarises requests for the loops that serve them, and adds the features that libfuse 3.14 lacks.
 #pragma once
 
 #include <sys/stat.h>
@@ -42,11 +42,22 @@ struct RequestSummary {
   Cost cost = Cost::kSmall;
   Unawaited unawaited = Unawaited::kNone;
   bool interruptible = false;  // Whether the request may be answered before it has been served.
+  bool background = false;     // Whether the kernel may count the request against max_background.
+  bool takes_reply = true;
+  bool is_seek = false;
+  bool may_start_job = false;          // Whether the request may be for the control channel.
   std::optional<uint64_t> interrupts;  // For an INTERRUPT, the number of the request it is about.
 };
 
 // `request` must lie at the start of an aligned buffer of at least a page.
 RequestSummary SummaryOf(std::span<char> request);
+
+// Whether the request is an INIT in which the kernel offers FUSE over io_uring.
+bool OffersRing(std::span<char> request);
+
+// Whether a message of libfuse's answers a request, and whether it asks for cached pages instead.
+bool IsReply(std::span<const iovec> message);
+bool AsksForPages(std::span<const iovec> message);
 
 // Answers a request with EINTR or, for a copy that has done some bytes, with their count.
 void AnswerInterrupted(int device, uint64_t request_number, uint64_t done_bytes);
@@ -58,6 +69,8 @@ class ProtocolShim {
  public:
   // Rewrites a request in place, before libfuse sees it. The buffer must be as for SummaryOf.
   void Translate(std::span<char> request);
+  // Makes the reply to INIT accept the kernel's offer of io_uring.
+  void AcceptRing();
   // Sends one of libfuse's replies with writev(2), amending it if it answers INIT.
   ssize_t Send(int device, iovec* parts, int count);
 

@@ -22,7 +22,6 @@ namespace {
 using std::chrono::steady_clock;
 
 constexpr size_t kThreads = 16;  // The most requests that can wait for the device at once.
-constexpr size_t kBufferBytes = kMaxTransferBytes + (4 * kKiB);
 constexpr auto kSpinTime = std::chrono::microseconds(300);
 constexpr int kMaxVainSpins = 7;
 constexpr int kTickMs = 1;
@@ -39,6 +38,27 @@ bool HasSeveralCpus() {
 
 }  // namespace
 
+void StartServingThread(std::vector<std::jthread>& threads,
+                        std::function<void(std::span<char> buffer)> work) {
+  std::promise<void> started;
+  std::future<void> outcome = started.get_future();
+  threads.emplace_back([work = std::move(work), started = std::move(started),
+                        memory = ThreadStartMemory()]() mutable {
+    memory.Spend();
+    IoBuffer buffer;
+    try {
+      buffer = IoBuffer(kMaxRequestBytes);
+      ReplyBuffer(0);  // glibc aborts if it lacks the memory to register a thread-local object.
+    } catch (const std::bad_alloc&) {
+      started.set_exception(std::current_exception());
+      return;
+    }
+    started.set_value();
+    work(buffer.span());
+  });
+  outcome.get();
+}
+
 RequestLoop::RequestLoop(int device, Backlog& backlog, Handler handler)
     : device_(device),
       backlog_(backlog),
@@ -49,13 +69,15 @@ RequestLoop::RequestLoop(int device, Backlog& backlog, Handler handler)
   if (!stopped_event_ || fcntl(device_, F_SETFL, O_NONBLOCK) != 0) {
     FailErrno("cannot start serving requests");
   }
-  const IoBuffer buffer(kBufferBytes);
+  const IoBuffer buffer(kMaxRequestBytes);
   const std::span<char> init = Receive(buffer.span());
   if (init.empty()) Fail(ENODEV, "the kernel ended the connection before it began");
   handler_(init);
   try {
     // The first leader starts last, so that no request is served by a loop that then fails.
-    for (size_t thread = kThreads; thread > 0; --thread) StartThread(thread - 1);
+    for (size_t thread = kThreads; thread > 0; --thread) {
+      StartServingThread(threads_, [this, thread](std::span<char> own) { Work(thread - 1, own); });
+    }
   } catch (...) {
     Stop();
     throw;
@@ -63,26 +85,6 @@ RequestLoop::RequestLoop(int device, Backlog& backlog, Handler handler)
 }
 
 RequestLoop::~RequestLoop() { Stop(); }
-
-void RequestLoop::StartThread(size_t thread) {
-  std::promise<void> started;
-  std::future<void> outcome = started.get_future();
-  threads_.emplace_back(
-      [this, thread, started = std::move(started), memory = ThreadStartMemory()]() mutable {
-        memory.Spend();
-        IoBuffer buffer;
-        try {
-          buffer = IoBuffer(kBufferBytes);
-          ReplyBuffer(0);  // glibc aborts if it lacks the memory to register a thread-local object.
-        } catch (const std::bad_alloc&) {
-          started.set_exception(std::current_exception());
-          return;
-        }
-        started.set_value();
-        Work(thread, buffer.span());
-      });
-  outcome.get();
-}
 
 void RequestLoop::Work(size_t thread, std::span<char> buffer) {
   if (thread != 0) StandBy();

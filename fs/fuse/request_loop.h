@@ -22,6 +22,12 @@ namespace epsfs::fuse {
 
 // The most that one request reads or writes.
 inline constexpr size_t kMaxTransferBytes = kMiB;
+inline constexpr size_t kMaxRequestBytes = kMaxTransferBytes + (4 * kKiB);
+
+// Adds a thread that runs `work` with a buffer for one request. Returns once the thread has all the
+// memory that receiving and replying need, or throws.
+void StartServingThread(std::vector<std::jthread>& threads,
+                        std::function<void(std::span<char> buffer)> work);
 
 class RequestLoop {
  public:
@@ -38,8 +44,6 @@ class RequestLoop {
   int stopped_event() const { return stopped_event_.get(); }
 
  private:
-  // Returns once the thread runs and has its buffers, or throws.
-  void StartThread(size_t thread);
   void Work(size_t thread, std::span<char> buffer);
   // Serves requests until the lead is lost or the loop stops.
   void Lead(size_t thread, std::span<char> buffer);

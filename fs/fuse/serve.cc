@@ -7,6 +7,7 @@
 
 #include <array>
 #include <csignal>
+#include <cstring>
 #include <fstream>
 #include <new>
 #include <optional>
@@ -15,6 +16,7 @@
 #include "fs/control/captured_errors.h"
 #include "fs/fuse/handlers.h"
 #include "fs/fuse/request_loop.h"
+#include "fs/fuse/ring_loop.h"
 #include "storage/devices/file_device.h"
 
 namespace epsfs::fuse {
@@ -78,6 +80,9 @@ class Connection {
 
   int device() const { return fuse_session_fd(session_.get()); }
 
+  // Whether libfuse hands its replies to Adapter::Send, without which io_uring cannot be used.
+  bool routes_replies() const { return routes_replies_; }
+
   void Process(std::span<char> request) {
     adapter_.protocol().Translate(request);
     const fuse_buf buffer{.size = request.size(), .mem = request.data()};
@@ -108,7 +113,7 @@ class Connection {
     // Pages that were dirtied through a mapping are still with the kernel.
     if (const FileDescriptor root(open(directory_.c_str(), O_RDONLY | O_CLOEXEC)); root) {
       syncfs(root.get());
-      adapter_.backlog().AwaitWriteBacks();
+      adapter_.AwaitWriteBacks();
     }
     control::Unmount(directory_, control::Unmounting::kLazily);
   }
@@ -117,13 +122,13 @@ class Connection {
   void RouteRepliesThroughProtocol() {
     const fuse_custom_io io{.writev =
                                 [](int device, iovec* parts, int count, void* adapter) {
-                                  return static_cast<Adapter*>(adapter)->protocol().Send(
-                                      device, parts, count);
+                                  return static_cast<Adapter*>(adapter)->Send(
+                                      device, {parts, static_cast<size_t>(count)});
                                 },
                             .read = [](int device, void* buffer, size_t size,
                                        void* /*adapter*/) { return read(device, buffer, size); }};
     // From 3.18.3 libfuse refuses this call by default, but sets the shim's flags of INIT itself.
-    fuse_session_custom_io(session_.get(), &io, device());
+    routes_replies_ = fuse_session_custom_io(session_.get(), &io, device()) == 0;
   }
 
   Adapter& adapter_;
@@ -131,6 +136,7 @@ class Connection {
   const bool fuseblk_;
   std::unique_ptr<fuse_session, void (*)(fuse_session*)> session_{nullptr, fuse_session_destroy};
   std::optional<dev_t> mount_device_;
+  bool routes_replies_ = false;
 };
 
 std::unique_ptr<Connection> Connect(Adapter& adapter, LockedDevice& device,
@@ -149,17 +155,73 @@ std::unique_ptr<Connection> Connect(Adapter& adapter, LockedDevice& device,
   return std::make_unique<Connection>(adapter, directory, options, /*fuseblk=*/false);
 }
 
+// Serves a connection over io_uring if the kernel offers that and it can be set up.
+class OptionalRing {
+ public:
+  OptionalRing(Adapter& adapter, Connection& connection, const Environment& environment)
+      : adapter_(adapter), connection_(connection), environment_(environment) {}
+
+  ~OptionalRing() {
+    adapter_.control().Stop();  // A command may be using the loop.
+    loop_.reset();
+    adapter_.SetRing(nullptr);
+  }
+
+  // Call this with each request from /dev/fuse, before serving it. Only INIT has an effect.
+  void PrepareIfOffered(std::span<char> request) {
+    if (!OffersRing(request) || !connection_.routes_replies()) return;
+    try {
+      loop_.emplace(connection_.device(),
+                    [this](std::span<char> next) { connection_.Process(next); });
+    } catch (const std::exception& failure) {
+      return LogFallback(failure.what());
+    }
+    adapter_.SetRing(&*loop_);
+    adapter_.protocol().AcceptRing();
+  }
+
+  // Call this once INIT is answered.
+  void Start() {
+    const int error = loop_ ? loop_->Start() : 0;
+    if (error == 0) return;
+    adapter_.SetRing(nullptr);
+    LogFallback(fmt::format("the kernel refused a queue: {}", std::strerror(error)));
+  }
+
+  // As RingLoop::failed_event, or -1, which poll(2) ignores.
+  int failed_event() const { return loop_ ? loop_->failed_event() : -1; }
+
+ private:
+  void LogFallback(std::string_view cause) const {
+    environment_.log(fmt::format("serving through /dev/fuse, and not io_uring: {}", cause));
+  }
+
+  Adapter& adapter_;
+  Connection& connection_;
+  const Environment& environment_;
+  std::optional<RingLoop> loop_;
+};
+
 void ServeUntilStopped(Adapter& adapter, Connection& connection, const FileDescriptor& signals,
                        const Environment& environment, const std::function<void()>& mounted) {
-  const RequestLoop loop(connection.device(), adapter.backlog(),
-                         [&](std::span<char> request) { connection.Process(request); });
+  OptionalRing ring(adapter, connection, environment);
+  const RequestLoop loop(connection.device(), adapter.backlog(), [&](std::span<char> request) {
+    ring.PrepareIfOffered(request);
+    connection.Process(request);
+  });
+  ring.Start();
   connection.RaiseReadAhead();
   mounted();
-  std::array<pollfd, 2> events{{{loop.stopped_event(), POLLIN}, {signals.get(), POLLIN}}};
+  std::array<pollfd, 3> events{
+      {{loop.stopped_event(), POLLIN}, {signals.get(), POLLIN}, {ring.failed_event(), POLLIN}}};
   while (poll(events.data(), events.size(), -1) <= 0) {
   }
   try {
-    if (events[0].revents == 0) connection.Detach();
+    if (events[2].revents != 0) {
+      environment.log("io_uring failed, so the daemon closes the volume and ends");
+    } else if (events[0].revents == 0) {
+      connection.Detach();
+    }
   } catch (const std::exception& failure) {
     environment.log(failure.what());
   }

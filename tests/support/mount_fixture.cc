@@ -9,6 +9,7 @@
 
 #include <algorithm>
 #include <csignal>
+#include <cstdlib>
 #include <cstring>
 #include <thread>
 
@@ -80,6 +81,16 @@ void MountableVolume::Mount(const std::string& options) {
     std::this_thread::sleep_for(std::chrono::milliseconds(1));
   }
   std::ignore = access(directory.c_str(), X_OK);  // It returns once the daemon answers.
+  if (const char* const transport = std::getenv("EPSFS_TEST_TRANSPORT")) {
+    const char* const preloaded = std::getenv("LD_PRELOAD");
+    const bool lacks_custom_io =
+        preloaded != nullptr && std::strstr(preloaded, "no_custom_io") != nullptr;
+    EXPECT_EQ(TransportOf("mnt"), lacks_custom_io ? "/dev/fuse" : transport);
+  }
+}
+
+std::string MountableVolume::TransportOf(const std::string& directory) const {
+  return Shell("epsfs info " + directory + " | sed -n 's/^Transport *//p'");
 }
 
 void MountableVolume::Unmount() {

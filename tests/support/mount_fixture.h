@@ -27,7 +27,8 @@ class MountableVolume : public Workspace {
   // Unmounts whatever is left, and expects fsck to pass.
   void TearDown() override;
 
-  // Mounts v.img on mnt, with a daemon that dies with this process.
+  // Mounts v.img on mnt, with a daemon that dies with this process. If EPSFS_TEST_TRANSPORT is set,
+  // expects the mount to use that transport.
   void Mount(const std::string& options = "defaults");
   void Unmount();
   // Returns the daemon's exit status.
@@ -35,6 +36,8 @@ class MountableVolume : public Workspace {
   // Kills the daemon, and clears its mount away.
   void Crash();
   pid_t daemon() const { return daemon_; }
+  // What `epsfs info` says: io_uring or /dev/fuse.
+  std::string TransportOf(const std::string& directory) const;
 
  private:
   int WaitForDaemon();

@@ -20,6 +20,7 @@ void PrintInfo(const Json& info) {
   if (info.contains("options")) {
     row("Options", boost::join(info.at("options").get<std::vector<std::string>>(), ","));
   }
+  if (info.contains("transport")) row("Transport", info.at("transport"));
   const std::string label = info.at("label");
   row("Label", label.empty() ? "(none)" : label);
   row("UUID", info.at("uuid"));
@@ -53,6 +54,7 @@ void AddOptionsInForce(const control::MountEntry& mount, Json& info) {
   const std::optional<Json> facts = DescribeMount(mount.directory, {ENOTSUP});
   if (!facts) return;  // The daemon is of an earlier version.
   info["cache_bytes"] = facts->at("cache_bytes");
+  info["transport"] = facts->value("transport", "/dev/fuse");
   info["options"] = mount.flags;
   for (const std::string& option : SplitMountOptions({facts->at("options")})) {
     info["options"].push_back(option);
@@ -95,7 +97,8 @@ Command InfoCommand() {
 and the reserve, as df shows it. Raw and Stored are bytes before and after
 compression, and Buffered are those not yet flushed to a leaf. The trees, and so
 the compression ratio, are as of the last checkpoint. For a mounted volume,
-Options are the mount options in force.
+Options are the mount options in force, and Transport is how requests reach the
+daemon: io_uring or /dev/fuse.
 
 Examples:
   epsfs info volume.img

@@ -74,6 +74,26 @@ TEST_F(StalledDrive, MoreCallersThanThereAreThreadsCanBeKilled) {
             "143");
 }
 
+// Over io_uring, these callers use up the entries of their CPU and then the spare threads.
+TEST_F(StalledDrive, AnyNumberOfCallersOnOneCpuCanBeKilledAndTheMountGoesOn) {
+  EXPECT_EQ(Run(R"sh(
+    touch inner/{1..60}; stall; echo text > inner/1; taskset -cp $(cut -d ' ' -f 39 /proc/$$/stat) $$ > log
+    for name in {1..60}; do sync inner/$name & callers+=($!); done
+    await_stuck $!
+    for caller in "${callers[@]}"; do end_with TERM $caller >> codes; done; uniq codes
+    resume; for name in {1..60}; do echo $name > inner/$name & done; wait; remount; cat inner/60)sh"),
+            "143\n60");
+}
+
+TEST_F(StalledDrive, RequestsThatWaitDoNotHoldUpOthersOnTheirCpu) {
+  EXPECT_EQ(Run(R"sh(
+    touch inner/{0..3}; setfattr -n user.a -v answered inner/0; stall; echo text > inner/1
+    taskset -cp $(cut -d ' ' -f 39 /proc/$$/stat) $$ > log
+    for name in {1..3}; do sync inner/$name & await_stuck $!; done
+    timeout 5 getfattr --only-values -n user.a inner/0; echo; jobs -r | wc -l)sh"),
+            "answered\n3");
+}
+
 TEST_F(StalledDrive, ChangesThatWaitBehindAWriterCanBeKilledAndNeverHappen) {
   EXPECT_EQ(Run(R"sh(
     mkdir inner/{a,b,c}; touch inner/{big,sparse,b/old,c/kept}; sync inner; stall
