@@ -105,14 +105,19 @@ Operation::Operation(VolumeCore& volume, Intent intent, Tries* tries)
   if (intent == Intent::kInspect) return;
   if (!zones().writable()) Fail(EROFS, "the volume is read-only");
   ++volume_.state_.changes;
+  // This try may end in ENOSPC. A deleted file whose reclaim is parked must give its space first.
+  if (!NoWait::active() && zones().has_parked()) {
+    zones().Unpark();
+    zones().Tidy();
+  }
 }
 
-void WaitUnlocked(Tries& tries, const WouldWait& refusal, Intent intent) {
+void WaitUnlocked(Tries& tries, const WouldWait& refusal) {
   const NoWait no_wait(false);
   try {
     tries.WaitFor(refusal);
   } catch (const std::exception&) {
-    if (intent == Intent::kChange) throw;
+    // The next try is the last, and meets the failure itself if that matters to it.
   }
 }
 
@@ -122,11 +127,11 @@ void Operation::Tidy() noexcept {
       const NoWait no_wait(lock_ && tries.may_refuse());
       return zones().Tidy();
     } catch (const WouldWait& refusal) {
-      const std::vector<InodeNumber> untidy = zones().TakeUntidy();
+      zones().Park();
       lock_.reset();
-      WaitUnlocked(tries, refusal, Intent::kRelease);
+      WaitUnlocked(tries, refusal);
       lock_.emplace(volume_.mutex_);
-      zones().ReturnUntidy(untidy);
+      zones().Unpark();
     }
   }
 }

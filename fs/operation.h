@@ -121,9 +121,8 @@ class Operation {
   std::optional<NoWait> no_wait_;
 };
 
-// Does the waiting that `refusal` asks for. Only a change fails if that wait does: any other
-// operation was waiting to save an access time, or for a read that its last try repeats.
-void WaitUnlocked(Tries& tries, const WouldWait& refusal, Intent intent);
+// Does the waiting that `refusal` asks for. A wait that fails is no failure of the operation.
+void WaitUnlocked(Tries& tries, const WouldWait& refusal);
 
 // Runs `body` in an Operation, as often as it takes, and returns its result.
 template <typename Body>
@@ -133,7 +132,7 @@ auto Operate(VolumeCore& volume, Intent intent, const Body& body) {
       const Operation operation(volume, intent, &tries);
       return body(operation);
     } catch (const WouldWait& refusal) {
-      WaitUnlocked(tries, refusal, intent);
+      WaitUnlocked(tries, refusal);
     }
   }
 }

@@ -175,9 +175,9 @@ void Zones::Tidy() {
   });
 }
 
-void Zones::ReturnUntidy(const std::vector<InodeNumber>& numbers) noexcept {
-  Attempt("tidy up below", kRootInode,
-          [&] { untidy_.insert(untidy_.end(), numbers.begin(), numbers.end()); });
+void Zones::MoveAll(std::vector<InodeNumber>& from, std::vector<InodeNumber>& to) noexcept {
+  Attempt("tidy up below", kRootInode, [&] { to.insert(to.end(), from.begin(), from.end()); });
+  from.clear();
 }
 
 void Zones::TidyOne(InodeNumber number) {

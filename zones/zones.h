@@ -53,10 +53,11 @@ class Zones {
   // Does the upkeep. Call this after each operation. It invalidates every reference to an Inode.
   // Throws nothing but WouldWait.
   void Tidy();
-  // After a WouldWait from Tidy, the caller keeps the unfinished upkeep while it waits, and then
-  // gives that upkeep back. Otherwise the Tidy of every other operation would wait too.
-  std::vector<InodeNumber> TakeUntidy() noexcept { return std::exchange(untidy_, {}); }
-  void ReturnUntidy(const std::vector<InodeNumber>& numbers) noexcept;
+  // After a WouldWait from Tidy, the caller parks the unfinished upkeep while it waits. Otherwise
+  // the Tidy of every other operation would wait too. Unpark hands all of it back to Tidy.
+  void Park() noexcept { MoveAll(untidy_, parked_); }
+  void Unpark() noexcept { MoveAll(parked_, untidy_); }
+  bool has_parked() const { return !parked_.empty(); }
   // An orphan that loses its last pin is reclaimed by the next Tidy.
   void Unpin(InodeNumber number, uint64_t pins) noexcept;
 
@@ -95,6 +96,7 @@ class Zones {
   template <typename Work>
   int Attempt(const char* what, InodeNumber number, const Work& work);
 
+  void MoveAll(std::vector<InodeNumber>& from, std::vector<InodeNumber>& to) noexcept;
   void TidyOne(InodeNumber number);
   void SetAsideFor(const Census& census);
   void Reclaim(Inode& orphan);
@@ -114,6 +116,7 @@ class Zones {
   uint64_t set_aside_blocks_ = 0;  // The count that Store::SetAside was last called for.
   InodeTable inodes_;
   std::vector<InodeNumber> untidy_;  // Inodes changed or unpinned since the last Tidy.
+  std::vector<InodeNumber> parked_;
   std::set<InodeNumber> merge_candidates_;
   uint64_t moves_ = 0;
   std::atomic<uint64_t> applied_batches_ = 0;

@@ -283,6 +283,26 @@ TEST_F(WaitingForSpace, OthersGoOnWhileAWriterMakesRoom) {
   EXPECT_GT(volume->store().stats().stalls, 0);
 }
 
+TEST_F(WaitingForSpace, AWriterGetsTheSpaceOfADeletedFileWhoseReclaimHadToWait) {
+  const size_t bytes = RoundDown(volume->space().available_bytes / 4 * 3, kFileBytes);
+  MountCold();
+  for (int round = 0; round < 24; ++round) {  // Each is another order of the threads.
+    const InodeNumber old = volume->Create({}, kRootInode, "old", 0644).number;
+    volume->Allocate({}, old, 0, bytes);
+    volume->Unlink(kRootInode, "old");
+    const auto after = [&](int delay_ms, const Work& work) -> Work {
+      return [&, delay_ms, work] {
+        threads.Sleep(milliseconds(delay_ms));
+        work();
+      };
+    };
+    RunAll({[&] { volume->store().maintenance().SetLabel("keeps batches out"); },
+            after(1, [&] { volume->Forget(old); }),
+            after(2, [&] { volume->Allocate({}, bystander, 0, bytes); })});
+    volume->SetAttributes({}, bystander, {.size_bytes = 0});
+  }
+}
+
 TEST_F(WaitingForSpace, OthersGoOnWhileAWriterWaitsForDfTrimOrASnapshot) {
   Problems progress;
   const std::vector<Work> upkeep{[&] { volume->store().maintenance().DrainDeletes(); },
