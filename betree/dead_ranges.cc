@@ -39,7 +39,8 @@ DeadRanges FindDeadRanges(TreeView tree, std::span<const Run> newer, const KeyRa
     found.ranges.push_back({.begin = begin, .end = std::string(end)});
   };
   for (size_t live = 0; scan.NextLiveOrDead();) {
-    if (++found.steps > most_steps || 2 * live > found.steps + kMaxExcessOfLiveKeys) {
+    ++found.steps;
+    if (found.steps > most_steps || 2 * live > found.steps + kMaxExcessOfLiveKeys) {
       end_range(found.end = scan.key());
       return found;
     }

@@ -52,7 +52,8 @@ DeadRanges Sweeper::Sweep(KeyRange range, Batch& sweep) const {
   DeadRanges found = FindDeadRanges(tree, slice.runs, range, kMaxSteps);
   size_t key_bytes = 0;
   for (const KeyRange& dead : found.ranges) {
-    if ((key_bytes += dead.begin.size() + dead.end.size()) > kMaxSweepKeyBytes) break;
+    key_bytes += dead.begin.size() + dead.end.size();
+    if (key_bytes > kMaxSweepKeyBytes) break;
     sweep.Rangecast(Index::kMetadata, dead);
   }
   return found;
