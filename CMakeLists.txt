@@ -55,6 +55,7 @@ find_package(PkgConfig REQUIRED)
 find_package(absl REQUIRED)  # Only for its B-trees, which are faster and smaller than Boost's sets.
 find_package(Boost 1.74 REQUIRED CONFIG)
 find_package(fmt REQUIRED)
+find_package(TBB REQUIRED CONFIG)
 
 # Each folder is one library, and uses only those listed before it.
 add_subdirectory(base)

@@ -35,14 +35,25 @@ class Clock {
   virtual void Sleep(Duration duration) = 0;
 };
 
-// Runs work in the background, in no promised order. Use it through Task and Job
-// (base/executor.h), with which nobody waits for work that has not started. Thread-safe.
+// Runs work on other threads, in no promised order. Thread-safe.
 class Executor {
  public:
   virtual ~Executor() = default;
 
-  // `work` must not throw.
+  // Runs `work` in the background. It may block, and must not throw. Use Post through Task and Job
+  // (base/executor.h), with which nobody waits for work that has not started.
   virtual void Post(Duration delay, std::function<void()> work) = 0;
+
+  // Calls `body` once with each number below `count`, and returns when all the calls have. They
+  // run on the calling thread and on any cores that are free. So `body` only computes: it does no
+  // I/O, and waits for nothing but a lock that is held briefly. Waking a core costs tens of
+  // microseconds, so each call should have at least that much to do. If a call throws, the others
+  // may be skipped, and ParallelFor throws the same. The default is a plain loop.
+  virtual void ParallelFor(size_t count, const std::function<void(size_t)>& body) {
+    for (size_t i = 0; i < count; ++i) body(i);
+  }
+  // How many calls of one ParallelFor can run at once. Queues of work take their length from this.
+  virtual size_t cores() const { return 1; }
 };
 
 // The clock and the executor must outlive every object that is given the Environment.

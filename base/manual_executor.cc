@@ -2,9 +2,24 @@
 
 #include <algorithm>
 #include <iterator>
+#include <numeric>
+#include <random>
 #include <utility>
 
 namespace epsfs {
+
+// Steps of a size that shares no factor with `count` visit each number once.
+void ForEachInSeededOrder(size_t count, uint64_t seed, const std::function<void(size_t)>& body) {
+  if (count == 0) return;
+  std::minstd_rand random(static_cast<uint32_t>(seed));
+  size_t step = random() % count;
+  while (std::gcd(step, count) != 1) ++step;
+  size_t number = random() % count;
+  for (size_t calls = 0; calls < count; ++calls) {
+    body(number);
+    number = (number + step) % count;
+  }
+}
 
 Timestamp ManualExecutor::WallTime() const {
   constexpr int64_t kStartSeconds = 1'700'000'000;

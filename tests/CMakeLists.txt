@@ -17,6 +17,7 @@ endfunction()
 
 add_library(epsfs_test_support STATIC support/crash_device.cc support/seeds.cc)
 target_link_libraries(epsfs_test_support PUBLIC epsfs_storage GTest::gtest)
+add_subdirectory(base)
 add_subdirectory(storage)
 add_subdirectory(betree)
 add_subdirectory(fuzz)

@@ -5,6 +5,7 @@
 #include <utility>
 
 #include "base/error.h"
+#include "base/manual_executor.h"
 
 namespace epsfs {
 namespace {
@@ -83,6 +84,17 @@ Timestamp Interleaver::WallTime() const {
 
 void Interleaver::Post(Duration delay, std::function<void()> work) {
   timers_.emplace(now_ + delay, std::move(work));
+}
+
+void Interleaver::InRandomOrder(size_t count, const std::function<void(size_t)>& body) {
+  ForEachInSeededOrder(count, random_.Next(), body);
+}
+
+void Interleaver::ParallelFor(size_t count, const std::function<void(size_t)>& body) {
+  InRandomOrder(count, [&](size_t i) {
+    if (random_.OneIn(lock_odds_)) Yield();
+    body(i);
+  });
 }
 
 void Interleaver::Serve(Actor& actor) {

@@ -33,6 +33,8 @@ class Interleaver final : public Clock, public Executor {
   // Other threads run meanwhile.
   void Sleep(Duration duration) override;
   void Post(Duration delay, std::function<void()> work) override;
+  // Makes the calls on the running thread, in a random order. Others may run between two calls.
+  void ParallelFor(size_t count, const std::function<void(size_t)>& body) override;
 
   // Gives the turn to another thread, if one can run.
   void Yield();
@@ -41,6 +43,8 @@ class Interleaver final : public Clock, public Executor {
 
   // The running thread may lose its turn at a request to the device.
   void AtRequest();
+  // Calls `body` with each number below `count`, in a random order.
+  void InRandomOrder(size_t count, const std::function<void(size_t)>& body);
   // These stand in for the calls on mutexes and conditions.
   void LockMutex(pthread_mutex_t* mutex);
   void Wait(const std::condition_variable* condition, pthread_mutex_t* mutex);
