@@ -5,6 +5,7 @@
 #include <fmt/format.h>
 
 #include <cerrno>
+#include <exception>
 #include <stdexcept>
 #include <string>
 #include <utility>
@@ -50,6 +51,16 @@ template <typename... Args>
 template <typename... Args>
 [[noreturn]] void FailDamaged(fmt::format_string<Args...> format, Args&&... args) {
   ThrowError(EIO, FormatText(format), fmt::make_format_args(args...));
+}
+
+// Runs `work`, and returns what it threw, or null.
+std::exception_ptr FailureOf(const auto& work) noexcept {
+  try {
+    work();
+  } catch (...) {
+    return std::current_exception();
+  }
+  return nullptr;
 }
 
 }  // namespace epsfs

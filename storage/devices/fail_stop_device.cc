@@ -7,7 +7,6 @@
 namespace epsfs {
 
 void FailStopDevice::Attempt(const auto& request) {
-  RequireWritable(EIO);
   try {
     request();
   } catch (const std::exception& error) {
@@ -16,25 +15,52 @@ void FailStopDevice::Attempt(const auto& request) {
   }
 }
 
-void FailStopDevice::Read(uint64_t offset, std::span<char> out) {
+void FailStopDevice::AttemptRead(size_t bytes, const auto& request) {
   try {
-    device_.Read(offset, out);
+    request();
   } catch (const Error& error) {
     if (error.code() == ENOMEM) throw std::bad_alloc();
     throw Error(EIO, error.what());
   }
-  read_bytes_ += out.size();
+  read_bytes_ += bytes;
+}
+
+void FailStopDevice::AttemptWrite(size_t bytes, const auto& request) {
+  Attempt(request);
+  written_bytes_ += bytes;
+}
+
+void FailStopDevice::Read(uint64_t offset, std::span<char> out) {
+  AttemptRead(out.size(), [&] { device_.Read(offset, out); });
 }
 
 void FailStopDevice::Write(uint64_t offset, std::span<const char> bytes) {
-  Attempt([&] { device_.Write(offset, bytes); });
-  written_bytes_ += bytes.size();
+  RequireWritable(EIO);
+  AttemptWrite(bytes.size(), [&] { device_.Write(offset, bytes); });
 }
 
 void FailStopDevice::Flush() {
   const Lock lock(flush_mutex_);
+  RequireWritable(EIO);
   Attempt([&] { device_.Flush(); });
   ++flushes_;
+}
+
+void FailStopDevice::Transfer(const IoBatch& batch, const IoDone& done) noexcept {
+  const bool writing = batch.direction == IoDirection::kWrite;
+  if (const auto refusal = writing ? FailureOf([&] { RequireWritable(EIO); }) : nullptr) {
+    for (size_t i = 0; i < batch.requests.size(); ++i) done(i, refusal);
+    return;
+  }
+  const auto pass_on = [&](size_t position, const std::exception_ptr& failure) {
+    const size_t bytes = batch.requests[position].memory.size();
+    const auto outcome = [&] {
+      if (failure) std::rethrow_exception(failure);
+    };
+    done(position,
+         FailureOf([&] { writing ? AttemptWrite(bytes, outcome) : AttemptRead(bytes, outcome); }));
+  };
+  device_.Transfer(batch, std::cref(pass_on));
 }
 
 void FailStopDevice::Grow(uint64_t size_bytes) {

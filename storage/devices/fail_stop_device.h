@@ -25,6 +25,8 @@ class FailStopDevice final : public Device {
   void Read(uint64_t offset, std::span<char> out) override;
   void Write(uint64_t offset, std::span<const char> bytes) override;
   void Flush() override;
+  // The device stops before `done` hears of a failed write. Writes that had begun still end.
+  void Transfer(const IoBatch& batch, const IoDone& done) noexcept override;
   // A failed Grow or Discard loses no data, so it does not stop the device.
   void Grow(uint64_t size_bytes) override;
   void Discard(uint64_t offset, uint64_t bytes) override;
@@ -43,7 +45,11 @@ class FailStopDevice final : public Device {
   uint64_t flushes() const { return flushes_; }
 
  private:
+  // Runs a request to `device_`, and stops the device if that throws.
   void Attempt(const auto& request);
+  // These also count the bytes, and AttemptRead turns the error into one of those above instead.
+  void AttemptRead(size_t bytes, const auto& request);
+  void AttemptWrite(size_t bytes, const auto& request);
 
   Device& device_;
   const std::string name_;

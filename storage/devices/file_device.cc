@@ -9,6 +9,7 @@
 #include <sys/ioctl.h>
 #include <sys/stat.h>
 
+#include <algorithm>
 #include <array>
 #include <chrono>
 #include <filesystem>
@@ -90,15 +91,19 @@ void FailIfHostIsFull(const char* verb, const std::string& path) {
       verb, path);
 }
 
+[[noreturn]] void FailRequest(const char* verb, const std::string& path, uint64_t offset) {
+  FailIfHostIsFull(verb, path);
+  FailErrno("cannot {} {} at byte {}", verb, path, offset);
+}
+
 // Repeats pread(2) or pwrite(2) until the request is done.
 template <typename Byte, typename Call>
-void Transfer(const Call& call, const char* verb, const FileDescriptor& file,
-              const std::string& path, uint64_t offset, std::span<Byte> memory) {
+void Repeat(const Call& call, const char* verb, const FileDescriptor& file, const std::string& path,
+            uint64_t offset, std::span<Byte> memory) {
   while (!memory.empty()) {
     const ssize_t done = call(file.get(), memory.data(), memory.size(), static_cast<off_t>(offset));
     if (done < 0 && errno == EINTR) continue;
-    if (done < 0) FailIfHostIsFull(verb, path);
-    if (done < 0) FailErrno("cannot {} {} at byte {}", verb, path, offset);
+    if (done < 0) FailRequest(verb, path, offset);
     if (done == 0) Fail(EIO, "cannot {} {} at byte {}: it ends before that", verb, path, offset);
     offset += done;
     memory = memory.subspan(done);
@@ -182,14 +187,43 @@ SnapshotBar FileDevice::BarSnapshot(uint32_t id, std::string_view subject) {
 }
 
 void FileDevice::Read(uint64_t offset, std::span<char> out) {
-  Transfer(pread, "read", file_, path_, offset, out);
+  Repeat(pread, "read", file_, path_, offset, out);
 }
 
 void FileDevice::Write(uint64_t offset, std::span<const char> bytes) {
   if (bytes.size() > SaturatingSub(size_bytes_, offset)) {
     Fail(EIO, "cannot write {} at byte {}: it ends before that", path_, offset);
   }
-  Transfer(pwrite, "write", file_, path_, offset, bytes);
+  Repeat(pwrite, "write", file_, path_, offset, bytes);
+}
+
+void FileDevice::Transfer(const IoBatch& batch, const IoDone& done) noexcept {
+  const auto finish = [&](size_t position, int result) {
+    done(position,
+         FailureOf([&] { FinishRequest(batch.direction, batch.requests[position], result); }));
+  };
+  // Only Write refuses to make an image longer. And a lone request is cheaper without a ring.
+  const bool within = std::ranges::all_of(batch.requests, [&](const IoRequest& request) {
+    return request.memory.size() <= SaturatingSub(size_bytes_, request.offset);
+  });
+  if (!within || batch.requests.size() < 2 || !rings_.Run(file_.get(), batch, std::cref(finish))) {
+    Device::Transfer(batch, done);
+  }
+}
+
+void FileDevice::FinishRequest(IoDirection direction, const IoRequest& request, int result) {
+  const bool reading = direction == IoDirection::kRead;
+  // These say nothing of the drive, only that io_uring did not get to do the request.
+  if (result == -EAGAIN || result == -EINTR || result == -ECANCELED || result == -EOPNOTSUPP) {
+    result = 0;
+  }
+  if (result < 0) {
+    errno = -result;
+    FailRequest(reading ? "read" : "write", path_, request.offset);
+  }
+  const uint64_t offset = request.offset + result;
+  const std::span<char> rest = request.memory.subspan(result);
+  if (!rest.empty()) reading ? Read(offset, rest) : Write(offset, rest);
 }
 
 void FileDevice::Flush() {

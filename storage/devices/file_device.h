@@ -1,4 +1,5 @@
-// A Device on an image file or a block device. It uses direct I/O where the host allows it.
+// A Device on an image file or a block device. It uses direct I/O where the host allows it, and
+// runs a batch through io_uring where the kernel allows that.
 //
 // An open FileDevice locks the file against all others, in any process: there may be one writer or
 // any number of readers. Opening waits for a holder that has announced that it is closing. It gives
@@ -11,6 +12,7 @@
 #include <utility>
 
 #include "base/file_descriptor.h"
+#include "storage/devices/io_rings.h"
 #include "storage/devices/locked_device.h"
 
 namespace epsfs {
@@ -35,6 +37,7 @@ class FileDevice final : public LockedDevice {
   void Read(uint64_t offset, std::span<char> out) override;
   void Write(uint64_t offset, std::span<const char> bytes) override;
   void Flush() override;
+  void Transfer(const IoBatch& batch, const IoDone& done) noexcept override;
   void Grow(uint64_t size_bytes) override;
   void Discard(uint64_t offset, uint64_t bytes) override;
   void HoldSnapshot(uint32_t id) override;
@@ -57,12 +60,15 @@ class FileDevice final : public LockedDevice {
   void LockVolume(Access access);
   void MeasureSize();
   void TryDirectIo();
+  // Does what io_uring left undone of a request. `result` is as for IoRings::Ended.
+  void FinishRequest(IoDirection direction, const IoRequest& request, int result);
 
   const std::string path_;
   FileDescriptor file_;
   FileDescriptor claim_;  // Closed before `file_`, so whoever waits for the lock can claim at once.
   bool is_block_device_ = false;
   std::atomic<uint64_t> size_bytes_ = 0;
+  IoRings rings_;
 };
 
 }  // namespace epsfs

@@ -3,6 +3,8 @@
 #include <algorithm>
 #include <utility>
 
+#include "base/error.h"
+#include "base/ranges.h"
 #include "base/units.h"
 
 namespace epsfs {
@@ -25,6 +27,12 @@ constexpr uint64_t kHurryDivisor = 8;
 constexpr uint64_t kLeastHurriedReadBytes = 72 * kKiB;
 // What a request counts as, in the gauge that counts requests.
 constexpr uint64_t kRequestWeightBytes = 32 * kKiB;
+// A hard disk takes about two windows' time for this many scattered requests, however small.
+constexpr size_t kMostRoundRequests = 16;
+
+uint64_t BytesOf(std::span<const IoRequest> requests) {
+  return Sum(requests, [](const IoRequest& request) { return request.memory.size(); });
+}
 
 uint64_t ClampWindow(double bytes) {
   return static_cast<uint64_t>(std::clamp(bytes, kLeastWindowBytes, kMostWindowBytes));
@@ -140,6 +148,20 @@ void Throttle::Lane::Flush() {
   throttle_.Flush();
 }
 
+void Throttle::Lane::Transfer(const IoBatch& batch, const IoDone& done) noexcept {
+  for (size_t first = 0; first < batch.requests.size();) {
+    const IoBatch rest{batch.direction, batch.requests.subspan(first), batch.executor};
+    const auto pass_on = [&](size_t position, const std::exception_ptr& failure) {
+      done(first + position, failure);
+    };
+    size_t count = 0;
+    const std::exception_ptr failure =
+        FailureOf([&] { count = throttle_.TransferRound(rest, std::cref(pass_on), urgent_); });
+    if (count == 0) done(first, failure ? failure : TryRequest(rest.direction, rest.requests[0]));
+    first += std::max<size_t>(count, 1);
+  }
+}
+
 Throttle::Throttle(Device& device, const Clock& clock, Duration commit_interval)
     : device_(device),
       clock_(clock),
@@ -177,13 +199,12 @@ Throttle::Moment Throttle::Now() {
   return last_moment_;
 }
 
-size_t Throttle::ReadPiece(uint64_t offset, std::span<char> out) {
-  const Slot slot(*this, &Throttle::reads_, out.size());
+void Throttle::MeasureRead(const Slot& slot, const auto& transfer) {
   const Moment start = [&] {
     const Lock lock(mutex_);
     return Now();
   }();
-  device_.Read(offset, out.first(slot.bytes()));
+  transfer();
   const Lock lock(mutex_);
   const Moment end = Now();
   // Time in which a write was under way is not counted: the read may only have been waiting.
@@ -191,34 +212,79 @@ size_t Throttle::ReadPiece(uint64_t offset, std::span<char> out) {
                         .elapsed = end.real - start.real,
                         .busy = (end.real - start.real) - (end.busy - start.busy),
                         .held_back = std::exchange(reads_.held_back, false)});
-  return slot.bytes();
+}
+
+uint64_t Throttle::DivisorFor(bool urgent) const {
+  return hurries_ > 0 && !urgent ? kHurryDivisor : 1;
 }
 
 bool Throttle::HasWrittenWindow(bool urgent) {
   const Lock lock(mutex_);
-  const uint64_t divisor = hurries_ > 0 && !urgent ? kHurryDivisor : 1;
+  const uint64_t divisor = DivisorFor(urgent);
   const bool full = unflushed_bytes_ * divisor >= writes_.gauge.window_bytes() ||
                     unflushed_requests_ * kRequestWeightBytes * divisor >= requests_.window_bytes();
   writes_.held_back |= full;
   return full;
 }
 
-size_t Throttle::WritePiece(uint64_t offset, std::span<const char> bytes, bool urgent) {
-  std::optional<Slot> slot;
-  if (!urgent) bytes = bytes.first(slot.emplace(*this, &Throttle::writes_, bytes.size()).bytes());
+void Throttle::MeasureWrite(uint64_t bytes, size_t requests, bool urgent, const auto& transfer) {
   if (HasWrittenWindow(urgent)) {
     const Lock lock(flush_mutex_);
     if (HasWrittenWindow(urgent)) Flush();
   }
   const Busy busy(*this);
-  device_.Write(offset, bytes);
+  transfer();
   const Lock lock(mutex_);
-  unflushed_bytes_ += bytes.size();
-  ++unflushed_requests_;
+  unflushed_bytes_ += bytes;
+  unflushed_requests_ += requests;
   if (!unflushed_since_ || busy.start().real < unflushed_since_->real) {
     unflushed_since_ = busy.start();
   }
+}
+
+size_t Throttle::ReadPiece(uint64_t offset, std::span<char> out) {
+  const Slot slot(*this, &Throttle::reads_, out.size());
+  MeasureRead(slot, [&] { device_.Read(offset, out.first(slot.bytes())); });
+  return slot.bytes();
+}
+
+size_t Throttle::WritePiece(uint64_t offset, std::span<const char> bytes, bool urgent) {
+  std::optional<Slot> slot;
+  if (!urgent) bytes = bytes.first(slot.emplace(*this, &Throttle::writes_, bytes.size()).bytes());
+  MeasureWrite(bytes.size(), 1, urgent, [&] { device_.Write(offset, bytes); });
   return bytes.size();
+}
+
+std::span<const IoRequest> Throttle::PlanRound(const IoBatch& batch, bool urgent) {
+  const Lock lock(mutex_);
+  size_t count = std::min(batch.requests.size(), kMostRoundRequests);
+  Direction& direction = batch.direction == IoDirection::kRead ? reads_ : writes_;
+  if (batch.direction == IoDirection::kWrite) {
+    // A round ends where the window that counts requests does, since a flush is due there.
+    const uint64_t window =
+        DivideUp(requests_.window_bytes(), kRequestWeightBytes * DivisorFor(urgent));
+    count = std::min(count, unflushed_requests_ < window ? window - unflushed_requests_ : window);
+  }
+  for (; BytesOf(batch.requests.first(count)) > LimitOf(direction); --count) {
+    direction.held_back = true;
+  }
+  return batch.requests.first(count);
+}
+
+size_t Throttle::TransferRound(const IoBatch& batch, const IoDone& done, bool urgent) {
+  const IoBatch round{batch.direction, PlanRound(batch, urgent), batch.executor};
+  if (round.requests.size() < 2) return 0;
+  const uint64_t bytes = BytesOf(round.requests);
+  const bool reading = round.direction == IoDirection::kRead;
+  std::optional<Slot> slot;
+  if (reading || !urgent) {
+    slot.emplace(*this, reading ? &Throttle::reads_ : &Throttle::writes_, bytes);
+    if (slot->bytes() < bytes) return 0;  // The window shrank during the wait.
+  }
+  const auto transfer = [&] { device_.Transfer(round, done); };
+  reading ? MeasureRead(*slot, transfer)
+          : MeasureWrite(bytes, round.requests.size(), urgent, transfer);
+  return round.requests.size();
 }
 
 // Each flush is one sample: the bytes that it made durable, and the time from their first write.

@@ -81,6 +81,8 @@ class Throttle {
     void Read(uint64_t offset, std::span<char> out) override;
     void Write(uint64_t offset, std::span<const char> bytes) override;
     void Flush() override;
+    // Passes the batch on in *rounds*: as many requests at a time as the window has room for.
+    void Transfer(const IoBatch& batch, const IoDone& done) noexcept override;
 
    private:
     Throttle& throttle_;
@@ -106,6 +108,15 @@ class Throttle {
   // These transfer as much of the request as the window has room for, and return that size.
   size_t ReadPiece(uint64_t offset, std::span<char> out);
   size_t WritePiece(uint64_t offset, std::span<const char> bytes, bool urgent);
+  // Passes on one round from the start of the batch, and returns how many requests that was.
+  // Returns 0 if there is no room for two. Throws only before it has started any request.
+  size_t TransferRound(const IoBatch& batch, const IoDone& done, bool urgent);
+  // Returns the first of the requests, as many as one round may have.
+  std::span<const IoRequest> PlanRound(const IoBatch& batch, bool urgent);
+  // These run `transfer`, which reads or writes that much, and measure it. Writing may flush first.
+  void MeasureRead(const Slot& slot, const auto& transfer);
+  void MeasureWrite(uint64_t bytes, size_t requests, bool urgent, const auto& transfer);
+  uint64_t DivisorFor(bool urgent) const REQUIRES(mutex_);
   bool HasWrittenWindow(bool urgent);
   void Flush() REQUIRES(flush_mutex_);
   uint64_t LimitOf(const Direction& direction) const REQUIRES(mutex_);

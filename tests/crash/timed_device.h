@@ -3,6 +3,8 @@
 
 #include <algorithm>
 #include <optional>
+#include <utility>
+#include <vector>
 
 #include "tests/crash/interleaver.h"
 #include "tests/support/crash_device.h"
@@ -35,6 +37,28 @@ class TimedDevice final : public Device {
     Serve(bytes.size(), /*wait=*/!model_.write_cache);
     NoteCut([&] { device_.Write(offset, bytes); });
   }
+  // Takes turns to do a batch as threads do, and as io_uring does: the drive gets all the requests
+  // at once, and they end in a random order, which the caller hears of one by one.
+  void Transfer(const IoBatch& batch, const IoDone& done) noexcept override {
+    ++batches_;
+    if (batches_ % 2 == 0) {
+      Device::Transfer(batch, done);
+      return;
+    }
+    const bool reading = batch.direction == IoDirection::kRead;
+    std::vector<std::pair<Duration, size_t>> endings;
+    threads_.AtRequest();
+    threads_.InRandomOrder(batch.requests.size(), [&](size_t i) {
+      endings.emplace_back(Enqueue(batch.requests[i].memory.size()), i);
+    });
+    for (const auto& [end, position] : endings) {
+      if (reading || !model_.write_cache) SleepUntil(end);
+      threads_.AtRequest();
+      const IoRequest& request = batch.requests[position];
+      if (!reading && device_.powered()) cut_time_ = threads_.Now();
+      done(position, device_.TryRequest(batch.direction, request));
+    }
+  }
   void Discard(uint64_t offset, uint64_t bytes) override {
     threads_.AtRequest();
     device_.Discard(offset, bytes);
@@ -51,16 +75,24 @@ class TimedDevice final : public Device {
   Duration cut_time() const { return cut_time_; }
 
  private:
+  // Returns when the drive will have served the request.
+  Duration Enqueue(uint64_t bytes) {
+    const Duration now = threads_.Now();
+    free_at_ = !device_.powered()
+                   ? now
+                   : (model_.parallel ? now : std::max(free_at_, now)) + model_.latency +
+                         Duration(bytes * std::nano::den / model_.bytes_per_second);
+    return free_at_;
+  }
+
+  void SleepUntil(Duration end) {
+    if (device_.powered()) threads_.Sleep(std::max(end - threads_.Now(), Duration::zero()));
+  }
+
   void Serve(uint64_t bytes, bool wait) {
     threads_.AtRequest();
-    const Duration now = threads_.Now();
-    if (!device_.powered()) {
-      free_at_ = now;
-      return;
-    }
-    free_at_ = (model_.parallel ? now : std::max(free_at_, now)) + model_.latency +
-               Duration(bytes * std::nano::den / model_.bytes_per_second);
-    if (wait) threads_.Sleep(free_at_ - now);
+    const Duration end = Enqueue(bytes);
+    if (wait) SleepUntil(end);
   }
 
   template <typename Request>
@@ -74,6 +106,7 @@ class TimedDevice final : public Device {
   const DriveModel model_;
   Duration free_at_{};  // When the drive will have served all that it has been given.
   Duration cut_time_{};
+  uint64_t batches_ = 0;
 };
 
 }  // namespace epsfs
