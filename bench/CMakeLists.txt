@@ -11,7 +11,8 @@ add_executable(bench-drive drive/main.cc)
 target_compile_definitions(bench-drive PRIVATE FUSE_USE_VERSION=312 _FILE_OFFSET_BITS=64)
 target_link_libraries(bench-drive PRIVATE epsfs_bench epsfs_storage PkgConfig::FUSE3)
 
-add_executable(bench-load load/main.cc)
+add_executable(bench-load
+  load/data_loads.cc load/main.cc load/mounted.cc load/name_loads.cc load/processes.cc)
 target_link_libraries(bench-load PRIVATE epsfs_bench)
 
 add_executable(bench-library load/library.cc)

@@ -154,7 +154,7 @@ void ServeDrive(char* program, std::string_view model, const char* image, const 
 
 int main(int argc, char** argv) {
   try {
-    if (argc != 4) epsfs::Fail(EINVAL, "usage: bench-drive hdd|cloud IMAGE FILE");
+    if (argc != 4) epsfs::Fail(EINVAL, "usage: bench-drive hdd|cloud|distant IMAGE FILE");
     epsfs::bench::ServeDrive(argv[0], argv[1], argv[2], argv[3]);
     return 0;
   } catch (const std::exception& failure) {

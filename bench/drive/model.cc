@@ -67,12 +67,23 @@ class CloudVolume final : public DriveModel {
   Seconds free_at_{};
 };
 
+// A drive at the far end of a network. Every request takes as long, however many are in flight.
+class DistantVolume final : public DriveModel {
+ public:
+  size_t queue_depth() const override { return 1; }
+  Seconds Serve(const Transfer& transfer) override { return transfer.arrival + kLatency; }
+
+ private:
+  static constexpr Seconds kLatency{0.008};
+};
+
 }  // namespace
 
 std::unique_ptr<DriveModel> MakeDriveModel(std::string_view name) {
   if (name == "hdd") return std::make_unique<HardDisk>();
   if (name == "cloud") return std::make_unique<CloudVolume>();
-  Fail(EINVAL, "no drive is called {}: there are hdd and cloud", name);
+  if (name == "distant") return std::make_unique<DistantVolume>();
+  Fail(EINVAL, "no drive is called {}: there are hdd, cloud and distant", name);
 }
 
 }  // namespace epsfs::bench

@@ -27,7 +27,7 @@ class DriveModel {
   virtual Seconds Serve(const Transfer& transfer) = 0;
 };
 
-// "hdd" or "cloud". Throws EINVAL for any other name.
+// "hdd", "cloud" or "distant". Throws EINVAL for any other name.
 std::unique_ptr<DriveModel> MakeDriveModel(std::string_view name);
 
 }  // namespace epsfs::bench

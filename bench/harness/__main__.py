@@ -12,12 +12,14 @@ from collections.abc import Callable, Collection
 from pathlib import Path
 
 from . import machine, results, table
-from .drives import DRIVES
-from .filesystems import FILESYSTEMS, Filesystem
+from .drives import DRIVES, LOCAL
+from .filesystems import EPSFS, FILESYSTEMS, Filesystem
 from .processes import Failure, interrupts
 from .sources import DEBIAN_TARBALL, Sources
 from .suites import SUITES
+from .transports import DEV_FUSE, IO_URING, TRANSPORTS
 from .trial import Rig, Trial
+from .units import MIB
 from .volumes import Programs
 
 BENCH = Path(__file__).resolve().parents[1]
@@ -26,6 +28,7 @@ EXAMPLES = """
 examples:
   bench/run --scale 0.05                   a short try of everything
   bench/run steady aging --fs epsfs,ext4
+  bench/run parallel --transports /dev/fuse,io_uring
   bench/run --report --png --plots /tmp    the tables and plots of earlier runs"""
 
 
@@ -52,7 +55,9 @@ def parse_arguments() -> argparse.Namespace:
     add("--fs", metavar="LIST", type=_names(FILESYSTEMS),
         help=f"some of {','.join(FILESYSTEMS)} (those that are installed)")
     add("--drives", metavar="LIST", type=_names(DRIVES),
-        help="some of local, and the simulated cloud and hdd (each suite's own)")
+        help="some of local, and the simulated cloud, distant and hdd (each suite's own)")
+    add("--transports", metavar="LIST", type=_names(TRANSPORTS), default=[DEV_FUSE],
+        help=f"how requests reach epsfs: some of {','.join(TRANSPORTS)} ({DEV_FUSE})")
     add("--scale", metavar="X", type=float, default=1.0, help="multiplies sizes and counts (1)")
     add("--repeat", metavar="N", type=int, default=1, help="shows the median of N trials (1)")
     add("--bin", metavar="DIR", type=_path, help="measures another build's epsfs programs")
@@ -107,6 +112,14 @@ def choose_filesystems(names: list[str] | None) -> list[Filesystem]:
     return installed
 
 
+def require_io_uring(rig: Rig) -> None:
+    """A daemon that cannot use io_uring falls back on /dev/fuse, which would mislabel figures."""
+    trial = Trial(rig, "", EPSFS.over(IO_URING), LOCAL)
+    with trial.volume(size=64 * MIB) as volume, volume.mounted() as mount:
+        if IO_URING not in trial.epsfs("info", mount.root).split():
+            raise Failure("the daemon does not serve FUSE over io_uring here")
+
+
 def measure(arguments: argparse.Namespace, runs: list[results.Run]) -> list[str]:
     """Adds a run, and saves it after each trial. Returns the trials that failed."""
     filesystems = choose_filesystems(arguments.fs)
@@ -118,9 +131,12 @@ def measure(arguments: argparse.Namespace, runs: list[results.Run]) -> list[str]
     failed = []
     for _ in range(arguments.repeat):
         rig = Rig(programs, sources, arguments.scratch, arguments.scale)
+        if IO_URING in arguments.transports:
+            require_io_uring(rig)
         for name in arguments.suites:
             suite = SUITES[name]
-            for drive, filesystem in suite.trials(arguments.drives, filesystems):
+            for drive, filesystem in suite.trials(arguments.drives, filesystems,
+                                                  arguments.transports):
                 title = f"{name}: {filesystem.name} on {drive.label}"
                 print(title, file=sys.stderr)
                 trial = Trial(rig, name, filesystem, drive)

@@ -25,6 +25,7 @@ MEMORY = Drive("memory", "no drive", simulated=False)
 DRIVES = {drive.name: drive for drive in (
     LOCAL,
     Drive("cloud", "network volume, 3,000 IOPS"),
+    Drive("distant", "network volume, 8 ms away"),
     Drive("hdd", "hard disk, 7200 rpm", rotational=True),
 )}
 

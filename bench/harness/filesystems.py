@@ -5,6 +5,7 @@ import shutil
 from pathlib import Path
 
 from .processes import Failure, run
+from .transports import DEV_FUSE
 
 
 @dataclasses.dataclass(frozen=True)
@@ -13,6 +14,7 @@ class Filesystem:
     type: str
     mkfs_options: tuple[str, ...]
     mount_options: tuple[str, ...] = ()
+    transport: str = DEV_FUSE  # Only epsfs has one.
 
     @property
     def is_epsfs(self) -> bool:
@@ -26,7 +28,12 @@ class Filesystem:
 
     def variant(self, name: str, mkfs: tuple[str, ...] = (),
                 mount: tuple[str, ...] = ()) -> "Filesystem":
-        return Filesystem(name, self.type, self.mkfs_options + mkfs, self.mount_options + mount)
+        return dataclasses.replace(self, name=name, mkfs_options=self.mkfs_options + mkfs,
+                                   mount_options=self.mount_options + mount)
+
+    def over(self, transport: str) -> "Filesystem":
+        name = self.name if transport == DEV_FUSE else f"{self.name}, {transport}"
+        return dataclasses.replace(self, name=name, transport=transport)
 
     def _load_module(self) -> bool:
         try:

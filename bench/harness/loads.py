@@ -67,3 +67,9 @@ def remove_tree(root: Path) -> float:
 
 def grep(root: Path) -> float:
     return timed("grep", "-r", "cpu_to_be64", TREE, cwd=root, codes=(0, 1))
+
+
+def drop_page_cache(path: Path) -> None:
+    """For that file alone, if it exists, so that its next reads reach the filesystem."""
+    if path.exists():
+        run("dd", f"if={path}", "iflag=nocache", "count=0")

@@ -11,7 +11,8 @@ from .results import Comparison, Curve
 from .units import number_text, size_text
 
 # Okabe and Ito's colours, which the colour-blind can tell apart.
-COLOURS = {"epsfs": "#d55e00", "ext4": "#0072b2", "xfs": "#009e73", "btrfs": "#cc79a7"}
+COLOURS = {"epsfs": "#d55e00", "ext4": "#0072b2", "xfs": "#009e73", "btrfs": "#cc79a7",
+           "epsfs, io_uring": "#e69f00"}
 VARIANT_COLOURS = ("#000000", "#56b4e9", "#e69f00", "#0072b2", "#009e73", "#cc79a7", "#999999")
 WIDTH_INCHES = 10
 

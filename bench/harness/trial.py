@@ -11,11 +11,11 @@ from typing import Any
 
 from .drives import Drive
 from .filesystems import Filesystem
-from .processes import cleanups, run
+from .processes import Process, cleanups, run
 from .results import Curve, Figure, Outcome
 from .sources import Sources
 from .units import MIB, number_text
-from .volumes import Mount, Programs, Volume
+from .volumes import VOLUME_BYTES, Mount, Programs, Volume
 
 
 @dataclass(frozen=True)
@@ -32,8 +32,11 @@ class Timing:
 
     @staticmethod
     def of(*command: object, **settings: int) -> "Timing":
-        words = (f"{setting}={number}" for setting, number in settings.items())
-        return Timing(**json.loads(run(*command, *words)))
+        return Timing.parse(run(*command, *_words(settings)))
+
+    @staticmethod
+    def parse(output: str) -> "Timing":
+        return Timing(**json.loads(output))
 
     @property
     def mean(self) -> float:
@@ -78,18 +81,32 @@ class Trial:
             yield folder
 
     @contextlib.contextmanager
-    def volume(self, *epsfs_options: str, formatted: bool = True) -> Iterator[Volume]:
+    def volume(self, *epsfs_options: str, formatted: bool = True,
+               size: int = VOLUME_BYTES) -> Iterator[Volume]:
         filesystem = self.filesystem
         if filesystem.is_epsfs:
             filesystem = filesystem.variant(filesystem.name, mount=epsfs_options)
         with self.folder() as folder:
-            volume = Volume(folder, filesystem, self.drive, self.rig.programs)
+            volume = Volume(folder, filesystem, self.drive, self.rig.programs, size)
             if formatted:
                 volume.format()
             yield volume
 
     def load(self, name: str, path: Path, **settings: int) -> Timing:
         return Timing.of(self.rig.programs.bench / "bench-load", name, path, **settings)
+
+    def start(self, undo: contextlib.ExitStack, name: str, path: Path, **settings: int) -> Process:
+        """Like `load`, but in the background. The load is killed when `undo` unwinds."""
+        return Process(undo, self.rig.programs.bench / "bench-load", name, path, *_words(settings))
+
+    def pages(self, path: Path, count: int, piece: int, *, read: bool = False, write: bool = False,
+              processes: int = 1, group: int = 0, seed: int = 1) -> Timing:
+        """The load `pages`. Each process makes `count` random reads, writes or both."""
+        return self.load("pages", path, count=count, bytes=piece, read=int(read), write=int(write),
+                         processes=processes, group=group, seed=seed)
+
+    def epsfs(self, *arguments: object) -> str:
+        return run(self.rig.programs.epsfs / "epsfs", *arguments)
 
     def time(self, name: str, volume: Volume, load: Callable[[Path], float]) -> tuple[float, Mount]:
         """Runs the load on a mount of its own, and records the seconds that it returns."""
@@ -98,6 +115,7 @@ class Trial:
         details = {"read_bytes": mount.read_bytes, "written_bytes": mount.written_bytes}
         if mount.daemon:
             details["peak_memory_bytes"] = mount.peak_memory_bytes
+            details["peak_anonymous_bytes"] = mount.peak_anonymous_bytes
         self.record(name, seconds, "s", **details)
         return seconds, mount
 
@@ -113,6 +131,10 @@ class Trial:
                      points: Sequence[tuple[float, float]], x_is_size: bool = False) -> None:
         rounded = [[x if isinstance(x, int) else _rounded(x), _rounded(y)] for x, y in points]
         self.outcome.curves.append(Curve(name, x_label, y_label, rounded, x_is_size))
+
+
+def _words(settings: dict[str, int]) -> list[str]:
+    return [f"{setting}={number}" for setting, number in settings.items()]
 
 
 def _rounded(value: float) -> float:

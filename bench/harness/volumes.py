@@ -1,16 +1,18 @@
 """A filesystem on an image of its own, and what a mount of it used."""
 
 import contextlib
+import os
 import re
 import time
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
+from . import transports
 from .drives import LOCAL, Drive, LoopDevice, is_mounted, unmount
 from .filesystems import Filesystem
 from .processes import Process, cleanups, interrupts, run
-from .units import GIB
+from .units import GIB, KIB
 
 VOLUME_BYTES = 64 * GIB
 
@@ -31,6 +33,12 @@ class Mount:
     read_bytes: int = 0
     written_bytes: int = 0
     peak_memory_bytes: int = 0
+    peak_anonymous_bytes: int = 0
+
+    def space(self) -> tuple[int, int]:
+        """The bytes that df shows as used, and as available."""
+        space = os.statvfs(self.root)
+        return (space.f_blocks - space.f_bavail) * space.f_frsize, space.f_bavail * space.f_frsize
 
     def daemon_cpu_seconds(self) -> float:
         assert self.daemon
@@ -39,7 +47,8 @@ class Mount:
 
 
 class Volume:
-    def __init__(self, folder: Path, filesystem: Filesystem, drive: Drive, programs: Programs):
+    def __init__(self, folder: Path, filesystem: Filesystem, drive: Drive, programs: Programs,
+                 size: int = VOLUME_BYTES):
         """Makes a sparse image, with nothing on it yet."""
         self._image = folder / "image"
         self._root = folder / "mnt"
@@ -48,7 +57,7 @@ class Volume:
         self._programs = programs
         self._root.mkdir()
         with self._image.open("xb") as image:
-            image.truncate(VOLUME_BYTES)
+            image.truncate(size)
 
     def mkfs_command(self, *options: object) -> list[object]:
         name = f"mkfs.{self._filesystem.type}"
@@ -73,7 +82,7 @@ class Volume:
         """Every mount starts cold, for it has a device and a daemon of its own."""
         with self.attached(full_speed) as device, cleanups() as undo:
             mount = Mount(self._root, device)
-            with interrupts.held():
+            with interrupts.held(), transports.offered(self._filesystem.transport):
                 self._mount(undo, mount)
             read_before, written_before = device.traffic()
             yield mount
@@ -100,8 +109,9 @@ class Volume:
     def _unmount(mount: Mount) -> None:
         if mount.daemon:
             status = Path(f"/proc/{mount.daemon.pid}/status").read_text()
-            if peak := re.search(r"VmHWM:\s*(\d+) kB", status):
-                mount.peak_memory_bytes = int(peak[1]) * 1024
+            sizes = {name: int(kib) * KIB for name, kib in re.findall(r"(\w+):\s*(\d+) kB", status)}
+            mount.peak_memory_bytes = sizes.get("VmHWM", 0)
+            mount.peak_anonymous_bytes = mount.peak_memory_bytes - sizes.get("RssFile", 0)
         unmount(mount.root)
         if mount.daemon:
             mount.daemon.finish(600)

@@ -36,7 +36,7 @@ class Settings {
   std::map<std::string, uint64_t> numbers_;
 };
 
-// Times a load from its construction. Each thread has a copy.
+// Times a load from its construction. Each thread or process has a copy.
 class Stopwatch {
  public:
   double Elapsed() const {
@@ -50,8 +50,9 @@ class Stopwatch {
     samples_.push_back({.end = end, .latency = end - begin});
   }
 
-  void Add(const Stopwatch& other) {
-    samples_.insert(samples_.end(), other.samples_.begin(), other.samples_.end());
+  std::span<const Sample> samples() const { return samples_; }
+  void Add(std::span<const Sample> more) {
+    samples_.insert(samples_.end(), more.begin(), more.end());
   }
 
   void Print(double seconds) {
@@ -116,7 +117,7 @@ void CreateFiles(const auto& target, const Settings& settings) {
   for (const std::future<Stopwatch>& share : shares) share.wait();
   target.Sync();
   const double seconds = watch.Elapsed();
-  for (std::future<Stopwatch>& share : shares) watch.Add(share.get());
+  for (std::future<Stopwatch>& share : shares) watch.Add(share.get().samples());
   watch.Print(seconds);
 }
 

@@ -34,6 +34,11 @@ TEST(DriveModel, CloudIsBoundByOperationsOrByBytes) {
   EXPECT_NEAR(Queued("cloud", 125, kMiB, kMiB), 1.0005, 1e-9);
 }
 
+TEST(DriveModel, DistantVolumeServesAnyNumberOfRequestsAtOnce) {
+  EXPECT_NEAR(Queued("distant", 1, 4 * kKiB, kGiB), 0.008, 1e-9);
+  EXPECT_NEAR(Queued("distant", 1000, kMiB, kGiB), 0.008, 1e-9);
+}
+
 TEST(DriveModel, IdleTimeIsNotSavedUp) {
   EXPECT_NEAR(MakeDriveModel("hdd")->Serve({0, 125'000, Seconds(9)}).count(), 9.001, 1e-9);
   EXPECT_NEAR(MakeDriveModel("cloud")->Serve({0, kMiB, Seconds(9)}).count(), 9.0085, 1e-9);

@@ -61,6 +61,13 @@ class TableTest(unittest.TestCase):
             "| Scan           | s   |  1.00 | 8.00 | 4.00 |        0.250 |",
             "| Memory         | MiB | 1,234 |    - |    - |            - |"])
 
+    def test_each_transport_is_held_against_the_best(self):
+        [comparison] = results.compare([run(outcome("epsfs", 2), outcome("epsfs, io_uring", 1),
+                                            outcome("xfs", 4))])
+        heads, _, cells = (line.split("|") for line in table.render(comparison).splitlines()[2:])
+        self.assertEqual([each.strip() for each in heads[-3:-1] + cells[-3:-1]],
+                         ["epsfs / best", "epsfs, io_uring / best", "0.500", "0.250"])
+
     def test_a_simulated_drive_is_called_so(self):
         for name, simulated in (("local", False), ("cloud", True), ("hdd", True)):
             [comparison] = results.compare([run(outcome("xfs", 1, DRIVES[name].label))])

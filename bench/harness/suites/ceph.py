@@ -8,7 +8,7 @@ import time
 from collections.abc import Iterator
 from pathlib import Path
 
-from .. import loads
+from .. import loads, transports
 from ..drives import LOCAL, Drive, LoopDevice, is_mounted, unmount
 from ..processes import Failure, Process, cleanups, interrupts, run
 from ..trial import Trial
@@ -67,9 +67,10 @@ class _Volume:
         with cleanups() as undo:
             operands = ("-o", "noatime", self._attach(undo), self._root)
             start = time.monotonic()
-            with interrupts.held():
+            with interrupts.held(), transports.offered(self._filesystem.transport):
                 if self._filesystem.is_epsfs:
                     self._serve(undo, self._root, self._program("mount"), "-f", *operands)
+                    run("stat", self._root)  # By its answer, the transport has been chosen.
                 else:
                     undo.callback(unmount, self._root)
                     run("mount", "-t", self._filesystem.type, *operands)

@@ -6,7 +6,7 @@ from .. import loads
 from ..processes import Process, cleanups
 from ..trial import Timing, Trial
 from ..units import GIB, KIB, MIB
-from ..volumes import Volume
+from ..volumes import Mount, Volume
 from . import small_files
 
 # A directory of these is 32 KiB short of the default zone size, and one more file of twice the
@@ -60,10 +60,21 @@ def _reader(trial: Trial, volume: Volume, files: int, company: str) -> None:
     _record(trial, f"Read a file {company}", timing, ("99th percentile", timing.p99))
 
 
+def fill_to_the_brim(trial: Trial, volume: Volume, directories: int) -> None:
+    with volume.mounted(full_speed=True) as mount:
+        trial.load("create", mount.root, files=directories * WIDTH, width=WIDTH, first=0,
+                   bytes=FILE_BYTES, threads=4)
+
+
+def overflow(trial: Trial, mount: Mount, directories: int) -> Timing:
+    """Makes each of the directories that `fill_to_the_brim` made split off as a zone."""
+    return trial.load("create", mount.root, files=directories, width=1, first=WIDTH,
+                      bytes=2 * FILE_BYTES, threads=4)
+
+
 def _splits(trial: Trial, volume: Volume, directories: int) -> None:
     with volume.mounted() as mount:
-        timing = trial.load("create", mount.root, files=directories, width=1, first=WIDTH,
-                            bytes=2 * FILE_BYTES, threads=4)
+        timing = overflow(trial, mount, directories)
     name = f"Create, in {directories:,} directories that split"
     _record(trial, name, timing, ("99.9th percentile", timing.p999))
     _record_timeline(trial, name, timing)
@@ -84,9 +95,7 @@ def measure(trial: Trial) -> None:
     _creation(trial)
     directories = trial.count(2_000)
     with trial.volume() as volume:
-        with volume.mounted(full_speed=True) as mount:
-            trial.load("create", mount.root, files=directories * WIDTH, width=WIDTH, first=0,
-                       bytes=FILE_BYTES, threads=4)
+        fill_to_the_brim(trial, volume, directories)
         _splits(trial, volume, directories)
         for company in NEIGHBOURS:
             _reader(trial, volume, directories * WIDTH, company)

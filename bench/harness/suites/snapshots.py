@@ -1,6 +1,5 @@
 """What a snapshot costs to take, what a thousand cost to keep, and what deleting them frees."""
 
-import os
 import random
 import time
 from pathlib import Path
@@ -66,8 +65,8 @@ def _used_when_emptied(trial: Trial, volume: Volume, snapshots: int) -> int:
             _snapshot(trial, "delete", mount.root, name)
         time.sleep(SETTLE_SECONDS)
     with volume.mounted(full_speed=True) as mount:
-        space = os.statvfs(mount.root)
-    return (space.f_blocks - space.f_bavail) * space.f_frsize
+        used, _ = mount.space()
+    return used
 
 
 def measure(trial: Trial) -> None:
