@@ -11,10 +11,9 @@
 namespace epsfs {
 namespace {
 
-// Estimates of what an inode and a pin take in their containers. They are fixed, and not measured,
-// so that evictions, and thus images, are reproducible.
+// An estimate of what an inode takes in its containers. It is fixed, and not measured, so that
+// evictions, and thus images, are reproducible.
 constexpr uint64_t kInodeOverheadBytes = 80;
-constexpr uint64_t kPinSlotBytes = 48;
 
 uint64_t MemoryOf(const Inode& inode) {
   return sizeof inode + kInodeOverheadBytes + inode.name.size() + inode.target.size();
@@ -155,16 +154,7 @@ void InodeTable::Reset(InodeNumber next_inode) {
   by_age_.clear();
   by_number_.clear();
   used_bytes_ = 0;
-  std::erase_if(pins_, [&](const auto& pin) { return pin.first >= next_inode; });
-}
-
-bool InodeTable::Unpin(InodeNumber number, uint64_t pins) {
-  const auto found = pins_.find(number);
-  if (found == pins_.end()) return false;
-  found->second = SaturatingSub(found->second, pins);
-  if (found->second != 0) return false;
-  pins_.erase(found);
-  return true;
+  pins_.RemoveFrom(next_inode);
 }
 
 void InodeTable::SetBudget(uint64_t bytes) {
@@ -174,7 +164,7 @@ void InodeTable::SetBudget(uint64_t bytes) {
 
 bool InodeTable::over_budget() const {
   // Pins cannot be evicted, and must leave some room for inodes.
-  const uint64_t pin_bytes = std::min(pins_.size() * kPinSlotBytes, budget_bytes_ / 4 * 3);
+  const uint64_t pin_bytes = std::min(pins_.memory_bytes(), budget_bytes_ / 4 * 3);
   return used_bytes_ + pin_bytes > budget_bytes_;
 }
 

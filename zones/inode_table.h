@@ -10,6 +10,7 @@
 
 #include "journal/store.h"
 #include "zones/inode.h"
+#include "zones/pins.h"
 
 namespace epsfs {
 
@@ -40,11 +41,11 @@ class InodeTable {
   // Drops every inode, and the pins of the numbers from `next_inode` on.
   void Reset(InodeNumber next_inode);
 
-  void Pin(InodeNumber number) { ++pins_[number]; }
+  void Pin(InodeNumber number) { pins_.Add(number); }
   // Takes `pins` pins away, and returns true if those were the last.
-  bool Unpin(InodeNumber number, uint64_t pins);
-  void UnpinAll() { pins_.clear(); }
-  bool pinned(InodeNumber number) const { return pins_.contains(number); }
+  bool Unpin(InodeNumber number, uint64_t pins) { return pins_.Remove(number, pins); }
+  void UnpinAll() { pins_.RemoveFrom(kNoInode); }
+  bool pinned(InodeNumber number) const { return pins_.CountOf(number) != 0; }
 
   void SetBudget(uint64_t bytes);
   // While over budget, evicts the least recently used inodes, except those that `may_go` keeps.
@@ -64,7 +65,7 @@ class InodeTable {
   uint64_t budget_bytes_;
   std::unordered_map<InodeNumber, Slot> by_number_;  // Owns the inodes: one allocation for each.
   boost::intrusive::list<Slot> by_age_;              // The least recently used comes first.
-  std::unordered_map<InodeNumber, uint64_t> pins_;
+  PinCounts pins_;
   uint64_t used_bytes_ = 0;
   uint64_t added_since_trim_ = 0;
   uint64_t evictions_ = 0;
