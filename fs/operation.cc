@@ -54,8 +54,8 @@ std::unique_ptr<VolumeCore> VolumeCore::OpenSnapshot(std::string_view name) cons
 
 void VolumeCore::Close() {
   merge_job_.Stop();
-  const Operation operation(*this, Intent::kRelease);
-  operation.zones().Close();
+  Operation(*this, Intent::kRelease).zones().Close();
+  // The last trim waits for the write turn, so the volume's lock must be free.
   if (!is_snapshot()) store_->Close();
 }
 
@@ -96,19 +96,20 @@ Operation::Operation(VolumeCore& volume, Intent intent, Tries* tries)
     : volume_(volume), tries_(tries) {
   // Inside Atomically, this thread holds the live volume's lock already.
   if (volume.is_snapshot() || !volume.store().IsStaging()) {
-    if (intent == Intent::kChange) volume.store().Pace();
+    if (intent == Intent::kChange && (tries == nullptr || tries->is_first())) volume.store().Pace();
     lock_.emplace(volume.mutex_);
   }
-  no_wait_.emplace(lock_ && tries != nullptr && tries->may_refuse());
+  no_wait_.emplace(lock_ && tries != nullptr && tries->may_refuse(), tries);
   if (intent == Intent::kRelease) return;
   zones().RequireOrphans();
   if (intent == Intent::kInspect) return;
   if (!zones().writable()) Fail(EROFS, "the volume is read-only");
   ++volume_.state_.changes;
   // This try may end in ENOSPC. A deleted file whose reclaim is parked must give its space first.
-  if (!NoWait::active() && zones().has_parked()) {
+  if (zones().has_parked() && (!NoWait::active() || NoWait::found_no_room())) {
     zones().Unpark();
-    zones().Tidy();
+    Tidy();
+    NoWait::NoteBatch();
   }
 }
 
@@ -124,11 +125,12 @@ void WaitUnlocked(Tries& tries, const WouldWait& refusal) {
 void Operation::Tidy() noexcept {
   for (Tries tries;;) {
     try {
-      const NoWait no_wait(lock_ && tries.may_refuse());
+      const NoWait no_wait(lock_ && tries.may_refuse(), &tries);
       return zones().Tidy();
     } catch (const WouldWait& refusal) {
       zones().Park();
       lock_.reset();
+      if (tries_ != nullptr) tries_->GiveUpTurn();
       WaitUnlocked(tries, refusal);
       lock_.emplace(volume_.mutex_);
       zones().Unpark();

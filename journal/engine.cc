@@ -103,7 +103,7 @@ Engine::Engine(Device& raw_device, Environment store_environment, StoreOptions s
                    opened),
       snapshots(*this),
       admission({environment.clock, allocator, state, checkpointer, retirement}, opened.geometry),
-      trimmer({device, environment, allocator, admission, write_mutex},
+      trimmer({device, environment, allocator, admission, write_turn, write_mutex},
               options.discard && !options.read_only),
       background({device, throttle, environment, state, binder, committer, checkpointer},
                  opened.geometry, options.commit_interval),

@@ -40,6 +40,7 @@ struct Engine {
   Checkpointer checkpointer;
   StoreSnapshots snapshots;
   Admission admission;
+  WriteTurn write_turn;
   Mutex write_mutex;  // Held from reading a batch's moves to applying it, and to keep batches out.
   Trimmer trimmer;
   Background background;

@@ -13,6 +13,7 @@ void Maintenance::Checkpoint() const {
 }
 
 void Maintenance::DrainAllDeletes() const {
+  const WriteTurn::Holder turn(engine_.write_turn);
   const Lock lock(engine_.write_mutex);
   if (!engine_.writer.closed()) engine_.background.DrainNow();
 }

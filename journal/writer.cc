@@ -22,10 +22,11 @@ void Writer::RequireOpen() const {
 }
 
 void Writer::Refuse(WouldWait::For what, std::function<bool()> work) const {
-  throw WouldWait{.cause = {what, engine_.state.batches()}, .wait = [this, work = std::move(work)] {
-                    const Lock lock(engine_.write_mutex);
-                    return IsOpen() && work();
-                  }};
+  const auto wait = [this, work = std::move(work)] {
+    const Lock lock(engine_.write_mutex);
+    return IsOpen() && work();
+  };
+  throw WouldWait{.cause = {what, 0}, .wait = wait, .turn = &engine_.write_turn};
 }
 
 void Writer::BeforeWaitingForLock() const {
@@ -49,6 +50,7 @@ void Writer::Apply(const Batch& batch, Urgency urgency) {
   } else {
     AdmitWithLargeMove(batch, urgency);
   }
+  NoWait::NoteBatch();
 }
 
 template <typename Call>
@@ -79,8 +81,9 @@ void Writer::Admit(const Batch& batch, std::span<const MovedKeys> moved, Urgency
   LiveState& state = engine_.state;
   Background& background = engine_.background;
   const bool refuse = NoWait::active();
+  bool last_resort = NoWait::found_no_room();
   const NoWait no_wait(false);  // Nothing may interrupt a commit or a checkpoint.
-  for (bool last_resort = false;;) {
+  while (true) {
     if (!refuse) {
       background.MakeWayFor(batch.payload_bytes());
     } else if (background.IsInTheWayOf(batch.payload_bytes())) {
@@ -168,7 +171,7 @@ void Writer::RequireRoom(uint64_t bytes) {
   Admission& admission = engine_.admission;
   const SpaceReport report = admission.Report();
   if (bytes <= report.available_bytes) return;
-  if (!closed_ && bytes <= report.total_bytes) {
+  if (!closed_ && bytes <= report.total_bytes && !NoWait::found_no_room()) {
     const auto make_room = [&admission, bytes] {
       return admission.MakeRoom(bytes + admission.KeepBytes(Urgency::kGrow));
     };

@@ -166,6 +166,8 @@ void Zones::Tidy() {
     untidy_.erase(untidy_.begin() + position);
   }
   inodes_.Trim([this](Inode& inode) {
+    // Upkeep finds only inodes that are in memory.
+    if (std::ranges::find(parked_, inode.number()) != parked_.end()) return false;
     try {
       SaveCounter(inode);
       return true;

@@ -20,6 +20,7 @@ uint64_t Trimmer::Trim(Extent range, Findings* progress) {
     const uint64_t total_bytes = parts_.allocator.total_bytes();
     if (progress != nullptr)
       progress->Progress("trimming", std::min(piece.end(), total_bytes), total_bytes);
+    const WriteTurn::Holder turn(parts_.write_turn);
     const Lock lock(parts_.write_mutex);
     piece = parts_.allocator.LendForDiscard(Extent::Between(piece.end(), range.end()),
                                             kDiscardPieceBytes,

@@ -4,6 +4,7 @@
 #include "base/executor.h"
 #include "base/findings.h"
 #include "base/mutex.h"
+#include "journal/no_wait.h"
 #include "journal/space/admission.h"
 
 namespace epsfs {
@@ -16,8 +17,9 @@ class Trimmer {
     const Environment& environment;
     Allocator& allocator;
     const Admission& admission;
-    // Held while a piece of space is discarded. The piece is not free meanwhile, and no batch must
-    // get ENOSPC because of that.
+    // Both are held while a piece of space is discarded. The piece is not free meanwhile, and no
+    // batch must get ENOSPC because of that.
+    WriteTurn& write_turn;
     Mutex& write_mutex;
   };
 

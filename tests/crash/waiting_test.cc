@@ -70,6 +70,15 @@ class Waiting : public testing::Test {
     }
   }
 
+  // One more file takes this directory over the zone size, and all of its data must then move.
+  InodeNumber MakeBrimfulDirectory() {
+    const InodeNumber brimful = volume->MakeDirectory({}, kRootInode, "brimful", 0755).number;
+    for (size_t i = 1; i < volume->zone_bytes() / kFileBytes; ++i) {
+      MakeFile(brimful, NameAt(i), kFileBytes);
+    }
+    return brimful;
+  }
+
   // Runs each work on a thread of its own, and `meanwhile` every millisecond until all are done.
   Duration RunAll(const std::vector<Work>& works, const Work& meanwhile = [] {}) {
     const Duration start = threads.Now();
@@ -163,11 +172,7 @@ TEST_F(Waiting, OthersGoOnWhileAnyOperationReadsTheDrive) {
   const InodeNumber folder = directories[0];
   const InodeNumber link = volume->Lookup(folder, NameAt(100))->number;
   for (const InodeNumber file : {files[1], files[13]}) volume->SetXattr({}, file, "user.a", "b");
-  // One more file takes this directory over the zone size, and all of its data must then move.
-  const InodeNumber brimful = volume->MakeDirectory({}, kRootInode, "brimful", 0755).number;
-  for (size_t i = 1; i < volume->zone_bytes() / kFileBytes; ++i) {
-    MakeFile(brimful, NameAt(i), kFileBytes);
-  }
+  const InodeNumber brimful = MakeBrimfulDirectory();
   std::string bytes(kFileBytes, 'x');
   const std::vector<std::pair<std::string, Work>> operations{
       {"lookup", [&] { EXPECT_EQ(volume->Lookup(folder, FileName(9))->number, files[9]); }},
@@ -257,6 +262,16 @@ TEST_F(Waiting, ACacheThatKeepsNothingCannotMakeALookupSpin) {
   EXPECT_LE(bytes_read_by(lookup), 3 * in_place);
 }
 
+TEST_F(Waiting, ASplitThatWaitsIsMadeEvenIfInodesAreEvictedMeanwhile) {
+  const InodeNumber brimful = MakeBrimfulDirectory();
+  MountCold();
+  RunAll({[&] { volume->CreateWhole({}, brimful, "last", random.Bytes(kFileBytes)); }}, [&] {
+    if (volume->stats().creates == 1) volume->Reconfigure({.cache_bytes = 0});
+  });
+  EXPECT_GT(volume->stats().inode_evictions, 0);
+  EXPECT_EQ(volume->stats().zone_splits, 1);
+}
+
 class WaitingForSpace : public Waiting {
  protected:
   WaitingForSpace() : Waiting(96 * kMiB) {}
@@ -323,6 +338,54 @@ TEST_F(WaitingForSpace, OthersGoOnWhileAWriterWaitsForDfTrimOrASnapshot) {
     EXPECT_GE(longest_write, milliseconds(8));
   }
   EXPECT_EQ(volume->GetAttributes(bystander).size_bytes, 20 * upkeep.size());
+}
+
+TEST_F(WaitingForSpace, AWriterGetsItsTurnBetweenOneDrainAndTheNext) {
+  MountCold();
+  Problems progress;
+  int trims = 0;
+  const auto trim = [&] {
+    for (; trims < 100; ++trims) volume->store().maintenance().Trim(progress);
+  };
+  const auto write = [&] {
+    for (int i = 0; i < 10; ++i) {
+      threads.Sleep(milliseconds(1));
+      const int before = trims;
+      volume->Write({}, bystander, 0, "a");
+      EXPECT_LE(trims - before, 1);
+    }
+  };
+  ExpectStatsToGoOn({trim, write});
+}
+
+TEST_F(WaitingForSpace, AChangeThatFindsNoRoomDrainsOnlyOnce) {
+  const InodeNumber file = MakeFile(kRootInode, "filler", 0);
+  const auto append = [&] {
+    return CodeOf([&] { volume->Write({}, file, 0, random.Bytes(kMiB / 2), {.append = true}); });
+  };
+  while (append() == 0) continue;
+  volume->SetAttributes({}, bystander, {.mode = 0600});
+  const uint64_t before = volume->store().stats().stalls;
+  EXPECT_EQ(append(), ENOSPC);
+  EXPECT_EQ(volume->store().stats().stalls - before, 1);
+}
+
+TEST_F(WaitingForSpace, OthersGoOnWhileManyWritersFightForTheLastRoom) {
+  constexpr size_t kWriters = 48;
+  const size_t bytes = RoundDown(volume->space().available_bytes / kWriters, kFileBytes);
+  std::vector<Work> writers;
+  for (size_t writer = 0; writer < kWriters; ++writer) {
+    writers.emplace_back([&, file = MakeFile(kRootInode, NameAt(writer), bytes - kFileBytes)] {
+      volume->GetAttributes(file);
+      for (size_t at = 0; at <= bytes; at += 4 * kFileBytes) {
+        const int code = CodeOf([&] { volume->Write({}, file, at, random.Bytes(4 * kFileBytes)); });
+        EXPECT_TRUE(code == 0 || code == ENOSPC) << code;
+        volume->SetAttributes({}, file, {.mode = 0600});
+      }
+    });
+  }
+  MountCold();
+  ExpectStatsToGoOn(writers);
 }
 
 }  // namespace
