@@ -47,9 +47,7 @@ void Revision::Adopt(Pointer& pointer) {
 
 void Revision::Drop(Cache::Kind kind, const Pointer& pointer) {
   cache_.Erase(kind, pointer);
-  if (IsKept(pointer)) return;
-  space_map_.Remove(pointer);
-  dropped_.push_back(pointer);
+  if (!IsKept(pointer)) space_map_.Remove(pointer);
 }
 
 void Revision::WriteSegments(Node& node, Copies copies) {

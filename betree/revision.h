@@ -1,5 +1,6 @@
 // A Revision writes one checkpoint's changes to the trees, and accounts for their space. It never
-// overwrites what the previous checkpoint uses: replaced segments are listed, to be freed later.
+// overwrites what the previous checkpoint uses: replaced segments leave the map, and are freed
+// later.
 #pragma once
 
 #include <vector>
@@ -49,7 +50,6 @@ class Revision {
 
   Cache& cache() { return cache_; }
   SegmentWriter& writer() { return writer_; }
-  const std::vector<Pointer>& dropped() const { return dropped_; }
 
  private:
   void WriteDrafts(Node& parent, Copies copies);
@@ -62,7 +62,6 @@ class Revision {
   const CheckpointNumber kept_;
   const uint64_t set_aside_bytes_;
   SegmentWriter writer_;
-  std::vector<Pointer> dropped_;
 };
 
 // The most that padding to whole blocks adds to one write, in both copies.

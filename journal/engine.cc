@@ -14,11 +14,17 @@ Duration ThrottledInterval(const StoreOptions& opened_with, Duration commit_inte
   return opened_with.logged && !opened_with.read_only ? commit_interval : Duration::max();
 }
 
+// The allocator's holes may take this much, and the space map's cached pages as much again.
+uint64_t SpaceMemoryBytes(const Limits& limits) { return limits.memory_bytes / 32; }
+
 // Claims the checkpoint's space, and reads its crowns or those of its restore point, if any.
-void LoadCheckpoint(const Superblock& superblock, const Manifest& manifest, Engine& engine) {
+void LoadCheckpoint(const Superblock& superblock, Manifest& manifest, Engine& engine) {
+  if (manifest.space_map.layout().paged() && !superblock.features.Has(kPagedSpaceMap)) {
+    FailDamaged("the space map is paged, and the superblock does not say so");
+  }
+  manifest.space_map.StartAllocator(engine.allocator);
   const auto claim = [&](Extent extent) { engine.allocator.Claim(extent); };
-  manifest.space_map.used().ForEachIn(kEverywhere, claim);
-  for (const Pointer& part : manifest.parts()) part.ForEachExtent(claim);
+  manifest.catalog_pointer.ForEachExtent(claim);
   superblock.manifest.ForEachExtent(claim);
 
   if (manifest.catalog->newest_checkpoint() > superblock.checkpoint)
@@ -107,11 +113,14 @@ Engine::Engine(Device& raw_device, Environment store_environment, StoreOptions s
               options.discard && !options.read_only),
       background({device, throttle, environment, state, binder, committer, checkpointer},
                  opened.geometry, options.commit_interval),
-      writer(*this) {}
+      writer(*this) {
+  allocator.SetMemory(SpaceMemoryBytes(limits));
+}
 
 void Engine::Reconfigure(const StoreOptions& changed) {
   const Limits new_limits(opened.geometry, changed.memory_bytes);
   cache.SetCapacity(new_limits.cache_bytes);
+  allocator.SetMemory(SpaceMemoryBytes(new_limits));
   binder.SetRequestBytes(new_limits.bind_request_bytes);
   state.SetLimits(new_limits);
   throttle.SetCommitInterval(ThrottledInterval(options, changed.commit_interval));

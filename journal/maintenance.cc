@@ -50,7 +50,7 @@ void Maintenance::Grow(uint64_t volume_bytes) const {
   engine_.checkpointer.Checkpoint();
   engine_.marker.MoveFarCopy(geometry);
   engine_.segments.Extend(geometry.segments_end());
-  engine_.allocator.Extend(geometry.segments_end());
+  engine_.allocator.Reshape(geometry);
 }
 
 void Maintenance::SetLabel(std::string_view label) const {
@@ -68,12 +68,29 @@ void Maintenance::UseFeature(const Feature& feature) const {
   }
 }
 
+std::vector<std::string> Maintenance::Upgrade() const {
+  engine_.writer.RequireOpen();
+  const Superblock superblock = engine_.checkpointer.superblock();
+  std::vector<std::string> added;
+  if (!superblock.features.Has(kPagedSpaceMap)) {
+    added.emplace_back(kPagedSpaceMap.name);
+    // The directory grows by an entry for each region, and the reserve for checkpoints with it.
+    const uint64_t regions = DivideUp(superblock.geometry.volume_bytes,
+                                      SpaceLayout::Paged(superblock.geometry).region_bytes);
+    engine_.writer.RequireRoom(regions * kKiB);
+  }
+  UseFeature(kPagedSpaceMap);
+  Checkpoint();  // The first checkpoint that finds the flag in every slot rewrites the map.
+  return added;
+}
+
 StoreDescription Maintenance::Describe() const {
   const Superblock superblock = engine_.checkpointer.superblock();
   StoreDescription description{.label = superblock.label,
                                .uuid = superblock.uuid,
                                .format_version = kFormatVersion,
                                .codec = superblock.codec,
+                               .features = superblock.features.List(),
                                .geometry = superblock.geometry};
   const std::shared_ptr<const Version> version = engine_.state.version();
   for (const Index index : kIndexes) {

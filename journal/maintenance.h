@@ -3,6 +3,7 @@
 
 #include <string>
 #include <string_view>
+#include <vector>
 
 #include "base/findings.h"
 #include "betree/shape.h"
@@ -22,6 +23,7 @@ struct StoreDescription {
   Uuid uuid{};
   uint32_t format_version = 0;
   Codec codec = Codec::kNone;
+  std::vector<std::string> features;  // The names of those in use.
   Geometry geometry;
   PerIndex<TreeShape> trees{};
 };
@@ -46,6 +48,9 @@ class Maintenance {
   void SetLabel(std::string_view label) const;
   // Returns once every superblock slot has the feature's flag, which may take two checkpoints.
   void UseFeature(const Feature& feature) const;
+  // Gives the volume a paged space map, durably. Returns the names of the features that this
+  // added. Throws ENOSPC.
+  std::vector<std::string> Upgrade() const;
   // Reads every node of both trees.
   StoreDescription Describe() const;
 

@@ -45,7 +45,9 @@ void Store::Format(Device& device, const Environment& environment, const FormatO
   SegmentReader reader(guarded, environment, geometry);
   Cache cache(reader, environment, 0);
   Allocator allocator(geometry);
-  Manifest manifest{.space_map = SpaceMap(geometry)};
+  const SpaceLayout layout = options.space_layout.value_or(SpaceLayout::For(geometry));
+  if (layout.paged()) superblock.features.Set(kPagedSpaceMap);
+  Manifest manifest{.space_map = SpaceMap(layout, reader)};
   Reservation reservation(allocator);
   const Medium medium{device, allocator, environment.executor, options.codec};
   Revision revision(medium, reservation, cache, manifest.space_map, superblock.checkpoint, 0);
@@ -93,6 +95,7 @@ StoreStats Store::stats() const {
   const auto [checkpoints, trees] = engine_->checkpointer.stats();
   const LiveState::Counts counts = engine_->state.counts();
   const Cache::Stats cache = engine_->cache.stats();
+  const FreeSpace::Stats space = engine_->allocator.stats();
   const std::shared_ptr<const Version> version = engine_->state.version();
   return {.replayed_groups = engine_->replayed_groups,
           .log_groups = engine_->committer.groups(),
@@ -109,6 +112,8 @@ StoreStats Store::stats() const {
           .cache_hits = cache.hits,
           .cache_misses = cache.misses,
           .cache_evictions = cache.evictions,
+          .region_loads = space.loads,
+          .region_unloads = space.unloads,
           .device_read_bytes = engine_->device.read_bytes(),
           .device_written_bytes = engine_->device.written_bytes(),
           .device_flushes = engine_->device.flushes(),
@@ -116,6 +121,7 @@ StoreStats Store::stats() const {
           .stalled_time = engine_->background.stalled_time(),
           .tree_height = {version->crowns[Index::kMetadata]->height,
                           version->crowns[Index::kData]->height},
+          .holes_in_memory = space.holes,
           .unbound_segments = engine_->binder.unbound_segments(),
           .checkpointing = engine_->state.checkpointing()};
 }

@@ -27,6 +27,7 @@
 #include "storage/compression.h"
 #include "storage/devices/device.h"
 #include "storage/space/reserves.h"
+#include "storage/space/space_layout.h"
 #include "storage/uuid.h"
 
 namespace epsfs {
@@ -36,7 +37,8 @@ struct FormatOptions {
   Uuid uuid{};
   std::string label;  // Up to 255 bytes.
   Codec codec = Codec::kLz4;
-  std::optional<Geometry> geometry;  // By default, the usual one for the device's size.
+  std::optional<Geometry> geometry;         // By default, the usual one for the device's size.
+  std::optional<SpaceLayout> space_layout;  // By default, the usual one for the geometry.
 };
 
 struct StoreOptions {
@@ -78,13 +80,16 @@ struct StoreStats {
   uint64_t cache_hits = 0;
   uint64_t cache_misses = 0;
   uint64_t cache_evictions = 0;
+  uint64_t region_loads = 0;  // Of a paged space map, by the allocator.
+  uint64_t region_unloads = 0;
   uint64_t device_read_bytes = 0;
   uint64_t device_written_bytes = 0;
   uint64_t device_flushes = 0;
   uint64_t stalls = 0;  // Times that a writer waited for the background, or for room.
   Duration stalled_time{};
   std::array<uint64_t, kIndexCount> tree_height{};  // 1 for a single leaf.
-  // The last two describe this moment, and are not totals.
+  // The rest describe this moment, and are not totals.
+  uint64_t holes_in_memory = 0;
   uint64_t unbound_segments = 0;
   bool checkpointing = false;
 };

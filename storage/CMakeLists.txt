@@ -6,7 +6,8 @@ add_library(epsfs_storage STATIC
   superblock.cc
   devices/device.cc devices/fail_stop_device.cc devices/file_device.cc devices/holds.cc
   devices/io_rings.cc devices/ram_device.cc devices/throttle.cc
-  space/allocator.cc space/extent_set.cc space/space_map.cc)
+  space/allocator.cc space/extent_set.cc space/free_space.cc space/hole_index.cc
+  space/space_directory.cc space/space_map.cc space/space_page.cc space/unloaded_regions.cc)
 target_link_libraries(epsfs_storage PUBLIC epsfs_base absl::btree PRIVATE PkgConfig::codecs PkgConfig::uring)
 
 include(CheckCXXSymbolExists)

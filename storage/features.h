@@ -5,6 +5,7 @@
 // Maintenance::UseFeature before each write that depends on it. A flag is never cleared.
 #pragma once
 
+#include <array>
 #include <cstdint>
 #include <span>
 #include <string>
@@ -22,8 +23,11 @@ struct Feature {
   std::string_view name;
 };
 
+// The space map may have a paged directory: see storage/space/space_directory.h.
+inline constexpr Feature kPagedSpaceMap{FeatureClass::kIncompatible, 0, "paged_space_map"};
+
 using Features = std::span<const Feature>;
-inline constexpr Features kKnownFeatures;  // None is defined yet.
+inline constexpr std::array kKnownFeatures{kPagedSpaceMap};
 
 // The flags of one superblock, with those that this program does not know.
 struct FeatureFlags {

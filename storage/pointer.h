@@ -5,6 +5,7 @@
 //   twice, for the primary and the mirror: varint count of extents, each varint offset, varint size
 #pragma once
 
+#include <algorithm>
 #include <boost/container/small_vector.hpp>
 #include <cstdint>
 
@@ -30,6 +31,10 @@ struct Extent {
   }
   Extent Outer() const {
     return Between(RoundDown(offset, kBlockBytes), RoundUp(end(), kBlockBytes));
+  }
+  // The part that lies in `bounds`, which may be empty.
+  Extent Within(Extent bounds) const {
+    return Between(std::max(offset, bounds.offset), std::min(end(), bounds.end()));
   }
 
   friend auto operator<=>(const Extent&, const Extent&) = default;

@@ -68,6 +68,8 @@ class SegmentReader {
 
   // Moves the end of the segment area, after the volume has grown.
   void Extend(uint64_t segments_end) { segments_end_ = segments_end; }
+  Extent segment_area() const { return Extent::Between(segments_begin_, segments_end_); }
+  const Environment& environment() const { return environment_; }
 
  private:
   bool IsInVolume(Extent blocks) const {

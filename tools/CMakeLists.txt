@@ -14,7 +14,7 @@ add_library(epsfs_tools STATIC
   commands/cat.cc commands/command_table.cc commands/export.cc commands/fsck.cc commands/import.cc
   commands/info.cc commands/label.cc commands/ls.cc commands/mkfs.cc commands/mount.cc
   commands/probe.cc commands/replicate.cc commands/resize.cc commands/scrub.cc commands/snapshot.cc
-  commands/stats.cc commands/trim.cc commands/umount.cc
+  commands/stats.cc commands/trim.cc commands/umount.cc commands/upgrade.cc
   mounting/daemon.cc mounting/mount_end.cc mounting/mount_options.cc mounting/process.cc
   mounting/remount.cc)
 target_compile_definitions(epsfs_tools PRIVATE EPSFS_VERSION="${PROJECT_VERSION}")

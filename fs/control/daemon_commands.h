@@ -29,8 +29,8 @@ struct MountIdentity {
   std::vector<std::string> fixed_options;  // Mount options, spelled as the user gave them.
 };
 
-// info, stats, label, set-label, resize, trim, scrub and the SnapshotCommands. They need no mount,
-// so the epsfs program also runs them itself on a volume that is not mounted.
+// info, stats, label, set-label, resize, upgrade, trim, scrub and the SnapshotCommands. They need
+// no mount, so the epsfs program also runs them itself on a volume that is not mounted.
 std::vector<Command> VolumeCommands(Volume& volume, const Hooks& hooks = {});
 
 // create-snapshot NAME, delete-snapshot NAME, and three commands that emit these records:

@@ -1,5 +1,6 @@
 #include "fs/control/daemon_commands.h"
 
+#include <boost/algorithm/string/join.hpp>
 #include <charconv>
 
 #include "base/error.h"
@@ -44,6 +45,7 @@ void EmitInfo(const Volume& volume, Output& output) {
   output.Emit({"text", "label", store.label});
   output.Emit({"uuid", "uuid", std::string(store.uuid.begin(), store.uuid.end())});
   output.Emit({"text", "compression", CodecName(store.codec)});
+  output.Emit({"text", "features", boost::join(store.features, ",")});
   EmitNumbers(output, "",
               {{"format_version", store.format_version},
                {"size_bytes", store.geometry.volume_bytes},
@@ -131,6 +133,11 @@ std::vector<Command> VolumeCommands(Volume& volume, const Hooks& hooks) {
          const std::optional<uint64_t> bytes = ParseNumber(OnlyArgument(arguments));
          if (!bytes) Fail(EINVAL, "the command takes a number");
          volume.store().maintenance().Grow(*bytes);
+       }},
+      {"upgrade", kOwner,
+       [&volume](Arguments, Output& output) {
+         output.Emit(
+             {"text", "added_features", boost::join(volume.store().maintenance().Upgrade(), ",")});
        }},
       {"trim", kOwner,
        [&volume](Arguments, Output& output) {

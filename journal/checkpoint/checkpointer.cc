@@ -3,21 +3,6 @@
 #include "base/error.h"
 
 namespace epsfs {
-namespace {
-
-void RequireUsed(const ExtentSet& space, const SpaceMap& space_map) {
-  space.ForEachIn(kEverywhere, [&](Extent extent) {
-    if (space_map.used().Covers(extent)) return;
-    FailDamaged("the space at {} is used but marked free: fsck.epsfs -p corrects that",
-                extent.offset);
-  });
-}
-
-void RemoveAll(const ExtentSet& space, SpaceMap& space_map) {
-  space.ForEachIn(kEverywhere, [&](Extent extent) { space_map.Remove(extent); });
-}
-
-}  // namespace
 
 // A checkpoint in the making.
 struct Checkpointer::Pending {
@@ -27,14 +12,14 @@ struct Checkpointer::Pending {
   Superblock superblock;
   Revision revision;
   TreeStats trees;
-  ExtentSet freed;
+  Pointer replaced_catalog;
   bool needs_manifest = false;  // Even if no tree has changed.
 };
 
 Checkpointer::Checkpointer(const Parts& parts, const Superblock& superblock)
     : parts_(parts),
       superblock_(superblock),
-      manifest_{.space_map = SpaceMap(superblock.geometry)} {}
+      manifest_{.space_map = SpaceMap(SpaceLayout::Flat(superblock.geometry), parts.reader)} {}
 
 void Checkpointer::StartFrom(Manifest manifest) {
   const Lock lock(mutex_);
@@ -126,7 +111,7 @@ void Checkpointer::Edit(const std::function<void(CatalogEdit&)>& edit) {
     std::shared_ptr<const Version> version;
     try {
       edit(edited);
-      RequireUsed(edited.freed, manifest_.space_map);
+      manifest_.space_map.RequireUsed(edited.freed);
       version = Version::Read(edited.crowns, parts_.reader);
     } catch (const std::exception&) {
       refusal = std::current_exception();
@@ -167,30 +152,42 @@ void Checkpointer::ApplyEdit(Pending& pending, CatalogEdit edit) {
     parts_.retirement.Add({}, view->version());
     view->Publish(nullptr);
   }
-  RemoveAll(edit.freed, manifest_.space_map);
-  if (manifest_.catalog_pointer) edit.freed.AddIfNew(std::exchange(manifest_.catalog_pointer, {}));
+  SpaceMap& space_map = manifest_.space_map;
+  edit.freed.ForEachIn(kEverywhere, [&](Extent extent) { space_map.Remove(extent); });
+  pending.replaced_catalog = std::exchange(manifest_.catalog_pointer, {});
   manifest_.catalog = std::make_shared<Catalog>(std::move(edit.catalog));
   manifest_.crowns = edit.crowns;
-  pending.freed = std::move(edit.freed);
+}
+
+void Checkpointer::FitSpaceMap(const Geometry& geometry) {
+  SpaceMap& space_map = manifest_.space_map;
+  if (space_map.layout().paged()) return;
+  const SpaceLayout usual = SpaceLayout::Flat(geometry);
+  if (IsInEverySlot(kPagedSpaceMap)) {
+    space_map.Rewrite(SpaceLayout::Paged(geometry));
+  } else if (usual.region_bytes >= 2 * space_map.layout().region_bytes) {
+    space_map.Rewrite(usual);
+  }
+}
+
+ExtentSet Checkpointer::WriteManifest(Pending& pending) {
+  manifest_.Write(pending.revision.writer(), pending.superblock);
+  pending.revision.writer().Finish();
+  ExtentSet freed = manifest_.space_map.HandOver(parts_.medium.allocator);
+  freed.AddIfNew(superblock_.manifest);
+  if (pending.replaced_catalog) freed.AddIfNew(pending.replaced_catalog);
+  return freed;
 }
 
 void Checkpointer::Finish(Pending& pending) {
   Superblock& next = pending.superblock;
-  const auto free_all = [&](const std::vector<Pointer>& pointers) {
-    for (const Pointer& pointer : pointers) pending.freed.AddIfNew(pointer);
-  };
-  free_all(pending.revision.dropped());
-  free_all(manifest_.space_map.Fit(next.geometry));
-  if (pending.needs_manifest || pending.version->crowns != pending.old_version->crowns ||
-      pending.freed.From(0)) {
-    free_all({superblock_.manifest});
-    free_all(manifest_.Write(pending.revision.writer(), next));
-  }
-  pending.revision.writer().Finish();
+  FitSpaceMap(next.geometry);
+  ExtentSet freed;
+  if (pending.needs_manifest || manifest_.space_map.changed()) freed = WriteManifest(pending);
   // Nothing may fail once the checkpoint is durable, so all allocations come first. The space stays
   // retired for as long as the old version is the live one.
   Superblock copy = next;
-  parts_.retirement.Add(std::move(pending.freed), pending.old_version);
+  parts_.retirement.Add(std::move(freed), pending.old_version);
   if (next.geometry.volume_bytes != superblock_.geometry.volume_bytes) {
     CommitGrownSuperblock(parts_.medium.device, superblock_, next);
   } else {
@@ -205,7 +202,8 @@ void Checkpointer::Finish(Pending& pending) {
 }
 
 void Checkpointer::Publish(Superblock copy, Stats stats) noexcept {
-  uint64_t root_bytes = manifest_.space_map.raw_bytes() + manifest_.catalog_pointer.raw_bytes;
+  uint64_t root_bytes =
+      manifest_.space_map.directory().raw_bytes() + manifest_.catalog_pointer.raw_bytes;
   for (const Pointer& crown : manifest_.crowns) root_bytes += crown.raw_bytes;
   overhead_bytes_ = Reserves(superblock_.geometry)
                         .CheckpointOverhead(root_bytes, !manifest_.catalog->entries.empty());

@@ -91,6 +91,11 @@ class Checkpointer {
   bool Take(If condition, Drain drain, const Steps& steps);
   void FlushIntoTree(Pending& pending, Index index, Drain drain) REQUIRES(mutex_);
   void ApplyEdit(Pending& pending, CatalogEdit edit) REQUIRES(mutex_);
+  // Has the space map rewritten if the volume has been upgraded, or has outgrown a flat map's
+  // pages.
+  void FitSpaceMap(const Geometry& geometry) REQUIRES(mutex_);
+  // Finishes the checkpoint's writes. Returns the space that it has no more use for.
+  ExtentSet WriteManifest(Pending& pending) REQUIRES(mutex_);
   void Finish(Pending& pending) REQUIRES(mutex_);
   // Updates the published members. `copy` equals `superblock_`, and was allocated beforehand.
   void Publish(Superblock copy, Stats stats) noexcept REQUIRES(mutex_);

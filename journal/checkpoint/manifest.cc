@@ -5,11 +5,11 @@
 namespace epsfs {
 namespace {
 
-Manifest DecodeStart(Decoder& in, const Geometry& geometry) {
+Manifest DecodeStart(Decoder& in, const Geometry& geometry, SegmentReader& reader) {
   return {.crowns = {{Pointer::Decode(in), Pointer::Decode(in)}},
           .losses = Losses::Decode(in),
           .catalog_pointer = in.Varint(1) != 0 ? Pointer::Decode(in) : Pointer(),
-          .space_map = SpaceMap(geometry)};
+          .space_map = SpaceMap(SpaceLayout::Flat(geometry), reader)};
 }
 
 }  // namespace
@@ -17,8 +17,8 @@ Manifest DecodeStart(Decoder& in, const Geometry& geometry) {
 Manifest Manifest::Read(const Pointer& pointer, const Geometry& geometry, SegmentReader& reader) {
   const std::string raw = reader.Read(pointer);
   Decoder in(raw, "the manifest");
-  Manifest manifest = DecodeStart(in, geometry);
-  manifest.space_map = SpaceMap(geometry, in, reader);
+  Manifest manifest = DecodeStart(in, geometry, reader);
+  manifest.space_map = SpaceMap(SpaceDirectory(geometry, in, reader), reader);
   in.RequireDone();
   if (manifest.catalog_pointer) {
     manifest.catalog =
@@ -32,17 +32,17 @@ std::optional<Manifest> Manifest::ReadRoots(const Superblock& superblock, Segmen
     // Nothing is healed, since the space of an older manifest may have been reused.
     const std::string raw = reader.Inspect(superblock.manifest).raw.value_or("");
     Decoder in(raw, "the manifest");
-    return DecodeStart(in, superblock.geometry);
+    return DecodeStart(in, superblock.geometry, reader);
   } catch (const Error&) {
     const std::vector<Pointer>& roots = superblock.roots;
     if (roots.size() < kIndexCount) return std::nullopt;
     return Manifest{.crowns = {{roots[0], roots[1]}},
                     .catalog_pointer = roots.size() > kIndexCount ? roots[kIndexCount] : Pointer(),
-                    .space_map = SpaceMap(superblock.geometry)};
+                    .space_map = SpaceMap(SpaceLayout::Flat(superblock.geometry), reader)};
   }
 }
 
-std::vector<Pointer> Manifest::Write(SegmentWriter& writer, Superblock& superblock) {
+void Manifest::Write(SegmentWriter& writer, Superblock& superblock) {
   std::string raw;
   Encoder out(raw);
   for (const Pointer& crown : crowns) crown.Encode(out);
@@ -51,20 +51,13 @@ std::vector<Pointer> Manifest::Write(SegmentWriter& writer, Superblock& superblo
     catalog_pointer = writer.Write(catalog->Encode(), Copies::kTwo);
   out.Byte(catalog_pointer ? 1 : 0);
   if (catalog_pointer) catalog_pointer.Encode(out);
-  std::vector<Pointer> replaced = space_map.Save(writer, superblock.checkpoint, out);
+  space_map.Save(writer, superblock.checkpoint, out);
   superblock.manifest = writer.Write(raw, Copies::kTwo);
   superblock.manifest.birth = superblock.checkpoint;
   superblock.roots.assign(crowns.begin(), crowns.end());
   if (catalog_pointer) superblock.roots.push_back(catalog_pointer);
   // Spare roots lack the losses, so a fallback on them would hide that a repair is unfinished.
   if (!losses.empty()) superblock.roots.clear();
-  return replaced;
-}
-
-std::vector<Pointer> Manifest::parts() const {
-  std::vector<Pointer> pointers = space_map.pages();
-  if (catalog_pointer) pointers.push_back(catalog_pointer);
-  return pointers;
 }
 
 }  // namespace epsfs

@@ -15,16 +15,15 @@
 namespace epsfs {
 
 struct Manifest {
+  // Reads the catalog and the directory of the space map too, but no page of a region.
   static Manifest Read(const Pointer& pointer, const Geometry& geometry, SegmentReader& reader);
   // Reads neither the catalog nor the space map, and so works on a damaged volume. If the manifest
   // is lost, this uses the superblock's spare copy of the roots. None if there is no such copy.
   static std::optional<Manifest> ReadRoots(const Superblock& superblock, SegmentReader& reader);
 
   // Writes the manifest, the space map's changed pages, and the catalog if `catalog_pointer` is
-  // empty. Points `superblock` at the new manifest, and returns the pages that were replaced.
-  std::vector<Pointer> Write(SegmentWriter& writer, Superblock& superblock);
-  // Pointers to the catalog and the space map's pages, whose space the space map leaves out.
-  std::vector<Pointer> parts() const;
+  // empty. Points `superblock` at the new manifest.
+  void Write(SegmentWriter& writer, Superblock& superblock);
 
   PerIndex<Pointer> crowns;
   Losses losses;            // Empty, unless a repair is unfinished.

@@ -77,7 +77,7 @@ class TreeScrub {
       held = engine.state.version();
     });
     const auto manifest = CheckManifest(superblock, engine.segments, healing_, findings);
-    total_bytes_ = manifest ? manifest->space_map.used().bytes() : 0;
+    total_bytes_ = manifest ? manifest->used_bytes : 0;
     bytes_per_version_ = kNodesPerVersion * superblock.geometry.node_bytes;
   }
 

@@ -1,5 +1,7 @@
 #include "journal/integrity/store_check.h"
 
+#include <algorithm>
+
 #include "base/error.h"
 #include "betree/integrity/tree_check.h"
 #include "journal/engine.h"
@@ -34,28 +36,29 @@ bool SpaceTally::Claim(const Pointer& pointer) {
   return fresh;
 }
 
-std::vector<std::string> SpaceTally::Compare(const SpaceMap& space_map) const {
+std::vector<std::string> SpaceTally::Compare(const ExtentSet& listed) const {
   std::vector<std::string> lines;
-  DescribeExcess(used_, space_map.used(), "in use but marked free", lines);
-  DescribeExcess(space_map.used(), used_, "marked used but belong to nothing", lines);
+  DescribeExcess(used_, listed, "in use but marked free", lines);
+  DescribeExcess(listed, used_, "marked used but belong to nothing", lines);
   return lines;
 }
 
-std::optional<Manifest> CheckManifest(const Superblock& superblock, SegmentReader& reader,
-                                      SegmentReader::Healing healing, Findings& findings) {
+std::optional<CheckedManifest> CheckManifest(const Superblock& superblock, SegmentReader& reader,
+                                             SegmentReader::Healing healing, Findings& findings) {
   const SegmentReader::Inspection inspection = reader.Inspect(superblock.manifest, healing);
   inspection.Report("manifest", findings);
   if (!inspection.raw) return std::nullopt;
-  std::optional<Manifest> manifest;
+  std::optional<CheckedManifest> manifest;
   try {
-    manifest = Manifest::Read(superblock.manifest, superblock.geometry, reader);
+    manifest = CheckedManifest{Manifest::Read(superblock.manifest, superblock.geometry, reader)};
+    manifest->used_bytes = manifest->space_map.Verify();
   } catch (const Error& error) {
     findings.Problem(fmt::format("the space map is lost, or the catalog: {}", error.what()));
     return std::nullopt;
   }
-  for (const Pointer& page : manifest->space_map.pages()) {
-    reader.Inspect(page, healing).Report("space map", findings);
-  }
+  reader.InspectAll(
+      manifest->space_map.directory().pages(), healing,
+      [&](size_t, const SegmentReader::Inspection& page) { page.Report("space map", findings); });
   if (manifest->catalog_pointer)
     reader.Inspect(manifest->catalog_pointer, healing).Report("catalog", findings);
   return manifest;
@@ -67,17 +70,29 @@ void StoreIntegrity::Check(Findings& findings) const {
     constexpr auto kLeave = SegmentReader::Healing::kLeave;
     for (const std::string& fault : InspectSuperblocks(engine_.device, superblock))
       findings.Problem(fault);
-    const std::optional<Manifest> manifest = CheckManifest(superblock, reader, kLeave, findings);
+    std::optional<CheckedManifest> manifest = CheckManifest(superblock, reader, kLeave, findings);
     if (!manifest) return;
 
-    SpaceTally tally(manifest->space_map.used().bytes(), findings);
+    // Opening the volume has shown that the segments which the map leaves out do not overlap one
+    // another. It may not have compared them with the map.
+    const ExtentSet listed = manifest->space_map.ReadAll();
+    const auto is_unlisted = [&](const Pointer& pointer) {
+      bool unlisted = true;
+      pointer.ForEachExtent([&](Extent extent) { unlisted &= !listed.Overlaps(extent.Outer()); });
+      return unlisted;
+    };
+    if (!is_unlisted(superblock.manifest) || !is_unlisted(manifest->catalog_pointer) ||
+        !std::ranges::all_of(manifest->space_map.directory().pages(), is_unlisted)) {
+      findings.Problem("the space map lists space that it, the manifest or the catalog lies in");
+    }
+
+    SpaceTally tally(manifest->used_bytes, findings);
     for (const Index index : kIndexes) {
       TreeChecker(reader, kLeave, findings, NameOf(index),
                   {.claim = [&](const Pointer& pointer) { return tally.Claim(pointer); }})
           .CheckTree(manifest->crowns[index]);
-      // Also check the segments that the log binds. Recovery has shown that their space is free.
-      TreeChecker(reader, kLeave, findings, NameOf(index),
-                  {.claim = [](const Pointer&) { return true; }})
+      // Also check the segments that the log binds.
+      TreeChecker(reader, kLeave, findings, NameOf(index), {.claim = is_unlisted})
           .CheckSegments(engine_.state.BoundSegments(index));
     }
     const Catalog& catalog = *manifest->catalog;
@@ -92,7 +107,7 @@ void StoreIntegrity::Check(Findings& findings) const {
             .CheckTree(entry->crowns[index]);
       }
     }
-    for (const std::string& line : tally.Compare(manifest->space_map)) findings.Problem(line);
+    for (const std::string& line : tally.Compare(listed)) findings.Problem(line);
   });
 }
 

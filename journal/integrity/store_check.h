@@ -8,9 +8,13 @@
 
 namespace epsfs {
 
+struct CheckedManifest : Manifest {
+  uint64_t used_bytes = 0;  // Of all that the space map lists.
+};
+
 // Reads every copy of the manifest, the catalog and the space map. None if any part is lost.
-std::optional<Manifest> CheckManifest(const Superblock& superblock, SegmentReader& reader,
-                                      SegmentReader::Healing healing, Findings& findings);
+std::optional<CheckedManifest> CheckManifest(const Superblock& superblock, SegmentReader& reader,
+                                             SegmentReader::Healing healing, Findings& findings);
 
 // Names a snapshot's tree for a message: "snapshot 'monday', data".
 std::string NameOf(const Snapshot& snapshot, Index index);
@@ -24,8 +28,9 @@ class SpaceTally {
   // Counts the pointer's space, and reports progress. False if any of it was counted already.
   bool Claim(const Pointer& pointer);
   bool Has(const Pointer& pointer) const { return used_.Covers(pointer.primary.front()); }
-  // Returns one message for space that the map lacks, and one for space that nothing uses.
-  std::vector<std::string> Compare(const SpaceMap& space_map) const;
+  // Returns one message for space that the map has not `listed`, and one for space that nothing
+  // uses.
+  std::vector<std::string> Compare(const ExtentSet& listed) const;
 
   const ExtentSet& used() const { return used_; }
 

@@ -24,7 +24,9 @@ class StoreRepair {
         superblock_(ReadSuperblock(device_)),
         reader_(device_, environment, superblock_.geometry),
         allocator_(superblock_.geometry),
-        manifest_{.space_map = SpaceMap(superblock_.geometry)} {}
+        layout_(superblock_.features.Has(kPagedSpaceMap) ? SpaceLayout::Paged(superblock_.geometry)
+                                                         : SpaceLayout::Flat(superblock_.geometry)),
+        manifest_{.space_map = SpaceMap(layout_, reader_)} {}
 
   bool Run(RepairScope scope) {
     for (const std::string& fault : InspectSuperblocks(device_, superblock_)) {
@@ -148,8 +150,8 @@ class StoreRepair {
   }
 
   void CheckTrees() {
-    const std::optional<Manifest> old = CheckManifest(superblock_, reader_, kHeal, findings_);
-    SpaceTally tally(old ? old->space_map.used().bytes() : 0, findings_);
+    std::optional<CheckedManifest> old = CheckManifest(superblock_, reader_, kHeal, findings_);
+    SpaceTally tally(old ? old->used_bytes : 0, findings_);
     const auto claim = [&](const Pointer& pointer) { return tally.Claim(pointer); };
     for (const Index index : kIndexes) {
       const auto lose = [&](const Pointer& pointer, const LostKeys& keys) {
@@ -173,14 +175,16 @@ class StoreRepair {
       }
     }
     if (old) {
-      for (const std::string& line : tally.Compare(old->space_map)) findings_.Corrected(line);
-      for (const Pointer& page : old->space_map.pages()) tally.Claim(page);
+      ExtentSet listed = old->space_map.ReadAll();
+      for (const std::string& line : tally.Compare(listed)) findings_.Corrected(line);
+      for (const Pointer& page : old->space_map.directory().pages()) tally.Claim(page);
+      // The trees of a receive that was cut short are in no tally, and in use until the commit.
+      if (received_in_part_) abandoned_space_ = std::move(listed);
+      if (layout_.paged() && old->space_map.layout().paged()) layout_ = old->space_map.layout();
     }
     if (manifest_.catalog_pointer) tally.Claim(manifest_.catalog_pointer);
     tally.Claim(superblock_.manifest);
     old_space_ = tally.used();
-    // The trees of a receive that was cut short are in no tally, and in use until the commit.
-    if (old && received_in_part_) abandoned_space_ = old->space_map.used();
   }
 
   void Commit() {
@@ -189,6 +193,7 @@ class StoreRepair {
       space->ForEachIn(kEverywhere, [&](Extent extent) { allocator_.ClaimWhatIsFree(extent); });
     }
     superblock_.checkpoint = Next(superblock_.checkpoint);
+    manifest_.space_map = SpaceMap(layout_, reader_);
     Reservation reservation(allocator_);
     SegmentWriter writer({device_, allocator_, environment_.executor, superblock_.codec},
                          reservation);
@@ -200,7 +205,7 @@ class StoreRepair {
     for (const Catalog::Entry& entry : catalog_.entries) {
       for (const Pointer& crown : entry.crowns) {
         WalkPointers(reader_, crown, [&](const Pointer& pointer) {
-          if (manifest_.space_map.used().Holding(pointer.address())) return false;
+          if (manifest_.space_map.WasAdded(pointer)) return false;
           manifest_.space_map.Add(pointer);
           return true;
         });
@@ -219,6 +224,7 @@ class StoreRepair {
   Superblock superblock_;
   SegmentReader reader_;
   Allocator allocator_;
+  SpaceLayout layout_;  // Of the new space map.
   Manifest manifest_;
   std::set<std::pair<uint64_t, uint64_t>> lost_;  // Addresses and checksums.
   Catalog catalog_;

@@ -1,180 +1,237 @@
 #include "storage/space/allocator.h"
 
+#include <algorithm>
 #include <new>
 
 #include "base/error.h"
 
 namespace epsfs {
 
-Allocator::Allocator(const Geometry& geometry)
-    : large_hole_bytes_(4 * geometry.node_bytes), area_{.offset = geometry.segments_begin()} {
-  Extend(geometry.segments_end());
-}
-
-void Allocator::IndexHole(Extent hole) {
-  const Extent blocks = hole.Inner();
-  if (blocks.bytes == 0) return;
-  free_bytes_ += blocks.bytes;
-  holes_by_size_.emplace(blocks.bytes, blocks.offset);
-  if (blocks.bytes >= large_hole_bytes_) large_holes_.insert(blocks);
-}
-
-void Allocator::UnindexHole(Extent hole) {
-  const Extent blocks = hole.Inner();
-  if (blocks.bytes == 0) return;
-  free_bytes_ -= blocks.bytes;
-  holes_by_size_.erase({blocks.bytes, blocks.offset});
-  large_holes_.erase(blocks);
-}
-
-void Allocator::RequireNotTorn() const {
+template <typename Action>
+auto Allocator::Change(const Action& change) {
+  const Lock lock(mutex_);
   if (torn_) throw std::bad_alloc();
+  try {
+    return change(free_);
+  } catch (const std::bad_alloc&) {
+    torn_ = true;
+    throw;
+  }
 }
 
-void Allocator::Take(Extent extent) {
-  RequireNotTorn();
-  const std::optional<Extent> hole = free_.Holding(extent.offset);
-  if (!hole || hole->end() < extent.end()) {
-    FailDamaged("{} bytes at {} are used twice, or lie outside the volume", extent.bytes,
-                extent.offset);
+template <typename Step>
+void Allocator::ChangeWithLoads(const Step& step) {
+  if (!Change(step)) return;
+  const Lock lock(load_mutex_);  // Another thread may have loaded the region by now.
+  while (const std::optional<NeedsRegion> region = Change(step)) Load(region->number);
+}
+
+void Allocator::Load(uint64_t region) {
+  try {
+    const auto found = pages_.find(region);
+    if (found == pages_.end()) Fail(EIO, "a checkpoint has failed");
+    SortedExtents used;
+    if (const Pointer& page = found->second) {
+      const Extent bounds = Change([&](FreeSpace& free) { return free.layout().BoundsOf(region); });
+      used = DecodePage(ReadPages(*reader_, {&page, 1}).front(), bounds);
+    }
+    Change([&](FreeSpace& free) {
+      free.Load(region, used);
+      free.UnloadDownTo(memory_bytes_);
+    });
+  } catch (const Error& error) {
+    reader_->environment().Report("not using the free space of region {}: {}", region,
+                                  error.what());
+    Change([&](FreeSpace& free) { free.WriteOff(region); });
   }
-  torn_ = true;
-  UnindexHole(*hole);
-  free_.Remove(extent);
-  discarded_.Remove(extent.Outer());
-  IndexHole(Extent::Between(hole->offset, extent.offset));
-  IndexHole(Extent::Between(extent.end(), hole->end()));
-  torn_ = false;
+}
+
+void Allocator::Exclude(Extent blocks) {
+  Change([&](FreeSpace& free) { free.Exclude(blocks); });
+}
+
+void Allocator::StartPaging(SegmentReader& reader, const SpaceLayout& layout) {
+  const Lock lock(load_mutex_);
+  reader_ = &reader;
+  Change([&](FreeSpace& free) { free.StartPaging(layout); });
+}
+
+void Allocator::AddUnloaded(uint64_t region, const RegionEntry& entry) {
+  const Lock lock(load_mutex_);
+  pages_.emplace_hint(pages_.end(), region, entry.page);
+  Change([&](FreeSpace& free) { free.AddUnloaded(region, entry.summary); });
+}
+
+// No block becomes free or stops being free here, and no region can be loaded meanwhile. So other
+// threads may go on between the steps, of which deleting a snapshot can make millions.
+void Allocator::NoteSaved(const MapChange& change) {
+  const Lock lock(load_mutex_);
+  try {
+    change.added.ForEachIn(
+        kEverywhere, [&](Extent extent) { Change([&](FreeSpace& free) { free.List(extent); }); });
+    // Segments that share a block are written together, and must join the map together.
+    change.added.ForEachIn(kEverywhere, [&](Extent extent) {
+      if (Change([&](FreeSpace& free) { return free.held().Overlaps(extent.Outer()); })) {
+        FailDamaged("the segment at {} shares a block with one that no tree has", extent.offset);
+      }
+    });
+    change.vacated.ForEachIn(
+        kEverywhere, [&](Extent blocks) { Change([&](FreeSpace& free) { free.Unlist(blocks); }); });
+    for (const std::pair<uint64_t, RegionEntry>& region : change.regions) {
+      const bool first = pages_.insert_or_assign(region.first, region.second.page).second;
+      Change([&](FreeSpace& free) {
+        free.NotePage(region.first, region.second.summary, first);
+        free.UnloadDownTo(memory_bytes_);
+      });
+    }
+  } catch (...) {
+    // The old pages no longer tell which blocks are listed, so loading one could free too much.
+    pages_.clear();
+    throw;
+  }
 }
 
 void Allocator::Claim(Extent extent) {
-  const Lock lock(mutex_);
-  Take(extent);
+  Change([&](FreeSpace& free) { free.Hold(extent); });
 }
 
 void Allocator::ClaimWhatIsFree(Extent extent) {
+  Change([&](FreeSpace& free) {
+    extent = extent.Within(free.area());
+    const auto hold_up_to = [&](uint64_t end) {
+      if (end > extent.offset) free.Hold(Extent::Between(extent.offset, end));
+    };
+    for (const Extent& held : free.held().PartsIn(extent)) {
+      hold_up_to(held.offset);
+      extent = Extent::Between(held.end(), extent.end());
+    }
+    hold_up_to(extent.end());
+  });
+}
+
+bool Allocator::IsFree(Extent extent) const {
   const Lock lock(mutex_);
-  Extents parts;
-  free_.ForEachIn(extent, [&](Extent part) { parts.push_back(part); });
-  for (const Extent& part : parts) Take(part);
+  return free_.CanHold(extent);
+}
+
+Extents Allocator::Allocate(uint64_t bytes, Placement placement, Reservation& reservation) {
+  bytes = RoundUp(bytes, kBlockBytes);
+  Extents extents;
+  constexpr int kMostEagerLoads = 4;
+  int asked = 0;  // How often a region was asked for since the last extent was taken.
+  const auto take = [&](FreeSpace& free) REQUIRES(mutex_) -> std::optional<NeedsRegion> {
+    if (bytes > free.bytes())
+      Fail(ENOSPC, "no room for {} bytes: {} are free", bytes, free.bytes());
+    for (; bytes > 0; asked = 0) {
+      // Summaries are estimates, so after a few loads the best of what is in memory has to do.
+      const FreeSpace::Choice choice =
+          free.Choose(bytes, placement, /*eager=*/asked < kMostEagerLoads);
+      if (const auto* region = std::get_if<NeedsRegion>(&choice)) {
+        ++asked;
+        return *region;
+      }
+      const Extent extent = std::get<Extent>(choice);
+      free.Hold(extent);
+      if (!extents.empty() && extents.back().end() == extent.offset) {
+        extents.back().bytes += extent.bytes;
+      } else {
+        extents.push_back(extent);
+      }
+      bytes -= extent.bytes;
+      if (placement == Placement::kPrimary) free.ContinueAt(extent.end());
+      const uint64_t promised_bytes = std::min(extent.bytes, reservation.bytes_);
+      reservation.bytes_ -= promised_bytes;
+      reserved_bytes_ -= promised_bytes;
+    }
+    return std::nullopt;
+  };
+  try {
+    ChangeWithLoads(take);
+  } catch (...) {
+    for (const Extent& extent : extents) Free(extent);
+    throw;
+  }
+  return extents;
 }
 
 void Allocator::Free(Extent extent) noexcept {
-  const Lock lock(mutex_);
   try {
-    Give(extent);
+    Change([&](FreeSpace& free) {
+      free.Release(extent);
+      free.UnloadDownTo(memory_bytes_);
+    });
   } catch (const std::bad_alloc&) {
     // The lists are now torn, which the next Allocate reports.
   }
 }
 
-void Allocator::Give(Extent extent) {
-  if (extent.bytes == 0) return;
-  RequireNotTorn();
-  EPSFS_ASSERT(!free_.Overlaps(extent));
-  torn_ = true;
-  if (const auto before = free_.Holding(extent.offset - 1)) UnindexHole(*before);
-  if (const auto after = free_.Holding(extent.end())) UnindexHole(*after);
-  IndexHole(free_.Add(extent));
-  torn_ = false;
-}
-
-// In order of preference: straight after the last write, a large hole, the tightest fit, and a part
-// of what was asked for.
-Extent Allocator::Choose(uint64_t bytes, Placement placement) const {
-  if (placement == Placement::kMirror) {
-    if (!large_holes_.empty() && large_holes_.rbegin()->bytes >= bytes) {
-      return {.offset = large_holes_.rbegin()->end() - bytes, .bytes = bytes};
-    }
-  } else {
-    const Extent next{.offset = next_offset_, .bytes = bytes};
-    if (free_.Covers(next)) return next;
-    if (!large_holes_.empty() && large_holes_.begin()->bytes >= bytes) {
-      return {.offset = large_holes_.begin()->offset, .bytes = bytes};
-    }
-  }
-  auto fit = holes_by_size_.lower_bound({bytes, 0});
-  if (fit == holes_by_size_.end()) --fit;
-  const auto [hole_bytes, offset] = *fit;
-  bytes = std::min(bytes, hole_bytes);
-  return {.offset = placement == Placement::kMirror ? offset + hole_bytes - bytes : offset,
-          .bytes = bytes};
-}
-
-Extents Allocator::Allocate(uint64_t bytes, Placement placement, Reservation& reservation) {
-  bytes = RoundUp(bytes, kBlockBytes);
-  const Lock lock(mutex_);
-  RequireNotTorn();
-  if (bytes > free_bytes_) Fail(ENOSPC, "no room for {} bytes: {} are free", bytes, free_bytes_);
-  const uint64_t promised_bytes = std::min(bytes, reservation.bytes_);
-  reservation.bytes_ -= promised_bytes;
-  reserved_bytes_ -= promised_bytes;
-
-  Extents extents;
-  while (bytes > 0) {
-    const Extent extent = Choose(bytes, placement);
-    Take(extent);
-    extents.push_back(extent);
-    bytes -= extent.bytes;
-    if (placement == Placement::kPrimary) next_offset_ = extent.end();
-  }
-  return extents;
-}
-
 void Allocator::Rewind() {
   const Lock lock(mutex_);
-  if (!large_holes_.empty()) next_offset_ = std::min(next_offset_, large_holes_.begin()->offset);
+  if (!torn_) free_.Rewind();
 }
 
-void Allocator::Extend(uint64_t segments_end) {
+void Allocator::Reshape(const Geometry& geometry) {
+  Change([&](FreeSpace& free) { free.Reshape(geometry); });
+}
+
+void Allocator::Fence(uint64_t end) {
+  ChangeWithLoads([&](FreeSpace& free) { return free.Fence(end); });
+}
+
+bool Allocator::IsFenceClear() const {
   const Lock lock(mutex_);
-  const Extent added = Extent::Between(area_.end(), segments_end);
-  area_.bytes += added.bytes;
-  Give(added);
+  return !torn_ && free_.IsFenceClear();
+}
+
+void Allocator::LiftFence() noexcept {
+  try {
+    Change([](FreeSpace& free) { free.LiftFence(); });
+  } catch (const std::bad_alloc&) {
+    // As in Free.
+  }
 }
 
 Extent Allocator::LendForDiscard(Extent bounds, uint64_t most_bytes, uint64_t keep_bytes) {
-  const Lock lock(mutex_);
-  most_bytes = std::min(most_bytes, SaturatingSub(free_bytes_, reserved_bytes_ + keep_bytes));
-  for (uint64_t from = bounds.offset; const std::optional<Extent> hole = free_.From(from);) {
-    if (hole->offset >= bounds.end()) break;
-    Extent blocks = Extent::Between(hole->offset, std::min(hole->end(), bounds.end())).Inner();
-    const Extent done = discarded_.From(blocks.offset).value_or(Extent{.offset = area_.end()});
-    if (blocks.bytes != 0 && done.offset > blocks.offset) {
-      blocks.bytes =
-          std::min({blocks.bytes, done.offset - blocks.offset, RoundDown(most_bytes, kBlockBytes)});
-      if (blocks.bytes != 0) Take(blocks);
-      return blocks;
+  Extent blocks;
+  ChangeWithLoads([&](FreeSpace& free) REQUIRES(mutex_) -> std::optional<NeedsRegion> {
+    const FreeSpace::Choice found = free.FindUndiscarded(bounds);
+    if (const auto* region = std::get_if<NeedsRegion>(&found)) {
+      // Nothing before that region is wanted, and unloading must not make it seem so.
+      bounds =
+          bounds.Within(Extent::Between(free.layout().BoundsOf(region->number).offset, UINT64_MAX));
+      return *region;
     }
-    from = blocks.bytes == 0 ? hole->end() : done.end();
-  }
-  return {};
+    blocks = std::get<Extent>(found);
+    const uint64_t spare_bytes = SaturatingSub(free.bytes(), reserved_bytes_ + keep_bytes);
+    blocks.bytes = RoundDown(std::min({blocks.bytes, most_bytes, spare_bytes}), kBlockBytes);
+    if (blocks.bytes != 0) free.Hold(blocks);
+    return std::nullopt;
+  });
+  return blocks;
 }
 
 void Allocator::ReturnDiscarded(Extent extent) {
-  const Lock lock(mutex_);
-  Give(extent);
-  discarded_.Add(extent);
-}
-
-bool Allocator::IsFree(Extent extent) const {
-  const Lock lock(mutex_);
-  return free_.Covers(extent);
+  Change([&](FreeSpace& free) { free.Release(extent, /*discarded=*/true); });
 }
 
 uint64_t Allocator::total_bytes() const {
   const Lock lock(mutex_);
-  return area_.bytes;
+  return free_.area().bytes;
 }
 
 uint64_t Allocator::available_bytes() const {
   const Lock lock(mutex_);
-  return SaturatingSub(free_bytes_, reserved_bytes_);
+  return SaturatingSub(free_.bytes(), reserved_bytes_);
+}
+
+FreeSpace::Stats Allocator::stats() const {
+  const Lock lock(mutex_);
+  return free_.stats();
 }
 
 bool Reservation::TryGrow(uint64_t bytes, uint64_t keep_bytes) {
   const Lock lock(allocator_.mutex_);
-  if (allocator_.reserved_bytes_ + bytes + keep_bytes > allocator_.free_bytes_) return false;
+  if (allocator_.reserved_bytes_ + bytes + keep_bytes > allocator_.free_.bytes()) return false;
   allocator_.reserved_bytes_ += bytes;
   bytes_ += bytes;
   return true;

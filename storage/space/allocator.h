@@ -2,49 +2,75 @@
 // stored: on opening, the free space is whatever the checkpoint and the log do not use.
 //
 // Space is freed by the byte and handed out in whole blocks, so a block that segments share is
-// reused once they are all gone.
+// reused once they are all gone. free_space.h keeps the account.
+//
+// With a paged space map, only some regions have their holes in memory. Allocate, LendForDiscard
+// and Fence may then read a region's page, and NoteSaved may wait for such a read. No other call
+// does or waits for I/O. If a page is lost, that is logged, and its region's space is not used.
 //
 // If memory runs out in the middle of a change, the lists of free space may disagree. The allocator
 // then hands out nothing more, and throws std::bad_alloc instead.
 #pragma once
 
-#include <absl/container/btree_set.h>
+#include <absl/container/btree_map.h>
 
 #include <atomic>
 #include <boost/core/noncopyable.hpp>
+#include <utility>
+#include <vector>
 
 #include "base/mutex.h"
 #include "storage/geometry.h"
-#include "storage/space/extent_set.h"
+#include "storage/space/free_space.h"
 
 namespace epsfs {
 
 class Reservation;
 
-// Primaries fill the volume from its start and mirrors from its end, which keeps them far apart.
-enum class Placement : uint8_t { kPrimary, kMirror };
-
 // Thread-safe.
 class Allocator {
  public:
-  // All of the segment area starts out free.
-  explicit Allocator(const Geometry& geometry);
+  // What a checkpoint has changed in the space map.
+  struct MapChange {
+    ExtentSet added;
+    ExtentSet vacated;  // The blocks whose last listed extent was removed.
+    std::vector<std::pair<uint64_t, RegionEntry>> regions;  // Empty for a flat map.
+  };
 
-  // Marks as used an extent that the volume already holds. Throws EIO unless the extent was free.
+  // All of the segment area starts out free.
+  explicit Allocator(const Geometry& geometry) : free_(geometry) {}
+
+  // SpaceMap makes these four calls. Exclude and AddUnloaded take listed space out of the free
+  // space at opening, before any claim. The reader must outlive the allocator's last use.
+  void Exclude(Extent blocks);
+  void StartPaging(SegmentReader& reader, const SpaceLayout& layout);
+  void AddUnloaded(uint64_t region, const RegionEntry& entry);
+  // Vacated blocks stay in use until they are freed. The replaced pages are not read after this.
+  void NoteSaved(const MapChange& change);
+
+  // Marks as used an extent that the volume holds and the space map does not list. Throws EIO if
+  // the extent is in use, though in a region that is not loaded that may come to light only later.
   void Claim(Extent extent);
-  // Like Claim, but skips the parts that are in use. A repair expects such overlaps.
+  // These two are for a repair, whose allocator is given no space map, and which expects overlaps.
   void ClaimWhatIsFree(Extent extent);
+  bool IsFree(Extent extent) const;
 
   // Takes whole blocks, in as few extents as it can, and uses up that much of `reservation`. Throws
   // ENOSPC only if too few blocks are free: it ignores other reservations.
   Extents Allocate(uint64_t bytes, Placement placement, Reservation& reservation);
+  // Takes back space that was allocated, claimed or vacated, and that the map does not list.
   void Free(Extent extent) noexcept;
 
   // Goes back to the first large hole (free extent), so that an image grows no more than it must.
   void Rewind();
 
-  // Frees the space up to the new end of the segment area.
-  void Extend(uint64_t segments_end);
+  // Takes a geometry with more space or larger nodes. A longer log must end at a clear fence.
+  void Reshape(const Geometry& geometry);
+  // Keeps the space below `end` out of use: what is free now, and the rest as it is freed. The
+  // fence is clear once all of that space is free. LiftFence gives the space back.
+  void Fence(uint64_t end);
+  bool IsFenceClear() const;
+  void LiftFence() noexcept;
 
   // Takes the first free blocks in `bounds` that have not been discarded since their last use: up
   // to `most_bytes`, while `keep_bytes` stay available. Returns an empty extent if there are none.
@@ -54,33 +80,37 @@ class Allocator {
   // Space that fallocate has promised to files. The allocator only stores the number, for Reserves.
   void SetAside(uint64_t bytes) { set_aside_bytes_ = bytes; }
   uint64_t set_aside_bytes() const { return set_aside_bytes_; }
+  // The memory for the holes of loaded regions. The space map caches as many bytes of its pages.
+  void SetMemory(uint64_t bytes) { memory_bytes_ = bytes; }
+  uint64_t memory_bytes() const { return memory_bytes_; }
 
-  bool IsFree(Extent extent) const;
   uint64_t total_bytes() const;
   // The bytes of the whole blocks that are free and not reserved.
   uint64_t available_bytes() const;
+  FreeSpace::Stats stats() const;
 
  private:
   friend class Reservation;
+  using NeedsRegion = FreeSpace::NeedsRegion;
 
-  Extent Choose(uint64_t bytes, Placement placement) const REQUIRES(mutex_);
-  void RequireNotTorn() const REQUIRES(mutex_);
-  void Give(Extent extent) REQUIRES(mutex_);
-  void Take(Extent extent) REQUIRES(mutex_);
-  void IndexHole(Extent hole) REQUIRES(mutex_);
-  void UnindexHole(Extent hole) REQUIRES(mutex_);
+  // Runs `change` on `free_` under the lock, and notes it if memory runs out halfway.
+  template <typename Action>
+  auto Change(const Action& change) PASSES_LOCKS_ON;
+  // Runs `step` as a Change, and again after loading each region that it asks for.
+  template <typename Step>
+  void ChangeWithLoads(const Step& step);
+  void Load(uint64_t region) REQUIRES(load_mutex_);
 
-  const uint64_t large_hole_bytes_;  // A hole of this size is worth a seek.
   std::atomic<uint64_t> set_aside_bytes_ = 0;
+  std::atomic<uint64_t> memory_bytes_ = kMiB;
+
+  // Held while a page is read, so that the page is not replaced, and its space reused, meanwhile.
+  Mutex load_mutex_;
+  SegmentReader* reader_ GUARDED_BY(load_mutex_) = nullptr;
+  absl::btree_map<uint64_t, Pointer> pages_ GUARDED_BY(load_mutex_);  // By the region's number.
+
   mutable Mutex mutex_;
-  ExtentSet free_ GUARDED_BY(mutex_);
-  ExtentSet discarded_ GUARDED_BY(mutex_);  // The free blocks that the device has taken back.
-  Extent area_ GUARDED_BY(mutex_);
-  // The whole blocks of each hole, as (size, offset). The large holes are also kept by offset.
-  absl::btree_set<std::pair<uint64_t, uint64_t>> holes_by_size_ GUARDED_BY(mutex_);
-  absl::btree_set<Extent> large_holes_ GUARDED_BY(mutex_);
-  uint64_t next_offset_ GUARDED_BY(mutex_) = 0;  // Where the last primary ended.
-  uint64_t free_bytes_ GUARDED_BY(mutex_) = 0;
+  FreeSpace free_ GUARDED_BY(mutex_);
   uint64_t reserved_bytes_ GUARDED_BY(mutex_) = 0;
   bool torn_ GUARDED_BY(mutex_) = false;  // A change to the lists was begun and not finished.
 };

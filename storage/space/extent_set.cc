@@ -56,6 +56,12 @@ bool ExtentSet::Overlaps(Extent extent) const {
   return it != starts_.end() && it->second < extent.end();
 }
 
+std::vector<Extent> ExtentSet::PartsIn(Extent bounds) const {
+  std::vector<Extent> parts;
+  if (bounds.bytes != 0) ForEachIn(bounds, [&](Extent part) { parts.push_back(part); });
+  return parts;
+}
+
 uint64_t ExtentSet::bytes() const {
   return Sum(starts_, [](const auto& extent) { return extent.first - extent.second; });
 }

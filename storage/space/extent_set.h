@@ -6,6 +6,7 @@
 #include <algorithm>
 #include <cstdint>
 #include <optional>
+#include <vector>
 
 #include "storage/pointer.h"
 
@@ -28,9 +29,14 @@ class ExtentSet {
   std::optional<Extent> From(uint64_t offset) const;
   bool Covers(Extent extent) const;
   bool Overlaps(Extent extent) const;
+  bool empty() const { return starts_.empty(); }
+  // The number of extents.
+  size_t size() const { return starts_.size(); }
   // Takes time in proportion to the number of extents.
   uint64_t bytes() const;
 
+  // The parts of the set that lie within `bounds`, in order.
+  std::vector<Extent> PartsIn(Extent bounds) const;
   // Visits the parts of the set that lie within `bounds`, in order.
   void ForEachIn(Extent bounds, const auto& visit) const {
     for (auto it = starts_.upper_bound(bounds.offset);

@@ -139,10 +139,39 @@ TEST_F(FullVolume, TakesEveryWriteToWhatWasAllocated) {
   EXPECT_EQ(Stat(file).reserved_blocks, 1);
 }
 
+TestVolumeOptions Paged(TestVolumeOptions options) {
+  options.format.store.space_layout = {.region_bytes = options.device_bytes / 64,
+                                       .regions_per_directory_page = 8};
+  return options;
+}
+
+// Its memory holds a few of its regions at a time.
+class FullPagedVolume : public FullVolume {
+ protected:
+  FullPagedVolume()
+      : FullVolume(Paged({.device_bytes = kVolumeBytes, .mount = {.cache_bytes = 512 * kKiB}})) {}
+};
+
+TEST_F(FullPagedVolume, FillsScatteredHolesAndGivesAllOfItsSpaceBack) {
+  const uint64_t empty_bytes = Available();
+  const uint64_t first_bytes = Fill(200'000);
+  EXPECT_GT(first_bytes, kVolumeBytes / 4 * 3);
+  for (size_t i = 0; i < sizes.size(); i += 2) {
+    volume->SetAttributes({}, File(i), {.size_bytes = sizes[i] = 0});
+  }
+  volume.Crash();
+  EXPECT_GT(Fill(kMiB), first_bytes / 100 * 45);
+  EXPECT_GT(volume->store().stats().region_unloads, 0);
+  WarmAndCold([&] { ExpectAllKept(); });
+  Empty();
+  volume.Idle();
+  EXPECT_GT(Available(), empty_bytes - (128 * kKiB));
+}
+
 TestVolumeOptions TinyAndSmall() {
   TestVolumeOptions options = TestVolumeOptions::Tiny();
   options.device_bytes = options.format.store.geometry->volume_bytes = 8 * kMiB;
-  return options;
+  return Paged(options);
 }
 
 class FullTinyVolume : public FullVolume {

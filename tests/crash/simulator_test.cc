@@ -36,6 +36,10 @@ struct Shape {
     geometry.volume_bytes = RoundUp((4 * kMiB) + geometry.log_bytes + (16 * geometry.node_bytes) +
                                         (streaming ? kMiB : 0) + (tight ? 0 : 32 * kMiB),
                                     kBlockBytes);
+    if (!random.OneIn(3)) {
+      space_layout = {.region_bytes = 64 * kKiB << random.Below(3),
+                      .regions_per_directory_page = random.Between(2, 16)};
+    }
     // On a slow drive, bound segments are nearly always flushed before their group is written.
     if (random.OneIn(streaming ? 2 : 12)) return;
     drive = {.latency = std::chrono::microseconds(random.OneIn(2) ? 100 : 8000),
@@ -47,6 +51,7 @@ struct Shape {
   bool streaming;  // The log and the memory can hold a run that is long enough to be bound late.
   bool snapshots;  // The run makes, deletes and rolls back to snapshots.
   Geometry geometry;
+  std::optional<SpaceLayout> space_layout;  // Flat, if there is none.
   DriveModel drive;
 };
 
@@ -83,7 +88,8 @@ class Trial {
     Volume::Format(device_, environment(),
                    {.store = {.uuid = {1},
                               .codec = static_cast<Codec>(random_.Below(3)),
-                              .geometry = shape_.geometry},
+                              .geometry = shape_.geometry,
+                              .space_layout = shape_.space_layout},
                     .zone_bytes = random_.Pick(kZoneSizes)});
     Mount();
     history_.emplace(volume_->GetAttributes(kRootInode));
@@ -156,6 +162,8 @@ class Trial {
       Count("a trim", volume_->store().maintenance().Trim(progress) > 0);
     } else if (choice < 740) {
       if (!shape_.tight || random_.OneIn(20)) Grow();
+    } else if (choice < 741) {
+      if (!shape_.tight) Count("an upgrade", !volume_->store().maintenance().Upgrade().empty());
     } else if (choice < 900) {
       threads_.Yield();
     } else if (choice < 950) {
@@ -374,6 +382,7 @@ class Trial {
     Count("late binding", store.bound_bytes > 0);
     Count("a binding to nothing", store.bound_to_nothing > 0);
     Count("a tree of three levels", store.tree_height[0] >= 3 || store.tree_height[1] >= 3);
+    Count("a region of the space map unloaded", store.region_unloads > 0);
     Count("a zone split", volume.zone_splits > 0);
     Count("a zone merge", volume.zone_merges > 0);
     Count("an orphan reclaimed by recovery", volume.recovered_orphans > 0);

@@ -78,7 +78,10 @@ class PartFinder {
     const Manifest manifest = Manifest::Read(superblock_.manifest, superblock_.geometry, reader_);
     for (const Index index : kIndexes) VisitNode(index, manifest.crowns[index], "crown");
     Note(superblock_.clean, "clean");
-    Note(manifest.space_map.pages().size() > 1, "space map of several pages");
+    const SpaceDirectory& directory = manifest.space_map.directory();
+    Note(directory.entries().size() > 1, "space map of several pages");
+    Note(directory.layout().paged(), "paged directory");
+    Note(directory.pages().size() > directory.entries().size() + 1, "several directory pages");
     Note(!manifest.catalog->entries.empty(), "snapshot");
     Note(manifest.catalog->restore_point() != nullptr, "restore point");
     VisitLog();

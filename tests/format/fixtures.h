@@ -6,6 +6,8 @@
 //   monday.stream      that whole snapshot
 //   tuesday.stream     its difference from monday
 //   NAME.txt           the listing of that volume or snapshot
+//
+// Each feature has a folder beside v1/, and its fixtures are named like kPagedReplica.
 #pragma once
 
 #include <memory>
@@ -18,6 +20,8 @@
 namespace epsfs {
 
 inline constexpr uint64_t kFixtureBytes = kMinVolumeBytes;
+// A volume with small regions that has received both streams.
+inline constexpr std::string_view kPagedReplica = "../paged_space_map/replica.img.zst";
 
 std::string LoadFixture(std::string_view name);
 void SaveFixture(std::string_view name, std::string_view bytes);

@@ -142,6 +142,24 @@ TEST_F(Format, ACleanVolumeAndItsSnapshotsReadAsListed) {
   }
 }
 
+TEST_F(Format, AVolumeWithAPagedSpaceMapReadsAsListed) {
+  device = LoadImage(kPagedReplica);
+  ExpectParts({"space map of several pages", "paged directory", "several directory pages"});
+  for (const bool read_only : {true, false, true}) ExpectFilesOf("tuesday", read_only);
+}
+
+TEST_F(Format, AVolumeGetsAPagedSpaceMapOnlyFromAnUpgrade) {
+  device = LoadImage("replay.img.zst");
+  ExpectVolume(LoadFixture("replay.txt"));
+  EXPECT_TRUE(ReadSuperblock(*device).features.List().empty());
+  EXPECT_FALSE(PartsUsedBy(*device).contains("paged directory"));
+  Open(false).store().maintenance().Upgrade();
+  ExpectParts({"paged directory"});
+  Volume volume = Open(true);
+  EXPECT_EQ(ListFiles(volume), FilesIn(LoadFixture("replay.txt")));
+  EXPECT_EQ(ProblemsOf(volume), "");
+}
+
 TEST_F(Format, ALogIsReplayedAsListed) {
   device = LoadImage("replay.img.zst");
   ExpectParts({"frame that wraps", "compressed frame", "insert in log", "delete in log",

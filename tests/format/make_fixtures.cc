@@ -231,10 +231,31 @@ void MakeVolumeToReplay() {
   SaveImage("replay.img.zst", author.device());
 }
 
+void MakePagedReplica() {
+  ManualExecutor executor;
+  RamDevice device(kFixtureBytes);
+  const SpaceLayout layout{.region_bytes = 16 * kKiB, .regions_per_directory_page = 4};
+  Volume::Format(device, executor.environment(), {.store = {.uuid = {2}, .space_layout = layout}});
+  for (const char* name : {"monday.stream", "tuesday.stream"}) {
+    const std::string stream = LoadFixture(name);
+    VolumeSnapshots::Receive(device, executor.environment(), SourceOfBytes(stream));
+  }
+  SaveImage(kPagedReplica, device);
+}
+
 }  // namespace
 }  // namespace epsfs
 
-int main() {
-  epsfs::MakeCleanVolume();
-  epsfs::MakeVolumeToReplay();
+// Takes the name of the folder to overwrite.
+int main(int count, char** words) {
+  const std::string_view folder = count == 2 ? words[1] : "";
+  if (folder == "v1") {
+    epsfs::MakeCleanVolume();
+    epsfs::MakeVolumeToReplay();
+  } else if (folder == "paged_space_map") {
+    epsfs::MakePagedReplica();
+  } else {
+    fmt::print(stderr, "usage: make_fixtures v1|paged_space_map\n");
+    return 2;
+  }
 }

@@ -132,7 +132,7 @@ bool FuzzLayout(std::string_view input) {
   return Succeeds([&] {
     const Superblock superblock = ReadSuperblock(device);
     SegmentReader reader(device, executor.environment(), superblock.geometry);
-    Manifest::Read(superblock.manifest, superblock.geometry, reader);
+    Manifest::Read(superblock.manifest, superblock.geometry, reader).space_map.Verify();
     if (!superblock.clean) ReadLog(device, superblock);
     if (!InspectSuperblocks(device, superblock).empty()) FailDamaged("a superblock is missing");
   });

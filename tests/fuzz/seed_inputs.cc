@@ -19,15 +19,17 @@ struct Recipe {
   Codec codec = Codec::kNone;
   bool checkpoint = false;  // Between making the files and changing them.
   bool close = false;
+  bool paged = false;
 };
 
-constexpr std::array<Recipe, 6> kRecipes{{
+constexpr std::array<Recipe, 7> kRecipes{{
     {.node_bytes = 64 * kKiB, .zone_bytes = kKiB},
     {.node_bytes = 64 * kKiB, .zone_bytes = kUnlimitedZoneBytes, .close = true},
     {.node_bytes = kKiB, .zone_bytes = 0, .checkpoint = true, .close = true},
     {.node_bytes = kKiB, .zone_bytes = kKiB, .checkpoint = true},
     {.node_bytes = 4 * kKiB, .zone_bytes = kKiB, .codec = Codec::kLz4, .checkpoint = true},
     {.node_bytes = 4 * kKiB, .zone_bytes = kKiB, .codec = Codec::kZstd, .close = true},
+    {.node_bytes = kKiB, .zone_bytes = kKiB, .checkpoint = true, .paged = true},
 }};
 
 // user::rwx user:7:r-- group::r-x mask::r-x other::---
@@ -81,10 +83,16 @@ void MakeVolume(Device& device, const Environment& environment, const Recipe& re
                           .node_bytes = recipe.node_bytes,
                           .segment_bytes = recipe.node_bytes / 4,
                           .fanout = 4};
-  Volume::Format(
-      device, environment,
-      {.store = {.uuid = {1}, .label = "seed", .codec = recipe.codec, .geometry = geometry},
-       .zone_bytes = recipe.zone_bytes});
+  const SpaceLayout layout =
+      recipe.paged ? SpaceLayout{.region_bytes = 32 * kKiB, .regions_per_directory_page = 2}
+                   : SpaceLayout::Flat(geometry);
+  Volume::Format(device, environment,
+                 {.store = {.uuid = {1},
+                            .label = "seed",
+                            .codec = recipe.codec,
+                            .geometry = geometry,
+                            .space_layout = layout},
+                  .zone_bytes = recipe.zone_bytes});
   Volume volume(device, environment, {.cache_bytes = kMiB});
   Populate(volume, recipe);
   recipe.close ? volume.Close() : volume.Sync();
@@ -115,7 +123,8 @@ void HarvestStore(SparseImage& image, const Environment& environment, FuzzSeeds&
   FailStopDevice device(image, environment, true);
   const Superblock superblock = ReadSuperblock(device);
   SegmentReader reader(device, environment, superblock.geometry);
-  const Manifest manifest = Manifest::Read(superblock.manifest, superblock.geometry, reader);
+  Manifest manifest = Manifest::Read(superblock.manifest, superblock.geometry, reader);
+  manifest.space_map.Verify();
   if (!superblock.clean) {
     Log log(device, superblock);
     for (auto frame = log.Read(superblock.log_start); frame; frame = log.Read(frame->next)) {

@@ -23,10 +23,12 @@ class Trial {
         geometry_(TinyGeometry(random_, random_.OneIn(3) ? 0 : 32 * kMiB)),
         device_(geometry_.volume_bytes),
         maker_(random_) {
+    const SpaceLayout paged{.region_bytes = 128 * kKiB, .regions_per_directory_page = 4};
     Store::Format(device_, executor_.environment(),
                   {.uuid = {static_cast<uint8_t>(seed)},
                    .codec = static_cast<Codec>(random_.Below(3)),
-                   .geometry = geometry_});
+                   .geometry = geometry_,
+                   .space_layout = seed % 2 == 0 ? paged : SpaceLayout::Flat(geometry_)});
     Open();
   }
 

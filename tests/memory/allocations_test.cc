@@ -119,8 +119,10 @@ class World {
     static const CopyableDevice made = [] {
       CopyableDevice device;
       ManualExecutor executor;
+      // With a paged space map, writing has to load regions too.
+      const SpaceLayout layout{.region_bytes = 256 * kKiB, .regions_per_directory_page = 4};
       Volume::Format(device, executor.environment(),
-                     {.store = {.uuid = {1}}, .zone_bytes = 24 * kKiB});
+                     {.store = {.uuid = {1}, .space_layout = layout}, .zone_bytes = 24 * kKiB});
       Volume volume(device, executor.environment(), {});
       volume.MakeDirectory({}, kRootInode, "folder", 0755);
       volume.Create({}, kFolder, kOldName, 0644);

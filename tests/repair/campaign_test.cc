@@ -92,6 +92,10 @@ class Trial {
       options.mount.cache_bytes = 32 * kMiB;
     }
     options.format.store = {.uuid = {1}, .geometry = geometry_};
+    if (seed % 2 == 0) {
+      options.format.store.space_layout = {.region_bytes = 64 * kKiB,
+                                           .regions_per_directory_page = 4};
+    }
     options.format.zone_bytes = random_.OneIn(2) ? 24 * kKiB : kDefaultZoneBytes;
     options_ = {.cache_bytes = options.mount.cache_bytes, .atime = AtimePolicy::kNever};
     Volume::Format(disk_, environment_, options.format);

@@ -6,7 +6,7 @@ add_dependencies(epsfs_test_workspace epsfs)
 epsfs_test(tools_test
            SOURCES interface_test.cc ../support/mount_fixture.cc cli/text_test.cc
                    commands/commands_test.cc commands/host_test.cc commands/inspection_test.cc
-                   mounting/mount_options_test.cc transfer/transfer_test.cc
+                   commands/upgrade_test.cc mounting/mount_options_test.cc transfer/transfer_test.cc
                    transfer/archive/archives_test.cc transfer/archive/zips_test.cc
            LIBRARIES epsfs_tools epsfs_test_workspace)
 target_compile_definitions(tools_test PRIVATE EPSFS_LIBRARY="$<TARGET_FILE:epsfs_shared>"

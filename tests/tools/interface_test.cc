@@ -134,6 +134,7 @@ TEST_F(MountedInterface, JsonKeepsItsKeysAndTheirTypes) {
     { head -c 1M /dev/urandom; echo marker; head -c 1M /dev/urandom; } > s/victim
     keys mkfs --size 32M --from s w.img; keys import w.img s; keys ls w.img; keys export w.img a.zip
     keys label w.img; keys resize w.img 64M; keys trim w.img; keys info mnt; keys stats mnt
+    keys upgrade w.img
     for at in $(grep -Fabo marker w.img | cut -d : -f 1); do
       printf X | dd of=w.img bs=1 seek=$at conv=notrunc status=none; done
     keys scrub w.img; keys fsck -y w.img

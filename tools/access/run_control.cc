@@ -2,6 +2,8 @@
 
 #include <sys/statvfs.h>
 
+#include <boost/algorithm/string/split.hpp>
+
 #include "fs/control/client.h"
 #include "fs/control/daemon_commands.h"
 #include "lib/open_volume.h"
@@ -93,6 +95,12 @@ std::optional<Json> DescribeMount(const std::string& directory, const std::set<i
     if (!expected.empty() && !expected.contains(error.code())) throw;
     return std::nullopt;
   }
+}
+
+Json ListOfFeatures(std::string_view fact) {
+  std::vector<std::string> names;
+  if (!fact.empty()) boost::split(names, fact, [](char c) { return c == ','; });
+  return names;
 }
 
 std::string FormatUuidBytes(std::string_view bytes) {

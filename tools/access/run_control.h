@@ -31,5 +31,7 @@ std::optional<Json> DescribeMount(const std::string& directory, const std::set<i
 
 // Records carry a UUID as 16 raw bytes. This returns the usual text.
 std::string FormatUuidBytes(std::string_view bytes);
+// Turns a fact that names features, with commas between them, into an array.
+Json ListOfFeatures(std::string_view fact);
 
 }  // namespace epsfs::tools

@@ -6,10 +6,10 @@
 namespace epsfs::tools {
 
 std::vector<Command> Commands() {
-  std::vector commands{MkfsCommand(),   MountCommand(), UmountCommand(), InfoCommand(),
-                       StatsCommand(),  LsCommand(),    CatCommand(),    ImportCommand(),
-                       ExportCommand(), LabelCommand(), ResizeCommand(), TrimCommand(),
-                       FsckCommand(),   ScrubCommand(), ProbeCommand()};
+  std::vector commands{MkfsCommand(),    MountCommand(), UmountCommand(), InfoCommand(),
+                       StatsCommand(),   LsCommand(),    CatCommand(),    ImportCommand(),
+                       ExportCommand(),  LabelCommand(), ResizeCommand(), TrimCommand(),
+                       UpgradeCommand(), FsckCommand(),  ScrubCommand(),  ProbeCommand()};
   std::ranges::move(SnapshotCommands(), std::back_inserter(commands));
   commands.insert(commands.end(), {SendCommand(), ReceiveCommand()});
   return commands;

@@ -32,6 +32,7 @@ Command StatsCommand();
 Command TrimCommand();
 Command UmountCommand();
 Command UmountHelperCommand();  // Runs only if the program is called umount.fuse.epsfs.
+Command UpgradeCommand();
 
 // Every command, in the order in which the help lists them.
 std::vector<Command> Commands();

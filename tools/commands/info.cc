@@ -27,6 +27,8 @@ void PrintInfo(const Json& info) {
   row("Format", fmt::format("version {}, with a log of {} and nodes of {}",
                             info.at("format_version").get<uint64_t>(), size(info.at("log_bytes")),
                             size(info.at("node_bytes"))));
+  const std::vector<std::string> features = info.at("features");
+  row("Features", features.empty() ? "(none)" : boost::join(features, ", "));
   row("Size", size(info.at("size_bytes")));
   row("Space", fmt::format("{} used and {} available, of {}", size(info.at("used_bytes")),
                            size(info.at("available_bytes")), size(info.at("total_bytes"))));
@@ -67,6 +69,7 @@ int RunInfo(const Arguments& arguments) {
   SetName(info, "volume", mount ? mount->source : Resolve(arguments.operands[0]));
   if (mount) SetName(info, "mount_point", mount->directory);
   info.update(RunControl(arguments, {"info"}, FileDevice::Access::kRead));
+  info["features"] = ListOfFeatures(info.value("features", ""));  // A daemon of 0.1 names none.
   if (mount) AddOptionsInForce(*mount, info);
   if (info.at("zone_bytes").get<uint64_t>() == kUnlimitedZoneBytes) info["zone_bytes"] = nullptr;
   double raw_bytes = 0;
@@ -98,7 +101,8 @@ and the reserve, as df shows it. Raw and Stored are bytes before and after
 compression, and Buffered are those not yet flushed to a leaf. The trees, and so
 the compression ratio, are as of the last checkpoint. For a mounted volume,
 Options are the mount options in force, and Transport is how requests reach the
-daemon: io_uring or /dev/fuse.
+daemon: io_uring or /dev/fuse. Features are the additions to the format that the
+volume uses: see 'epsfs upgrade --help'.
 
 Examples:
   epsfs info volume.img
