@@ -18,6 +18,9 @@ namespace {
 constexpr auto kTimeBetweenFullLines = std::chrono::minutes(1);
 // With more space than this left, ENOSPC is about one request, such as a large fallocate.
 constexpr uint64_t kNearlyNoBytes = 4 * kMiB;
+// The RAM that the buffers may keep between requests, beside the cache.
+constexpr uint64_t kLeastBufferBytes = 4 * kMiB;
+constexpr uint64_t kCacheBytesPerBufferByte = 16;
 
 bool IsLackOfMemory(const std::exception& failure) {
   // A thread fails to start with EAGAIN when there is no memory for its stack.
@@ -39,7 +42,14 @@ Adapter::Adapter(Volume& volume, const Environment& environment, AdapterOptions 
       close_([this] {
         control_.Stop();
         volume_.Close();
-      }) {}
+      }) {
+  LimitBuffers();
+}
+
+void Adapter::LimitBuffers() {
+  buffers_.budget().SetLimit(
+      std::max(kLeastBufferBytes, volume_.options().cache_bytes / kCacheBytesPerBufferByte));
+}
 
 std::vector<control::Command> Adapter::Commands(const control::MountIdentity& identity) {
   const control::Hooks hooks{
@@ -49,6 +59,7 @@ std::vector<control::Command> Adapter::Commands(const control::MountIdentity& id
           [this](std::optional<bool> sync_changes) {
             options_ = {.sync_changes = sync_changes.value_or(options().sync_changes),
                         .reread_after_open = volume_.options().atime == AtimePolicy::kStrict};
+            LimitBuffers();
           },
       .transport = [this] { return ring_ != nullptr ? "io_uring" : "/dev/fuse"; }};
   std::vector<control::Command> commands = control::VolumeCommands(volume_, hooks);
@@ -69,6 +80,7 @@ void Adapter::NoteSnapshotChange(std::string_view name) {
 }
 
 ssize_t Adapter::Send(int device, std::span<iovec> message) {
+  if (IsReply(message)) Escort::BeforeReply();
   if (RingLoop* const ring = ring_) {
     if (IsReply(message) && ring->Answer(message)) return 0;
     if (AsksForPages(message) && !ring->HasRoomForPages()) {

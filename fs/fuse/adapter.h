@@ -9,7 +9,9 @@
 #include "fs/control/daemon_commands.h"
 #include "fs/control/server.h"
 #include "fs/fuse/backlog.h"
+#include "fs/fuse/buffers.h"
 #include "fs/fuse/cached_holes.h"
+#include "fs/fuse/escort.h"
 #include "fs/fuse/explicit_times.h"
 #include "fs/fuse/mount_view.h"
 #include "fs/fuse/raw_requests.h"
@@ -43,6 +45,8 @@ class Adapter {
   ExplicitTimes& explicit_times() { return explicit_times_; }
   CachedHoles& cached_holes() { return cached_holes_; }
   Backlog& backlog() { return backlog_; }
+  BufferPool& buffers() { return buffers_; }
+  EscortGuard& escort_guard() { return escort_guard_; }
 
   // The libfuse session, through which the daemon invalidates or fetches what the kernel caches.
   void SetSession(fuse_session* session) { session_ = session; }
@@ -69,6 +73,7 @@ class Adapter {
 
  private:
   std::vector<control::Command> Commands(const control::MountIdentity& identity);
+  void LimitBuffers();
   void LogIfFull() const;
   // Makes the kernel drop what it has cached of the snapshot and of .snapshots. A request handler
   // must not call this: the kernel needs a directory's lock, which the request's caller may hold.
@@ -85,6 +90,8 @@ class Adapter {
   ExplicitTimes explicit_times_;
   CachedHoles cached_holes_;
   Backlog backlog_;
+  BufferPool buffers_;
+  EscortGuard escort_guard_;
   control::Server control_;
   Task close_;
 };

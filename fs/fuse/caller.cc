@@ -11,6 +11,7 @@
 #include <csignal>
 #include <new>
 #include <optional>
+#include <span>
 #include <string_view>
 #include <vector>
 
@@ -19,14 +20,20 @@
 namespace epsfs::fuse {
 namespace {
 
-// Reads a hexadecimal field of /proc/THREAD/status. It allocates nothing.
-std::optional<uint64_t> StatusBitsOf(uint32_t thread, std::string_view field) {
-  std::array<char, 32> path{};
-  fmt::format_to_n(path.data(), path.size() - 1, "/proc/{}/status", thread);
+// Reads the start of one of a thread's files in /proc. The result is empty if there is no such
+// file.
+std::string_view ReadProcFile(uint32_t thread, const char* name, std::span<char> buffer) {
+  std::array<char, 48> path{};
+  fmt::format_to_n(path.data(), path.size() - 1, "/proc/{0}/task/{0}/{1}", thread, name);
   const FileDescriptor file(open(path.data(), O_RDONLY | O_CLOEXEC));
+  const ssize_t size = read(file.get(), buffer.data(), buffer.size());
+  return {buffer.data(), static_cast<size_t>(std::max<ssize_t>(0, size))};
+}
+
+// Reads a hexadecimal field of a thread's status. It allocates nothing.
+std::optional<uint64_t> StatusBitsOf(uint32_t thread, std::string_view field) {
   std::array<char, 65536> buffer;  // The list of groups comes first, and may be long.
-  const std::string_view text(buffer.data(),
-                              std::max<ssize_t>(0, read(file.get(), buffer.data(), buffer.size())));
+  const std::string_view text = ReadProcFile(thread, "status", buffer);
   const size_t start = text.find(field);
   if (start == std::string_view::npos) return std::nullopt;
   uint64_t bits = 0;
@@ -72,6 +79,21 @@ bool HasFsetid(fuse_req_t request) {
 // The kernel turns a signal that will kill a process into a SIGKILL for each of its threads.
 bool IsBeingKilled(uint32_t thread) {
   return ((StatusBitsOf(thread, "\nSigPnd:\t").value_or(0) >> (SIGKILL - 1)) & 1U) != 0;
+}
+
+std::optional<int> CpuOf(uint32_t thread) {
+  constexpr int kFieldOfName = 2;
+  constexpr int kFieldOfCpu = 39;
+  std::array<char, 1024> buffer;
+  const std::string_view text = ReadProcFile(thread, "stat", buffer);
+  size_t at = text.rfind(')');  // The name ends here, and may itself hold spaces.
+  for (int field = kFieldOfName; field < kFieldOfCpu && at != std::string_view::npos; ++field) {
+    at = text.find(' ', at + 1);
+  }
+  if (at == std::string_view::npos) return std::nullopt;
+  int cpu = 0;
+  std::from_chars(buffer.data() + at + 1, buffer.data() + text.size(), cpu);
+  return cpu;
 }
 
 }  // namespace epsfs::fuse

@@ -4,6 +4,9 @@
 
 #include <fuse_lowlevel.h>
 
+#include <cstdint>
+#include <optional>
+
 #include "fs/types.h"
 
 namespace epsfs::fuse {
@@ -15,5 +18,8 @@ bool HasFsetid(fuse_req_t request);
 
 // Whether a signal is about to end that thread. False if /proc does not show the thread.
 bool IsBeingKilled(uint32_t thread);
+
+// The CPU on which that thread last ran, if /proc shows it. Allocates nothing.
+std::optional<int> CpuOf(uint32_t thread);
 
 }  // namespace epsfs::fuse

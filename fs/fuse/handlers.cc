@@ -11,10 +11,10 @@
 #include "base/cancellation.h"
 #include "base/error.h"
 #include "fs/fuse/adapter.h"
+#include "fs/fuse/buffers.h"
 #include "fs/fuse/caller.h"
 #include "fs/fuse/node_id.h"
 #include "fs/fuse/replies.h"
-#include "fs/fuse/request_loop.h"
 #include "fs/fuse/seek.h"
 
 namespace epsfs::fuse {
@@ -259,9 +259,10 @@ void Open(Adapter& adapter, fuse_req_t request, NodeId /*node*/, fuse_file_info*
 
 void Read(Adapter& adapter, fuse_req_t request, NodeId node, size_t size, off_t offset,
           fuse_file_info* file) {
-  const std::span<char> buffer = ReplyBuffer(size);
   // A short reply would be taken for the end of the file.
-  if (buffer.size() < size) Fail(EIO, "the kernel asked for {} bytes in one read", size);
+  if (size > kMaxTransferBytes) Fail(EIO, "the kernel asked for {} bytes in one read", size);
+  const BufferPool::Loan loan = adapter.buffers().Borrow();
+  const std::span<char> buffer = loan->Use(size);
   const auto [volume, inode] = adapter.view().Locate(node);
   const std::string_view bytes(buffer.data(), volume->Read(inode, offset, buffer));
   const bool direct = file->lock_owner != 0;  // A read into the cache has no owner.

@@ -20,7 +20,7 @@ constexpr uint64_t kOverIoUring = uint64_t{1} << 41U;
 // Pages that the daemon asks for come as a request with a number that libfuse chose. Over io_uring
 // that number must differ from those of the kernel's own requests, so it gets this bit on the way.
 constexpr uint64_t kNumberedByDaemon = uint64_t{1} << 63U;
-constexpr size_t kLargeWriteBytes = 128 * kKiB;
+constexpr size_t kLargeTransferBytes = 128 * kKiB;
 
 template <typename Arguments>
 Arguments& ArgumentsOf(std::span<char> request) {
@@ -49,12 +49,13 @@ RequestSummary SummaryOf(std::span<char> request) {
       break;
     case FUSE_READ:
       summary.background = true;
+      summary.reads_ahead = ArgumentsOf<fuse_read_in>(request).size >= kLargeTransferBytes;
       [[fallthrough]];
     case FUSE_COPY_FILE_RANGE:
       summary.cost = Cost::kRead;
       break;
     case FUSE_WRITE:
-      if (request.size() >= kLargeWriteBytes) summary.cost = Cost::kLong;
+      if (request.size() >= kLargeTransferBytes) summary.cost = Cost::kLong;
       if ((ArgumentsOf<fuse_write_in>(request).write_flags & FUSE_WRITE_CACHE) != 0) {
         summary.unawaited = Unawaited::kWriteBack;
         summary.background = true;

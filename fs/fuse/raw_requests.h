@@ -45,7 +45,8 @@ struct RequestSummary {
   bool background = false;     // Whether the kernel may count the request against max_background.
   bool takes_reply = true;
   bool is_seek = false;
-  bool may_start_job = false;          // Whether the request may be for the control channel.
+  bool reads_ahead = false;    // Whether the request is a READ so large that it is probably early.
+  bool may_start_job = false;  // Whether the request may be for the control channel.
   std::optional<uint64_t> interrupts;  // For an INTERRUPT, the number of the request it is about.
 };
 

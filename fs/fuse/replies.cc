@@ -7,8 +7,6 @@
 
 #include "fs/fuse/node_id.h"
 #include "fs/fuse/raw_requests.h"
-#include "fs/fuse/request_loop.h"
-#include "storage/devices/device.h"
 
 namespace epsfs::fuse {
 namespace {
@@ -71,11 +69,6 @@ bool IsSetidFile(const Attributes& attributes) {
   return !attributes.is_directory() && (attributes.mode & (S_ISUID | S_ISGID)) != 0;
 }
 
-std::span<char> ReplyBuffer(size_t size) {
-  thread_local const IoBuffer buffer(kMaxTransferBytes);
-  return buffer.span().first(std::min(size, buffer.size()));
-}
-
 void ReplyAttributes(fuse_req_t request, const Attributes& attributes) {
   const struct stat status = ToStat(request, attributes);
   fuse_reply_attr(request, &status, CacheSecondsOf(attributes));
@@ -123,6 +116,11 @@ void ReplyXattr(fuse_req_t request, std::string_view bytes, size_t room) {
     fuse_reply_buf(request, bytes.data(), bytes.size());
   }
 }
+
+DirectoryReply::DirectoryReply(fuse_req_t request, size_t size)
+    : request_(request),
+      loan_(AdapterOf(request).buffers().Borrow()),
+      buffer_(loan_->span().first(std::min(size, kMaxTransferBytes))) {}
 
 bool DirectoryReply::Add(const DirectoryEntry& entry) {
   std::array<char, kMaxNameBytes + 1> name;

@@ -7,6 +7,7 @@
 #include <span>
 
 #include "fs/fuse/adapter.h"
+#include "fs/fuse/buffers.h"
 
 namespace epsfs::fuse {
 
@@ -15,9 +16,6 @@ inline Adapter& AdapterOf(fuse_req_t request) {
 }
 
 bool IsSetidFile(const Attributes& attributes);
-
-// The first `size` bytes of this thread's reply buffer, but no more than kMaxTransferBytes.
-std::span<char> ReplyBuffer(size_t size);
 
 // `error` is an errno, or 0 for a success that returns nothing.
 inline void ReplyStatus(fuse_req_t request, int error) { fuse_reply_err(request, error); }
@@ -33,15 +31,16 @@ void ReplyXattr(fuse_req_t request, std::string_view bytes, size_t room);
 // A reply to READDIRPLUS, as it is being filled.
 class DirectoryReply {
  public:
-  DirectoryReply(fuse_req_t request, size_t size) : request_(request), buffer_(ReplyBuffer(size)) {}
+  DirectoryReply(fuse_req_t request, size_t size);
 
   // Returns false, and adds nothing, if the entry does not fit.
   bool Add(const DirectoryEntry& entry);
   bool empty() const { return used_ == 0; }
-  void Send() const { fuse_reply_buf(request_, buffer_.data(), used_); }
+  void Send() const { fuse_reply_buf(request_, loan_->Use(used_).data(), used_); }
 
  private:
   fuse_req_t request_;
+  BufferPool::Loan loan_;
   std::span<char> buffer_;
   size_t used_ = 0;
 };

@@ -13,8 +13,6 @@
 #include "base/error.h"
 #include "base/memory.h"
 #include "fs/fuse/raw_requests.h"
-#include "fs/fuse/replies.h"
-#include "storage/devices/device.h"
 
 namespace epsfs::fuse {
 namespace {
@@ -23,7 +21,6 @@ using std::chrono::steady_clock;
 
 constexpr size_t kThreads = 16;  // The most requests that can wait for the device at once.
 constexpr auto kSpinTime = std::chrono::microseconds(300);
-constexpr int kMaxVainSpins = 7;
 constexpr int kTickMs = 1;
 constexpr int kIdleTicksBeforeParking = 20;
 constexpr int kRequestsToBeAlone = 256;
@@ -38,30 +35,24 @@ bool HasSeveralCpus() {
 
 }  // namespace
 
-void StartServingThread(std::vector<std::jthread>& threads,
-                        std::function<void(std::span<char> buffer)> work) {
+void StartServingThread(std::vector<std::jthread>& threads, std::function<void()> work) {
   std::promise<void> started;
   std::future<void> outcome = started.get_future();
   threads.emplace_back([work = std::move(work), started = std::move(started),
                         memory = ThreadStartMemory()]() mutable {
     memory.Spend();
-    IoBuffer buffer;
-    try {
-      buffer = IoBuffer(kMaxRequestBytes);
-      ReplyBuffer(0);  // glibc aborts if it lacks the memory to register a thread-local object.
-    } catch (const std::bad_alloc&) {
-      started.set_exception(std::current_exception());
-      return;
-    }
     started.set_value();
-    work(buffer.span());
+    work();
   });
   outcome.get();
 }
 
-RequestLoop::RequestLoop(int device, Backlog& backlog, Handler handler)
+RequestLoop::RequestLoop(int device, Backlog& backlog, BufferPool& buffers, EscortGuard& guard,
+                         Handler handler)
     : device_(device),
       backlog_(backlog),
+      buffers_(buffers),
+      guard_(guard),
       handler_(std::move(handler)),
       may_spin_(HasSeveralCpus()),
       stopped_event_(eventfd(0, EFD_CLOEXEC)),
@@ -69,14 +60,16 @@ RequestLoop::RequestLoop(int device, Backlog& backlog, Handler handler)
   if (!stopped_event_ || fcntl(device_, F_SETFL, O_NONBLOCK) != 0) {
     FailErrno("cannot start serving requests");
   }
-  const IoBuffer buffer(kMaxRequestBytes);
-  const std::span<char> init = Receive(buffer.span());
-  if (init.empty()) Fail(ENODEV, "the kernel ended the connection before it began");
-  handler_(init);
+  buffers_.Add(2 * kThreads);  // For a request and its reply.
+  if (const Received init = Receive(); !init.request.empty()) {
+    handler_(init.request);
+  } else {
+    Fail(ENODEV, "the kernel ended the connection before it began");
+  }
   try {
     // The first leader starts last, so that no request is served by a loop that then fails.
     for (size_t thread = kThreads; thread > 0; --thread) {
-      StartServingThread(threads_, [this, thread](std::span<char> own) { Work(thread - 1, own); });
+      StartServingThread(threads_, [this, thread] { Work(thread - 1); });
     }
   } catch (...) {
     Stop();
@@ -86,16 +79,20 @@ RequestLoop::RequestLoop(int device, Backlog& backlog, Handler handler)
 
 RequestLoop::~RequestLoop() { Stop(); }
 
-void RequestLoop::Work(size_t thread, std::span<char> buffer) {
+void RequestLoop::Work(size_t thread) {
+  Escort escort(guard_, Escort::Place::kFollow);
   if (thread != 0) StandBy();
   while (!stopped_) {
-    Lead(thread, buffer);
+    Lead(thread, escort);
+    escort.End();
     StandBy();
   }
 }
 
-void RequestLoop::Lead(size_t thread, std::span<char> buffer) {
-  for (std::span<char> request; !(request = Receive(buffer)).empty();) {
+void RequestLoop::Lead(size_t thread, Escort& escort) {
+  for (;;) {
+    const auto [buffer, request] = Receive();
+    if (request.empty()) return;
     const RequestSummary summary = SummaryOf(request);
     if (summary.interrupts) {
       interrupts_.Note(*summary.interrupts);
@@ -105,6 +102,7 @@ void RequestLoop::Lead(size_t thread, std::span<char> buffer) {
     const bool in_the_way = WouldHoldOthersUp(summary);
     uint64_t turn = ++turn_;
     if (standby_parked_ || in_the_way) Alert();
+    escort.BeforeRequest(summary);
     handler_(request);
     backlog_.NoteServed(summary.unawaited);
     if (!turn_.compare_exchange_strong(turn, turn + 1)) return;
@@ -126,7 +124,9 @@ void RequestLoop::StandBy() {
   int idle_ticks = 0;
   while (!stopped_) {
     const uint64_t before = turn_;
-    const bool alerted = WaitForAlert(before, idle_ticks >= kIdleTicksBeforeParking);
+    const bool park = idle_ticks >= kIdleTicksBeforeParking;
+    if (park) buffers_.Shrink();
+    const bool alerted = WaitForAlert(before, park);
     const uint64_t turn = turn_;
     if (InRequest(turn) && (alerted || turn == before) && TakeOver(turn)) return;
     idle_ticks = turn == before && !InRequest(turn) ? idle_ticks + 1 : 0;
@@ -161,34 +161,31 @@ void RequestLoop::Alert() {
   alert_changed_.notify_one();
 }
 
-std::span<char> RequestLoop::Receive(std::span<char> buffer) {
-  const bool spin = may_spin_ && spins_to_skip_ == 0;
-  if (spins_to_skip_ > 0) --spins_to_skip_;
+RequestLoop::Received RequestLoop::Receive() {
+  const bool spin = may_spin_ && !only_forgets_ && polling_.IsDue();
   const auto spin_until = steady_clock::now() + kSpinTime;
   bool slept = false;
   while (!stopped_) {
-    const ssize_t size = backlog_.Read(device_, buffer);
+    BufferPool::Loan buffer = buffers_.Borrow();
+    const ssize_t size = backlog_.Read(device_, buffer->span());
     if (size > 0) {
-      if (spin) AdaptSpinning(slept);
-      return buffer.first(size);
+      if (spin) polling_.NoteOutcome(/*found_request=*/!slept);
+      const std::span<char> request = buffer->Use(size);
+      return {.buffer = std::move(buffer), .request = request};
     }
     // ENOENT means a withdrawn request. Any other error, usually ENODEV, ends the connection.
-    if (size == 0 || (errno != EAGAIN && errno != EINTR && errno != ENOENT)) {
-      Stop();
-    } else if (!spin || steady_clock::now() > spin_until) {
-      slept = true;
-      Readable(-1);
-    } else {
+    if (size == 0 || (errno != EAGAIN && errno != EINTR && errno != ENOENT)) Stop();
+    buffer.reset();
+    if (spin && steady_clock::now() <= spin_until) {
       sched_yield();  // The caller may have been woken on this CPU.
+      continue;
     }
+    // No program waits for a FORGET, and the kernel sends those that have gathered as one request.
+    if (only_forgets_ && !slept) std::this_thread::sleep_for(std::chrono::milliseconds(kTickMs));
+    slept = true;
+    Readable(-1);
   }
   return {};
-}
-
-// Polls less often after each poll that found nothing: callers may be slow, or need this very CPU.
-void RequestLoop::AdaptSpinning(bool spun_in_vain) {
-  vain_spins_ = spun_in_vain ? std::min(vain_spins_ + 1, kMaxVainSpins) : vain_spins_ / 2;
-  if (spun_in_vain) spins_to_skip_ = (1 << vain_spins_) - 2;
 }
 
 bool RequestLoop::Readable(int timeout_ms) const {

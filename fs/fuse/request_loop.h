@@ -4,6 +4,7 @@
 // serves requests, and polls briefly before it sleeps. A second thread, the standby, checks the
 // leader every millisecond, and becomes the leader if that is stuck in a request while others are
 // queued. A spare thread then becomes the standby. When no requests come, all threads sleep.
+// While one program sends all the requests, the leader runs on that program's CPU (escort.h).
 #pragma once
 
 #include <atomic>
@@ -14,20 +15,16 @@
 
 #include "base/file_descriptor.h"
 #include "base/mutex.h"
-#include "base/units.h"
 #include "fs/fuse/backlog.h"
+#include "fs/fuse/buffers.h"
+#include "fs/fuse/escort.h"
 #include "fs/fuse/interrupts.h"
+#include "fs/fuse/polling.h"
 
 namespace epsfs::fuse {
 
-// The most that one request reads or writes.
-inline constexpr size_t kMaxTransferBytes = kMiB;
-inline constexpr size_t kMaxRequestBytes = kMaxTransferBytes + (4 * kKiB);
-
-// Adds a thread that runs `work` with a buffer for one request. Returns once the thread has all the
-// memory that receiving and replying need, or throws.
-void StartServingThread(std::vector<std::jthread>& threads,
-                        std::function<void(std::span<char> buffer)> work);
+// Adds a thread that runs `work`. Returns once the thread has the memory that it needs, or throws.
+void StartServingThread(std::vector<std::jthread>& threads, std::function<void()> work);
 
 class RequestLoop {
  public:
@@ -36,17 +33,26 @@ class RequestLoop {
 
   // Serves the first request, which is INIT, and then starts the threads. `device` is borrowed.
   // Once this returns, the loop itself needs no more memory and no more threads.
-  RequestLoop(int device, Backlog& backlog, Handler handler);
+  RequestLoop(int device, Backlog& backlog, BufferPool& buffers, EscortGuard& guard,
+              Handler handler);
   // Waits for the requests that are being served.
   ~RequestLoop();
 
   // Becomes readable when the loop stops, which it does when the kernel ends the connection.
   int stopped_event() const { return stopped_event_.get(); }
 
+  // Says that the requests for which programs wait now come by another transport.
+  void ExpectOnlyForgets() { only_forgets_ = true; }
+
  private:
-  void Work(size_t thread, std::span<char> buffer);
+  struct Received {
+    BufferPool::Loan buffer;
+    std::span<char> request;
+  };
+
+  void Work(size_t thread);
   // Serves requests until the lead is lost or the loop stops.
-  void Lead(size_t thread, std::span<char> buffer);
+  void Lead(size_t thread, Escort& escort);
   // Whether to wake the standby before this request, rather than leave it to notice a delay.
   bool WouldHoldOthersUp(const RequestSummary& request);
   // Waits for its turn as the standby. Returns once this thread is the leader, or the loop stops.
@@ -57,25 +63,26 @@ class RequestLoop {
   // Sleeps for a millisecond or, if `park`, until `turn_` moves on. Returns true if Alert woke it.
   bool WaitForAlert(uint64_t turn, bool park);
   void Alert();
-  // Returns the next request, or an empty span once the loop has stopped.
-  std::span<char> Receive(std::span<char> buffer);
-  void AdaptSpinning(bool spun_in_vain);
+  // Returns the next request, which is empty once the loop has stopped.
+  Received Receive();
   // Whether a request arrives, the connection ends or the loop stops within the timeout.
   bool Readable(int timeout_ms) const;
   void Stop();
 
   const int device_;
   Backlog& backlog_;
+  BufferPool& buffers_;
+  EscortGuard& guard_;
   const Handler handler_;
   const bool may_spin_;
   const FileDescriptor stopped_event_;
   std::atomic<bool> stopped_ = false;
+  std::atomic<bool> only_forgets_ = false;
   // Odd while the leader serves a request. The thread that makes it even again is the next leader:
   // either the old leader as it finishes, or the standby as it takes over.
   std::atomic<uint64_t> turn_ = 0;
   std::atomic<bool> standby_parked_ = false;
-  int vain_spins_ = 0;  // Only the leader uses this member and the next three.
-  int spins_to_skip_ = 0;
+  Polling polling_;  // Only the leader uses this member and the next two.
   uint32_t last_thread_ = 0;
   int requests_in_a_row_ = 0;  // How many requests in a row have come from `last_thread_`.
 

@@ -5,6 +5,7 @@
 
 #include <algorithm>
 #include <cerrno>
+#include <cstddef>
 #include <cstring>
 #include <optional>
 #include <thread>
@@ -12,7 +13,6 @@
 
 #include "base/error.h"
 #include "fs/fuse/caller.h"
-#include "fs/fuse/request_loop.h"
 
 namespace epsfs::fuse {
 namespace {
@@ -91,23 +91,33 @@ int Doorbell::Run() {
   return result;
 }
 
-RingEntry::RingEntry(int device, uint16_t cpu, Doorbell& doorbell, bool polls)
+std::span<char> RequestCopy::MakeRoom(size_t bytes) {
+  if (bytes <= small_.size()) return std::span(small_).first(bytes);
+  large_ = buffers_.Borrow();
+  return large_->Use(bytes);
+}
+
+RingEntry::RingEntry(int device, uint16_t cpu, Doorbell& doorbell, BufferBudget& budget)
     : device_(device),
       cpu_(cpu),
       doorbell_(doorbell),
-      polls_from_(polls ? std::chrono::steady_clock::now()
-                        : std::chrono::steady_clock::time_point::max()),
-      payload_(kMaxRequestBytes),
-      buffers_{{{&header_, sizeof header_}, {payload_.data(), payload_.size()}}},
+      buffer_(budget),
+      parts_{{{&header(), sizeof(Header)}, {payload().data(), payload().size()}}},
       ring_(IORING_SETUP_SQE128) {}
+
+RingEntry::Header& RingEntry::header() const {
+  return *reinterpret_cast<Header*>(buffer_.span().data());
+}
+
+std::span<char> RingEntry::payload() const { return buffer_.span().subspan(kSmallRequestBytes); }
 
 void RingEntry::Prepare(uint32_t command) {
   io_uring_sqe* const submission = io_uring_get_sqe(ring_.get());
-  io_uring_prep_rw(IORING_OP_URING_CMD, submission, device_, buffers_.data(),
-                   static_cast<unsigned>(buffers_.size()), 0);
+  io_uring_prep_rw(IORING_OP_URING_CMD, submission, device_, parts_.data(),
+                   static_cast<unsigned>(parts_.size()), 0);
   submission->cmd_op = command;
   submission->user_data = kCommand;
-  const RingCommand arguments{.commit_id = header_.commit_id, .cpu = cpu_};
+  const RingCommand arguments{.commit_id = commit_id_, .cpu = cpu_};
   // The arguments run on into the second half of a submission of 128 bytes.
   std::memcpy(reinterpret_cast<char*>(submission) + offsetof(io_uring_sqe, cmd), &arguments,
               sizeof arguments);
@@ -118,7 +128,11 @@ void RingEntry::Exchange() {
   for (io_uring_cqe* completion = nullptr; io_uring_peek_cqe(ring_.get(), &completion) == 0;) {
     if (completion->user_data == kCommand) {
       arrived_ = completion->res == 0;
-      if (!arrived_) error_ = -completion->res;
+      if (arrived_) {
+        commit_id_ = header().commit_id;
+      } else {
+        error_ = -completion->res;
+      }
     }
     io_uring_cqe_seen(ring_.get(), completion);
   }
@@ -140,18 +154,19 @@ int RingEntry::AwaitRegistration() {
 
 void RingEntry::AwaitCompletion() {
   const auto start = std::chrono::steady_clock::now();
+  if (start < polls_from_ || !polling_.IsDue()) return ring_.Wait();
   auto now = start;
-  while (start >= polls_from_ && now - start < kPollTime) {
+  while (!ring_.HasCompletion() && now - start < kPollTime) {
     sched_yield();  // The caller may have been woken on this CPU.
     now = std::chrono::steady_clock::now();
-    if (!ring_.HasCompletion()) continue;
-    if (now - start > kOverlongPoll) polls_from_ = now + (kPausePerOverlongPoll * (now - start));
-    return;
   }
-  ring_.Wait();
+  const bool found_request = ring_.HasCompletion();
+  polling_.NoteOutcome(found_request);
+  if (!found_request) return ring_.Wait();
+  if (now - start > kOverlongPoll) polls_from_ = now + (kPausePerOverlongPoll * (now - start));
 }
 
-std::span<char> RingEntry::Receive(std::span<char> buffer, Cancellation& cancellation) {
+std::span<char> RingEntry::Receive(RequestCopy& copy, Cancellation& cancellation) {
   for (;; AwaitCompletion()) {
     const Lock lock(mutex_);
     Exchange();
@@ -161,9 +176,14 @@ std::span<char> RingEntry::Receive(std::span<char> buffer, Cancellation& cancell
       asked_if_idle_ = arrived_;
     }
     if (stopped_ || error_ != 0) return {};
-    if (!std::exchange(arrived_, false)) continue;
+    const bool shrink = std::exchange(asked_to_shrink_, false) || buffer_.over_budget();
+    if (!std::exchange(arrived_, false)) {
+      // A large buffer's last answer was committed by this thread, which so gets the next request.
+      if (shrink) buffer_.ShrinkUnlessFilled(offsetof(Header, commit_id), commit_id_);
+      continue;
+    }
 
-    const std::span<char> request = CopyRequest(buffer);
+    const std::span<char> request = CopyRequest(copy);
     request_ = SummaryOf(request);
     serving_ = &cancellation;
     unanswered_ = true;
@@ -176,15 +196,20 @@ std::span<char> RingEntry::Receive(std::span<char> buffer, Cancellation& cancell
 
 // The server works on a copy, since the entry gets its next request once a killed caller has been
 // answered, while the server may still be reading the old request.
-std::span<char> RingEntry::CopyRequest(std::span<char> buffer) const {
+std::span<char> RingEntry::CopyRequest(RequestCopy& copy) {
+  const Header& from = header();
   fuse_in_header common{};
-  std::memcpy(&common, header_.common.data(), sizeof common);
-  const size_t argument_bytes = std::min<size_t>(common.len - sizeof common - header_.payload_bytes,
-                                                 header_.arguments.size());
-  char* end = std::copy_n(header_.common.data(), sizeof common, buffer.data());
-  end = std::copy_n(header_.arguments.data(), argument_bytes, end);
-  end = std::copy_n(payload_.data(), header_.payload_bytes, end);
-  return {buffer.data(), end};
+  std::memcpy(&common, from.common.data(), sizeof common);
+  const size_t argument_bytes =
+      std::min<size_t>(common.len - sizeof common - from.payload_bytes, from.arguments.size());
+  const std::span<char> request =
+      copy.MakeRoom(sizeof common + argument_bytes + from.payload_bytes);
+  char* end = std::copy_n(from.common.data(), sizeof common, request.data());
+  end = std::copy_n(from.arguments.data(), argument_bytes, end);
+  std::copy_n(payload().data(), from.payload_bytes, end);
+  buffer_.Use(kSmallRequestBytes + from.payload_bytes);
+  if (buffer_.over_budget()) buffer_.Shrink();
+  return request;
 }
 
 bool RingEntry::Answer(std::span<const iovec> reply) {
@@ -199,18 +224,21 @@ bool RingEntry::Answer(std::span<const iovec> reply) {
 void RingEntry::Store(int error, std::span<const iovec> parts) {
   size_t bytes = 0;
   for (const iovec& part : parts) {
-    if (part.iov_len > payload_.size() - bytes) {
+    if (part.iov_len > payload().size() - bytes) {
       error = EIO;
       break;
     }
-    std::copy_n(static_cast<const char*>(part.iov_base), part.iov_len, payload_.data() + bytes);
+    std::copy_n(static_cast<const char*>(part.iov_base), part.iov_len, payload().data() + bytes);
     bytes += part.iov_len;
   }
-  header_.payload_bytes = error == 0 ? static_cast<uint32_t>(bytes) : 0;
-  const fuse_out_header common{.len = static_cast<uint32_t>(sizeof common + header_.payload_bytes),
+  buffer_.Use(kSmallRequestBytes + bytes);
+  Header& to = header();
+  to.commit_id = commit_id_;  // The buffer may have been shrunk.
+  to.payload_bytes = error == 0 ? static_cast<uint32_t>(bytes) : 0;
+  const fuse_out_header common{.len = static_cast<uint32_t>(sizeof common + to.payload_bytes),
                                .error = -error,
-                               .unique = header_.commit_id};
-  std::memcpy(header_.common.data(), &common, sizeof common);
+                               .unique = commit_id_};
+  std::memcpy(to.common.data(), &common, sizeof common);
   unanswered_ = false;
   Prepare(kCommitAndFetchCommand);
 }
@@ -243,6 +271,7 @@ RingEntry::Look RingEntry::AnswerIfKilled() {
   if (!done_bytes) return Look::kBusy;
   fuse_write_out count{.size = static_cast<uint32_t>(*done_bytes)};
   const iovec part{&count, sizeof count};
+  buffer_.Shrink();  // The next server cannot: the next request may come through this thread.
   Store(*done_bytes > 0 ? 0 : EINTR, {&part, 1});
   serving_ = nullptr;
   vacant_ = true;
@@ -254,12 +283,15 @@ RingEntry::Look RingEntry::AnswerIfKilled() {
 void RingEntry::AnswerUnservedIfKilled() {
   Exchange();
   if (!arrived_) return;
-  alignas(fuse_in_header) std::array<char, sizeof(fuse_in_header) + sizeof header_.arguments> start;
-  std::ranges::copy(header_.arguments,
-                    std::copy_n(header_.common.data(), sizeof(fuse_in_header), start.data()));
+  alignas(fuse_in_header) std::array<char, sizeof(fuse_in_header) + sizeof(Header::arguments)>
+      start;
+  std::ranges::copy(header().arguments,
+                    std::copy_n(header().common.data(), sizeof(fuse_in_header), start.data()));
   const RequestSummary request = SummaryOf(start);
   if (!request.interruptible || !IsBeingKilled(request.thread)) return;
   arrived_ = false;
+  buffer_.Use(kSmallRequestBytes + header().payload_bytes);
+  buffer_.Shrink();
   Store(EINTR, {});
   Exchange();
 }
@@ -267,6 +299,11 @@ void RingEntry::AnswerUnservedIfKilled() {
 void RingEntry::AskIfIdle() {
   const Lock lock(mutex_);
   if (!std::exchange(asked_if_idle_, true)) doorbell_.Wake(ring_);
+}
+
+void RingEntry::AskToShrink() {
+  const Lock lock(mutex_);
+  if (buffer_.is_large() && !std::exchange(asked_to_shrink_, true)) doorbell_.Wake(ring_);
 }
 
 void RingEntry::AddTrafficTo(RingTraffic& traffic) {

@@ -2,7 +2,7 @@
 // request of one CPU at a time, and then the answer. ring_loop.h says how entries are used.
 //
 //   entry.Adopt();
-//   while (!(request = entry.Receive(buffer, cancellation)).empty()) {
+//   while (!(request = entry.Receive(copy, cancellation)).empty()) {
 //     ...                               // Serve the request, which calls entry.Answer.
 //     if (!entry.Finish(cancellation)) break;
 //   }
@@ -22,8 +22,9 @@
 
 #include "base/cancellation.h"
 #include "base/mutex.h"
+#include "fs/fuse/buffers.h"
+#include "fs/fuse/polling.h"
 #include "fs/fuse/raw_requests.h"
-#include "storage/devices/device.h"
 
 namespace epsfs::fuse {
 
@@ -73,12 +74,25 @@ struct RingTraffic {
   size_t undecided = 0;   // Entries that are neither found idle nor being served.
 };
 
+// The memory for a server's copy of one request. Not thread-safe.
+class RequestCopy {
+ public:
+  explicit RequestCopy(BufferPool& buffers) : buffers_(buffers) {}
+
+  // Borrows a buffer only if the request is large.
+  std::span<char> MakeRoom(size_t bytes);
+
+ private:
+  BufferPool& buffers_;
+  BufferPool::Loan large_;
+  alignas(uint64_t) std::array<char, kSmallRequestBytes> small_;
+};
+
 // Thread-safe. One thread at a time, the entry's server, calls Adopt, Receive and Finish.
 class RingEntry {
  public:
   // `device` is the borrowed /dev/fuse descriptor. Throws if there is no memory or no io_uring.
-  // If `polls`, the server polls briefly for the next request before it sleeps.
-  RingEntry(int device, uint16_t cpu, Doorbell& doorbell, bool polls);
+  RingEntry(int device, uint16_t cpu, Doorbell& doorbell, BufferBudget& budget);
 
   uint16_t cpu() const { return cpu_; }
 
@@ -87,9 +101,9 @@ class RingEntry {
   // Waits for the first Adopt. Returns the errno with which the kernel refused the entry, or 0.
   int AwaitRegistration();
 
-  // Commits the last answer, waits for a request, and copies it to `buffer` in the layout of
+  // Commits the last answer, waits for a request, and copies it to `copy` in the layout of
   // /dev/fuse. Returns an empty span after Stop or an error. `cancellation` is the server's own.
-  std::span<char> Receive(std::span<char> buffer, Cancellation& cancellation);
+  std::span<char> Receive(RequestCopy& copy, Cancellation& cancellation);
   // Stores the reply if it answers this entry's request, and returns whether it does.
   bool Answer(std::span<const iovec> reply);
   // Waits until the request has an answer, which another thread may give. Returns false if the
@@ -103,6 +117,8 @@ class RingEntry {
 
   // Has the server confirm, as soon as that is true, that the kernel has put no request here.
   void AskIfIdle();
+  // Has the server give the pages of a large buffer back, as soon as the entry holds no request.
+  void AskToShrink();
   void AddTrafficTo(RingTraffic& traffic);
 
   void Stop();
@@ -126,31 +142,35 @@ class RingEntry {
   void Prepare(uint32_t command) REQUIRES(mutex_);
   // Submits what has been prepared, and notes whether a request or an error has come.
   void Exchange() REQUIRES(mutex_);
-  std::span<char> CopyRequest(std::span<char> buffer) const REQUIRES(mutex_);
+  Header& header() const REQUIRES(mutex_);
+  std::span<char> payload() const REQUIRES(mutex_);
+  std::span<char> CopyRequest(RequestCopy& copy) REQUIRES(mutex_);
   void Store(int error, std::span<const iovec> parts) REQUIRES(mutex_);
   void AnswerUnservedIfKilled() REQUIRES(mutex_);
 
   const int device_;
   const uint16_t cpu_;
   Doorbell& doorbell_;
-  std::chrono::steady_clock::time_point polls_from_;  // Only the server uses this member.
-  Header header_{};
-  const IoBuffer payload_;
-  const std::array<iovec, 2> buffers_;
+  Polling polling_;  // Only the server uses this member and the next.
+  std::chrono::steady_clock::time_point polls_from_;
 
-  Mutex mutex_;  // Also guards the ring, apart from waiting on it, and the buffers.
+  Mutex mutex_;  // Also guards the ring, apart from waiting on it.
   std::condition_variable changed_;
+  TransferBuffer buffer_ GUARDED_BY(mutex_);  // The header, and in the next pages the payload.
+  const std::array<iovec, 2> parts_;
   SmallRing ring_;
+  uint64_t commit_id_ GUARDED_BY(mutex_) = 0;  // Of the last request that arrived.
   RequestSummary request_ GUARDED_BY(mutex_);
   Cancellation* serving_ GUARDED_BY(mutex_) = nullptr;  // Set from Receive to Finish.
   RingTraffic received_ GUARDED_BY(mutex_);
   uint64_t requests_at_last_look_ GUARDED_BY(mutex_) = 0;
   int error_ GUARDED_BY(mutex_) = 0;
   bool registered_ GUARDED_BY(mutex_) = false;
-  bool arrived_ GUARDED_BY(mutex_) = false;  // The buffers hold a request that no server has seen.
+  bool arrived_ GUARDED_BY(mutex_) = false;  // The buffer holds a request that no server has seen.
   bool unanswered_ GUARDED_BY(mutex_) = false;
   bool vacant_ GUARDED_BY(mutex_) = false;
   bool asked_if_idle_ GUARDED_BY(mutex_) = false;
+  bool asked_to_shrink_ GUARDED_BY(mutex_) = false;
   bool stopped_ GUARDED_BY(mutex_) = false;
 };
 

@@ -4,7 +4,9 @@
 
 #include <algorithm>
 #include <chrono>
+#include <cstring>
 #include <fstream>
+#include <optional>
 #include <ranges>
 #include <string>
 #include <utility>
@@ -17,7 +19,7 @@
 namespace epsfs::fuse {
 namespace {
 
-// Each entry costs a thread, a descriptor and 3 MiB of address space, so a machine with many CPUs
+// Each entry costs a thread, a descriptor and 2 MiB of address space, so a machine with many CPUs
 // gets fewer entries for each.
 constexpr size_t kMostEntriesPerCpu = 16;
 constexpr size_t kFewestEntriesPerCpu = 4;
@@ -44,26 +46,25 @@ bool IsEndOfConnection(int error) { return error == ENOTCONN || error == ECONNAB
 
 }  // namespace
 
-RingLoop::RingLoop(int device, RequestLoop::Handler handler)
-    : handler_(std::move(handler)),
+RingLoop::RingLoop(int device, BufferPool& buffers, EscortGuard& guard,
+                   RequestLoop::Handler handler)
+    : buffers_(buffers),
+      guard_(guard),
+      handler_(std::move(handler)),
       cpus_(CountPossibleCpus()),
       entries_per_cpu_(std::clamp(kUsualEntries / cpus_, kFewestEntriesPerCpu, kMostEntriesPerCpu)),
       failed_event_(eventfd(0, EFD_CLOEXEC)),
       doorbell_(device) {
-  if (!failed_event_ || sched_getaffinity(0, sizeof allowed_cpus_, &allowed_cpus_) != 0) {
-    FailErrno("cannot prepare the queues");
-  }
-  // The scheduler wakes a caller on an idle CPU if there is one, which is slow. With two CPUs, the
-  // server that the caller has just left can prevent the next such move by polling. With more, the
-  // caller would only move to a third.
-  const bool polls = CPU_COUNT(&allowed_cpus_) == 2;
+  if (!failed_event_) FailErrno("cannot prepare the queues");
   for (size_t entry = 0; entry < cpus_ * entries_per_cpu_; ++entry) {
-    entries_.emplace_back(device, entry % cpus_, doorbell_, polls);
+    entries_.emplace_back(device, entry % cpus_, doorbell_, buffers_.budget());
   }
+  // A request that is too large for its server's stack has a small reply, so one buffer will do.
+  buffers_.Add(entries_.size() + kSpareThreads);
   vacant_.reserve(entries_.size());
   try {
     while (threads_.size() < entries_.size() + kSpareThreads) {
-      StartServingThread(threads_, [this](std::span<char> buffer) { Work(buffer); });
+      StartServingThread(threads_, [this] { Work(); });
     }
     threads_.emplace_back([this] { Watch(); });
   } catch (...) {
@@ -80,48 +81,47 @@ int RingLoop::Start() {
   for (RingEntry& entry : entries_ | std::views::reverse) {
     Offer(entry);
     const int error = entry.AwaitRegistration();
-    // The kernel switches to io_uring for good once each CPU has an entry.
-    if (error != 0) return accepted < cpus_ ? error : 0;
+    if (IsEndOfConnection(error)) return 0;  // Somebody has unmounted the volume already.
+    // The kernel switches to io_uring for good once each CPU has an entry. After a refusal it takes
+    // no more answers that way, so the mount could not work with fewer entries either.
+    if (error != 0 && !in_use_) return error;
+    if (error != 0)
+      Fail(error, "the kernel refused a buffer of io_uring: {}", std::strerror(error));
     if (++accepted == cpus_) in_use_ = true;
   }
   return 0;
 }
 
-void RingLoop::Work(std::span<char> buffer) {
+void RingLoop::Work() {
   while (RingEntry* const entry = TakeVacant()) {
     entry_of_this_thread = entry;
-    Bind(entry);
+    BindThisThread(entry->cpu());
     entry->Adopt();
-    if (Serve(*entry, buffer)) continue;
+    if (Serve(*entry)) continue;
     const int error = entry->error();
     if (in_use_ && error != 0 && !IsEndOfConnection(error)) eventfd_write(failed_event_.get(), 1);
     return;
   }
 }
 
-bool RingLoop::Serve(RingEntry& entry, std::span<char> buffer) {
+bool RingLoop::Serve(RingEntry& entry) {
   Cancellation cancellation;
+  Escort escort(guard_, Escort::Place::kGiven);
   for (;;) {
     const Cancellation::Scope scope(&cancellation);
-    const std::span<char> request = entry.Receive(buffer, cancellation);
+    RequestCopy copy(buffers_);
+    const std::span<char> request = entry.Receive(copy, cancellation);
     if (request.empty()) return false;
     if (watcher_parked_) WakeWatcher();
+    const RequestSummary summary = SummaryOf(request);
+    escort.BeforeRequest(summary);
     // A thread inherits the binding of the thread that starts it, and a job should use all CPUs.
-    const bool unbind = SummaryOf(request).may_start_job;
-    if (unbind) Bind(nullptr);
+    const bool unbind = summary.may_start_job;
+    if (unbind) BindThisThread(std::nullopt);
     handler_(request);
-    if (unbind) Bind(&entry);
+    if (unbind) BindThisThread(entry.cpu());
     if (!entry.Finish(cancellation)) return true;
   }
-}
-
-void RingLoop::Bind(const RingEntry* entry) const {
-  cpu_set_t cpus = allowed_cpus_;
-  if (entry != nullptr && CPU_ISSET(entry->cpu(), &cpus)) {
-    CPU_ZERO(&cpus);
-    CPU_SET(entry->cpu(), &cpus);
-  }
-  sched_setaffinity(0, sizeof cpus, &cpus);  // After a failure the thread is merely slower.
 }
 
 void RingLoop::Offer(RingEntry& entry) {
@@ -154,8 +154,13 @@ void RingLoop::Watch() {
     for (RingEntry& entry : entries_) {
       const RingEntry::Look look = entry.AnswerIfKilled();
       if (look == RingEntry::Look::kVacated) Offer(entry);
-      if (look != RingEntry::Look::kIdle) watcher_parked_ = false;
+      if (look == RingEntry::Look::kIdle) {
+        entry.AskToShrink();
+      } else {
+        watcher_parked_ = false;
+      }
     }
+    if (watcher_parked_) buffers_.Shrink();
     Lock lock(mutex_);
     while (watcher_parked_ && !stopped_) lock.Wait(watcher_woken_);
     if (stopped_) return;

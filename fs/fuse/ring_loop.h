@@ -10,8 +10,6 @@
 // still stuck. A spare thread then adopts the entry, and the stuck thread later becomes a spare.
 #pragma once
 
-#include <sched.h>
-
 #include <atomic>
 #include <deque>
 #include <span>
@@ -20,6 +18,8 @@
 
 #include "base/file_descriptor.h"
 #include "base/mutex.h"
+#include "fs/fuse/buffers.h"
+#include "fs/fuse/escort.h"
 #include "fs/fuse/request_loop.h"
 #include "fs/fuse/ring_entry.h"
 
@@ -30,12 +30,13 @@ class RingLoop {
  public:
   // Gets all the memory, rings and threads that the loop will need, or throws. Construct the loop
   // before INIT is answered, while the mount can still do without io_uring. `device` is borrowed.
-  RingLoop(int device, RequestLoop::Handler handler);
+  RingLoop(int device, BufferPool& buffers, EscortGuard& guard, RequestLoop::Handler handler);
   // Waits for the requests that are being served.
   ~RingLoop();
 
   // Call this once INIT is answered. Returns 0, or the errno with which the kernel refused the
-  // entries, in which case the kernel sends all requests through /dev/fuse.
+  // entries, in which case the kernel sends all requests through /dev/fuse. Throws if the kernel
+  // refuses an entry when it is too late for that.
   int Start();
 
   // Takes a reply of libfuse's. Returns false if no entry holds the request that it answers.
@@ -50,11 +51,9 @@ class RingLoop {
   int failed_event() const { return failed_event_.get(); }
 
  private:
-  void Work(std::span<char> buffer);
+  void Work();
   // Serves the entry's requests. Returns true if the entry is taken away, and false at its end.
-  bool Serve(RingEntry& entry, std::span<char> buffer);
-  // Binds this thread to the entry's CPU if the daemon may use that CPU. Null unbinds the thread.
-  void Bind(const RingEntry* entry) const;
+  bool Serve(RingEntry& entry);
   void Offer(RingEntry& entry);
   // Waits for an entry that has no server. Returns null once the loop has stopped.
   RingEntry* TakeVacant();
@@ -63,11 +62,12 @@ class RingLoop {
   RingTraffic TrafficOf(size_t cpu);
   void Stop();
 
+  BufferPool& buffers_;
+  EscortGuard& guard_;
   const RequestLoop::Handler handler_;
   const size_t cpus_;
   const size_t entries_per_cpu_;
   const FileDescriptor failed_event_;
-  cpu_set_t allowed_cpus_{};
   Doorbell doorbell_;
   std::deque<RingEntry> entries_;  // Entry `i` belongs to CPU `i % cpus_`.
 

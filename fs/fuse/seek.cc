@@ -8,8 +8,8 @@
 #include <tuple>
 #include <utility>
 
+#include "fs/fuse/buffers.h"
 #include "fs/fuse/replies.h"
-#include "fs/fuse/request_loop.h"
 
 namespace epsfs::fuse {
 namespace {

@@ -14,6 +14,7 @@
 
 #include "base/error.h"
 #include "fs/control/captured_errors.h"
+#include "fs/fuse/escort.h"
 #include "fs/fuse/handlers.h"
 #include "fs/fuse/request_loop.h"
 #include "fs/fuse/ring_loop.h"
@@ -142,6 +143,7 @@ class Connection {
 std::unique_ptr<Connection> Connect(Adapter& adapter, LockedDevice& device,
                                     const std::string& directory, const SessionOptions& options) {
   auto* const file = dynamic_cast<FileDevice*>(&device);
+  if (file != nullptr) file->CallBeforeIo(&Escort::BeforeIo);
   // The source of a fuseblk mount can only be its device.
   if (options.use_fuseblk && options.fsname.empty() && file != nullptr && file->is_block_device() &&
       geteuid() == 0 && file->DropClaim()) {
@@ -171,7 +173,7 @@ class OptionalRing {
   void PrepareIfOffered(std::span<char> request) {
     if (!OffersRing(request) || !connection_.routes_replies()) return;
     try {
-      loop_.emplace(connection_.device(),
+      loop_.emplace(connection_.device(), adapter_.buffers(), adapter_.escort_guard(),
                     [this](std::span<char> next) { connection_.Process(next); });
     } catch (const std::exception& failure) {
       return LogFallback(failure.what());
@@ -180,12 +182,14 @@ class OptionalRing {
     adapter_.protocol().AcceptRing();
   }
 
-  // Call this once INIT is answered.
-  void Start() {
-    const int error = loop_ ? loop_->Start() : 0;
-    if (error == 0) return;
+  // Call this once INIT is answered. Returns whether requests now come over io_uring.
+  bool Start() {
+    if (!loop_) return false;
+    const int error = loop_->Start();
+    if (error == 0) return true;
     adapter_.SetRing(nullptr);
     LogFallback(fmt::format("the kernel refused a queue: {}", std::strerror(error)));
+    return false;
   }
 
   // As RingLoop::failed_event, or -1, which poll(2) ignores.
@@ -205,11 +209,12 @@ class OptionalRing {
 void ServeUntilStopped(Adapter& adapter, Connection& connection, const FileDescriptor& signals,
                        const Environment& environment, const std::function<void()>& mounted) {
   OptionalRing ring(adapter, connection, environment);
-  const RequestLoop loop(connection.device(), adapter.backlog(), [&](std::span<char> request) {
-    ring.PrepareIfOffered(request);
-    connection.Process(request);
-  });
-  ring.Start();
+  RequestLoop loop(connection.device(), adapter.backlog(), adapter.buffers(),
+                   adapter.escort_guard(), [&](std::span<char> request) {
+                     ring.PrepareIfOffered(request);
+                     connection.Process(request);
+                   });
+  if (ring.Start()) loop.ExpectOnlyForgets();
   connection.RaiseReadAhead();
   mounted();
   std::array<pollfd, 3> events{

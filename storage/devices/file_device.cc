@@ -187,6 +187,7 @@ SnapshotBar FileDevice::BarSnapshot(uint32_t id, std::string_view subject) {
 }
 
 void FileDevice::Read(uint64_t offset, std::span<char> out) {
+  before_io_.load()();
   Repeat(pread, "read", file_, path_, offset, out);
 }
 
@@ -194,6 +195,7 @@ void FileDevice::Write(uint64_t offset, std::span<const char> bytes) {
   if (bytes.size() > SaturatingSub(size_bytes_, offset)) {
     Fail(EIO, "cannot write {} at byte {}: it ends before that", path_, offset);
   }
+  before_io_.load()();
   Repeat(pwrite, "write", file_, path_, offset, bytes);
 }
 
@@ -202,6 +204,7 @@ void FileDevice::Transfer(const IoBatch& batch, const IoDone& done) noexcept {
     done(position,
          FailureOf([&] { FinishRequest(batch.direction, batch.requests[position], result); }));
   };
+  before_io_.load()();
   // Only Write refuses to make an image longer. And a lone request is cheaper without a ring.
   const bool within = std::ranges::all_of(batch.requests, [&](const IoRequest& request) {
     return request.memory.size() <= SaturatingSub(size_bytes_, request.offset);
@@ -227,6 +230,7 @@ void FileDevice::FinishRequest(IoDirection direction, const IoRequest& request, 
 }
 
 void FileDevice::Flush() {
+  before_io_.load()();
   if (fdatasync(file_.get()) == 0) return;
   FailIfHostIsFull("flush", path_);
   FailErrno("cannot flush {}", path_);

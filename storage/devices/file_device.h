@@ -44,6 +44,8 @@ class FileDevice final : public LockedDevice {
   SnapshotBar BarSnapshot(uint32_t id, std::string_view subject) override;
 
   bool is_block_device() const { return is_block_device_; }
+  // From now on, each thread calls `hook` before it reads, writes or flushes the device.
+  void CallBeforeIo(void (*hook)()) { before_io_ = hook; }
 
   // The rest is not thread-safe.
 
@@ -68,6 +70,7 @@ class FileDevice final : public LockedDevice {
   FileDescriptor claim_;  // Closed before `file_`, so whoever waits for the lock can claim at once.
   bool is_block_device_ = false;
   std::atomic<uint64_t> size_bytes_ = 0;
+  std::atomic<void (*)()> before_io_ = +[] {};
   IoRings rings_;
 };
 
