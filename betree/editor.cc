@@ -92,6 +92,7 @@ bool Editor::Attempt(const auto& step) {
 
 Merged Editor::MergeRuns(std::span<const Run* const> inputs, MergeOptions options) {
   options.segment_bytes = geometry_.segment_bytes;
+  options.kept = revision_.kept();
   options.load = [this](auto refs) { return revision_.Load(refs); };
   return Merge(inputs, options);
 }

@@ -10,6 +10,12 @@ constexpr size_t kMaxRuns = 8;
 // A drain stops after this many nodes' worth of I/O, as writers may be waiting for the checkpoint.
 constexpr uint64_t kMaxDrainNodes = 64;
 
+// A flush takes time in proportion to all that its buffer holds. So a long run, such as late
+// binding makes, enters the crown this many nodes' worth at a time.
+constexpr uint64_t kNodesPerFeed = 4;
+// Each leaf strands about half a block, so a leaf is cut no smaller than this unless it has to be.
+constexpr uint64_t kLeastPieceBytes = 512 * kKiB;
+
 bool Drains(const Buffer& buffer, Drain drain) {
   return Weight(buffer) > drain.buffer_weight || (drain.deletes && HasDeletes(buffer));
 }
@@ -37,11 +43,16 @@ bool Flusher::WantsFlush(const Node& parent, size_t child, std::string_view end)
   });
 }
 
+// A leaf splits into pieces of about half a node, which is as much as a full buffer holds. A flush
+// of scattered overwrites then copies about one old byte for each new one.
 size_t Flusher::PiecesFor(const Node& parent, size_t child) const {
   const Summary& summary = parent.children[child].summary;
-  const uint64_t pieces = parent.height == 1 ? DivideUp(summary.weight, geometry_.node_bytes)
-                                             : DivideUp(summary.items, geometry_.fanout);
-  return std::min(pieces, summary.items);
+  if (parent.height > 1) return DivideUp(summary.items, geometry_.fanout);
+  if (summary.weight <= geometry_.node_bytes) return 1;
+  const uint64_t piece_bytes = std::max(geometry_.node_bytes / 2, kLeastPieceBytes);
+  return std::min(
+      std::max(summary.weight / piece_bytes, DivideUp(summary.weight, geometry_.node_bytes)),
+      summary.items);
 }
 
 // Nodes join only well below the size at which they split, or they would go back and forth.
@@ -58,10 +69,31 @@ bool Flusher::WantsJoin(const Node& parent, size_t child) const {
 
 void Flusher::Flush(Node& crown, Buffer runs) {
   crown_ = &crown;
-  for (Run& run : runs) editor_.Append(crown.children.front().buffer, std::move(run));
+  for (Run& run : runs) Feed(crown, std::move(run));
   RelieveChild(crown, 0, kEndOfKeys);
   while (crown.height > 1 && crown.children.front().summary.items == 1) {
     if (!editor_.LowerRoot(crown)) break;
+  }
+}
+
+void Flusher::Feed(Node& crown, Run run) {
+  std::span<SegmentRef> rest = run.segments;
+  const auto take_piece = [&] {
+    Run piece{.casts = std::exchange(run.casts, {})};
+    for (uint64_t weight = 0; !rest.empty() && weight < kNodesPerFeed * geometry_.node_bytes;
+         rest = rest.subspan(1)) {
+      weight += piece.segments.emplace_back(std::move(rest.front())).weight;
+    }
+    return piece;
+  };
+  editor_.Append(crown.children.front().buffer, take_piece());
+  while (!rest.empty()) {
+    RelieveChild(crown, 0, kEndOfKeys);
+    // What is left of the last piece is the newest run, unless a compaction has merged it.
+    Buffer& buffer = crown.children.front().buffer;
+    if (buffer.empty() || !buffer.back().From(rest.front().first_key).empty())
+      buffer.emplace_back();
+    buffer.back().Extend(take_piece());
   }
 }
 

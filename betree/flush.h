@@ -41,6 +41,7 @@ class Flusher {
   size_t PiecesFor(const Node& parent, size_t child) const;
   bool WantsJoin(const Node& parent, size_t child) const;
 
+  void Feed(Node& crown, Run run);
   // To relieve a node is to flush its buffers that are due. `end` is where the node's keys end.
   void Relieve(Node& node, std::string_view end);
   void RelieveChild(Node& parent, size_t child, std::string_view end);

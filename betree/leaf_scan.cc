@@ -82,7 +82,7 @@ LeafScan::Source* LeafScan::Least() {
       end_ = least->key;
       return nullptr;
     }
-    least->loaded = tree_.Load(ref, least->key);
+    least->loaded = tree_.Load(least->segments, least->key, least->key);
     Seek(*least, least->key);
     SkipMasked(*least);
   }

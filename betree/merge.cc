@@ -51,6 +51,11 @@ class Merger {
     return std::ranges::upper_bound(options_.pivots, key) - options_.pivots.begin();
   }
 
+  bool IsKept(const SegmentRef& ref) const {
+    return options_.kept != CheckpointNumber{} && !ref.resident &&
+           ref.pointer.birth <= options_.kept;
+  }
+
   void GatherCasts() {
     Rangecasts newer;
     for (size_t input = inputs_.size(); input-- > 0;) {
@@ -74,7 +79,7 @@ class Merger {
           if (!ref.resident) merged_.dropped.push_back(ref.pointer);
           continue;
         }
-        const bool rewrite = ref.weight < options_.segment_bytes / 4 ||
+        const bool rewrite = (ref.IsSmall(options_.segment_bytes) && !IsKept(ref)) ||
                              masks_[input].Touches(ref.first_key, ref.last_key) ||
                              OutputFor(ref.first_key) != OutputFor(ref.last_key) ||
                              (options_.into_leaf && (ref.has_deletes || ref.has_patches));
@@ -128,7 +133,7 @@ class Merger {
       const bool ends = last == parts_.end();
       const bool spared = options_.pack ? starts && ends : starts || ends;
       if (weight < kMinStretchSegments * options_.segment_bytes && !spared) {
-        std::for_each(first, last, [](Part& part) { part.rewrite = true; });
+        std::for_each(first, last, [&](Part& part) { part.rewrite |= !IsKept(*part.ref); });
       }
       first = last;
     }
@@ -217,7 +222,8 @@ class Merger {
       emit_before(part.ref->first_key);
       auto& segments = merged_.runs[OutputFor(part.ref->first_key)].segments;
       segments.push_back(*part.ref);
-      if (options_.into_leaf) segments.back().bloom_filter.clear();
+      if (options_.into_leaf && !part.ref->KeepsFilterInLeaf())
+        segments.back().bloom_filter.clear();
     }
     emit_before(kEndOfKeys);
   }

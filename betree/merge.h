@@ -21,6 +21,9 @@ struct MergeOptions {
   // not the first and last. `pack` rewrites those too, since each wastes about a block of space.
   bool pack = false;
   uint64_t segment_bytes = 0;
+  // A snapshot holds the segments that were born up to this checkpoint. A copy of such a segment
+  // takes its space a second time, so none is copied just to be tidy.
+  CheckpointNumber kept{};
   // Returns the segments, in the order asked for.
   std::function<std::vector<std::shared_ptr<const Segment>>(std::span<const SegmentRef* const>)>
       load;

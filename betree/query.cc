@@ -4,9 +4,11 @@
 
 namespace epsfs {
 
-std::shared_ptr<const Segment> TreeView::Load(const SegmentRef& ref, std::string_view key) const {
+std::shared_ptr<const Segment> TreeView::Load(std::span<const SegmentRef> refs,
+                                              std::string_view key, std::string_view last) const {
+  const SegmentRef& ref = refs.front();
   if (ref.resident) return ref.resident;
-  if (!cached_only) read_ahead->Notice(*crown, key, ref);
+  if (!cached_only) read_ahead->Notice(*crown, refs, key, last);
   return cache->Load(ref, read_once ? Cache::Stay::kOnTrial : Cache::Stay::kUsual);
 }
 
@@ -34,38 +36,80 @@ void MessageFold::HideOlder() {
   state_ = State::kComplete;
 }
 
-bool Lookup(const TreeView& tree, std::span<const Run> newer, std::string_view key,
-            MessageFold& fold, std::string& value) {
-  std::shared_ptr<const Segment> segment;
-  const auto visit = [&](const Run& run) {
-    if (fold.complete()) return;
-    const std::span<const SegmentRef> refs = run.From(key);
-    if (!refs.empty() && refs.front().first_key <= key &&
-        BloomFilterMayHold(refs.front().bloom_filter, key)) {
-      segment = tree.Load(refs.front(), key);
-      if (const Message& message = segment->messages[segment->LowerBound(key)];
-          message.key == key) {
-        fold.Offer(message);
-        tree.Take(refs.front(), *segment, 1);
-      }
-    }
-    if (run.casts.EndOfRangeHolding(key) != nullptr) fold.HideOlder();
-  };
+Finder::Finder(const TreeView& tree, std::span<const Run> newer, std::string_view first,
+               std::string_view last)
+    : tree_(tree), first_(first), last_(last) {
+  for (const Run& run : newer)
+    sources_.push_back({.casts = &run.casts, .segments = run.From(first)});
+}
 
-  std::ranges::for_each(newer, visit);
-  std::shared_ptr<const Node> loaded;
-  for (const Node* node = tree.crown; !fold.complete(); node = loaded.get()) {
-    if (node->is_leaf()) {
-      visit(node->leaf);
-      break;
-    }
-    const size_t child = node->ChildFor(key);
-    std::for_each(node->children[child].buffer.rbegin(), node->children[child].buffer.rend(),
-                  visit);
-    if (!fold.complete()) loaded = tree.cache->LoadChild(*node, child);
+void Finder::Find(std::string_view key, MessageFold& fold) {
+  for (; !levels_.empty() && key >= levels_.back().end; levels_.pop_back()) {
+    DropSourcesFrom(levels_.back().first_source);
   }
-  if (fold.exists()) value = fold.Value();
-  return fold.exists();
+  for (size_t i = 0; !fold.complete() && (i < sources_.size() || Descend(key)); ++i) {
+    Visit(sources_[i], key, fold);
+  }
+}
+
+bool Finder::Descend(std::string_view key) {
+  const auto add = [&](const Run& run) {
+    sources_.push_back({.casts = &run.casts, .segments = run.From(key)});
+  };
+  for (const size_t known = sources_.size(); sources_.size() == known;) {
+    Level level{.node = tree_.crown, .end = kEndOfKeys, .first_source = known};
+    if (!levels_.empty()) {
+      const Level& above = levels_.back();
+      if (above.node->is_leaf()) return false;
+      level.owner = tree_.cache->LoadChild(*above.node, above.child);
+      level.node = level.owner.get();
+      level.end = above.end;
+    }
+    const Node& node = *level.node;
+    if (!node.is_leaf()) {
+      level.child = node.ChildFor(key);
+      level.end = std::min(level.end, node.EndOfChild(level.child, level.end));
+    }
+    const size_t child = levels_.emplace_back(std::move(level)).child;
+    if (node.is_leaf()) {
+      add(node.leaf);
+    } else {
+      std::for_each(node.children[child].buffer.rbegin(), node.children[child].buffer.rend(), add);
+    }
+  }
+  return true;
+}
+
+void Finder::Visit(Source& source, std::string_view key, MessageFold& fold) {
+  while (!source.segments.empty() && source.segments.front().last_key < key) {
+    LeaveSegment(source);
+    source.segments = source.segments.subspan(1);
+  }
+  if (!source.loaded && !source.segments.empty() && source.segments.front().first_key <= key &&
+      BloomFilterMayHold(source.segments.front().bloom_filter, key)) {
+    source.loaded = tree_.Load(source.segments, key, last_);
+    source.position = source.loaded->LowerBound(key);
+  }
+  if (source.loaded) {
+    // The segment's last key is not before `key`, so this stays inside the segment.
+    const std::vector<Message>& messages = source.loaded->messages;
+    while (messages[source.position].key < key) ++source.position;
+    if (messages[source.position].key == key) fold.Offer(messages[source.position]);
+  }
+  if (!source.casts->empty() && source.casts->EndOfRangeHolding(key) != nullptr) fold.HideOlder();
+}
+
+// Messages that newer ones hide count as read too, since nobody will ever ask for them.
+void Finder::LeaveSegment(Source& source) {
+  const std::shared_ptr<const Segment> segment = std::move(source.loaded);
+  if (!segment || !tree_.read_once) return;
+  const auto count = std::ranges::upper_bound(segment->messages, last_, {}, &Message::key) -
+                     std::ranges::lower_bound(segment->messages, first_, {}, &Message::key);
+  tree_.Take(source.segments.front(), *segment, static_cast<uint32_t>(count));
+}
+
+void Finder::DropSourcesFrom(size_t first) {
+  for (; sources_.size() > first; sources_.pop_back()) LeaveSegment(sources_.back());
 }
 
 }  // namespace epsfs

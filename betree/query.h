@@ -1,5 +1,8 @@
-// Looks up one key in a tree. TreeView and MessageFold also serve range queries (leaf_scan.h).
+// Looks up keys in a tree. TreeView and MessageFold also serve range queries (leaf_scan.h).
 #pragma once
+
+#include <boost/container/small_vector.hpp>
+#include <boost/core/noncopyable.hpp>
 
 #include "betree/cache/cache.h"
 
@@ -7,8 +10,10 @@ namespace epsfs {
 
 // One version of a tree, for reading. It must not outlive what it refers to.
 struct TreeView {
-  // Loads a segment in order to read `key`, and tells read-ahead of that.
-  std::shared_ptr<const Segment> Load(const SegmentRef& ref, std::string_view key) const;
+  // Loads the first of a run's segments in order to read `key`, and tells read-ahead of that. The
+  // reader will surely go on up to the key `last`, so the segments up to there come in one request.
+  std::shared_ptr<const Segment> Load(std::span<const SegmentRef> refs, std::string_view key,
+                                      std::string_view last) const;
   // With `read_once`, counts that many messages as read, and evicts the segment once all are.
   void Take(const SegmentRef& ref, const Segment& segment, uint32_t messages) const;
 
@@ -46,9 +51,49 @@ class MessageFold {
   std::string spare_;
 };
 
-// Looks `key` up in the runs `newer`, newest first, and then in the tree. `fold` may already hold
-// still newer messages. Returns whether the key exists, and if so copies its value to `value`.
-bool Lookup(const TreeView& tree, std::span<const Run> newer, std::string_view key,
-            MessageFold& fold, std::string& value);
+// Looks up one key, or several in ascending order, such as the blocks of one read. Unlike a scan, a
+// Finder passes by each segment whose Bloom filter rules the key out, and loads nothing that lies
+// beneath a whole value. Not thread-safe.
+class Finder : boost::noncopyable {
+ public:
+  // For keys from `first` to `last`, both included. The runs in `newer`, newest first, lie above
+  // the tree. Everything given must outlive the Finder.
+  Finder(const TreeView& tree, std::span<const Run> newer, std::string_view first,
+         std::string_view last);
+  ~Finder() { DropSourcesFrom(0); }
+
+  // Offers the key's messages to `fold`, which may already hold still newer messages. The fold's
+  // value stays valid until the next call.
+  void Find(std::string_view key, MessageFold& fold);
+
+ private:
+  // The Finder's position in one run.
+  struct Source {
+    const Rangecasts* casts = nullptr;
+    std::span<const SegmentRef> segments;  // The current segment and those after it.
+    std::shared_ptr<const Segment> loaded;
+    size_t position = 0;  // In `loaded`. No earlier message can be asked for any more.
+  };
+  // One node on the way down to the last key.
+  struct Level {
+    std::shared_ptr<const Node> owner;
+    const Node* node = nullptr;
+    size_t child = 0;
+    std::string_view end;  // Where the keys of that child, or of the leaf, end.
+    size_t first_source = 0;
+  };
+
+  // Goes down until there are more sources. False below the leaf.
+  bool Descend(std::string_view key);
+  void Visit(Source& source, std::string_view key, MessageFold& fold);
+  void LeaveSegment(Source& source);
+  void DropSourcesFrom(size_t first);
+
+  const TreeView tree_;
+  const std::string_view first_;
+  const std::string_view last_;
+  boost::container::small_vector<Level, 6> levels_;
+  boost::container::small_vector<Source, 24> sources_;  // Newest first.
+};
 
 }  // namespace epsfs

@@ -58,7 +58,9 @@ void Revision::WriteSegments(Node& node, Copies copies) {
         writer_.Write(refs.size(), weight, copies,
                       [&](size_t i, std::string& raw) { refs[i]->resident->Encode(raw); });
     for (size_t i = 0; i < refs.size(); ++i) {
-      if (!node.is_leaf()) refs[i]->bloom_filter = BuildBloomFilter(refs[i]->resident->messages);
+      if (!node.is_leaf() || refs[i]->KeepsFilterInLeaf()) {
+        refs[i]->bloom_filter = BuildBloomFilter(refs[i]->resident->messages);
+      }
       refs[i]->resident.reset();
       Adopt(refs[i]->pointer = std::move(pointers[i]));
     }

@@ -28,6 +28,7 @@ class Revision {
 
   // Whether a snapshot has the segment too, so that dropping it would free nothing.
   bool IsKept(const Pointer& pointer) const { return pointer && pointer.birth <= kept_; }
+  CheckpointNumber kept() const { return kept_; }
   uint64_t set_aside_bytes() const { return set_aside_bytes_; }
 
   // Reserves space for optional work, if `spare_bytes` would be left above the floor.

@@ -26,15 +26,17 @@ void Run::Encode(Encoder& out) const {
 Run Run::Decode(Decoder& in) {
   Run run{.casts = Rangecasts::Decode(in)};
   in.Expand(sizeof run);
-  for (size_t count = in.Count(); count > 0; --count) {
+  const size_t segments = in.Count();
+  in.Expand(segments * sizeof(SegmentRef));
+  run.segments.reserve(segments);
+  while (run.segments.size() < segments) {
     const std::string_view previous =
         run.segments.empty() ? std::string_view() : run.segments.back().last_key;
     SegmentRef segment = SegmentRef::Decode(in, previous);
     in.Require(run.segments.empty() || previous < segment.first_key, "segments overlap");
-    in.Expand(sizeof segment + segment.first_key.size() + segment.last_key.size());
+    in.Expand(segment.first_key.size() + segment.last_key.size());
     run.segments.push_back(std::move(segment));
   }
-  run.segments.shrink_to_fit();
   return run;
 }
 

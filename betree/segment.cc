@@ -13,17 +13,33 @@ constexpr uint8_t kHasPatches = 2;
 // Far above what the largest segment that a geometry allows can hold.
 constexpr size_t kMaxMessages = 1 << 16;
 constexpr uint64_t kMaxWeight = 4 * kMiB;
+constexpr uint64_t kLargeValueBytes = 2 * kKiB;
+// With smaller segments than this, a leaf's references would cost more to read than they save.
+constexpr uint64_t kSegmentOfLargeValuesBytes = 16 * kKiB;
+
+uint64_t FactorFor(uint64_t value_bytes, uint64_t segment_bytes) {
+  if (value_bytes < kLargeValueBytes) return 1;
+  return std::clamp<uint64_t>(segment_bytes / kSegmentOfLargeValuesBytes, 1, 4);
+}
 
 // How many of the items the next segment takes.
 size_t NextCut(const auto& items, uint64_t segment_bytes, const auto& to_message) {
   size_t count = 0;
-  for (uint64_t weight = 0; count < items.size() && weight < segment_bytes; ++count) {
-    weight += Weight(std::invoke(to_message, items[count]));
+  for (uint64_t filled = 0; count < items.size() && filled < segment_bytes; ++count) {
+    filled += ShareOfSegment(std::invoke(to_message, items[count]), segment_bytes);
   }
   return count;
 }
 
 }  // namespace
+
+uint64_t ShareOfSegment(const Message& message, uint64_t segment_bytes) {
+  return Weight(message) * FactorFor(message.value.size(), segment_bytes);
+}
+
+bool SegmentRef::IsSmall(uint64_t segment_bytes) const {
+  return weight * FactorFor(weight / count, segment_bytes) < segment_bytes / 4;
+}
 
 std::shared_ptr<const Segment> Segment::Decode(std::string raw) {
   struct Bytes {

@@ -1,5 +1,5 @@
-// A segment is the unit of reading: some tens of KiB of messages in key order, never changed once
-// made. A node holds only references to its segments.
+// A segment is the unit of reading: 16 to 64 KiB of messages in key order, never changed once made.
+// A node holds only references to its segments.
 //
 //   segment:   varint count, messages
 //   reference: key first, key last, varint count, varint weight, byte flags (1: has deletes,
@@ -40,6 +40,11 @@ struct SegmentRef {
 
   // An upper bound on what Encode appends, now or once the segment is written.
   uint64_t encoded_bytes() const;
+  // Whether the segment is under a quarter full, by the measure of ShareOfSegment.
+  bool IsSmall(uint64_t segment_bytes) const;
+  // Every new name is first looked up in vain, so a leaf's segments of many small messages need a
+  // filter. File blocks are seldom looked up in vain, and their filters would only bloat the leaf.
+  bool KeepsFilterInLeaf() const { return count >= 16; }
 
   std::string first_key;
   std::string last_key;
@@ -47,10 +52,16 @@ struct SegmentRef {
   uint32_t weight = 0;
   bool has_deletes = false;
   bool has_patches = false;
-  std::string bloom_filter;  // Empty in a leaf, and for a segment that late binding wrote.
+  // Empty if late binding wrote the segment, or in a leaf unless KeepsFilterInLeaf.
+  std::string bloom_filter;
   Pointer pointer;
   std::shared_ptr<const Segment> resident;
 };
+
+// How much of a segment of `segment_bytes` the message takes up. That is the message's weight, but
+// up to four times as much for a large value such as a file's block. So a segment holds only four
+// blocks, and reading one block fetches little else. Small messages still share a large segment.
+uint64_t ShareOfSegment(const Message& message, uint64_t segment_bytes);
 
 // Cuts messages that are in key order into resident segments, and appends those to `segments`.
 void CutSegments(std::span<const Message> messages, const std::shared_ptr<const void>& owner,

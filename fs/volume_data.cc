@@ -13,42 +13,6 @@ namespace {
 
 [[noreturn]] void FailTooLarge() { Fail(EFBIG, "no file can be that large"); }
 
-PendingRead StartRead(VolumeCore& volume, FilePosition from, std::span<char> out,
-                      PendingRead::Method method) {
-  return Operate(volume, Intent::kInspect, [&](const Operation& operation) {
-    Inode& file = operation.GetFile(from.file);
-    const bool first_try = method == PendingRead::Method::kCheapest;
-    if (first_try && !out.empty()) {
-      const Cancellation::Scope upkeep(nullptr);  // The read can still be cancelled after this.
-      operation.NoteAccess(file);
-    }
-    PendingRead read(operation.zones(), file, from.offset, out, method);
-    if (first_try) {
-      ++operation.stats().reads;
-      operation.stats().read_bytes += read.size();
-    }
-    return read;
-  });
-}
-
-// Reads block by block. A scan fails on any damaged segment whose range overlaps the file, but a
-// point query skips a segment if its Bloom filter rules the key out or a newer block hides it.
-size_t ReadAroundDamage(VolumeCore& volume, FilePosition from, std::span<char> out) {
-  const Operation operation(volume, Intent::kInspect);
-  const Inode& file = operation.GetFile(from.file);
-  size_t done = 0;
-  while (done < out.size()) {
-    const uint64_t offset = from.offset + done;
-    const size_t size = std::min(out.size() - done, kFileBlockBytes - (offset % kFileBlockBytes));
-    PendingRead read(operation.zones(), file, offset, out.subspan(done, size),
-                     PendingRead::Method::kCheapest);
-    if (read.size() == 0) break;
-    read.Finish();
-    done += read.size();
-  }
-  return done;
-}
-
 void NoteWrite(const Operation& operation, Transaction& transaction, const Caller& caller,
                Inode& file, bool clear_setid) {
   DropPrivileges(transaction, caller, file, clear_setid);
@@ -139,16 +103,19 @@ uint64_t ClampCopy(VolumeCore& volume, FilePosition from, FilePosition to, uint6
 }  // namespace
 
 size_t Volume::Read(InodeNumber file, uint64_t offset, std::span<char> out) {
-  PendingRead read = StartRead(*core_, {file, offset}, out, PendingRead::Method::kCheapest);
-  try {
-    if (read.Finish()) return read.size();
-    PendingRead again = StartRead(*core_, {file, offset}, out, PendingRead::Method::kScan);
-    again.Finish();
-    return again.size();
-  } catch (const Error& error) {
-    if (error.code() != EIO) throw;
-    return ReadAroundDamage(*core_, {file, offset}, out);
-  }
+  PendingRead read = Operate(*core_, Intent::kInspect, [&](const Operation& operation) {
+    Inode& inode = operation.GetFile(file);
+    if (!out.empty()) {
+      const Cancellation::Scope upkeep(nullptr);  // The read can still be cancelled after this.
+      operation.NoteAccess(inode);
+    }
+    PendingRead pending(operation.reader(), inode, offset, out);
+    ++operation.stats().reads;
+    operation.stats().read_bytes += pending.size();
+    return pending;
+  });
+  read.Finish();
+  return read.size();
 }
 
 size_t Volume::Write(const Caller& caller, InodeNumber file, uint64_t offset,

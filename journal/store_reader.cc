@@ -147,6 +147,33 @@ std::string_view Cursor::key() const { return impl_->scan().key(); }
 std::string_view Cursor::value() const { return impl_->scan().value(); }
 size_t Cursor::dead_keys() const { return impl_->dead_keys(); }
 
+struct RangeView::Impl {
+  StoreReader::Source& source;
+  const Index index;
+  const std::string first;
+  const std::string last;
+  LiveState::Slice slice{};
+  std::optional<Finder> finder{};
+  MessageFold fold{};
+};
+
+RangeView::RangeView(std::unique_ptr<Impl> impl) : impl_(std::move(impl)) {}
+RangeView::RangeView(RangeView&&) noexcept = default;
+RangeView& RangeView::operator=(RangeView&&) noexcept = default;
+RangeView::~RangeView() = default;
+
+std::optional<std::string_view> RangeView::Get(std::string_view key) {
+  Impl& view = *impl_;
+  if (!view.finder) {
+    view.finder.emplace(view.source.ViewOf(view.slice.version.get(), view.index), view.slice.runs,
+                        view.first, view.last);
+  }
+  view.fold.Reset();
+  view.finder->Find(key, view.fold);
+  if (!view.fold.exists()) return std::nullopt;
+  return view.fold.Value();
+}
+
 StoreReader::StoreReader(const LiveState& state, Cache& cache, const Geometry& geometry)
     : source_(
           new Source{state, cache, {{ReadAhead(cache, geometry), ReadAhead(cache, geometry)}}}) {}
@@ -168,13 +195,24 @@ bool StoreReader::Get(Index index, std::string_view key, std::string& value) con
   }
   try {
     const Cache::HitsOnly hits_only(NoWait::active());
-    return Lookup(source_->ViewOf(probe.version.get(), index), bound, key, fold, value);
+    Finder finder(source_->ViewOf(probe.version.get(), index), bound, key, key);
+    finder.Find(key, fold);
+    if (fold.exists()) value = fold.Value();
+    return fold.exists();
   } catch (const Cache::Miss& miss) {
     RefuseQuery(miss, [this, index, wanted = std::string(key)] {
       std::string dropped;
       Get(index, wanted, dropped);
     });
   }
+}
+
+RangeView StoreReader::View(Index index, std::string first, std::string last) const {
+  KeyRange range{.begin = first, .end = KeyAfter(last)};
+  std::unique_ptr<RangeView::Impl> view(
+      new RangeView::Impl{*source_, index, std::move(first), std::move(last)});
+  view->slice = source_->state.SliceOf(index, range, SIZE_MAX);
+  return RangeView(std::move(view));
 }
 
 Cursor StoreReader::Scan(Index index, KeyRange range, size_t consistent_keys) const {

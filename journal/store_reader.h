@@ -42,6 +42,24 @@ class Cursor {
   std::unique_ptr<Impl> impl_;
 };
 
+// A short range as it was at one moment, for a caller that knows which keys the range can hold. It
+// reads less than a scan does. Must not outlive its reader. Not thread-safe.
+class RangeView {
+ public:
+  struct Impl;
+  explicit RangeView(std::unique_ptr<Impl> impl);
+  RangeView(RangeView&&) noexcept;
+  RangeView& operator=(RangeView&&) noexcept;
+  ~RangeView();
+
+  // Returns the key's value, which is valid until the next call. The keys of the calls must ascend.
+  // Waits for the device even under a NoWait, and throws EIO if the key needs what is damaged.
+  std::optional<std::string_view> Get(std::string_view key);
+
+ private:
+  std::unique_ptr<Impl> impl_;
+};
+
 // Thread-safe. The reader of a snapshot throws ESTALE once that snapshot is deleted.
 class StoreReader {
  public:
@@ -53,6 +71,9 @@ class StoreReader {
   // Sets `value` to the key's value. False if the key is absent. This reads less from the device
   // than a scan of one key does.
   bool Get(Index index, std::string_view key, std::string& value) const;
+  // Takes a view of the keys from `first` to `last`, both included, with no I/O yet. The call
+  // copies all that the root buffers have of those keys.
+  RangeView View(Index index, std::string first, std::string last) const;
   // Starts a scan, with no I/O yet. If the range has room for at most `consistent_keys` keys, the
   // cursor shows the range as it is now, whatever batches follow. A longer scan may see later
   // batches too. The call copies up to about `consistent_keys` messages from each root buffer.

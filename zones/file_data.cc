@@ -215,44 +215,36 @@ uint64_t BytesToReserve(const StoreReader& reader, const Inode& file, uint64_t b
   return SaturatingSub(count, CountReserved(reader, file, blocks)) * kReservedBlockBytes;
 }
 
-PendingRead::PendingRead(const Zones& zones, const Inode& file, uint64_t offset,
-                         std::span<char> out, Method method)
-    : zones_(zones),
-      applied_batches_(zones.applied_batches()),
-      offset_(offset),
+PendingRead::PendingRead(const StoreReader& reader, const Inode& file, uint64_t offset,
+                         std::span<char> out)
+    : offset_(offset),
       out_(out.first(
-          std::min<uint64_t>(out.size(), SaturatingSub(file.attributes().size_bytes, offset)))) {
-  if (out_.empty()) return;
-  BlockRange blocks = BlocksTouching(offset, offset + out_.size());
-  blocks.end = std::min(blocks.end, file.record.data_end);
-  if (blocks.size() == 1 && method == Method::kCheapest) {
-    only_key_ = PrefixOf(file).Block(blocks.begin);
-  } else if (blocks.size() != 0) {
-    cursor_ = zones.reader().Scan(Index::kData, PrefixOf(file).Blocks(blocks.begin, blocks.end),
-                                  blocks.size());
-  }
+          std::min<uint64_t>(out.size(), SaturatingSub(file.attributes().size_bytes, offset)))),
+      data_end_(file.record.data_end) {
+  const BlockRange blocks = BlocksTouching(offset, offset + out_.size());
+  if (out_.empty() || blocks.begin >= data_end_) return;
+  key_ = PrefixOf(file).Block(blocks.begin);
+  std::string last_key = key_;
+  SetBlockOfKey(last_key, std::min(blocks.end, data_end_) - 1);
+  view_ = reader.View(Index::kData, key_, std::move(last_key));
 }
 
-bool PendingRead::Finish() {
-  if (!only_key_.empty()) {
-    std::string value;
-    if (zones_.reader().Get(Index::kData, only_key_, value)) Take(only_key_, value);
-    if (zones_.applied_batches() != applied_batches_) return false;
+void PendingRead::Finish() {
+  for (size_t done = 0; done < out_.size();) {
+    const uint64_t block = (offset_ + done) / kFileBlockBytes;
+    const uint64_t within = (offset_ + done) % kFileBlockBytes;
+    const std::span<char> piece =
+        out_.subspan(done, std::min(out_.size() - done, kFileBlockBytes - within));
+    std::string_view value;
+    if (view_ && block < data_end_) {
+      SetBlockOfKey(key_, block);
+      value = view_->Get(key_).value_or("");
+    }
+    const size_t copied =
+        within < value.size() ? value.copy(piece.data(), piece.size(), within) : 0;
+    std::ranges::fill(piece.subspan(copied), '\0');
+    done += piece.size();
   }
-  while (cursor_ && cursor_->Next()) Take(cursor_->key(), cursor_->value());
-  std::ranges::fill(out_.subspan(filled_), '\0');
-  return true;
-}
-
-void PendingRead::Take(std::string_view key, std::string_view value) {
-  const uint64_t start = BlockOfKey(key) * kFileBlockBytes;
-  const uint64_t begin = std::max(start, offset_ + filled_);
-  const uint64_t end =
-      std::min(start + std::min<uint64_t>(value.size(), kFileBlockBytes), offset_ + out_.size());
-  if (begin >= end) return;
-  std::ranges::fill(out_.subspan(filled_, begin - offset_ - filled_), '\0');
-  value.copy(&out_[begin - offset_], end - begin, begin - start);
-  filled_ = end - offset_;
 }
 
 }  // namespace epsfs

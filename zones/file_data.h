@@ -42,29 +42,19 @@ uint64_t BytesToReserve(const StoreReader& reader, const Inode& file, uint64_t b
 // does no I/O, and fixes which state of the file is read. Finish then fetches the blocks.
 class PendingRead {
  public:
-  enum class Method : uint8_t {
-    kCheapest,  // Reads a single block by a point query, which a concurrent change can spoil.
-    kScan,
-  };
-
   // Reads as much of `out` as the file has.
-  PendingRead(const Zones& zones, const Inode& file, uint64_t offset, std::span<char> out,
-              Method method);
+  PendingRead(const StoreReader& reader, const Inode& file, uint64_t offset, std::span<char> out);
 
   size_t size() const { return out_.size(); }
-  // Fills `out`. False if a transaction spoiled the read, which must then be repeated with kScan.
-  bool Finish();
+  // Fills `out`.
+  void Finish();
 
  private:
-  void Take(std::string_view key, std::string_view value);
-
-  const Zones& zones_;
-  uint64_t applied_batches_;
   uint64_t offset_;
   std::span<char> out_;
-  size_t filled_ = 0;
-  std::string only_key_;
-  std::optional<Cursor> cursor_;
+  uint64_t data_end_;  // The file's blocks from this one on are holes.
+  std::string key_;
+  std::optional<RangeView> view_;
 };
 
 }  // namespace epsfs

@@ -153,7 +153,6 @@ void Transaction::Apply(Urgency urgency) {
   const size_t untidy = zones_.untidy_.size() + former_places_.size() + undo_.size();
   if (untidy > zones_.untidy_.capacity()) zones_.untidy_.reserve(2 * untidy);
   zones_.SetAsideFor(census_);
-  ++zones_.applied_batches_;
   if (!batch().empty()) zones_.store().Apply(batch(), urgency);
   Finish();
 }

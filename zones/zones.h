@@ -84,8 +84,6 @@ class Zones {
   const Census& census() const { return census_; }
   // How many inodes have had their keys moved since the volume was opened.
   uint64_t moves() const { return moves_; }
-  // Rises before each batch is applied. Unlike the rest, this and reader() are thread-safe.
-  uint64_t applied_batches() const { return applied_batches_; }
   const ZoneStats& stats() const { return stats_; }
 
  private:
@@ -119,7 +117,6 @@ class Zones {
   std::vector<InodeNumber> parked_;
   std::set<InodeNumber> merge_candidates_;
   uint64_t moves_ = 0;
-  std::atomic<uint64_t> applied_batches_ = 0;
   bool closed_ = false;
   bool orphans_missing_ = false;  // Memory ran out while the orphans were being loaded.
   ZoneStats stats_;

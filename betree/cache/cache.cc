@@ -7,13 +7,22 @@
 namespace epsfs {
 namespace {
 
-constexpr uint64_t kEntryOverheadBytes = 320;
+constexpr uint64_t kEntryOverheadBytes = 384;
 constexpr size_t kMaxQueuedFetches = 1024;
 // The number of buckets stays odd, since a stretch's hash is a multiple of a large power of two.
 constexpr size_t kFirstBuckets = 63;
 
-// A decoded node takes about three times the memory of its encoding.
-uint64_t BytesOf(const Node& node) { return kEntryOverheadBytes + (3 * node.encoded_bytes()); }
+// The allocator rounds a size up by as much as a quarter.
+uint64_t Allocated(uint64_t bytes) { return bytes + (bytes / 4); }
+
+uint64_t BytesOf(const Node& node) {
+  const auto objects_of = [](const Run& run) {
+    return sizeof run + (run.segments.capacity() * sizeof(SegmentRef)) + (64 * run.casts.size());
+  };
+  uint64_t bytes = node.encoded_bytes() + objects_of(node.leaf);
+  for (const Child& child : node.children) bytes += sizeof child + Sum(child.buffer, objects_of);
+  return kEntryOverheadBytes + bytes;
+}
 
 }  // namespace
 
@@ -33,7 +42,7 @@ Cache::Contents Cache::Decode(Kind kind, std::string raw) {
   }
   const std::shared_ptr<const Segment> segment = Segment::Decode(std::move(raw));
   const uint64_t weight = Sum(segment->messages, [](const Message& one) { return Weight(one); });
-  return {.object = segment, .bytes = kEntryOverheadBytes + weight};
+  return {.object = segment, .bytes = kEntryOverheadBytes + Allocated(weight)};
 }
 
 Cache::Contents* Cache::Use(const Key& key) {
@@ -86,12 +95,14 @@ std::shared_ptr<const void> Cache::Load(Kind kind, const Pointer& pointer, Stay 
       Contents* const found = Use(key);
       if (found != nullptr && !found->arrival) {
         found->on_trial = false;
+        if (std::exchange(found->is_bet, false)) allowance_.NoteWin();
         ++stats_.hits;
         return found->object;
       }
       if (hits_only_) throw Miss{pointer.checksum};
       if (found == nullptr || waited) {
         ++stats_.misses;
+        allowance_.NoteMiss();
         break;
       }
       arrival = found->arrival;
@@ -120,6 +131,8 @@ std::optional<std::string> Cache::FindInStretch(const Pointer& pointer, bool mis
   if (!stretch) return {};
   std::optional<std::string> raw = stretch->Find(pointer);
   if (!raw) Erase({extent->offset, 0, Kind::kStretch});  // The stretch is stale.
+  const Lock lock(mutex_);
+  if (raw) allowance_.NoteWin();
   return raw;
 }
 
@@ -128,7 +141,10 @@ std::shared_ptr<const Stretch> Cache::LoadStretch(Extent extent, bool miss_count
   {
     const Lock lock(mutex_);
     if (const auto* found = Use(key)) return std::static_pointer_cast<const Stretch>(found->object);
-    if (!stretch_rule_.NoteMiss(extent, miss_counts, capacity_bytes_)) return nullptr;
+    if (!stretch_rule_.NoteMiss(extent, miss_counts, capacity_bytes_) ||
+        !allowance_.TrySpend(extent.bytes)) {
+      return nullptr;
+    }
   }
   try {
     const auto stretch = std::make_shared<const Stretch>(reader_.ReadStretch(extent));
@@ -139,10 +155,28 @@ std::shared_ptr<const Stretch> Cache::LoadStretch(Extent extent, bool miss_count
   }
 }
 
+void Cache::BetOnNeighbours(const Node& parent, const Pointer& missing) {
+  std::vector<const Pointer*> wanted = NeighboursOf(parent, missing);
+  {
+    const Lock lock(mutex_);
+    std::erase_if(wanted, [&](const Pointer* pointer) REQUIRES(mutex_) {
+      return table_.count(KeyOf(Kind::kNode, *pointer)) != 0;
+    });
+    const auto stored_bytes = [](const Pointer* pointer) { return TotalBytes(pointer->primary); };
+    if (wanted.size() < 2 || !allowance_.TrySpend(Sum(wanted, stored_bytes))) return;
+  }
+  for (const Task& arrival : Expect(Kind::kNode, wanted)) arrival.Join();
+  const Lock lock(mutex_);
+  for (const Pointer* pointer : wanted) {
+    const auto found = table_.find(KeyOf(Kind::kNode, *pointer));
+    if (found != table_.end()) found->contents.is_bet = pointer != &missing;
+  }
+}
+
 std::shared_ptr<const Node> Cache::LoadChild(const Node& parent, size_t child) {
   const Pointer& pointer = parent.children[child].pointer;
   if (parent.children.size() > 1 && !hits_only_ && !Holds(Kind::kNode, pointer)) {
-    for (const Task& arrival : Expect(Kind::kNode, NeighboursOf(parent, pointer))) arrival.Join();
+    BetOnNeighbours(parent, pointer);
   }
   auto node = std::static_pointer_cast<const Node>(Load(Kind::kNode, pointer));
   if (node->height + 1 != parent.height) {
@@ -185,7 +219,15 @@ std::vector<Task> Cache::Expect(Kind kind, std::span<const Pointer* const> point
 }
 
 void Cache::Prefetch(Kind kind, std::span<const Pointer* const> pointers) {
+  Queue(Expect(kind, pointers));
+}
+
+void Cache::Gather(Kind kind, std::span<const Pointer* const> pointers) {
   const std::vector<Task> arrivals = Expect(kind, pointers);
+  if (!arrivals.empty()) Queue(std::span(arrivals).subspan(1));
+}
+
+void Cache::Queue(std::span<const Task> arrivals) {
   if (arrivals.empty()) return;
   {
     const Lock lock(mutex_);

@@ -52,6 +52,9 @@ class Cache {
   // Starts reading, in the background, whatever is absent. Neighbours on the volume share a
   // request. A failure is ignored, since a later load will meet it again.
   void Prefetch(Kind kind, std::span<const Pointer* const> pointers);
+  // Like Prefetch, for a caller that is about to load the first of them. That request is left to
+  // the load, which saves waking a thread.
+  void Gather(Kind kind, std::span<const Pointer* const> pointers);
   // Whether the node or segment is in the cache, or is being read into it.
   bool Holds(Kind kind, const Pointer& pointer) const;
   // Whether a load of the node or segment would need no I/O at this moment.
@@ -78,6 +81,7 @@ class Cache {
     uint64_t bytes = 0;
     std::optional<Task> arrival;  // The read that will bring the object, if there is none yet.
     bool on_trial = false;
+    bool is_bet = false;  // A bet has fetched the object, and no load has asked for it yet.
   };
   struct Entry : boost::intrusive::list_base_hook<>, boost::intrusive::unordered_set_base_hook<> {
     Key key;
@@ -105,6 +109,8 @@ class Cache {
   std::shared_ptr<const Stretch> LoadStretch(Extent extent, bool miss_counts);
   // Makes an empty entry for each absent pointer, and returns the reads that will fill them.
   std::vector<Task> Expect(Kind kind, std::span<const Pointer* const> pointers);
+  void BetOnNeighbours(const Node& parent, const Pointer& missing);
+  void Queue(std::span<const Task> arrivals);
   void Fetch(Kind kind, std::span<const Pointer> group);
   void FetchQueued();
   void Insert(const Key& key, Contents contents);
@@ -124,6 +130,7 @@ class Cache {
   std::vector<Table::bucket_type> buckets_ GUARDED_BY(mutex_);
   Table table_ GUARDED_BY(mutex_);
   uint64_t used_bytes_ GUARDED_BY(mutex_) = 0;
+  Allowance allowance_ GUARDED_BY(mutex_);
   StretchRule stretch_rule_ GUARDED_BY(mutex_);
   TrialRule trial_rule_ GUARDED_BY(mutex_);
   std::deque<Task> queued_ GUARDED_BY(mutex_);

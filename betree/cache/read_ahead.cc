@@ -9,8 +9,8 @@
 namespace epsfs {
 namespace {
 
-// A reader that skips up to this many segments still counts as moving forward.
-constexpr size_t kReachSegments = 4;
+// A reader that skips up to this many full-sized segments still counts as moving forward.
+constexpr uint64_t kReachSegments = 4;
 // A stream starts small, since most files are, and grows until seeks cost little beside transfers.
 constexpr uint64_t kFirstFetchSegments = 4;
 constexpr uint64_t kMaxFetchNodes = 4;
@@ -25,7 +25,13 @@ constexpr uint64_t kStretchOverlapBytes = 16 * kKiB;
 constexpr int kMissesBeforeStretch = 2;
 // A trial lasts until this many more have begun, so that a reader has time to finish its segment.
 constexpr size_t kMaxTrials = 32;
-constexpr uint64_t kUsualSegmentBytes = 64 * kKiB;
+constexpr uint64_t kUsualSegmentBytes = 16 * kKiB;
+// The allowance starts full, with enough for the leaves of a few GiB of data. A bet must save a
+// request for about every kWinBytes that it reads. Misses earn a little, so that betting can
+// resume.
+constexpr uint64_t kFullAllowanceBytes = 4 * kMiB;
+constexpr uint64_t kWinBytes = 16 * kKiB;
+constexpr uint64_t kMissBytes = kKiB;
 
 // The segments that a stream fetches at one time, and the keys at their middle and their end.
 struct StreamFetch {
@@ -33,6 +39,11 @@ struct StreamFetch {
   std::string end;
   std::vector<Pointer> pointers;
 };
+
+bool IsCovered(const SegmentRef& ref, std::span<const Run* const> newer_runs) {
+  return std::ranges::any_of(
+      newer_runs, [&](const Run* run) { return run->casts.Covers(ref.first_key, ref.last_key); });
+}
 
 // The segments of the leaf and of its buffers that start at `from` or later, in key order. Segments
 // that a newer rangecast covers are left out.
@@ -42,11 +53,7 @@ std::vector<const SegmentRef*> SegmentsOf(const LeafPath& path, std::string_view
   for (size_t i = 0; i < runs.size(); ++i) {
     for (const SegmentRef& ref : runs[i]->From(from)) {
       if (ref.first_key >= path.end()) break;
-      if (ref.first_key >= from && std::ranges::none_of(runs.first(i), [&](const Run* newer) {
-            return newer->casts.Covers(ref.first_key, ref.last_key);
-          })) {
-        refs.push_back(&ref);
-      }
+      if (ref.first_key >= from && !IsCovered(ref, runs.first(i))) refs.push_back(&ref);
     }
   }
   if (runs.size() > 1) {
@@ -102,9 +109,26 @@ StreamFetch PlanFetch(Cache& cache, const Node& crown, std::string_view from, ui
 
 }  // namespace
 
-void ReadAhead::Notice(const Node& crown, std::string_view key, const SegmentRef& segment) {
+void ReadAhead::Notice(const Node& crown, std::span<const SegmentRef> segments,
+                       std::string_view key, std::string_view last) {
+  try {
+    const Course course = Continue(crown, key);
+    if (cache_.Holds(Cache::Kind::kSegment, segments.front().pointer)) return;
+    std::vector<const Pointer*> range;
+    for (const SegmentRef& ref : segments) {
+      if (ref.first_key > last) break;
+      if (!ref.resident) range.push_back(&ref.pointer);
+    }
+    if (course != Course::kInStream) Start(crown, key, last, course);
+    if (range.size() > 1) cache_.Gather(Cache::Kind::kSegment, range);
+  } catch (const Error&) {
+    // The read that needs the damaged node will report it.
+  }
+}
+
+ReadAhead::Course ReadAhead::Continue(const Node& crown, std::string_view key) {
   Stream* stream = nullptr;
-  std::string from;
+  std::string expected;
   uint64_t bytes = 0;
   {
     const Lock lock(mutex_);
@@ -113,34 +137,33 @@ void ReadAhead::Notice(const Node& crown, std::string_view key, const SegmentRef
         stream = &candidate;
       }
     }
-    if (stream != nullptr) {
-      stream->last_use = ++uses_;
-      if (key < stream->trigger) return;
-      stream->trigger = kEndOfKeys;  // No other thread is to fetch the same segments.
-      from = stream->next;
-      bytes = stream->fetch_bytes = std::min(
-          {std::max(2 * stream->fetch_bytes, kFirstFetchSegments * geometry_.segment_bytes),
-           kMaxFetchNodes * geometry_.node_bytes, cache_.capacity_bytes() / kFetchesPerCache});
+    if (stream == nullptr) return Course::kUnrelated;
+    if (stream->fetch_bytes == 0 && key >= stream->far) {
+      stream->far = kEndOfKeys;
+      return Course::kSkipsAhead;
     }
+    stream->last_use = ++uses_;
+    if (key < stream->trigger) return Course::kInStream;
+    stream->trigger = kEndOfKeys;  // No other thread is to fetch the same segments.
+    expected = stream->next;
+    bytes = stream->fetch_bytes = std::min(
+        {std::max(2 * stream->fetch_bytes, kFirstFetchSegments * geometry_.segment_bytes),
+         kMaxFetchNodes * geometry_.node_bytes, cache_.capacity_bytes() / kFetchesPerCache});
   }
   try {
-    if (stream == nullptr) {
-      if (!cache_.Holds(Cache::Kind::kSegment, segment.pointer)) Start(crown, key);
-      return;
-    }
-    StreamFetch fetch = PlanFetch(cache_, crown, from, bytes);
+    // What the reader has skipped is left out.
+    StreamFetch fetch = PlanFetch(cache_, crown, std::max<std::string_view>(expected, key), bytes);
     cache_.Prefetch(Cache::Kind::kSegment, AddressesOf(fetch.pointers));
     const Lock lock(mutex_);
-    if (stream->next != from) return;  // A new stream has replaced this one meanwhile.
+    if (stream->next != expected) return Course::kInStream;  // A new stream has replaced this one.
     stream->reach = {.begin = std::string(key), .end = fetch.end};
     stream->trigger = std::move(fetch.middle);
     stream->next = std::move(fetch.end);
-  } catch (const Error&) {
-    // The read that needs the damaged node will report it.
+    return Course::kInStream;
   } catch (const Cache::Miss&) {
     // The query will be repeated by a caller that may wait, and that query is to plan the fetch.
     const Lock lock(mutex_);
-    if (stream != nullptr && stream->next == from) {
+    if (stream->next == expected) {
       stream->trigger = key;
       stream->fetch_bytes /= 2;
     }
@@ -148,15 +171,32 @@ void ReadAhead::Notice(const Node& crown, std::string_view key, const SegmentRef
   }
 }
 
-void ReadAhead::Start(const Node& crown, std::string_view key) {
-  const LeafPath path(cache_, crown, key);
-  const std::vector<const SegmentRef*> refs = SegmentsOf(path, KeyAfter(key));
-  const auto start_of = [&](size_t i) {
-    return std::string(i < refs.size() ? std::string_view(refs[i]->first_key) : path.end());
-  };
-  Stream stream{.reach = {.begin = std::string(key), .end = start_of(kReachSegments)},
-                .trigger = start_of(0),
-                .next = start_of(0)};
+// Every random read comes here, so this looks at only a few segments of each run.
+void ReadAhead::Start(const Node& crown, std::string_view key, std::string_view last,
+                      Course course) {
+  const LeafPath path(cache_, crown, last);
+  const std::span<const Run* const> runs = path.runs();
+  std::string_view next = path.end();
+  std::string_view far = kEndOfKeys;
+  std::string_view reach = path.end();
+  for (size_t i = 0; i < runs.size(); ++i) {
+    uint64_t weight = 0;
+    for (const SegmentRef& ref : runs[i]->From(last)) {
+      if (ref.first_key >= reach) break;
+      if (ref.first_key <= last || IsCovered(ref, runs.first(i))) continue;
+      next = std::min<std::string_view>(next, ref.first_key);
+      if (weight > 0 && course == Course::kUnrelated)
+        far = std::min<std::string_view>(far, ref.first_key);
+      if (weight >= kReachSegments * geometry_.segment_bytes) reach = ref.first_key;
+      weight += ref.weight;
+    }
+  }
+  // A stream that starts at the end of a leaf goes on with a read of the next leaf's first key.
+  Stream stream{.reach = {.begin = std::string(key),
+                          .end = next == reach ? KeyAfter(reach) : std::string(reach)},
+                .trigger = std::string(next),
+                .next = std::string(next),
+                .far = std::string(far)};
   const Lock lock(mutex_);
   stream.last_use = ++uses_;
   *std::ranges::min_element(streams_, {}, &Stream::last_use) = std::move(stream);
@@ -200,6 +240,17 @@ std::optional<Extent> StretchRule::StretchOf(const Pointer& pointer) {
 bool StretchRule::CountsInPrefetch(bool is_node, size_t earlier_misses) {
   return is_node && earlier_misses == 0;
 }
+
+Allowance::Allowance() : bytes_(kFullAllowanceBytes) {}
+
+bool Allowance::TrySpend(uint64_t bytes) {
+  if (bytes > bytes_) return false;
+  bytes_ -= bytes;
+  return true;
+}
+
+void Allowance::NoteMiss() { bytes_ = std::min(bytes_ + kMissBytes, kFullAllowanceBytes); }
+void Allowance::NoteWin() { bytes_ = std::min(bytes_ + kWinBytes, kFullAllowanceBytes); }
 
 bool StretchRule::NoteMiss(Extent stretch, bool counts, uint64_t cache_bytes) {
   // Misses that are spread over more stretches than the cache could keep must never add up.

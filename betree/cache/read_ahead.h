@@ -2,11 +2,15 @@
 // keeping. The cache only carries these decisions out. read_ahead.cc has the sizes and the reasons.
 //
 //   Rule         When                                      What happens
+//   ranges       one read needs several segments of a run  They are fetched together
 //   streams      a reader moves forward through the keys   The next segments and leaves are fetched
 //   neighbours   a node is missing                         Its small siblings come in that request
 //   flushes      a flush will need several things          They are fetched together
 //   stretches    small reads keep missing in one area      The whole area is read, undecoded
 //   trials       file data is read at random               It leaves soon, unless it is used again
+//
+// Neighbours and stretches are *bets*: nothing says that the extra bytes will be wanted. So they
+// are paid for from an allowance, which only bets that come off can refill.
 #pragma once
 
 #include <array>
@@ -24,27 +28,35 @@ namespace epsfs {
 
 class Cache;
 
-// Streams, for one tree. A stream is a reader that moves forward. It is known by its keys, so it
-// goes on across leaves, and from one small file into the next. A miss starts a stream, and reads
-// nothing extra. If a read then lands just beyond the miss, the stream fetches a few segments,
-// and twice as many more each time the reader is halfway through the last fetch. Thread-safe.
+// Ranges and streams, for one tree. A stream is a reader that moves forward. It is known by its
+// keys, so it goes on across leaves, and from one small file into the next. A miss starts a stream,
+// and reads nothing extra. If a read then lands in the very next segment, or two reads in a row
+// each skip only a little, the stream fetches a few segments. It fetches twice as many more each
+// time the reader is halfway through the last fetch. Thread-safe.
 class ReadAhead {
  public:
   ReadAhead(Cache& cache, const Geometry& geometry) : cache_(cache), geometry_(geometry) {}
 
-  // To be called before `segment` is loaded to read `key`. Never throws EIO.
-  void Notice(const Node& crown, std::string_view key, const SegmentRef& segment);
+  // To be called before the first of a run's `segments` is loaded to read `key`, as a part of a
+  // read that ends with the key `last`. Never throws EIO.
+  void Notice(const Node& crown, std::span<const SegmentRef> segments, std::string_view key,
+              std::string_view last);
 
  private:
   struct Stream {
     KeyRange reach;       // A read of one of these keys belongs to the stream.
     std::string trigger;  // A read of this key or a later one starts the next fetch.
     std::string next;     // The key at which the next fetch starts.
+    std::string far;      // Before the first fetch, a read from this key on may be mere chance.
     uint64_t fetch_bytes = 0;
     uint64_t last_use = 0;
   };
 
-  void Start(const Node& crown, std::string_view key);
+  // How a read lies to the streams that are known.
+  enum class Course : uint8_t { kUnrelated, kSkipsAhead, kInStream };
+
+  Course Continue(const Node& crown, std::string_view key);
+  void Start(const Node& crown, std::string_view key, std::string_view last, Course course);
 
   Cache& cache_;
   const Geometry geometry_;
@@ -60,6 +72,21 @@ std::vector<const Pointer*> NeighboursOf(const Node& parent, const Pointer& miss
 // Flushes: these start reading the children that `wanted` picks, or the segments of a merge.
 void PrefetchChildren(Cache& cache, const Node& parent, const std::function<bool(size_t)>& wanted);
 void PrefetchSegments(Cache& cache, std::span<const SegmentRef* const> refs);
+
+// The allowance for bets. Not thread-safe.
+class Allowance {
+ public:
+  Allowance();
+
+  // Returns whether a bet of that many bytes may be made, and if so pays for it.
+  bool TrySpend(uint64_t bytes);
+  // A load had to read the device, or found what a bet had fetched.
+  void NoteMiss();
+  void NoteWin();
+
+ private:
+  uint64_t bytes_;
+};
 
 // Stretches. Nodes, and segments that compress well, are small and lie in clusters. After a few
 // misses in one cluster, reading all of it is the better bet. Not thread-safe.

@@ -28,7 +28,8 @@ RootBuffer::Key::Key(std::string_view key) : view(key) {
 uint64_t RootBuffer::SpaceFor(const Message& message) const {
   const uint64_t weight = Weight(message);
   const uint64_t crown_bytes =
-      message.key.size() + 2 + (weight / 128) + DivideUp(weight * kReferenceBytes, segment_bytes_);
+      message.key.size() + 2 + (weight / 128) +
+      DivideUp(ShareOfSegment(message, segment_bytes_) * kReferenceBytes, segment_bytes_);
   return Times(CopiesOf(index_), weight) + Times(Copies::kTwo, crown_bytes);
 }
 

@@ -16,7 +16,7 @@ TEST(BloomFilter, HoldsEveryKeyAndFewOthers) {
   int passed = 0;
   for (const std::string& key : keys) EXPECT_TRUE(BloomFilterMayHold(filter, key));
   for (int i = 1000; i < 11000; ++i) passed += BloomFilterMayHold(filter, key_of(i)) ? 1 : 0;
-  EXPECT_LT(passed, 200);
+  EXPECT_LT(passed, 30);
 }
 
 }  // namespace

@@ -207,7 +207,7 @@ TEST_F(Traffic, SmallWritesAreBlindAndASmallReadFetchesPartOfANode) {
       volume->Read(file, RoundDown(random.Below(kFileBytes), kFileBlockBytes), block);
     }
   });
-  EXPECT_LT(reads.read_bytes / kReads, 200'000);
+  EXPECT_LT(reads.read_bytes / kReads, 40 * kKiB);
 }
 
 TEST_F(Traffic, ScatteredReadsAreCachedOnlyOnceTheyRecur) {

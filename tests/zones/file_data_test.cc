@@ -10,7 +10,7 @@
 namespace epsfs {
 namespace {
 
-TEST(PendingRead, SeesTheFileAsItWasOrAsksToBeRepeated) {
+TEST(PendingRead, SeesTheFileAsItWasAtItsStart) {
   RamDevice device(kMinVolumeBytes);
   ManualExecutor executor;
   Store::Format(device, executor.environment(), {});
@@ -26,21 +26,18 @@ TEST(PendingRead, SeesTheFileAsItWasOrAsksToBeRepeated) {
     create.Apply(Urgency::kGrow);
   }
 
-  std::string cheap(5, '?');
-  std::string exact(5, '?');
-  PendingRead point_query(zones, *file, 0, cheap, PendingRead::Method::kCheapest);
-  PendingRead snapshot(zones, *file, 0, exact, PendingRead::Method::kScan);
+  std::string bytes(5, '?');
+  PendingRead read(zones.reader(), *file, 0, bytes);
   {
     Transaction rename(zones);
     ChangeName(rename, *file, {root, "old"}, {root, "new"});
     WriteBytes(rename, *file, 0, "B");
     rename.Apply(Urgency::kGrow);
   }
-  EXPECT_FALSE(point_query.Finish());
-  EXPECT_TRUE(snapshot.Finish());
-  EXPECT_EQ(exact, "bytes");
-  EXPECT_TRUE(PendingRead(zones, *file, 0, cheap, PendingRead::Method::kCheapest).Finish());
-  EXPECT_EQ(cheap, "Bytes");
+  read.Finish();
+  EXPECT_EQ(bytes, "bytes");
+  PendingRead(zones.reader(), *file, 0, bytes).Finish();
+  EXPECT_EQ(bytes, "Bytes");
 }
 
 }  // namespace

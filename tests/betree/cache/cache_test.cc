@@ -38,7 +38,7 @@ TEST_F(CacheTest, FindsEveryEntryAfterItsTableHasGrown) {
 TEST_F(CacheTest, EvictsTheLeastRecentlyUsed) {
   const std::vector<SegmentRef> refs = Stored(3, 20000);
   for (const int i : {0, 1, 2, 0}) cache.Load(refs[i]);
-  cache.SetCapacity(50000);
+  cache.SetCapacity(60000);
   EXPECT_TRUE(Holds(refs[0]));
   EXPECT_FALSE(Holds(refs[1]));
   EXPECT_TRUE(Holds(refs[2]));
