@@ -13,6 +13,11 @@ constexpr uint64_t kMemoryPerHole = 64;
 constexpr uint64_t kMemoryPerRegion = kKiB;
 // One for primaries and one for mirrors, however little memory there is.
 constexpr size_t kLeastLoadedRegions = 2;
+// A load costs as much as many small writes. So where there is no large hole, a region is loaded
+// for a hole that is many times as long as any in memory, or now and then for one that is twice as
+// long.
+constexpr uint64_t kGainThatPaysForALoad = 16;
+constexpr uint64_t kHoldsThatPayForALoad = 256;
 
 uint64_t LargeHoleBytes(const Geometry& geometry) { return 4 * geometry.node_bytes; }
 
@@ -119,6 +124,7 @@ void FreeSpace::Hold(Extent extent) {
     unloaded_.Put(*unloaded, region);
   });
   held_.Add(extent);
+  ++holds_since_load_;
 }
 
 void FreeSpace::Release(Extent extent, bool discarded) {
@@ -149,9 +155,9 @@ FreeSpace::Choice FreeSpace::Choose(uint64_t bytes, Placement placement, bool ea
     const bool is_earlier = loaded && layout_.BoundsOf(*region).offset < loaded->offset;
     if (!loaded || is_earlier == (placement == Placement::kPrimary)) return NeedsRegion{*region};
   }
-  // Among small holes, a read is worth making only for a piece that is twice as long, or whole.
-  if (holes_.largest_bytes() < bytes) {
-    const auto region = unloaded_.WithLargestHole(std::min(2 * holes_.largest_bytes(), bytes));
+  const uint64_t gain = holds_since_load_ < kHoldsThatPayForALoad ? kGainThatPaysForALoad : 2;
+  if (const uint64_t worthwhile_bytes = gain * holes_.largest_bytes(); worthwhile_bytes <= bytes) {
+    const auto region = unloaded_.WithLargestHole(worthwhile_bytes);
     if (region) return NeedsRegion{*region};
   }
   return holes_.Choose(bytes, placement);
@@ -223,6 +229,7 @@ void FreeSpace::Load(uint64_t number, const SortedExtents& used) {
   if (undiscarded.bytes != 0) discarded_.Remove(undiscarded);
   loaded_.push_back(number);
   ++loads_;
+  holds_since_load_ = 0;
 }
 
 void FreeSpace::Unload(uint64_t number) {

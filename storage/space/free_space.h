@@ -113,6 +113,7 @@ class FreeSpace {
   uint64_t next_offset_ = 0;     // Where the last primary ended.
   uint64_t fence_;               // The start of the area, unless there is a fence.
   ExtentSet fenced_;             // The free blocks below the fence.
+  uint64_t holds_since_load_ = 0;
   uint64_t loads_ = 0;
   uint64_t unloads_ = 0;
 };

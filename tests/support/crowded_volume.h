@@ -38,7 +38,8 @@ inline uint64_t CrowdVolume(Device& device, const Environment& environment) {
   SegmentReader reader(device, environment, geometry);
   Manifest manifest = Manifest::Read(superblock.manifest, geometry, reader);
   const SpaceLayout layout = manifest.space_map.layout();
-  if (!layout.paged() || superblock.checkpoint != CheckpointNumber{1}) {
+  if (!layout.paged() || !superblock.clean || manifest.catalog_pointer ||
+      manifest.space_map.Verify() > kMiB) {
     Fail(EINVAL, "{} is not a new volume of 4 TiB or more", device.name());
   }
   Allocator allocator(geometry);

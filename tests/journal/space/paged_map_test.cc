@@ -72,6 +72,7 @@ TEST(PagedMap, AFullVolumeOf100TiBOpensAndWritesWithFewReadsAndLittleMemory) {
     store.Apply(batch, Urgency::kGrow);
   }
   store.maintenance().Checkpoint();
+  EXPECT_LT(store.stats().region_loads, 50);
   Batch small;
   small.Insert(Index::kMetadata, "key", "value");
   store.Apply(small, Urgency::kGrow);
@@ -81,8 +82,9 @@ TEST(PagedMap, AFullVolumeOf100TiBOpensAndWritesWithFewReadsAndLittleMemory) {
 
   // A trim goes through every hole of these regions.
   Problems progress;
+  const uint64_t loads = store.stats().region_loads;
   store.maintenance().Trim(progress, 1000 * kGiB, 1100 * kGiB);
-  EXPECT_GT(store.stats().region_loads, 100);
+  EXPECT_GT(store.stats().region_loads - loads, 90);
   EXPECT_LT(store.stats().holes_in_memory, 20 * kCrowdedExtentsPerRegion);
   EXPECT_EQ(DumpStore(store)[Index::kData].at(Key(1023)), value);
 }
