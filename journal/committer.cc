@@ -1,5 +1,7 @@
 #include "journal/committer.h"
 
+#include <boost/scope_exit.hpp>
+
 #include "base/memory.h"
 
 namespace epsfs {
@@ -51,9 +53,28 @@ void Committer::WriteGroups(bool all) {
   Write(parts_.state.TakeGroups(all));
 }
 
+// Queueing for `mutex_` would not do: a caller whose batches are durable could then wait behind one
+// that starts the next commit.
+bool Committer::TakeTurn(uint64_t batches) {
+  Lock lock(turn_mutex_);
+  while (committing_ && durable_batches_ < batches) lock.Wait(turn_ended_);
+  if (durable_batches_ >= batches) return false;
+  committing_ = true;
+  return true;
+}
+
+void Committer::EndTurn() noexcept {
+  {
+    const Lock lock(turn_mutex_);
+    committing_ = false;
+  }
+  turn_ended_.notify_all();
+}
+
 void Committer::Sync() {
   const uint64_t wanted = parts_.state.batches();
-  if (durable_batches_ >= wanted) return;
+  if (durable_batches_ >= wanted || !TakeTurn(wanted)) return;
+  BOOST_SCOPE_EXIT_ALL(&) { EndTurn(); };
   const Lock lock(mutex_);
   if (durable_batches_ >= wanted) return;
   const LiveState::Groups groups = parts_.state.TakeGroups(true);

@@ -1,5 +1,6 @@
-// Writes groups to the log, and commits them. A caller that needs the log written takes the lock
-// and writes every waiting group, so callers that queue behind one device flush share the next.
+// Writes groups to the log, and commits them. One caller commits at a time, and writes every
+// waiting group. The callers that arrive meanwhile all wake when it ends. Those whose batches it
+// covered return at once, and the rest share the next commit, and so one flush of the device.
 #pragma once
 
 #include "journal/log/commit_mark.h"
@@ -54,6 +55,10 @@ class Committer {
   uint64_t wraps() const { return wraps_; }
 
  private:
+  // Waits until no commit is under way, or `batches` are durable. Returns true if this thread must
+  // now commit, and then call EndTurn.
+  bool TakeTurn(uint64_t batches);
+  void EndTurn() noexcept;
   void Write(const LiveState::Groups& groups) REQUIRES(mutex_);
 
   const Parts parts_;
@@ -63,6 +68,10 @@ class Committer {
   std::atomic<uint64_t> writing_bytes_ = 0;
   std::atomic<uint64_t> groups_ = 0;
   std::atomic<uint64_t> wraps_ = 0;
+
+  Mutex turn_mutex_;  // Is never held while another lock is taken.
+  std::condition_variable turn_ended_;
+  bool committing_ GUARDED_BY(turn_mutex_) = false;
 
   Mutex mutex_;
   Log log_ GUARDED_BY(mutex_);
