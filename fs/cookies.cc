@@ -3,6 +3,8 @@
 #include <xxhash.h>
 
 #include <algorithm>
+#include <cstring>
+#include <utility>
 
 #include "base/memory.h"
 
@@ -10,7 +12,9 @@ namespace epsfs {
 namespace {
 
 constexpr unsigned kHashBits = 47;
-constexpr uint64_t kSlotBytes = 48;  // A node and a bucket of the hash table.
+constexpr uint64_t kDirectoryBytes = 80;                // A node and a bucket of the hash table.
+constexpr size_t kTrailerBytes = sizeof(uint64_t) + 1;  // What follows each name in a list.
+static_assert(kMaxNameBytes <= UINT8_MAX);
 // Enough for a whole reply to the kernel, which may resume from any entry of that reply.
 constexpr uint64_t kLeastHalfBytes = 128 * kKiB;
 
@@ -32,36 +36,51 @@ std::string NamePrefixOf(uint64_t cookie) {
 }
 
 std::optional<std::string> CookieTable::Find(InodeNumber directory, uint64_t cookie) const {
-  if (auto name = listed_.Find({directory, cookie})) return name;
-  return removed_.Find({directory, cookie});
+  if (auto name = listed_.Find(directory, cookie)) return name;
+  return removed_.Find(directory, cookie);
 }
 
 void CookieTable::Recent::SetBudget(uint64_t memory_bytes) {
   half_bytes_ = std::max(kLeastHalfBytes, memory_bytes / 2);
 }
 
-void CookieTable::Recent::Add(Key key, std::string_view name) noexcept {
-  if (young_.names.size() + (young_.offsets.size() * kSlotBytes) >= half_bytes_) {
+void CookieTable::Recent::Add(InodeNumber directory, uint64_t cookie,
+                              std::string_view name) noexcept {
+  if (young_.bytes >= half_bytes_) {
     std::swap(young_, old_);
-    young_.offsets.clear();
-    young_.names.clear();
+    young_.lists.clear();
+    young_.bytes = 0;
   }
-  const size_t offset = young_.names.size();
   try {
     RetryAllocation([&] {
-      young_.names.resize(offset + name.size() + 1);
-      young_.offsets[key] = offset;
+      const auto [entry, is_new] = young_.lists.try_emplace(directory);
+      if (is_new) young_.bytes += kDirectoryBytes;
+      std::string& list = entry->second;
+      const size_t offset = list.size();
+      const size_t capacity = list.capacity();
+      list.resize(offset + name.size() + kTrailerBytes);
+      young_.bytes += list.capacity() - capacity;
+      name.copy(&list[offset], name.size());
+      std::memcpy(&list[offset + name.size()], &cookie, sizeof cookie);
+      list.back() = static_cast<char>(name.size());
     });
-    name.copy(&young_.names[offset], name.size());
   } catch (const std::bad_alloc&) {
-    young_.names.resize(offset);
+    // A listing can still resume, from the directory itself.
   }
 }
 
-std::optional<std::string> CookieTable::Recent::Find(Key key) const {
+std::optional<std::string> CookieTable::Recent::Find(InodeNumber directory, uint64_t cookie) const {
   for (const Half* half : {&young_, &old_}) {
-    const auto found = half->offsets.find(key);
-    if (found != half->offsets.end()) return &half->names[found->second];
+    const auto found = half->lists.find(directory);
+    if (found == half->lists.end()) continue;
+    for (std::string_view list = found->second; !list.empty();) {
+      const size_t name_end = list.size() - kTrailerBytes;
+      const size_t name_begin = name_end - static_cast<uint8_t>(list.back());
+      if (std::memcmp(&list[name_end], &cookie, sizeof cookie) == 0) {
+        return std::string(list.substr(name_begin, name_end - name_begin));
+      }
+      list = list.substr(0, name_begin);
+    }
   }
   return std::nullopt;
 }

@@ -3,12 +3,10 @@
 // name's first two bytes and 47 bits of its hash, and a table remembers recent names.
 #pragma once
 
-#include <boost/container_hash/hash.hpp>
 #include <optional>
 #include <string>
 #include <string_view>
 #include <unordered_map>
-#include <utility>
 
 #include "zones/attributes.h"
 
@@ -33,28 +31,29 @@ class CookieTable {
     removed_.SetBudget(memory_bytes / 2);
   }
   void NoteListed(InodeNumber directory, uint64_t cookie, std::string_view name) {
-    listed_.Add({directory, cookie}, name);
+    listed_.Add(directory, cookie, name);
   }
   void NoteRemoved(InodeNumber directory, std::string_view name) {
-    removed_.Add({directory, CookieOf(name)}, name);
+    removed_.Add(directory, CookieOf(name), name);
   }
   std::optional<std::string> Find(InodeNumber directory, uint64_t cookie) const;
 
  private:
-  using Key = std::pair<InodeNumber, uint64_t>;
-
   // Remembers names in two halves. When the young half is full, the old half is dropped whole.
+  // Every listed name is added, and a listing nearly always resumes after the last of them. So the
+  // names have no index, and Find searches those of one directory, the newest first.
   class Recent {
    public:
     void SetBudget(uint64_t memory_bytes);
     // If there is no memory for the name, the name is not remembered.
-    void Add(Key key, std::string_view name) noexcept;
-    std::optional<std::string> Find(Key key) const;
+    void Add(InodeNumber directory, uint64_t cookie, std::string_view name) noexcept;
+    std::optional<std::string> Find(InodeNumber directory, uint64_t cookie) const;
 
    private:
     struct Half {
-      std::unordered_map<Key, size_t, boost::hash<Key>> offsets;
-      std::string names;  // Each followed by a NUL.
+      // For each directory, a list of: the name, its cookie, and a byte with the name's length.
+      std::unordered_map<InodeNumber, std::string> lists;
+      uint64_t bytes = 0;
     };
 
     uint64_t half_bytes_ = 0;
