@@ -14,6 +14,9 @@ constexpr uint64_t kDeletesPerSample = 8;
 constexpr size_t kMaxSteps = 4096;
 constexpr int64_t kCreditPerDelete = 16;
 constexpr int64_t kMaxCredit = 4 * kMaxSteps;
+// A sweep that achieves nothing costs this many times its steps. Removing a tree that is not in the
+// cache would otherwise spend all the credit on searching the same rows again and again.
+constexpr int64_t kVainSweepFactor = 4;
 // Reading a node or segment in the background is worth it for this many deletes, and costs this
 // much credit.
 constexpr size_t kMinDeletesToFetch = 64;
@@ -63,7 +66,8 @@ void Sweeper::SweepAround(std::string_view key, Batch& sweep) {
   RootBuffer::Deletes row = state_.DeletesAround(Index::kMetadata, key, kMaxSteps);
   if (row.count < kMinDeadKeys) return;
   const DeadRanges found = Sweep(std::move(row.range), sweep);
-  credit_ -= static_cast<int64_t>(row.count + found.steps);
+  const int64_t factor = found.ranges.empty() ? kVainSweepFactor : 1;
+  credit_ -= factor * static_cast<int64_t>(row.count + found.steps);
   if (found.missing && found.ranges.empty() && row.count >= kMinDeletesToFetch) {
     cache_.Prefetch(found.missing_kind, std::array{&*found.missing});
     credit_ -= kStepsPerFetch;
