@@ -1,5 +1,6 @@
 // Turns bytes into segments on the device: compresses, checksums, allocates, and writes in large
-// requests with several in flight.
+// requests with several in flight. Data that compresses is shared out among the machine's cores,
+// which changes no byte of the result.
 #pragma once
 
 #include <boost/core/noncopyable.hpp>
@@ -25,7 +26,8 @@ struct Medium {
 // Not thread-safe.
 class SegmentWriter : boost::noncopyable {
  public:
-  // Puts the raw bytes of the segment with that number into `raw`, which starts empty.
+  // Puts the raw bytes of the segment with that number into `raw`, which starts empty. A Source is
+  // the body of an Executor::ParallelFor: it is called in any order, from several threads at once.
   using Source = std::function<void(size_t number, std::string& raw)>;
 
   SegmentWriter(const Medium& medium, Reservation& reservation)
@@ -37,6 +39,10 @@ class SegmentWriter : boost::noncopyable {
   std::vector<Pointer> Write(size_t count, size_t expected_bytes, Copies copies,
                              const Source& source);
   Pointer Write(std::string_view raw, Copies copies);
+  // Like Write, for segments of the given sizes that already lie side by side in `raw`, followed by
+  // zeros to the end of their block. Unless some segment compresses, `raw` is written with no copy.
+  std::vector<Pointer> WritePacked(const std::shared_ptr<const IoBuffer>& raw,
+                                   std::span<const size_t> sizes, Copies copies);
 
   // Returns once the segment can be read. It finishes the writes if any holds a part of it.
   void Await(const Pointer& pointer);
@@ -45,27 +51,29 @@ class SegmentWriter : boost::noncopyable {
 
  private:
   struct Request {
-    void WriteTo(Device& device) const {
-      device.Write(extent.offset, buffer->span().subspan(buffer_offset, extent.bytes));
-    }
     Extent extent;
-    std::shared_ptr<IoBuffer> buffer;
+    std::shared_ptr<const IoBuffer> buffer;
     size_t buffer_offset = 0;
   };
+  // A batch of requests that another thread writes, while this one prepares the next.
   struct Flight {
-    Extent extent;
+    std::vector<Extent> extents;
     Task task;
   };
 
-  void Place(const std::shared_ptr<IoBuffer>& buffer, std::span<const size_t> sizes,
-             Placement placement, std::span<Pointer> pointers);
+  static void WriteBatch(const Medium& medium, std::span<const Request> requests);
+
+  // Allocates space for the stored bytes in `buffer`, enters that in the pointers, and queues the
+  // writes.
+  void Place(const std::shared_ptr<const IoBuffer>& buffer, std::span<const size_t> sizes,
+             Copies copies, std::span<Pointer> pointers);
+  void PlaceCopy(const std::shared_ptr<const IoBuffer>& buffer, std::span<const size_t> sizes,
+                 Placement placement, std::span<Pointer> pointers);
   std::vector<Request> TakeCoalesced();
-  void Launch(const Request& request);
+  void LaunchWaiting();
 
   const Medium medium_;
   Reservation& reservation_;
-  std::string raw_;
-  std::string compressed_;
   std::vector<Request> waiting_;  // Held back, in case their neighbours follow.
   uint64_t waiting_bytes_ = 0;
   std::deque<Flight> flights_;
