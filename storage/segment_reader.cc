@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <map>
+#include <utility>
 
 #include "base/error.h"
 #include "storage/checksum.h"
@@ -15,6 +16,16 @@ constexpr uint64_t kUsualGroupBytes = kMiB;
 constexpr uint64_t kMaxGroupBytes = 5 * kMiB;
 // Reading through a gap this small costs less than another request.
 constexpr uint64_t kMaxGapBytes = 64 * kKiB;
+// InspectAll reads about this much at a time, and shares that out among the cores in small parts.
+constexpr uint64_t kInspectedAtOnceBytes = 8 * kMiB;
+constexpr uint64_t kInspectedShareBytes = 64 * kKiB;
+
+// From the first byte of a group's primaries to the last.
+Extent SpanOf(std::span<const Pointer> group) {
+  uint64_t end = 0;
+  for (const Pointer& pointer : group) end = std::max(end, pointer.primary.front().end());
+  return Extent::Between(group.front().address(), end);
+}
 
 // Returns the raw bytes. `stored` is a view, or a string that may be moved from.
 std::string Expand(const Pointer& pointer, auto stored) {
@@ -125,9 +136,7 @@ std::vector<std::vector<Pointer>> SegmentReader::GroupNeighbours(std::vector<Poi
 
 void SegmentReader::ReadGroup(std::span<const Pointer> group,
                               const std::function<void(const Pointer&, std::string)>& deliver) {
-  uint64_t end = 0;
-  for (const Pointer& pointer : group) end = std::max(end, pointer.primary.front().end());
-  const Stretch stretch = ReadStretch(Extent::Between(group.front().address(), end));
+  const Stretch stretch = ReadStretch(SpanOf(group));
   for (const Pointer& pointer : group) {
     if (std::optional<std::string> raw = stretch.Find(pointer)) deliver(pointer, std::move(*raw));
   }
@@ -174,42 +183,71 @@ SegmentReader::Inspection SegmentReader::Inspect(const Pointer& pointer, Healing
   return inspection;
 }
 
-void SegmentReader::InspectAll(std::span<const Pointer> pointers, Healing healing,
-                               const std::function<void(size_t, Inspection)>& deliver) {
-  // Calls `take` with the position and bytes of each good primary.
-  const auto read_in_groups = [this](const std::vector<Pointer>& all,
-                                     const std::function<void(size_t, std::string)>& take) {
-    std::map<std::pair<Extent, uint64_t>, size_t> positions;
-    for (size_t i = 0; i < all.size(); ++i) {
-      if (all[i]) positions[{all[i].primary.front(), all[i].checksum}] = i;
-    }
-    for (const std::vector<Pointer>& group : GroupNeighbours(all)) {
-      try {
-        ReadGroup(group, [&](const Pointer& pointer, std::string raw) {
-          take(positions.at({pointer.primary.front(), pointer.checksum}), std::move(raw));
-        });
-      } catch (const Error&) {
-        // Reading the segments one by one, below, will tell which are bad.
-      }
-    }
-  };
-
-  // Groups are read by their primaries, so the mirrors are swapped into that place for a while.
-  std::vector<Pointer> copies(pointers.begin(), pointers.end());
-  std::vector<bool> mirror_is_good(pointers.size());
-  for (Pointer& pointer : copies) pointer.primary.swap(pointer.mirror);
-  read_in_groups(copies, [&](size_t i, const std::string&) { mirror_is_good[i] = true; });
-
-  std::vector<bool> delivered(pointers.size());
-  for (Pointer& pointer : copies) pointer.primary.swap(pointer.mirror);
-  read_in_groups(copies, [&](size_t i, std::string raw) {
-    if (delivered[i] || !(mirror_is_good[i] || pointers[i].mirror.empty())) return;
-    deliver(i, {.raw = std::move(raw)});
-    delivered[i] = true;
-  });
+void SegmentReader::ReadPrimaries(const std::vector<Pointer>& pointers, const Take& take) {
+  std::map<std::pair<Extent, uint64_t>, size_t> positions;
   for (size_t i = 0; i < pointers.size(); ++i) {
-    if (!delivered[i]) deliver(i, Inspect(pointers[i], healing));
+    if (pointers[i]) positions[{pointers[i].primary.front(), pointers[i].checksum}] = i;
   }
+  const std::vector<std::vector<Pointer>> groups = GroupNeighbours(pointers);
+  for (auto group = groups.begin(); group != groups.end();) {
+    std::vector<Stretch> stretches;
+    std::vector<IoRequest> requests;
+    std::vector<std::pair<size_t, size_t>> members;  // Each one's position, and its stretch.
+    uint64_t bytes = 0;
+    for (; group != groups.end() && bytes < kInspectedAtOnceBytes; ++group) {
+      const Extent blocks = SpanOf(*group).Outer();
+      if (!IsInVolume(blocks)) continue;
+      for (const Pointer& pointer : *group) {
+        const auto position = positions.extract({pointer.primary.front(), pointer.checksum});
+        if (position) members.emplace_back(position.mapped(), stretches.size());
+      }
+      stretches.push_back({.offset = blocks.offset, .bytes = IoBuffer(blocks.bytes)});
+      requests.push_back({.offset = blocks.offset, .memory = stretches.back().bytes.span()});
+      bytes += blocks.bytes;
+    }
+    device_.Transfer({IoDirection::kRead, requests, environment_.executor},
+                     [&](size_t i, const std::exception_ptr& failure) {
+                       if (failure) stretches[i] = {};
+                     });
+    const size_t shares = DivideUp(bytes, kInspectedShareBytes);
+    environment_.executor.ParallelFor(shares, [&](size_t share) {
+      for (size_t i = share; i < members.size(); i += shares) {
+        const auto [position, stretch] = members[i];
+        std::optional<std::string> raw;
+        try {
+          raw = stretches[stretch].Find(pointers[position]);
+        } catch (const Error&) {
+          // The segment does not decompress, so it is not intact.
+        }
+        if (raw) take(position, std::move(*raw));
+      }
+    });
+  }
+}
+
+std::vector<SegmentReader::Inspection> SegmentReader::InspectAll(std::span<const Pointer> pointers,
+                                                                 Healing healing,
+                                                                 const Take& examine) {
+  // The mirrors are swapped into the place of the primaries for a while.
+  std::vector<Pointer> copies(pointers.begin(), pointers.end());
+  std::vector<uint8_t> mirror_is_good(pointers.size());  // Not bits, since threads set these.
+  for (Pointer& pointer : copies) pointer.primary.swap(pointer.mirror);
+  ReadPrimaries(copies, [&](size_t i, const std::string&) { mirror_is_good[i] = 1; });
+
+  std::vector<Inspection> inspections(pointers.size());
+  for (Pointer& pointer : copies) pointer.primary.swap(pointer.mirror);
+  ReadPrimaries(copies, [&](size_t i, std::string raw) {
+    if (mirror_is_good[i] == 0 && !pointers[i].mirror.empty()) return;
+    examine(i, std::move(raw));
+    inspections[i].raw.emplace();
+  });
+  // Reading the other segments one by one tells which of their copies are bad.
+  for (size_t i = 0; i < pointers.size(); ++i) {
+    if (inspections[i].raw) continue;
+    inspections[i] = Inspect(pointers[i], healing);
+    if (auto& raw = inspections[i].raw) examine(i, std::exchange(*raw, {}));
+  }
+  return inspections;
 }
 
 }  // namespace epsfs

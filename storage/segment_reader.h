@@ -31,6 +31,7 @@ struct Stretch {
 class SegmentReader {
  public:
   enum class Healing : uint8_t { kLeave, kHeal };
+  using Take = std::function<void(size_t position, std::string raw)>;
   // The result of reading every copy of a segment.
   struct Inspection {
     // Reports the fault to `findings`, if there is a fault.
@@ -62,9 +63,12 @@ class SegmentReader {
 
   // Reads every copy. To heal, the segment's space must not be reused meanwhile. It does not flush.
   Inspection Inspect(const Pointer& pointer, Healing healing = Healing::kLeave);
-  // Inspects many segments in large requests. `deliver` gets each one's position, in any order.
-  void InspectAll(std::span<const Pointer> pointers, Healing healing,
-                  const std::function<void(size_t, Inspection)>& deliver);
+  // Inspects many segments, in large requests that are in flight together, and on all cores. The
+  // raw bytes of each segment that has a good copy go to `examine`, with the segment's position,
+  // and its Inspection keeps an empty string instead. `examine` is the body of an
+  // Executor::ParallelFor.
+  std::vector<Inspection> InspectAll(std::span<const Pointer> pointers, Healing healing,
+                                     const Take& examine);
 
   // Moves the end of the segment area, after the volume has grown.
   void Extend(uint64_t segments_end) { segments_end_ = segments_end; }
@@ -78,6 +82,9 @@ class SegmentReader {
   IoBuffer ReadBlocks(Extent blocks);
   // Returns the stored bytes of one copy, or throws EIO.
   std::string ReadCopy(const Pointer& pointer, const Extents& copy);
+  // Calls `take`, on all cores, for each primary that is intact and can be read with its
+  // neighbours.
+  void ReadPrimaries(const std::vector<Pointer>& pointers, const Take& take);
   void Heal(const Extents& copy, std::string_view stored);
 
   Device& device_;

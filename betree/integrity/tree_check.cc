@@ -195,18 +195,20 @@ void TreeChecker::CheckVisits(std::span<const Visit> visits) {
     claimed.push_back(visit);
     pointers.push_back(visit.ref->pointer);
   }
-  reader_.InspectAll(pointers, healing_, [&](size_t i, SegmentReader::Inspection inspection) {
-    inspection.Report(PlaceOf(pointers[i]), findings_);
-    try {
-      if (inspection.raw) {
-        RequireAsDescribed(*Segment::Decode(std::move(*inspection.raw)), *claimed[i].ref);
-        return;
-      }
-    } catch (const Error& error) {
-      Report(pointers[i], error.what());
-    }
-    lose(claimed[i], true);
-  });
+  std::vector<std::string> flaws(pointers.size());
+  const std::vector<SegmentReader::Inspection> inspections =
+      reader_.InspectAll(pointers, healing_, [&](size_t i, std::string raw) {
+        try {
+          RequireAsDescribed(*Segment::Decode(std::move(raw)), *claimed[i].ref);
+        } catch (const Error& error) {
+          flaws[i] = error.what();
+        }
+      });
+  for (size_t i = 0; i < pointers.size(); ++i) {
+    if (!inspections[i].fault.empty()) inspections[i].Report(PlaceOf(pointers[i]), findings_);
+    if (!flaws[i].empty()) Report(pointers[i], flaws[i]);
+    if (!flaws[i].empty() || !inspections[i].raw) lose(claimed[i], true);
+  }
 }
 
 }  // namespace epsfs

@@ -56,9 +56,10 @@ std::optional<CheckedManifest> CheckManifest(const Superblock& superblock, Segme
     findings.Problem(fmt::format("the space map is lost, or the catalog: {}", error.what()));
     return std::nullopt;
   }
-  reader.InspectAll(
-      manifest->space_map.directory().pages(), healing,
-      [&](size_t, const SegmentReader::Inspection& page) { page.Report("space map", findings); });
+  for (const SegmentReader::Inspection& page : reader.InspectAll(
+           manifest->space_map.directory().pages(), healing, [](size_t, const std::string&) {})) {
+    page.Report("space map", findings);
+  }
   if (manifest->catalog_pointer)
     reader.Inspect(manifest->catalog_pointer, healing).Report("catalog", findings);
   return manifest;
