@@ -88,6 +88,8 @@ void Store::SetAside(uint64_t bytes) { engine_->allocator.SetAside(bytes); }
 const StoreReader& Store::reader() const { return engine_->reader; }
 StoreSnapshots& Store::snapshots() const { return engine_->snapshots; }
 uint64_t Store::max_batch_bytes() const { return engine_->limits.batch_bytes; }
+uint64_t Store::segment_bytes() const { return engine_->opened.geometry.segment_bytes; }
+Executor& Store::executor() const { return engine_->environment.executor; }
 bool Store::read_only() const { return !engine_->writer.IsOpen(); }
 SpaceReport Store::space() const { return engine_->admission.Report(); }
 

@@ -146,6 +146,10 @@ class Store {
   // The limit on the size of a batch: its keys and values, and 32 bytes for each change. Moved keys
   // do not count. The limit is over 1.5 MiB with the usual geometry, and over 96 KiB with any.
   uint64_t max_batch_bytes() const;
+  // For Batch::InsertRun.
+  uint64_t segment_bytes() const;
+  // The environment's, for work on what the store holds.
+  Executor& executor() const;
   // True if the store was opened read-only, has been closed, or has stopped after a failure.
   bool read_only() const;
   SpaceReport space() const;

@@ -85,6 +85,7 @@ void Serve(const Arguments& arguments, const std::string& directory, MountOption
   MemoryReserve reserve;
   SystemClock clock;
   ThreadPool pool;
+  pool.StartWorkers();
   const Environment environment{clock, pool, [&](std::string_view line) { daemon.Log(line); },
                                 [&] { return reserve.Refill(); }};
   Volume volume = lib::OpenVolume(*device, environment, options.volume);

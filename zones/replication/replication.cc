@@ -88,7 +88,6 @@ class Sender {
 
   void EndFrame() {
     if (!frame_.empty()) stream_.Write(frame_);
-    frame_.clear();
     previous_key_.clear();
   }
 
@@ -248,12 +247,13 @@ void SendSnapshot(const Store& store, std::string_view name, std::string_view si
   const auto older = std::ranges::find(snapshots.begin(), sent, since, &Snapshot::name);
   if (base && older == sent) Fail(EINVAL, "the snapshot '{}' is not older than '{}'", since, name);
 
-  StreamWriter stream(std::move(sink));
+  StreamWriter stream(std::move(sink), store.executor());
   std::string header;
   Encoder out(header);
   sent->Encode(out);
   (base ? *older : Snapshot()).Encode(out);
   stream.Write(header);
+  stream.Flush();  // The receiver can then refuse the stream at once.
   for (const Index index : kIndexes) {
     Sender sender(stream, *source, index);
     try {
@@ -263,7 +263,7 @@ void SendSnapshot(const Store& store, std::string_view name, std::string_view si
            FilesIn(segment, *source, index), segment.what());
     }
   }
-  stream.Write("");
+  stream.Finish();
 }
 
 Snapshot ReceiveSnapshot(Store& store, ByteSource source) {

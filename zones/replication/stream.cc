@@ -1,5 +1,6 @@
 #include "zones/replication/stream.h"
 
+#include <algorithm>
 #include <bit>
 #include <utility>
 
@@ -15,10 +16,14 @@ constexpr std::string_view kStreamMagic("epsfs stream\r\n\x1a\0", 16);
 constexpr size_t kFrameHeaderBytes = 9;
 constexpr uint8_t kOptionalFrame = 128;
 constexpr uint64_t kNoStreamFeatures = 0;  // None is defined yet. docs/format.md has the rules.
+constexpr size_t kMostHeldFrames = 16;
 
 }  // namespace
 
-StreamWriter::StreamWriter(ByteSink sink) : sink_(std::move(sink)) {
+StreamWriter::StreamWriter(ByteSink sink, Executor& executor)
+    : sink_(std::move(sink)),
+      executor_(executor),
+      frames_(std::min(2 * executor.cores(), kMostHeldFrames)) {
   std::string start(kStreamMagic);
   Encoder out(start);
   out.Fixed(kStreamVersion);
@@ -28,18 +33,37 @@ StreamWriter::StreamWriter(ByteSink sink) : sink_(std::move(sink)) {
   sink_(start);
 }
 
-void StreamWriter::Write(std::string_view frame) {
+void StreamWriter::Write(std::string& frame) {
   EPSFS_ASSERT(frame.size() <= kMaxFrameBytes);
-  const bool shrank = Compress(Codec::kZstd, frame, compressed_);
-  const std::string_view stored = shrank ? compressed_ : frame;
-  std::string bytes;
-  Encoder out(bytes);
-  out.Fixed(static_cast<uint32_t>(stored.size()));
-  out.Fixed(static_cast<uint32_t>(frame.size()));
-  out.Byte(static_cast<uint8_t>(shrank ? Codec::kZstd : Codec::kNone));
-  out.Raw(stored);
-  out.Fixed(chain_ = Checksum(bytes, chain_));
-  sink_(bytes);
+  frames_[held_].raw.swap(frame);
+  frame.clear();
+  ++held_;
+  if (held_ == frames_.size()) Flush();
+}
+
+void StreamWriter::Flush() {
+  const std::span<Frame> frames = std::span(frames_).first(std::exchange(held_, 0));
+  executor_.ParallelFor(frames.size(), [&](size_t i) {
+    frames[i].shrank = Compress(Codec::kZstd, frames[i].raw, frames[i].compressed);
+  });
+  for (const Frame& frame : frames) {
+    const std::string_view stored = frame.shrank ? frame.compressed : frame.raw;
+    bytes_.clear();
+    Encoder out(bytes_);
+    out.Fixed(static_cast<uint32_t>(stored.size()));
+    out.Fixed(static_cast<uint32_t>(frame.raw.size()));
+    out.Byte(static_cast<uint8_t>(frame.shrank ? Codec::kZstd : Codec::kNone));
+    out.Raw(stored);
+    chain_ = Checksum(bytes_, chain_);
+    out.Fixed(chain_);
+    sink_(bytes_);
+  }
+}
+
+void StreamWriter::Finish() {
+  std::string empty;
+  Write(empty);
+  Flush();
 }
 
 StreamReader::StreamReader(ByteSource source) : source_(std::move(source)) {

@@ -11,7 +11,9 @@
 #include <functional>
 #include <span>
 #include <string>
+#include <vector>
 
+#include "base/environment.h"
 #include "base/units.h"
 
 namespace epsfs {
@@ -23,16 +25,31 @@ using ByteSink = std::function<void(std::string_view bytes)>;
 // Fills the start of the buffer, and returns how much that was. Zero is the end.
 using ByteSource = std::function<size_t(std::span<char> buffer)>;
 
+// Holds back a few frames, and compresses those on all cores at once.
 class StreamWriter {
  public:
-  explicit StreamWriter(ByteSink sink);
+  StreamWriter(ByteSink sink, Executor& executor);
 
-  void Write(std::string_view frame);
+  // Takes the bytes of `frame`, and leaves it empty.
+  void Write(std::string& frame);
+  // Gives the sink every frame that is held back.
+  void Flush();
+  // Flushes, and ends the stream.
+  void Finish();
 
  private:
+  struct Frame {
+    std::string raw;
+    std::string compressed;
+    bool shrank = false;
+  };
+
   const ByteSink sink_;
+  Executor& executor_;
   uint64_t chain_ = 0;
-  std::string compressed_;
+  std::vector<Frame> frames_;  // Kept for their memory. Only the first `held_` are in use.
+  size_t held_ = 0;
+  std::string bytes_;
 };
 
 // Throws EBADMSG if the input is no stream, is damaged or ends early, and ENOTSUP if too new.
