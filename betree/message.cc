@@ -129,10 +129,15 @@ void DecodeKey(Decoder& in, std::string& key) {
   in.Require(key.size() <= kMaxKeyBytes + 1 && key <= kEndOfKeys, "a key is out of range");
 }
 
-void EncodeMessage(const Message& message, std::string_view previous_key, Encoder& out) {
+void EncodeMessageHead(const Message& message, std::string_view previous_key, Encoder& out) {
   EncodeKey(message.key, previous_key, out);
   out.Byte(static_cast<uint8_t>(message.kind));
-  out.String(message.value);
+  out.Varint(message.value.size());
+}
+
+void EncodeMessage(const Message& message, std::string_view previous_key, Encoder& out) {
+  EncodeMessageHead(message, previous_key, out);
+  out.Raw(message.value);
 }
 
 Message DecodeMessage(Decoder& in, std::string& key) {

@@ -53,6 +53,8 @@ bool Replaces(const Message& message, size_t value_bytes);
 // A message is stored as: varint bytes shared with the previous key, string rest of the key, byte
 // kind, string value.
 void EncodeMessage(const Message& message, std::string_view previous_key, Encoder& out);
+// Encodes all of the message that comes before the bytes of its value.
+void EncodeMessageHead(const Message& message, std::string_view previous_key, Encoder& out);
 // `key` must hold the previous key, and is changed to this message's, which the result refers to.
 // Throws EIO unless the message is well formed.
 Message DecodeMessage(Decoder& in, std::string& key);

@@ -164,4 +164,44 @@ std::vector<SegmentRef> CutSegments(std::vector<Cell> cells, uint64_t segment_by
   return segments;
 }
 
+PackedSegments::PackedSegments(std::span<const Message> messages, uint64_t segment_bytes) {
+  struct Bytes {
+    IoBuffer raw;
+    std::string keys;
+  };
+  // A message's weight is more than its encoding takes, even with its segment's count.
+  const auto bytes = std::make_shared<Bytes>(Bytes{
+      .raw = IoBuffer(Sum(messages, [](const Message& message) { return Weight(message); }))});
+  bytes->keys.reserve(Sum(messages, [](const Message& message) { return message.key.size(); }));
+  raw = {bytes, &bytes->raw};
+
+  size_t used_bytes = 0;
+  const auto append = [&](std::string_view part) {
+    used_bytes += part.copy(raw->data() + used_bytes, part.size());
+    return raw->view().substr(used_bytes - part.size(), part.size());
+  };
+  std::string head;
+  Encoder out(head);
+  while (!messages.empty()) {
+    const auto taken = messages.first(NextCut(messages, segment_bytes, std::identity()));
+    messages = messages.subspan(taken.size());
+    std::vector<Message> copies(taken.begin(), taken.end());
+    const size_t start = used_bytes;
+    out.Varint(copies.size());
+    std::string_view previous;
+    for (Message& message : copies) {
+      EncodeMessageHead(message, previous, out);
+      append(head);
+      head.clear();
+      message.value = append(message.value);
+      bytes->keys += message.key;
+      message.key = std::string_view(bytes->keys).substr(bytes->keys.size() - message.key.size());
+      previous = message.key;
+    }
+    sizes.push_back(used_bytes - start);
+    segments.push_back(SegmentRef::Resident(std::move(copies), bytes));
+  }
+  std::fill(raw->data() + used_bytes, raw->data() + RoundUp(used_bytes, kBlockBytes), '\0');
+}
+
 }  // namespace epsfs

@@ -69,4 +69,21 @@ void CutSegments(std::span<const Message> messages, const std::shared_ptr<const 
 // Cuts cells that are in key order into resident segments. Each keeps only its own cells alive.
 std::vector<SegmentRef> CutSegments(std::vector<Cell> cells, uint64_t segment_bytes);
 
+// Resident segments that are already encoded, side by side in memory that a device can write from.
+// Their messages' values point into that memory, so the values need never be copied again.
+struct PackedSegments {
+  // Cuts messages that are in key order into segments, and copies their keys and values.
+  PackedSegments(std::span<const Message> messages, uint64_t segment_bytes);
+
+  void ForEachMessage(const auto& visit) const {
+    for (const SegmentRef& segment : segments) {
+      for (const Message& message : segment.resident->messages) visit(message);
+    }
+  }
+
+  std::vector<SegmentRef> segments;
+  std::vector<size_t> sizes;            // Of each segment's encoding.
+  std::shared_ptr<const IoBuffer> raw;  // The encodings, and zeros to the end of their last block.
+};
+
 }  // namespace epsfs

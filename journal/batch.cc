@@ -1,6 +1,7 @@
 #include "journal/batch.h"
 
 #include "base/error.h"
+#include "betree/segment.h"
 
 namespace epsfs {
 namespace {
@@ -15,10 +16,14 @@ void RequireRange(const KeyRange& range) {
   EPSFS_ASSERT(range.end <= kEndOfKeys);
 }
 
-Batch::Point PointOf(MessageKind kind, std::string_view key, std::string_view value,
-                     size_t value_end) {
+void RequirePoint(std::string_view key, size_t value_end) {
   RequireKey(key);
   if (value_end > kMaxValueBytes) Fail(E2BIG, "a value of {} bytes is too long", value_end);
+}
+
+Batch::Point PointOf(MessageKind kind, std::string_view key, std::string_view value,
+                     size_t value_end) {
+  RequirePoint(key, value_end);
   return {.cell = Cell({.key = key, .value = value, .kind = kind})};
 }
 
@@ -61,8 +66,36 @@ void Batch::BindLate(Index index, KeyRange range, size_t count, size_t value_byt
   bound_bytes_ += count * value_bytes;
 }
 
+void Batch::InsertRun(Index index, KeyRange range, std::span<const Message> inserts,
+                      uint64_t segment_bytes) {
+  RequireRange(range);
+  if (inserts.empty()) return;
+  EPSFS_ASSERT(range.Contains(inserts.front().key) && range.Contains(inserts.back().key));
+  uint64_t bytes = 0;
+  for (const Message& insert : inserts) {
+    RequirePoint(insert.key, insert.value.size());
+    bytes += insert.key.size() + insert.value.size();
+  }
+  auto packed = std::make_shared<const PackedSegments>(inserts, segment_bytes);
+  changes_.push_back({index, PackedRun{.range = std::move(range), .packed = std::move(packed)}});
+  point_bytes_ += bytes;
+  bound_bytes_ += bytes;
+}
+
 void Batch::AppendChanges(const Batch& other) {
-  changes_.insert(changes_.end(), other.changes_.begin(), other.changes_.end());
+  for (const Change& change : other.changes_) {
+    const auto* run = std::get_if<PackedRun>(&change.action);
+    if (run == nullptr) {
+      changes_.push_back(change);
+      continue;
+    }
+    LateBind hint{.range = run->range, .count = 0, .value_bytes = kMaxValueBytes};
+    run->packed->ForEachMessage([&](const Message& insert) {
+      changes_.push_back({change.index, Point{Cell(insert)}});
+      ++hint.count;
+    });
+    changes_.push_back({change.index, std::move(hint)});
+  }
   garbage_bytes_ += other.garbage_bytes_;
   point_bytes_ += other.point_bytes_;
   bound_bytes_ += other.bound_bytes_;

@@ -5,6 +5,8 @@
 #include <algorithm>
 #include <array>
 #include <cstdint>
+#include <memory>
+#include <span>
 #include <string>
 #include <string_view>
 #include <variant>
@@ -14,6 +16,8 @@
 #include "betree/key_range.h"
 
 namespace epsfs {
+
+struct PackedSegments;
 
 // The two trees. All of the metadata index is stored twice.
 enum class Index : uint8_t { kMetadata = 0, kData = 1 };
@@ -52,9 +56,13 @@ class Batch {
     size_t count;
     size_t value_bytes;
   };
+  struct PackedRun {
+    KeyRange range;
+    std::shared_ptr<const PackedSegments> packed;
+  };
   struct Change {
     Index index;
-    std::variant<Point, Cast, LateBind> action;
+    std::variant<Point, Cast, LateBind, PackedRun> action;
   };
   struct IndexedMove {
     Index index;
@@ -79,11 +87,18 @@ class Batch {
   // if a checkpoint has already taken some of the keys.
   void BindLate(Index index, KeyRange range, size_t count, size_t value_bytes);
 
+  // Does what an Insert of each message and then BindLate would, but copies the values only once,
+  // straight into finished segments. The messages are inserts in key order, one for every key that
+  // `range` has room for. `segment_bytes` must be the store's.
+  void InsertRun(Index index, KeyRange range, std::span<const Message> inserts,
+                 uint64_t segment_bytes);
+
   // Says that this batch deletes or overwrites about this many bytes, which the store cannot tell
   // without reading. The store uses the estimate to decide when a drain is worthwhile.
   void ExpectGarbage(uint64_t bytes) { garbage_bytes_ += bytes; }
 
-  // Appends the changes of `other`, but not its moves.
+  // Appends the changes of `other`, but not its moves. Turns each InsertRun into single inserts and
+  // a BindLate, for a batch that may not be able to bind anything.
   void AppendChanges(const Batch& other);
 
   bool empty() const { return changes_.empty() && moves_.empty(); }

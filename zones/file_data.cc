@@ -40,6 +40,31 @@ void ExtendStreak(Transaction& transaction, Inode& file, const Prefix& prefix, u
   streak.begin = run.end * kFileBlockBytes;
 }
 
+// Whether a write is a run to be bound late all by itself. It is not if the file's streak has
+// blocks that wait for this write, which the run should then include.
+bool IsRun(const Inode& file, uint64_t offset, std::string_view bytes) {
+  return offset % kFileBlockBytes == 0 && bytes.size() >= kLateBindingBlocks * kFileBlockBytes &&
+         (file.streak.end != offset || file.streak.begin == offset);
+}
+
+// Writes the whole blocks that `bytes` starts with as one run, and returns their size.
+uint64_t WriteRun(Transaction& transaction, const Prefix& prefix, uint64_t offset,
+                  std::string_view bytes) {
+  const BlockRange blocks = BlocksWithin(offset, offset + bytes.size());
+  std::string key = prefix.Block(0);
+  std::string keys(blocks.size() * key.size(), '\0');
+  std::vector<Message> inserts(blocks.size());
+  for (size_t i = 0; i < inserts.size(); ++i) {
+    SetBlockOfKey(key, blocks.begin + i);
+    key.copy(&keys[i * key.size()], key.size());
+    inserts[i] = {.key = std::string_view(keys).substr(i * key.size(), key.size()),
+                  .value = bytes.substr(i * kFileBlockBytes, kFileBlockBytes)};
+  }
+  transaction.batch().InsertRun(Index::kData, prefix.Blocks(blocks.begin, blocks.end), inserts,
+                                transaction.zones().store().segment_bytes());
+  return blocks.size() * kFileBlockBytes;
+}
+
 bool IsHole(const StoreReader& reader, const Inode& file, uint64_t block) {
   return HoleCursor(reader, file, block).Next().begin <= block;
 }
@@ -110,8 +135,14 @@ Urgency WriteBytes(Transaction& transaction, Inode& file, uint64_t offset, std::
       {overwritten * kFileBlockBytes, uint64_t{bytes.size()}, SaturatingSub(old_size, offset)}));
 
   const Prefix prefix = PrefixOf(file);
+  const bool late_binding = transaction.zones().options().late_binding;
+  uint64_t rest = offset;  // Where the bytes begin that are written block by block.
+  if (late_binding && IsRun(file, offset, bytes)) {
+    rest += WriteRun(transaction, prefix, offset, bytes);
+    file.streak = {};
+  }
   std::string key = prefix.Block(0);
-  for (uint64_t at = offset; at < end;) {
+  for (uint64_t at = rest; at < end;) {
     const uint64_t within = at % kFileBlockBytes;
     const std::string_view piece = bytes.substr(at - offset, kFileBlockBytes - within);
     SetBlockOfKey(key, at / kFileBlockBytes);
@@ -122,9 +153,7 @@ Urgency WriteBytes(Transaction& transaction, Inode& file, uint64_t offset, std::
       batch.Patch(Index::kData, key, within, piece);
     }
   }
-  if (transaction.zones().options().late_binding) {
-    ExtendStreak(transaction, file, prefix, offset, end);
-  }
+  if (late_binding) ExtendStreak(transaction, file, prefix, rest, end);
   transaction.Edit(file).attributes.size_bytes = std::max(old_size, end);
   transaction.ChargeGrowth(file, usage_before);
   const bool allocated =

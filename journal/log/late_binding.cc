@@ -1,11 +1,31 @@
 #include "journal/log/late_binding.h"
 
+#include <algorithm>
+#include <iterator>
+#include <optional>
+#include <utility>
+
 #include "base/memory.h"
+#include "base/ranges.h"
 
 namespace epsfs {
+namespace {
+
+// Segments that a Binder has the right to write.
+struct ClaimedSegments {
+  std::vector<Binding*> bindings;
+  std::vector<std::shared_ptr<const Segment>> segments;
+  std::vector<Pointer> pointers;
+};
+
+}  // namespace
 
 Binding::Binding(Index index, SegmentRef segment)
-    : index_(index), segment_(std::move(segment)), claimed_(!segment_.resident) {}
+    : index_(index),
+      weight_(segment.weight),
+      encoded_bytes_(segment.encoded_bytes()),
+      segment_(std::move(segment)),
+      claimed_(!segment_.resident) {}
 
 SegmentRef Binding::segment() const {
   const Lock lock(mutex_);
@@ -35,25 +55,39 @@ Binder::~Binder() {
   for (const Task& request : started_) request.Join();
 }
 
-void Binder::Add(const std::shared_ptr<Binding>& binding, uint64_t weight,
-                 const std::shared_ptr<Reservation>& reservation) {
+// A run that is more than a request is cut up, and its parts are then encoded anew.
+void Binder::Add(Run run, const std::shared_ptr<Reservation>& reservation) {
   const Lock lock(mutex_);
+  const uint64_t request_bytes = request_bytes_;
+  if (Sum(run.bindings, &Binding::weight) <= request_bytes) {
+    Gather(std::move(run), reservation);
+    return;
+  }
+  for (std::shared_ptr<Binding>& binding : run.bindings) {
+    Gather(RetryAllocation([&] { return Run{.index = run.index, .bindings = {binding}}; }),
+           reservation);
+  }
+}
+
+void Binder::Gather(Run run, const std::shared_ptr<Reservation>& reservation) {
   if (gathering_.reservation != reservation) StartRequest();
   gathering_.reservation = reservation;
-  RetryAllocation([&]() REQUIRES(mutex_) { gathering_.bindings.push_back(binding); });
+  const uint64_t weight = Sum(run.bindings, &Binding::weight);
+  const size_t count = run.bindings.size();
+  RetryAllocation([&]() REQUIRES(mutex_) { gathering_.runs.push_back(std::move(run)); });
   gathering_.weight += weight;
   unwritten_bytes_ += weight;
-  ++unbound_segments_;
+  unbound_segments_ += count;
   if (gathering_.weight >= request_bytes_) StartRequest();
 }
 
 void Binder::StartRequest() {
-  if (gathering_.bindings.empty()) return;
+  if (gathering_.runs.empty()) return;
   RetryAllocation([&]() REQUIRES(mutex_) {
     started_.emplace_back([this, request = gathering_] {
       if (abandoned_) return;
-      for (const Index index : kIndexes) Write(request, index);
-      unbound_segments_ -= request.bindings.size();
+      Write(request);
+      unbound_segments_ -= Sum(request.runs, [](const Run& run) { return run.bindings.size(); });
       unwritten_bytes_ -= request.weight;
       --unwritten_requests_;
     });
@@ -63,23 +97,40 @@ void Binder::StartRequest() {
   started_.back().Start(medium_.executor);
 }
 
-void Binder::Write(const Request& request, Index index) {
-  std::vector<Binding*> bindings;
-  std::vector<std::shared_ptr<const Segment>> segments;
-  for (const std::shared_ptr<Binding>& binding : request.bindings) {
-    if (auto segment = binding->index() == index ? binding->Claim() : nullptr) {
-      bindings.push_back(binding.get());
-      segments.push_back(std::move(segment));
+void Binder::Write(const Request& request) {
+  SegmentWriter writer(medium_, *request.reservation);
+  std::vector<ClaimedSegments> placed;
+  PerIndex<ClaimedSegments> loose;  // These have to be encoded, and are then written side by side.
+  for (const Run& run : request.runs) {
+    ClaimedSegments claimed;
+    for (const std::shared_ptr<Binding>& binding : run.bindings) {
+      if (auto segment = binding->Claim()) {
+        claimed.bindings.push_back(binding.get());
+        claimed.segments.push_back(std::move(segment));
+      }
+    }
+    if (run.packed && claimed.bindings.size() == run.bindings.size()) {
+      claimed.pointers =
+          writer.WritePacked(run.packed->raw, run.packed->sizes, CopiesOf(run.index));
+      placed.push_back(std::move(claimed));
+    } else {
+      std::ranges::move(claimed.bindings, std::back_inserter(loose[run.index].bindings));
+      std::ranges::move(claimed.segments, std::back_inserter(loose[run.index].segments));
     }
   }
-  SegmentWriter writer(medium_, *request.reservation);
-  std::vector<Pointer> pointers =
-      writer.Write(segments.size(), request.weight, CopiesOf(index),
-                   [&](size_t i, std::string& raw) { segments[i]->Encode(raw); });
+  for (const Index index : kIndexes) {
+    ClaimedSegments& claimed = loose[index];
+    claimed.pointers = writer.Write(
+        claimed.segments.size(), Sum(claimed.bindings, &Binding::weight), CopiesOf(index),
+        [&](size_t i, std::string& raw) { claimed.segments[i]->Encode(raw); });
+    placed.push_back(std::move(claimed));
+  }
   writer.Finish();
-  for (size_t i = 0; i < bindings.size(); ++i) {
-    bound_bytes_ += pointers[i].raw_bytes;
-    bindings[i]->Bind(std::move(pointers[i]));
+  for (ClaimedSegments& claimed : placed) {
+    bound_bytes_ += Sum(claimed.pointers, &Pointer::raw_bytes);
+    for (size_t i = 0; i < claimed.bindings.size(); ++i) {
+      claimed.bindings[i]->Bind(std::move(claimed.pointers[i]));
+    }
   }
 }
 

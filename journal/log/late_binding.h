@@ -25,6 +25,9 @@ class Binding {
   Binding(Index index, SegmentRef segment);
 
   Index index() const { return index_; }
+  uint64_t weight() const { return weight_; }
+  // An upper bound on the size of the segment's reference, before and after it is bound.
+  uint64_t encoded_bytes() const { return encoded_bytes_; }
   SegmentRef segment() const;
 
   // Cancels the write of a segment that has been deleted. False if the write has already begun.
@@ -38,6 +41,8 @@ class Binding {
   void Bind(Pointer pointer);
 
   const Index index_;
+  const uint64_t weight_;
+  const uint64_t encoded_bytes_;
   mutable Mutex mutex_;
   SegmentRef segment_ GUARDED_BY(mutex_);
   bool claimed_ GUARDED_BY(mutex_);
@@ -46,6 +51,14 @@ class Binding {
 // Writes unbound segments in the background, in large requests, several at once. Thread-safe.
 class Binder {
  public:
+  // Unbound segments of one index, in key order.
+  struct Run {
+    Index index{};
+    std::vector<std::shared_ptr<Binding>> bindings;
+    std::shared_ptr<const PackedSegments>
+        packed;  // The same segments, if they are encoded already.
+  };
+
   Binder(const Medium& medium, uint64_t request_bytes)
       : medium_(medium), request_bytes_(request_bytes) {}
   Binder(const Binder&) = delete;
@@ -53,9 +66,8 @@ class Binder {
   // Waits for the writes that have begun, and drops the rest.
   ~Binder();
 
-  // Queues the segment to be written. Its space comes out of `reservation`.
-  void Add(const std::shared_ptr<Binding>& binding, uint64_t weight,
-           const std::shared_ptr<Reservation>& reservation);
+  // Queues the segments to be written. Their space comes out of `reservation`.
+  void Add(Run run, const std::shared_ptr<Reservation>& reservation);
   // Whether too many requests are unwritten. Takes no lock.
   bool behind() const { return unwritten_requests_ > kMaxRequests; }
   // Waits for the oldest requests, until the Binder is no longer behind.
@@ -73,13 +85,14 @@ class Binder {
   static constexpr size_t kMaxRequests = 4;
 
   struct Request {
-    std::vector<std::shared_ptr<Binding>> bindings;
+    std::vector<Run> runs;
     std::shared_ptr<Reservation> reservation;
     uint64_t weight = 0;
   };
 
+  void Gather(Run run, const std::shared_ptr<Reservation>& reservation) REQUIRES(mutex_);
   void StartRequest() REQUIRES(mutex_);
-  void Write(const Request& request, Index index);
+  void Write(const Request& request);
   // Waits until at most `most` of the requests that have been started by now are unfinished.
   void WaitUntilAtMost(size_t most);
 

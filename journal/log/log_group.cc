@@ -28,7 +28,7 @@ uint64_t LogGroup::BytesOf(const Action& action) {
                         [](const KeyRange& range) { return range.begin.size() + range.end.size(); },
                         [](const PrefixMove& move) { return move.from.size() + move.to.size(); },
                         [](const std::shared_ptr<Binding>& binding) {
-                          return size_t{binding->segment().encoded_bytes()};
+                          return size_t{binding->encoded_bytes()};
                         }},
              action);
 }

@@ -2,6 +2,7 @@
 
 #include "base/memory.h"
 #include "base/overloaded.h"
+#include "base/ranges.h"
 #include "journal/log/log.h"
 
 namespace epsfs {
@@ -14,6 +15,10 @@ constexpr uint64_t kStepsOfAScan = 12;
 
 uint64_t LogBytes(std::string_view first, std::string_view second) {
   return first.size() + second.size() + kChangeOverheadBytes;
+}
+
+uint64_t LogBytes(std::span<const SegmentRef> segments) {
+  return Sum(segments, &SegmentRef::encoded_bytes) + (segments.size() * kChangeOverheadBytes);
 }
 
 template <typename Action>
@@ -38,6 +43,10 @@ uint64_t Generation::SpaceFor(const MovedKeys& moved) const {
 
 Generation::Cost Generation::CostOf(const Batch& batch, std::span<const MovedKeys> moved) const {
   Cost cost;
+  const auto add_range = [&](const KeyRange& range) {
+    cost.space_bytes += RootBuffer::SpaceFor(range);
+    cost.log_bytes += LogBytes(range.begin, range.end);
+  };
   for (const MovedKeys& keys : moved) {
     cost.space_bytes += SpaceFor(keys);
     cost.log_bytes += LogBytes(keys.move.from, keys.move.to);
@@ -48,10 +57,14 @@ Generation::Cost Generation::CostOf(const Batch& batch, std::span<const MovedKey
                                 buffers_[change.index].SpaceFor(point.cell.message());
                             cost.log_bytes += LogBytes(point.cell.key(), point.cell.value());
                           },
-                          [&](const auto& ranged) {
-                            cost.space_bytes += RootBuffer::SpaceFor(ranged.range);
-                            cost.log_bytes += LogBytes(ranged.range.begin, ranged.range.end);
-                          }},
+                          [&](const Batch::PackedRun& run) {
+                            add_range(run.range);
+                            run.packed->ForEachMessage([&](const Message& insert) {
+                              cost.space_bytes += buffers_[change.index].SpaceFor(insert);
+                            });
+                            cost.log_bytes += LogBytes(run.packed->segments);
+                          },
+                          [&](const auto& ranged) { add_range(ranged.range); }},
                change.action);
   }
   return cost;
@@ -76,6 +89,11 @@ void Generation::Apply(const Batch& batch, std::span<const MovedKeys> moved, Log
                           },
                           [&](const Batch::LateBind& run) {
                             spare_log_bytes -= BindLate(index, run, log, binder, spare_log_bytes);
+                          },
+                          [&](const Batch::PackedRun& run) {
+                            AddRecord(log, index, run.range);
+                            RetryAllocation([&] { buffers_[index].Rangecast(run.range, log); });
+                            Bind(index, run.packed->segments, run.packed, log, binder);
                           }},
                change.action);
   }
@@ -99,12 +117,9 @@ void Generation::ApplyMove(const MovedKeys& moved, LogGroup& log) {
 uint64_t Generation::BindLate(Index index, const Batch::LateBind& run, LogGroup& log,
                               Binder& binder, uint64_t spare_log_bytes) {
   RootBuffer& buffer = buffers_[index];
-  std::vector<SegmentRef> segments =
+  const std::vector<SegmentRef> segments =
       RetryAllocation([&] { return CutSegments(buffer.WholeValues(run), segment_bytes_); });
-  uint64_t log_bytes = 0;
-  for (const SegmentRef& segment : segments) {
-    log_bytes += segment.encoded_bytes() + kChangeOverheadBytes;
-  }
+  const uint64_t log_bytes = LogBytes(segments);
   if (segments.empty() || log_bytes > spare_log_bytes) return 0;
 
   // The cells leave the buffer, but they are not dead and their space is still needed.
@@ -113,18 +128,23 @@ uint64_t Generation::BindLate(Index index, const Batch::LateBind& run, LogGroup&
   RetryAllocation([&] { buffer.Rangecast(run.range, log); });
   returned_bytes_ += buffer.tally().released_bytes - released_bytes;
   rebound_messages_ += run.count;
-
-  for (SegmentRef& segment : segments) {
-    const uint64_t weight = segment.weight;
-    // make_shared allocates before it moves the segment.
-    const auto binding =
-        RetryAllocation([&] { return std::make_shared<Binding>(index, std::move(segment)); });
-    const RecordNumber record = AddRecord(log, index, binding);
-    RetryAllocation([&] { buffer.Bind(binding, record); });
-    binder.Add(binding, weight, reservation_);
-    indirect_bytes_ += weight;
-  }
+  Bind(index, segments, nullptr, log, binder);
   return log_bytes;
+}
+
+void Generation::Bind(Index index, std::span<const SegmentRef> segments,
+                      const std::shared_ptr<const PackedSegments>& packed, LogGroup& log,
+                      Binder& binder) {
+  Binder::Run run{.index = index, .packed = packed};
+  RetryAllocation([&] { run.bindings.reserve(segments.size()); });
+  for (const SegmentRef& segment : segments) {
+    auto binding = RetryAllocation([&] { return std::make_shared<Binding>(index, segment); });
+    const RecordNumber record = AddRecord(log, index, binding);
+    RetryAllocation([&] { buffers_[index].Bind(binding, record); });
+    run.bindings.push_back(std::move(binding));
+    indirect_bytes_ += segment.weight;
+  }
+  binder.Add(std::move(run), reservation_);
 }
 
 void Generation::Replay(Index index, const LogGroup::Action& action,

@@ -48,6 +48,9 @@ class Generation {
   // Binds the run late if it can, and returns how much of `spare_log_bytes` that took.
   uint64_t BindLate(Index index, const Batch::LateBind& run, LogGroup& log, Binder& binder,
                     uint64_t spare_log_bytes);
+  // Binds segments above the last rangecast, and has them written. `packed` may be null.
+  void Bind(Index index, std::span<const SegmentRef> segments,
+            const std::shared_ptr<const PackedSegments>& packed, LogGroup& log, Binder& binder);
   void ReturnReleasedSpace();
 
   const uint64_t segment_bytes_;

@@ -123,14 +123,16 @@ LiveState::Outcome LiveState::Apply(const Batch& batch, std::span<const MovedKey
 
 LiveState::Outcome LiveState::ApplyUnlogged(const Batch& batch, std::span<const MovedKeys> moved,
                                             uint64_t keep_bytes) {
+  Batch unbound;  // Only a commit waits for segments to be bound, and this batch has none.
+  unbound.AppendChanges(batch);
   const Lock lock(mutex_);
   EPSFS_ASSERT(active_->empty());
-  if (!active_->reservation().TryGrow(active_->CostOf(batch, moved).space_bytes, keep_bytes)) {
+  if (!active_->reservation().TryGrow(active_->CostOf(unbound, moved).space_bytes, keep_bytes)) {
     return Outcome::kNoSpace;
   }
   LogGroup discarded;
-  TearUnlessFinished([&]()
-                         REQUIRES(mutex_) { active_->Apply(batch, moved, discarded, binder_, 0); });
+  TearUnlessFinished(
+      [&]() REQUIRES(mutex_) { active_->Apply(unbound, moved, discarded, binder_, 0); });
   counts_.moves += moved.size();
   return Outcome::kApplied;
 }

@@ -151,7 +151,7 @@ class Trial {
 
   void Step() {
     const uint64_t choice = random_.Below(1000);
-    if (choice < 40 && shape_.snapshots) {
+    if (choice < (refused_ ? 160 : 40) && shape_.snapshots) {
       ChangeSnapshots();
     } else if (choice < 700) {
       Act(workload_.Next(history_->latest()));
@@ -329,9 +329,11 @@ class Trial {
     const bool compressible = random_.OneIn(4);
     // A flood is more than the slowest drives can write in a commit interval.
     const bool flood = !shape_.tight && shape_.drive.bytes_per_second < 5'000'000;
+    // A call of a whole MiB is packed at once. Only a streaming shape takes that much as one write.
+    const uint64_t call_bytes = shape_.streaming && random_.OneIn(3) ? kMiB : 32 * kKiB;
     for (; write.offset < (flood ? 4200 : 1100) * kKiB; write.offset += write.bytes.size()) {
-      write.bytes = random_.Bytes(compressible ? 100 : 32 * kKiB);
-      write.bytes.resize(32 * kKiB, write.bytes.front());
+      write.bytes = random_.Bytes(compressible ? 100 : call_bytes);
+      write.bytes.resize(call_bytes, write.bytes.front());
       // The write that completes the run binds it.
       const bool cut = write.offset + write.bytes.size() == kMiB && !flood && random_.OneIn(3);
       if (cut) device_.CutPowerAtNextFlush();

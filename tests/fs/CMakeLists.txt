@@ -6,7 +6,8 @@ epsfs_test(threads_test SOURCES threads_test.cc LIBRARIES epsfs_fs)
 
 # The tests of the zones' check and of replication need a whole volume, so they run here.
 epsfs_test(fs_test
-  SOURCES amplification_test.cc cancellation_test.cc files_test.cc mechanisms_test.cc model_test.cc
+  SOURCES amplification_test.cc cancellation_test.cc files_test.cc large_writes_test.cc
+          mechanisms_test.cc model_test.cc
           names_test.cc snapshots_test.cc upkeep_test.cc
           ../zones/integrity/zone_check_test.cc ../zones/replication/replication_test.cc
   LIBRARIES epsfs_fs_testing)

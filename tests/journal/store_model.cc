@@ -3,6 +3,7 @@
 #include <fmt/format.h>
 
 #include "base/codec.h"
+#include "betree/segment.h"
 
 namespace epsfs {
 namespace {
@@ -44,6 +45,8 @@ void ApplyToModel(const Batch& batch, StoreModel& model) {
       ApplyPoint(point->cell, map);
     } else if (const auto* cast = std::get_if<Batch::Cast>(&change.action)) {
       map.erase(map.lower_bound(cast->range.begin), map.lower_bound(cast->range.end));
+    } else if (const auto* run = std::get_if<Batch::PackedRun>(&change.action)) {
+      run->packed->ForEachMessage([&](const Message& insert) { ApplyPoint(Cell(insert), map); });
     }
   }
 }
@@ -68,8 +71,9 @@ Geometry TinyGeometry(Random& random, uint64_t spare_bytes) {
   return geometry;
 }
 
-BatchMaker::BatchMaker(Random& random)
+BatchMaker::BatchMaker(Random& random, uint64_t segment_bytes)
     : random_(random),
+      segment_bytes_(segment_bytes),
       folders_(random.Between(3, 24)),
       keys_(random.Between(40, 400)),
       value_bytes_(random.Between(16, 1200)),
@@ -122,11 +126,28 @@ void BatchMaker::AddRun(Index index, Batch& batch) {
                  value_bytes_);
 }
 
+void BatchMaker::AddPackedRun(Index index, Batch& batch) {
+  const std::string folder = AnyFolder();
+  const uint64_t first = random_.Below(keys_);
+  const bool compressible = random_.OneIn(2);
+  std::vector<Cell> cells(random_.Between(1, 60));
+  std::vector<Message> inserts;
+  for (Cell& cell : cells) {
+    const std::string value = compressible ? AnyValue(value_bytes_) : random_.Bytes(value_bytes_);
+    cell = Cell({.key = KeyOf(folder, first + inserts.size()), .value = value});
+    inserts.push_back(cell.message());
+  }
+  batch.InsertRun(index,
+                  {.begin = KeyOf(folder, first), .end = KeyOf(folder, first + cells.size())},
+                  inserts, segment_bytes_);
+}
+
 Batch BatchMaker::Next(const StoreModel& model) {
   Batch batch;
   const auto any_index = [&] { return random_.OneIn(3) ? Index::kMetadata : Index::kData; };
   if (random_.OneIn(6)) AddMove(any_index(), model, batch);
-  if (random_.OneIn(8)) AddRun(any_index(), batch);
+  if (random_.OneIn(8))
+    random_.OneIn(3) ? AddPackedRun(any_index(), batch) : AddRun(any_index(), batch);
   for (uint64_t changes = random_.Skewed(12); changes > 0; --changes) {
     if (random_.OneIn(cast_odds_)) {
       batch.Rangecast(any_index(), AnyRange());

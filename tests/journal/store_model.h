@@ -20,7 +20,7 @@ Geometry TinyGeometry(Random& random, uint64_t spare_bytes);
 // Keys are a folder's prefix and a number, so that prefixes can be moved and ranges counted.
 class BatchMaker {
  public:
-  explicit BatchMaker(Random& random);
+  BatchMaker(Random& random, uint64_t segment_bytes);
 
   Batch Next(const StoreModel& model);
   std::string AnyKey() { return KeyOf(AnyFolder(), random_.Below(keys_)); }
@@ -32,8 +32,10 @@ class BatchMaker {
   std::string AnyValue(size_t size);
   void AddMove(Index index, const StoreModel& model, Batch& batch);
   void AddRun(Index index, Batch& batch);
+  void AddPackedRun(Index index, Batch& batch);
 
   Random& random_;
+  const uint64_t segment_bytes_;
   const uint64_t folders_;
   const uint64_t keys_;
   const uint64_t value_bytes_;

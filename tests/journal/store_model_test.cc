@@ -22,7 +22,7 @@ class Trial {
         reached_(reached),
         geometry_(TinyGeometry(random_, random_.OneIn(3) ? 0 : 32 * kMiB)),
         device_(geometry_.volume_bytes),
-        maker_(random_) {
+        maker_(random_, geometry_.segment_bytes) {
     const SpaceLayout paged{.region_bytes = 128 * kKiB, .regions_per_directory_page = 4};
     Store::Format(device_, executor_.environment(),
                   {.uuid = {static_cast<uint8_t>(seed)},
