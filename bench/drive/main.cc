@@ -27,9 +27,11 @@ using Steady = std::chrono::steady_clock;
 
 // A request that the image has served, and whose answer is not yet due.
 struct Answer {
+  enum class To : uint8_t { kRead, kWrite, kDiscard };
+
   fuse_req_t request;
   Transfer transfer;
-  bool is_read;
+  To to;
   IoBuffer bytes;
 };
 
@@ -56,22 +58,38 @@ class Drive {
   void Accept(fuse_req_t request, const char* source, size_t size, off_t offset) {
     Answer answer{request,
                   {static_cast<uint64_t>(offset), size, Steady::now() - start_},
-                  source == nullptr,
+                  source == nullptr ? Answer::To::kRead : Answer::To::kWrite,
                   IoBuffer(size)};
     char* const bytes = answer.bytes.span().data();
     if (source != nullptr) std::memcpy(bytes, source, size);
-    const ssize_t moved = answer.is_read ? pread(image_.get(), bytes, size, offset)
-                                         : pwrite(image_.get(), bytes, size, offset);
+    const ssize_t moved = source == nullptr ? pread(image_.get(), bytes, size, offset)
+                                            : pwrite(image_.get(), bytes, size, offset);
     if (moved != static_cast<ssize_t>(size)) {
       fuse_reply_err(request, moved < 0 ? errno : EIO);
       return;
     }
+    HoldBack(std::move(answer));
+  }
+
+  // A loop device passes a discard on as a fallocate. It takes as long as the smallest write.
+  void AcceptDiscard(fuse_req_t request, int mode, off_t offset, off_t size) {
+    if (fallocate(image_.get(), mode, offset, size) != 0) {
+      fuse_reply_err(request, errno);
+      return;
+    }
+    HoldBack({request,
+              {static_cast<uint64_t>(offset), kBlockBytes, Steady::now() - start_},
+              Answer::To::kDiscard,
+              IoBuffer()});
+  }
+
+ private:
+  void HoldBack(Answer answer) {
     const Lock lock(mutex_);
     waiting_.push_back(std::move(answer));
     arrived_.notify_one();
   }
 
- private:
   // The oldest requests, in the order in which the drive serves them. None once it has stopped.
   std::vector<Answer> TakeSweep() {
     Lock lock(mutex_);
@@ -88,10 +106,12 @@ class Drive {
     for (std::vector<Answer> sweep; !(sweep = TakeSweep()).empty();) {
       for (const Answer& answer : sweep) {
         std::this_thread::sleep_until(start_ + model_->Serve(answer.transfer));
-        if (answer.is_read) {
+        if (answer.to == Answer::To::kRead) {
           fuse_reply_buf(answer.request, answer.bytes.span().data(), answer.transfer.size_bytes);
-        } else {
+        } else if (answer.to == Answer::To::kWrite) {
           fuse_reply_write(answer.request, answer.transfer.size_bytes);
+        } else {
+          fuse_reply_err(answer.request, 0);
         }
       }
     }
@@ -125,6 +145,10 @@ fuse_lowlevel_ops DriveOperations() {
   operations.write = [](fuse_req_t request, fuse_ino_t, const char* bytes, size_t size,
                         off_t offset, fuse_file_info*) {
     Drive::Of(request).Accept(request, bytes, size, offset);
+  };
+  operations.fallocate = [](fuse_req_t request, fuse_ino_t, int mode, off_t offset, off_t size,
+                            fuse_file_info*) {
+    Drive::Of(request).AcceptDiscard(request, mode, offset, size);
   };
   return operations;
 }

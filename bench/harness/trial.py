@@ -11,7 +11,7 @@ from typing import Any
 
 from .drives import Drive
 from .filesystems import Filesystem
-from .processes import Process, cleanups, run
+from .processes import TIMEOUT_SECONDS, Process, cleanups, run
 from .results import Curve, Figure, Outcome
 from .sources import Sources
 from .units import MIB, number_text
@@ -103,7 +103,7 @@ class Trial:
               processes: int = 1, group: int = 0, seed: int = 1) -> Timing:
         """The load `pages`. Each process makes `count` random reads, writes or both."""
         return self.load("pages", path, count=count, bytes=piece, read=int(read), write=int(write),
-                         processes=processes, group=group, seed=seed)
+                         processes=processes, group=group, seed=seed, seconds=TIMEOUT_SECONDS)
 
     def epsfs(self, *arguments: object) -> str:
         return run(self.rig.programs.epsfs / "epsfs", *arguments)

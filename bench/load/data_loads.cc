@@ -66,12 +66,13 @@ void Visit(const std::string& root, const Settings& settings) {
   });
 }
 
-// Each process uses `count` random pages of `bytes` bytes in one file. It reads the page if `read`,
-// and then writes it if `write`. It syncs at the end, and after every `group` pages unless that is
-// 0.
+// Each process uses `count` random pages of `bytes` bytes in one file, or stops after `seconds`. It
+// reads the page if `read`, and then writes it if `write`. It syncs at the end, and after every
+// `group` pages unless that is 0.
 void UsePages(const std::string& path, const Settings& settings) {
   const bool read = settings["read"] != 0;
   const bool write = settings["write"] != 0;
+  const auto limit = static_cast<double>(settings["seconds"]);
   const uint64_t group = settings["group"];
   const uint64_t bytes = settings["bytes"];
   const uint64_t pages = std::filesystem::file_size(path) / bytes;
@@ -85,7 +86,7 @@ void UsePages(const std::string& path, const Settings& settings) {
       if (moved < 0) FailErrno("cannot use a page of {}", path);
       if (moved != std::ssize(page)) Fail(EIO, "only part of a page of {} was used", path);
     };
-    for (uint64_t done = 1; done <= settings["count"]; ++done) {
+    for (uint64_t done = 1; done <= settings["count"] && watch.Elapsed() < limit; ++done) {
       const auto offset = static_cast<off_t>(random() % pages * bytes);
       if (!read) page = Noise(random, bytes);
       watch.Time([&] {

@@ -13,6 +13,7 @@ from .parallel import PROCESSES
 from .small_files import WIDTH
 
 PAGE = 8 * KIB
+LONGEST_SECONDS = 15  # For overwrites, which a nearly full volume makes very slow.
 WRITERS = {1: "1 writer", PROCESSES: f"{PROCESSES} writers"}
 
 
@@ -36,7 +37,8 @@ def _overwrite(trial: Trial, mount: Mount, total: int, writers: int) -> None:
     count = max(1, total // PAGE // writers)
     with cleanups() as undo:
         started = [trial.start(undo, "pages", mount.root / str(file), count=count, bytes=PAGE,
-                               read=0, write=1, processes=1, group=0, seed=file)
+                               read=0, write=1, processes=1, group=0, seed=file,
+                               seconds=max(2, trial.count(LONGEST_SECONDS)))
                    for file in range(writers)]
         for writer in started:
             writer.finish()
