@@ -41,6 +41,8 @@ class Background {
   void MakeWayFor(uint64_t payload_bytes);
   // Whether MakeWayFor would commit.
   bool IsInTheWayOf(uint64_t payload_bytes) const;
+  // Whether writing `bytes` would take longer than the commit interval allows a commit.
+  bool IsTooMuchToCommit(uint64_t bytes) const;
   // Called after each batch. A batch that is too large to be committed in time is committed now.
   void Applied(uint64_t payload_bytes, uint64_t garbage_bytes) noexcept;
   void SetCommitInterval(Duration commit_interval) { commit_interval_ = commit_interval; }
@@ -63,8 +65,6 @@ class Background {
  private:
   // Runs work that no caller is waiting for. If it fails, the store stops writing and logs why.
   void RunOrStop(void (Background::*work)()) noexcept;
-  // Whether writing `bytes` would take longer than the commit interval allows a commit.
-  bool IsTooMuchToCommit(uint64_t bytes) const;
   bool IsCommitBehind() const;
   void CommitInAHurry();
   void CatchUp();

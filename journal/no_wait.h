@@ -66,8 +66,13 @@ struct WouldWait {
 
 // Bounds how often one piece of work starts again. A cache may be too small to keep what was
 // fetched, and other threads may take the room that was made. The last try then waits in place.
-class Tries {
+class Tries : boost::noncopyable {
  public:
+  ~Tries() {
+    turn_.reset();
+    if (last_wait_) last_wait_();
+  }
+
   bool is_first() const { return first_; }
   bool may_refuse() const { return may_refuse_; }
   // True after a wait for space has failed. The next batch then makes no room: it fits, or it
@@ -93,6 +98,9 @@ class Tries {
   void NoteProgress() { causes_.clear(); }
   // After a batch has been applied, making room may succeed again.
   void NoteBatch() { found_no_room_ = false; }
+  // A wait that comes after a batch cannot be refused. So it is put off until this object ends,
+  // which the caller should arrange to be after its lock is free. `wait` must not throw.
+  void WaitAtEnd(std::function<void()> wait) noexcept { last_wait_ = std::move(wait); }
   // Must be called before this thread waits with another Tries.
   void GiveUpTurn() { turn_.reset(); }
 
@@ -104,6 +112,7 @@ class Tries {
   bool found_no_room_ = false;
   boost::container::static_vector<WouldWait::Cause, kMostWaits> causes_;
   std::optional<WriteTurn::Holder> turn_;
+  std::function<void()> last_wait_;
 };
 
 // Until the end of the scope, says whether this thread's calls of the store refuse to wait.
@@ -118,6 +127,7 @@ class NoWait : boost::noncopyable {
   }
 
   static bool active() { return active_; }
+  static Tries* tries() { return tries_; }
   static bool found_no_room() { return tries_ != nullptr && tries_->found_no_room(); }
   static void NoteBatch() {
     if (tries_ != nullptr) tries_->NoteBatch();

@@ -81,6 +81,7 @@ void Writer::Admit(const Batch& batch, std::span<const MovedKeys> moved, Urgency
   LiveState& state = engine_.state;
   Background& background = engine_.background;
   const bool refuse = NoWait::active();
+  Tries* const tries = NoWait::tries();
   bool last_resort = NoWait::found_no_room();
   const NoWait no_wait(false);  // Nothing may interrupt a commit or a checkpoint.
   while (true) {
@@ -107,7 +108,18 @@ void Writer::Admit(const Batch& batch, std::span<const MovedKeys> moved, Urgency
     }
     if (!MakeRoomAfter(outcome, bytes)) last_resort = true;
   }
-  background.Applied(batch.payload_bytes(), batch.garbage_bytes());
+  NoteApplied(batch, tries);
+}
+
+void Writer::NoteApplied(const Batch& batch, Tries* tries) const noexcept {
+  Background& background = engine_.background;
+  uint64_t bytes = batch.payload_bytes();
+  if (tries != nullptr && background.IsTooMuchToCommit(bytes)) {
+    // A std::function holds two words without allocating.
+    tries->WaitAtEnd([&background, bytes] { background.Applied(bytes, 0); });
+    bytes = 0;
+  }
+  background.Applied(bytes, batch.garbage_bytes());
 }
 
 bool Writer::MakeRoomAfter(LiveState::Outcome outcome, uint64_t bytes) const {

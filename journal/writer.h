@@ -32,6 +32,8 @@ class Writer {
   void BeforeWaitingForLock() const;
   void SweepBefore(const Batch& batch);
   void Admit(const Batch& batch, std::span<const MovedKeys> moved, Urgency urgency) const;
+  // Tells Background. If that means a commit, the commit is left for the end of `tries`.
+  void NoteApplied(const Batch& batch, Tries* tries) const noexcept;
   // Makes the checkpoint or the room that `outcome` asks for. False if there is still no room.
   bool MakeRoomAfter(LiveState::Outcome outcome, uint64_t bytes) const;
   // Calls LiveState::Apply or ApplyUnlogged, and stops the device if that tears the state.

@@ -272,6 +272,16 @@ TEST_F(Waiting, ASplitThatWaitsIsMadeEvenIfInodesAreEvictedMeanwhile) {
   EXPECT_EQ(volume->stats().zone_splits, 1);
 }
 
+TEST_F(Waiting, OthersGoOnWhileAWriteTooLargeForTheCommitIntervalIsCommitted) {
+  options.commit_interval = milliseconds(10);
+  MountCold();
+  const auto write = [&] {
+    volume->Write({}, bystander, 0, random.Bytes(kMiB / 4));
+    EXPECT_GT(volume->store().stats().log_groups, 0);
+  };
+  ExpectOthersToGoOn({write}, [&] { volume->GetAttributes(bystander); });
+}
+
 class WaitingForSpace : public Waiting {
  protected:
   WaitingForSpace() : Waiting(96 * kMiB) {}
