@@ -19,7 +19,9 @@ namespace {
 
 using std::chrono::steady_clock;
 
-constexpr size_t kThreads = 16;  // The most requests that can wait for the device at once.
+// The most requests that can wait at once, for the device or for space. Any further request waits
+// too, even if it needs neither. More threads would hold more large writes in memory.
+constexpr size_t kThreads = 32;
 constexpr auto kSpinTime = std::chrono::microseconds(300);
 constexpr int kTickMs = 1;
 constexpr int kIdleTicksBeforeParking = 20;

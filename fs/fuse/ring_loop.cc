@@ -21,7 +21,7 @@ namespace {
 
 // Each entry costs a thread, a descriptor and 2 MiB of address space, so a machine with many CPUs
 // gets fewer entries for each.
-constexpr size_t kMostEntriesPerCpu = 16;
+constexpr size_t kMostEntriesPerCpu = 32;
 constexpr size_t kFewestEntriesPerCpu = 4;
 constexpr size_t kUsualEntries = 128;
 constexpr size_t kMostCpus = 128;

@@ -67,8 +67,8 @@ print(ctypes.CDLL(None).fsync(os.open(sys.argv[1], os.O_RDONLY)))'
 
 TEST_F(StalledDrive, MoreCallersThanThereAreThreadsCanBeKilled) {
   EXPECT_EQ(Run(R"(
-    touch inner/{1..20}; stall; echo text > inner/1
-    for name in {1..20}; do sync inner/$name & callers+=($!); done
+    touch inner/{1..36}; stall; echo text > inner/1
+    for name in {1..36}; do sync inner/$name & callers+=($!); done
     await_stuck $!
     for caller in "${callers[@]}"; do end_with TERM $caller >> codes; done; uniq codes)"),
             "143");
@@ -77,21 +77,21 @@ TEST_F(StalledDrive, MoreCallersThanThereAreThreadsCanBeKilled) {
 // Over io_uring, these callers use up the entries of their CPU and then the spare threads.
 TEST_F(StalledDrive, AnyNumberOfCallersOnOneCpuCanBeKilledAndTheMountGoesOn) {
   EXPECT_EQ(Run(R"sh(
-    touch inner/{1..60}; stall; echo text > inner/1; taskset -cp $(cut -d ' ' -f 39 /proc/$$/stat) $$ > log
-    for name in {1..60}; do sync inner/$name & callers+=($!); done
+    touch inner/{1..80}; stall; echo text > inner/1; taskset -cp $(cut -d ' ' -f 39 /proc/$$/stat) $$ > log
+    for name in {1..80}; do sync inner/$name & callers+=($!); done
     await_stuck $!
     for caller in "${callers[@]}"; do end_with TERM $caller >> codes; done; uniq codes
-    resume; for name in {1..60}; do echo $name > inner/$name & done; wait; remount; cat inner/60)sh"),
-            "143\n60");
+    resume; for name in {1..80}; do echo $name > inner/$name & done; wait; remount; cat inner/80)sh"),
+            "143\n80");
 }
 
 TEST_F(StalledDrive, RequestsThatWaitDoNotHoldUpOthersOnTheirCpu) {
   EXPECT_EQ(Run(R"sh(
-    touch inner/{0..3}; setfattr -n user.a -v answered inner/0; stall; echo text > inner/1
+    touch inner/{0..24}; setfattr -n user.a -v answered inner/0; stall; echo text > inner/1
     taskset -cp $(cut -d ' ' -f 39 /proc/$$/stat) $$ > log
-    for name in {1..3}; do sync inner/$name & await_stuck $!; done
+    for name in {1..24}; do sync inner/$name & done; await_stuck $!
     timeout 5 getfattr --only-values -n user.a inner/0; echo; jobs -r | wc -l)sh"),
-            "answered\n3");
+            "answered\n24");
 }
 
 TEST_F(StalledDrive, ChangesThatWaitBehindAWriterCanBeKilledAndNeverHappen) {
