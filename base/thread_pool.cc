@@ -1,31 +1,15 @@
 #include "base/thread_pool.h"
 
-#include <pthread.h>
-
 #include <algorithm>
-#include <csignal>
 #include <ctime>
 #include <exception>
 #include <utility>
 
 #include "base/memory.h"
+#include "base/signals_blocked.h"
 
 namespace epsfs {
 namespace {
-
-// Blocks every signal on this thread for a while. A thread that it starts meanwhile inherits that.
-class SignalsBlocked : boost::noncopyable {
- public:
-  SignalsBlocked() {
-    sigset_t all;
-    sigfillset(&all);
-    pthread_sigmask(SIG_SETMASK, &all, &before_);
-  }
-  ~SignalsBlocked() { pthread_sigmask(SIG_SETMASK, &before_, nullptr); }
-
- private:
-  sigset_t before_{};
-};
 
 // One ParallelFor. Its own counters order the calls after the caller's earlier work, and before the
 // caller's later work. TBB does that too, but where ThreadSanitizer cannot see it.

@@ -5,6 +5,7 @@
 #include <vector>
 
 #include "base/error.h"
+#include "journal/memory/limits.h"
 #include "zones/file_data.h"
 
 namespace epsfs {
@@ -13,10 +14,6 @@ namespace {
 // Zones merge once nothing has changed for this long.
 constexpr Duration kIdleTime = std::chrono::seconds(1);
 constexpr int64_t kRelativeAtimeSeconds = 24 * 60 * 60;
-
-// The store gets 7/8 of the cache. Of the rest, 1/8 is for readdir cookies and 7/8 for inodes.
-uint64_t CookieBytes(const VolumeOptions& options) { return options.cache_bytes / 64; }
-uint64_t InodeBytes(const VolumeOptions& options) { return 7 * CookieBytes(options); }
 
 bool IsAtimeDue(const VolumeOptions& options, const Attributes& attributes, Timestamp now) {
   if (options.atime == AtimePolicy::kNever || attributes.accessed == now ||
@@ -39,10 +36,10 @@ VolumeCore::VolumeCore(std::shared_ptr<Store> store, std::shared_ptr<const Store
       // A write that is not aligned touches one block more.
       atomic_write_bytes_(std::min(kMiB, (MaxBlocksPerBatch(*store_) - 1) * kFileBlockBytes)),
       state_{.zones = Zones(*store_, reader(), environment,
-                            {.memory_bytes = InodeBytes(options),
+                            {.memory_bytes = MemoryShares(options.cache_bytes).inode_bytes,
                              .late_binding = options.late_binding,
                              .rangecast = options.rangecast}),
-             .cookies = CookieTable(CookieBytes(options))},
+             .cookies = CookieTable(MemoryShares(options.cache_bytes).cookie_bytes)},
       merge_job_(environment, [this] { MergeIfIdle(); }) {}
 
 std::unique_ptr<VolumeCore> VolumeCore::OpenSnapshot(std::string_view name) const {
@@ -66,8 +63,8 @@ VolumeOptions VolumeCore::options() const {
 
 void VolumeCore::Reconfigure(const VolumeOptions& options) {
   const Operation operation(*this, Intent::kInspect);
-  operation.zones().SetMemoryBytes(InodeBytes(options));
-  operation.cookies().SetBudget(CookieBytes(options));
+  operation.zones().SetMemoryBytes(MemoryShares(options.cache_bytes).inode_bytes);
+  operation.cookies().SetBudget(MemoryShares(options.cache_bytes).cookie_bytes);
   const Lock lock(options_mutex_);
   options_.cache_bytes = options.cache_bytes;
   options_.commit_interval = options.commit_interval;

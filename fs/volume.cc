@@ -5,6 +5,7 @@
 
 #include "base/error.h"
 #include "fs/operation.h"
+#include "journal/memory/limits.h"
 #include "journal/snapshots/lone_snapshot.h"
 #include "zones/holes.h"
 #include "zones/names.h"
@@ -16,7 +17,7 @@ namespace {
 constexpr uint64_t kBytesPerInode = 256;
 
 StoreOptions StoreOptionsFor(const VolumeOptions& options) {
-  return {.memory_bytes = options.cache_bytes / 8 * 7,
+  return {.memory_bytes = MemoryShares(options.cache_bytes).store_bytes,
           .commit_interval = options.commit_interval,
           .read_only = options.read_only,
           .replay = options.replay,

@@ -15,8 +15,8 @@ add_library(epsfs_tools STATIC
   commands/info.cc commands/label.cc commands/ls.cc commands/mkfs.cc commands/mount.cc
   commands/probe.cc commands/replicate.cc commands/resize.cc commands/scrub.cc commands/snapshot.cc
   commands/stats.cc commands/trim.cc commands/umount.cc commands/upgrade.cc
-  mounting/daemon.cc mounting/mount_end.cc mounting/mount_options.cc mounting/process.cc
-  mounting/remount.cc)
+  mounting/daemon.cc mounting/heap_keeper.cc mounting/mount_end.cc mounting/mount_options.cc
+  mounting/process.cc mounting/remount.cc)
 target_compile_definitions(epsfs_tools PRIVATE EPSFS_VERSION="${PROJECT_VERSION}")
 target_link_libraries(epsfs_tools PUBLIC epsfs_transfer PRIVATE PkgConfig::BLKID)
 
@@ -24,7 +24,7 @@ target_link_libraries(epsfs_tools PUBLIC epsfs_transfer PRIVATE PkgConfig::BLKID
 add_executable(epsfs main.cc)
 target_link_libraries(epsfs PRIVATE epsfs_tools)
 if(NOT EPSFS_SANITIZE)  # A sanitizer brings its own allocator.
-  pkg_check_modules(JEMALLOC REQUIRED IMPORTED_TARGET jemalloc)
+  pkg_check_modules(JEMALLOC REQUIRED IMPORTED_TARGET jemalloc>=5.3)
   target_sources(epsfs PRIVATE heap.cc)
   target_link_libraries(epsfs PRIVATE PkgConfig::JEMALLOC)
   target_link_options(epsfs PRIVATE LINKER:--no-as-needed)

@@ -11,6 +11,7 @@
 
 #include "base/error.h"
 #include "fs/fuse/ring_loop.h"
+#include "journal/memory/limits.h"
 
 namespace epsfs::fuse {
 namespace {
@@ -18,9 +19,6 @@ namespace {
 constexpr auto kTimeBetweenFullLines = std::chrono::minutes(1);
 // With more space than this left, ENOSPC is about one request, such as a large fallocate.
 constexpr uint64_t kNearlyNoBytes = 4 * kMiB;
-// The RAM that the buffers may keep between requests, beside the cache.
-constexpr uint64_t kLeastBufferBytes = 4 * kMiB;
-constexpr uint64_t kCacheBytesPerBufferByte = 16;
 
 bool IsLackOfMemory(const std::exception& failure) {
   // A thread fails to start with EAGAIN when there is no memory for its stack.
@@ -47,8 +45,7 @@ Adapter::Adapter(Volume& volume, const Environment& environment, AdapterOptions 
 }
 
 void Adapter::LimitBuffers() {
-  buffers_.budget().SetLimit(
-      std::max(kLeastBufferBytes, volume_.options().cache_bytes / kCacheBytesPerBufferByte));
+  buffers_.budget().SetLimit(MemoryShares(volume_.options().cache_bytes).buffer_bytes);
 }
 
 std::vector<control::Command> Adapter::Commands(const control::MountIdentity& identity) {

@@ -1,4 +1,5 @@
-// How the store shares out its memory and its log, and how large a generation may grow.
+// How `cache=` is shared out, how the store shares out its part and its log, and how large a
+// generation may grow.
 #pragma once
 
 #include <algorithm>
@@ -6,6 +7,24 @@
 #include "storage/geometry.h"
 
 namespace epsfs {
+
+// The store, the inodes and the cookies share all of `cache=`. A daemon may take a third more, for
+// memory that is used briefly or not at all: the buffers of requests, log frames and checkpoints,
+// the threads' stacks, and the heap's free pages.
+struct MemoryShares {
+  explicit MemoryShares(uint64_t cache_bytes)
+      : store_bytes(cache_bytes / 8 * 7),
+        inode_bytes(cache_bytes / 64 * 7),
+        cookie_bytes(cache_bytes / 64),
+        buffer_bytes(std::max(cache_bytes / 16, 4 * kMiB)),
+        purge_at_bytes(std::max(cache_bytes / 8 * 9, 32 * kMiB)) {}
+
+  uint64_t store_bytes;  // Limits shares this out further.
+  uint64_t inode_bytes;  // Pins included.
+  uint64_t cookie_bytes;
+  uint64_t buffer_bytes;    // What the buffers of requests keep between requests.
+  uint64_t purge_at_bytes;  // A daemon that has grown to this gives its free pages back.
+};
 
 // A generation asks for a checkpoint when it reaches any target, and takes no batch at twice that.
 // Two generations are alive during a checkpoint. Together they fit in half the memory and the log.

@@ -12,6 +12,7 @@
 #include "tools/access/volume_path.h"
 #include "tools/commands/command_table.h"
 #include "tools/mounting/daemon.h"
+#include "tools/mounting/heap_keeper.h"
 #include "tools/mounting/mount_end.h"
 #include "tools/mounting/mount_options.h"
 #include "tools/mounting/remount.h"
@@ -82,6 +83,7 @@ void Serve(const Arguments& arguments, const std::string& directory, MountOption
   const std::unique_ptr<LockedDevice> device = OpenToMount(path, options, read_only);
   if (wanted_to_write && read_only) options.MakeReadOnly();
   RequireReplayUnlessReadOnly(options);
+  ChoosePageSize(options.volume.cache_bytes);
   MemoryReserve reserve;
   SystemClock clock;
   ThreadPool pool;
@@ -89,6 +91,7 @@ void Serve(const Arguments& arguments, const std::string& directory, MountOption
   const Environment environment{clock, pool, [&](std::string_view line) { daemon.Log(line); },
                                 [&] { return reserve.Refill(); }};
   Volume volume = lib::OpenVolume(*device, environment, options.volume);
+  const HeapKeeper keeper([&] { return volume.options().cache_bytes; });
   fuse::Serve(volume, *device, environment, directory, options.session, [&] {
     try {
       if (wanted_to_write && options.volume.read_only) {
