@@ -302,9 +302,9 @@ void Volume::Rename(const Caller& caller, InodeNumber from_directory, std::strin
     Inode& subject = GetName(operation, from, EBUSY);
     Inode* other = FindName(operation, to, EBUSY);
     RequireRenamable(subject, from, other, to, options.mode);
+    const Timestamp now = operation.Now();
     if (other == &subject) return;
 
-    const Timestamp now = operation.Now();
     Transaction transaction(operation.zones());
     if (exchange) {
       ExchangeNames(transaction, subject, from, *other, to);

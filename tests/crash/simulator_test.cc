@@ -6,8 +6,10 @@
 #include <map>
 
 #include "storage/superblock.h"
+#include "tests/crash/crowd.h"
 #include "tests/crash/history.h"
 #include "tests/crash/interleaver.h"
+#include "tests/crash/shape.h"
 #include "tests/crash/syncer.h"
 #include "tests/crash/timed_device.h"
 #include "tests/fs/test_volume.h"
@@ -25,41 +27,6 @@ constexpr int kMountsPerSeed = 25;
 
 // How often each state was reached, over all seeds.
 using Reached = std::map<std::string_view, uint64_t>;
-
-struct Shape {
-  explicit Shape(Random& random)
-      : tight(random.OneIn(3)), streaming(random.OneIn(8)), snapshots(random.OneIn(3)) {
-    geometry = {.log_bytes = streaming ? 3 * kMiB : 256 * kKiB,
-                .segment_bytes = uint64_t{streaming ? 8192U : 256U} << random.Below(4),
-                .fanout = random.Between(4, 8)};
-    geometry.node_bytes = geometry.segment_bytes * random.Between(4, streaming ? 6 : 24);
-    geometry.volume_bytes = RoundUp((4 * kMiB) + geometry.log_bytes + (16 * geometry.node_bytes) +
-                                        (streaming ? kMiB : 0) + (tight ? 0 : 32 * kMiB),
-                                    kBlockBytes);
-    if (!random.OneIn(3)) {
-      space_layout = {.region_bytes = 64 * kKiB << random.Below(3),
-                      .regions_per_directory_page = random.Between(2, 16)};
-    }
-    // On a slow drive, bound segments are nearly always flushed before their group is written.
-    if (random.OneIn(streaming ? 2 : 12)) return;
-    drive = {.latency = std::chrono::microseconds(random.OneIn(2) ? 100 : 8000),
-             .bytes_per_second = uint64_t{2'000'000} << random.Skewed(10),
-             .write_cache = random.OneIn(2)};
-  }
-
-  bool tight;      // The volume is as small as can be, and so often full.
-  bool streaming;  // The log and the memory can hold a run that is long enough to be bound late.
-  bool snapshots;  // The run makes, deletes and rolls back to snapshots.
-  Geometry geometry;
-  std::optional<SpaceLayout> space_layout;  // Flat, if there is none.
-  DriveModel drive;
-};
-
-// The shortest commit interval that docs/durability.md promises on that drive.
-milliseconds LeastInterval(const DriveModel& drive) {
-  return std::max({milliseconds(100), duration_cast<milliseconds>(100 * drive.latency),
-                   milliseconds(1'000'000'000 / drive.bytes_per_second)});
-}
 
 // Whether a full volume must accept the action.
 bool FreesSpace(const Action& action, const Model& model) {
@@ -112,7 +79,7 @@ class Trial {
 
  private:
   Environment environment() {
-    return {.clock = clock_, .executor = threads_, .log = [this](std::string_view line) {
+    return {.clock = crowd_, .executor = threads_, .log = [this](std::string_view line) {
               const bool torn = line.find("leaving out the last changes") != std::string_view::npos;
               Count("a group whose bound data was torn", torn);
               if (device_.powered() && !failed_ && !torn) ADD_FAILURE() << line;
@@ -122,7 +89,7 @@ class Trial {
   void Mount(bool read_only = false) {
     options_ = {
         .cache_bytes = shape_.streaming ? 16 * kMiB : 96 * kKiB << random_.Below(6),
-        .commit_interval = milliseconds(random_.Between(LeastInterval(shape_.drive).count(), 1000)),
+        .commit_interval = milliseconds(random_.Between(shape_.least_interval().count(), 1000)),
         .read_only = read_only,
         .discard = random_.OneIn(4),
         .logged = !random_.OneIn(8),
@@ -153,6 +120,8 @@ class Trial {
     const uint64_t choice = random_.Below(1000);
     if (choice < (refused_ ? 160 : 40) && shape_.snapshots) {
       ChangeSnapshots();
+    } else if (choice < 200) {
+      ActTogether();
     } else if (choice < 700) {
       Act(workload_.Next(history_->latest()));
     } else if (choice < 730) {
@@ -184,24 +153,46 @@ class Trial {
     synced_moves_ = volume_->store().stats().moves;
   }
 
-  // False if the volume had no room or no power for it.
+  // Whether the volume had no room or no power for the action.
+  bool WasRefused(const Action& action, const Answer& answer) {
+    if ((answer.error == EIO || answer.error == EROFS) && !device_.powered()) return true;
+    if (answer.error != ENOSPC) return false;
+    // Deleting what a snapshot holds frees nothing, and so can be refused.
+    EXPECT_TRUE(shape_.tight &&
+                (!FreesSpace(action, history_->latest()) || !volume_->snapshots().List().empty()))
+        << Describe(action);
+    refused_ = true;
+    return true;
+  }
+
+  // False if the action was refused or failed.
   bool Act(Action action) {
     action.time = clock_.Tick();
     const Answer answer = Perform(*volume_, action);
-    if ((answer.error == EIO || answer.error == EROFS) && !device_.powered()) return false;
-    if (answer.error == ENOSPC) {
-      // Deleting what a snapshot holds frees nothing, and so can be refused.
-      EXPECT_TRUE(shape_.tight &&
-                  (!FreesSpace(action, history_->latest()) || !volume_->snapshots().List().empty()))
-          << Describe(action);
-      refused_ = true;
-      return false;
-    }
+    if (WasRefused(action, answer)) return false;
     const Answer expected = history_->Add(action, clock_.Now());
     if (answer != expected) {
       EXPECT_EQ(Describe(answer), Describe(expected)) << Describe(action);
     }
     return answer.error == 0;
+  }
+
+  // A few actions at once, sometimes beside a `df` or a trim.
+  void ActTogether() {
+    const auto actions = Crowd::MakeUp(workload_, history_->latest(), random_.Between(2, 5));
+    const std::vector<Crowd::Pin> pins = Crowd::PinsFor(actions, history_->latest());
+    if (!std::ranges::all_of(pins, [&](const Crowd::Pin& pin) { return Act(pin.take); })) return;
+    std::vector<Crowd::Call> calls = crowd_.Perform(*volume_, actions, [&] {
+      Problems progress;
+      const int error = CodeOf([&] {
+        if (random_.OneIn(4)) volume_->space();
+        if (random_.OneIn(20)) volume_->store().maintenance().Trim(progress);
+      });
+      EXPECT_TRUE(error == 0 || !device_.powered()) << error;
+    });
+    std::erase_if(calls, [&](const auto& call) { return WasRefused(call.action, call.answer); });
+    Count("a call that overtook another", crowd_.AddTo(*history_, std::move(calls)));
+    for (const Crowd::Pin& pin : pins) Act(pin.release);
   }
 
   // A few actions as one, which is sometimes given up, too large or too much for the volume.
@@ -469,6 +460,7 @@ class Trial {
   const Shape shape_;
   Interleaver threads_;
   SetClock clock_{threads_};
+  Crowd crowd_{clock_, threads_};
   CrashDevice device_;
   TimedDevice drive_{device_, threads_, shape_.drive};
   Workload workload_;
