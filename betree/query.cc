@@ -93,8 +93,9 @@ void Finder::Visit(Source& source, std::string_view key, MessageFold& fold) {
   if (source.loaded) {
     // The segment's last key is not before `key`, so this stays inside the segment.
     const std::vector<Message>& messages = source.loaded->messages;
-    while (messages[source.position].key < key) ++source.position;
-    if (messages[source.position].key == key) fold.Offer(messages[source.position]);
+    int order = messages[source.position].key.compare(key);
+    while (order < 0) order = messages[++source.position].key.compare(key);
+    if (order == 0) fold.Offer(messages[source.position]);
   }
   if (!source.casts->empty() && source.casts->EndOfRangeHolding(key) != nullptr) fold.HideOlder();
 }

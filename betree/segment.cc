@@ -22,6 +22,39 @@ uint64_t FactorFor(uint64_t value_bytes, uint64_t segment_bytes) {
   return std::clamp<uint64_t>(segment_bytes / kSegmentOfLargeValuesBytes, 1, 4);
 }
 
+// A segment that holds its own keys, and its values too unless it has an owner.
+struct DecodedSegment : Segment {
+  std::string raw;
+  std::string keys;
+};
+
+void DecodeMessages(std::string_view raw, DecodedSegment& segment) {
+  Decoder in(raw, "a segment");
+  std::vector<Message>& messages = segment.messages;
+  messages.resize(in.Varint(std::min(kMaxMessages, raw.size())));
+  in.Require(!messages.empty(), "it is empty");
+  std::string& keys = segment.keys;
+  std::string key;
+  for (size_t i = 0; i < messages.size(); ++i) {
+    const std::string_view previous = std::string_view(keys).substr(keys.size() - key.size());
+    messages[i] = DecodeMessage(in, key);
+    in.Require(i == 0 || previous < key, "its keys are out of order");
+    in.Require(keys.size() + key.size() <= kMaxWeight, "its keys are too long");
+    // The keys of one file's blocks all have the same length.
+    if (i == 0) keys.reserve(std::min(messages.size() * key.size(), kMaxWeight));
+    keys += key;
+  }
+  in.RequireDone();
+
+  // Appending may have moved the keys, so the messages can point to them only now.
+  keys.shrink_to_fit();
+  const char* next = keys.data();
+  for (Message& message : messages) {
+    message.key = {next, message.key.size()};
+    next += message.key.size();
+  }
+}
+
 // How many of the items the next segment takes.
 size_t NextCut(const auto& items, uint64_t segment_bytes, const auto& to_message) {
   size_t count = 0;
@@ -42,35 +75,17 @@ bool SegmentRef::IsSmall(uint64_t segment_bytes) const {
 }
 
 std::shared_ptr<const Segment> Segment::Decode(std::string raw) {
-  struct Bytes {
-    std::string raw;
-    std::string keys;
-  };
-  const auto bytes = std::make_shared<Bytes>(Bytes{.raw = std::move(raw)});
-  const auto segment = std::make_shared<Segment>();
-  segment->owner = bytes;
+  const auto segment = std::make_shared<DecodedSegment>();
+  segment->raw = std::move(raw);
+  DecodeMessages(segment->raw, *segment);
+  return segment;
+}
 
-  Decoder in(bytes->raw, "a segment");
-  segment->messages.resize(in.Varint(std::min(kMaxMessages, bytes->raw.size())));
-  in.Require(!segment->messages.empty(), "it is empty");
-  std::string key;
-  std::string_view previous;
-  for (Message& message : segment->messages) {
-    message = DecodeMessage(in, key);
-    in.Require(&message == segment->messages.data() || previous < key, "its keys are out of order");
-    in.Require(bytes->keys.size() + key.size() <= kMaxWeight, "its keys are too long");
-    bytes->keys += key;
-    previous = std::string_view(bytes->keys).substr(bytes->keys.size() - key.size());
-  }
-  in.RequireDone();
-
-  // Appending may have moved the keys, so the messages can point to them only now.
-  bytes->keys.shrink_to_fit();
-  const char* next = bytes->keys.data();
-  for (Message& message : segment->messages) {
-    message.key = {next, message.key.size()};
-    next += message.key.size();
-  }
+std::shared_ptr<const Segment> Segment::Decode(std::string_view raw,
+                                               std::shared_ptr<const void> owner) {
+  const auto segment = std::make_shared<DecodedSegment>();
+  segment->owner = std::move(owner);
+  DecodeMessages(raw, *segment);
   return segment;
 }
 

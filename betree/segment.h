@@ -21,6 +21,9 @@ namespace epsfs {
 struct Segment {
   // Throws EIO unless the messages are well formed and in order.
   static std::shared_ptr<const Segment> Decode(std::string raw);
+  // The same with no copy of the values, for bytes that `owner` keeps alive.
+  static std::shared_ptr<const Segment> Decode(std::string_view raw,
+                                               std::shared_ptr<const void> owner);
   void Encode(std::string& raw) const;
 
   // The position of the first message whose key is not before `key`.

@@ -31,9 +31,10 @@ bool AllIntact(const std::vector<Pointer>& pointers, SegmentReader& segments) {
   std::set<uint64_t> intact;
   try {
     for (const std::vector<Pointer>& group : SegmentReader::GroupNeighbours(pointers)) {
-      segments.ReadGroup(group, [&](const Pointer& pointer, const std::string&) {
-        if (pointer.mirror.empty()) intact.insert(pointer.address());
-      });
+      const Stretch stretch = std::move(segments.ReadGroups({&group, 1}).front());
+      for (const Pointer& pointer : group) {
+        if (pointer.mirror.empty() && stretch.Find(pointer)) intact.insert(pointer.address());
+      }
     }
   } catch (const Error&) {
     intact.clear();  // The segments are then read one at a time.

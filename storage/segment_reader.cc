@@ -37,7 +37,7 @@ std::string Expand(const Pointer& pointer, auto stored) {
 
 }  // namespace
 
-std::optional<std::string> Stretch::Find(const Pointer& pointer) const {
+std::optional<std::string_view> Stretch::FindStored(const Pointer& pointer) const {
   const Extent extent = pointer.primary.front();
   if (pointer.primary.size() != 1 || extent.offset < offset ||
       extent.end() > offset + bytes.size()) {
@@ -45,7 +45,13 @@ std::optional<std::string> Stretch::Find(const Pointer& pointer) const {
   }
   const std::string_view stored = bytes.view().substr(extent.offset - offset, extent.bytes);
   if (!HasChecksum(stored, pointer.checksum)) return std::nullopt;
-  return Expand(pointer, stored);
+  return stored;
+}
+
+std::optional<std::string> Stretch::Find(const Pointer& pointer) const {
+  const std::optional<std::string_view> stored = FindStored(pointer);
+  if (!stored) return std::nullopt;
+  return Expand(pointer, *stored);
 }
 
 IoBuffer SegmentReader::ReadBlocks(Extent blocks) {
@@ -134,12 +140,22 @@ std::vector<std::vector<Pointer>> SegmentReader::GroupNeighbours(std::vector<Poi
   return groups;
 }
 
-void SegmentReader::ReadGroup(std::span<const Pointer> group,
-                              const std::function<void(const Pointer&, std::string)>& deliver) {
-  const Stretch stretch = ReadStretch(SpanOf(group));
-  for (const Pointer& pointer : group) {
-    if (std::optional<std::string> raw = stretch.Find(pointer)) deliver(pointer, std::move(*raw));
+std::vector<Stretch> SegmentReader::ReadGroups(std::span<const std::vector<Pointer>> groups) {
+  std::vector<Stretch> stretches(groups.size());
+  std::vector<Stretch*> wanted;
+  std::vector<IoRequest> requests;
+  for (size_t i = 0; i < groups.size(); ++i) {
+    const Extent blocks = SpanOf(groups[i]).Outer();
+    if (!IsInVolume(blocks)) continue;
+    stretches[i] = {.offset = blocks.offset, .bytes = IoBuffer(blocks.bytes)};
+    wanted.push_back(&stretches[i]);
+    requests.push_back({.offset = blocks.offset, .memory = stretches[i].bytes.span()});
   }
+  device_.Transfer({IoDirection::kRead, requests, environment_.executor},
+                   [&](size_t i, const std::exception_ptr& failure) {
+                     if (failure) *wanted[i] = {};
+                   });
+  return stretches;
 }
 
 Stretch SegmentReader::ReadStretch(Extent extent) {
@@ -190,25 +206,17 @@ void SegmentReader::ReadPrimaries(const std::vector<Pointer>& pointers, const Ta
   }
   const std::vector<std::vector<Pointer>> groups = GroupNeighbours(pointers);
   for (auto group = groups.begin(); group != groups.end();) {
-    std::vector<Stretch> stretches;
-    std::vector<IoRequest> requests;
+    const auto first = group;
     std::vector<std::pair<size_t, size_t>> members;  // Each one's position, and its stretch.
     uint64_t bytes = 0;
     for (; group != groups.end() && bytes < kInspectedAtOnceBytes; ++group) {
-      const Extent blocks = SpanOf(*group).Outer();
-      if (!IsInVolume(blocks)) continue;
       for (const Pointer& pointer : *group) {
         const auto position = positions.extract({pointer.primary.front(), pointer.checksum});
-        if (position) members.emplace_back(position.mapped(), stretches.size());
+        if (position) members.emplace_back(position.mapped(), group - first);
       }
-      stretches.push_back({.offset = blocks.offset, .bytes = IoBuffer(blocks.bytes)});
-      requests.push_back({.offset = blocks.offset, .memory = stretches.back().bytes.span()});
-      bytes += blocks.bytes;
+      bytes += SpanOf(*group).bytes;
     }
-    device_.Transfer({IoDirection::kRead, requests, environment_.executor},
-                     [&](size_t i, const std::exception_ptr& failure) {
-                       if (failure) stretches[i] = {};
-                     });
+    const std::vector<Stretch> stretches = ReadGroups({first, group});
     const size_t shares = DivideUp(bytes, kInspectedShareBytes);
     environment_.executor.ParallelFor(shares, [&](size_t share) {
       for (size_t i = share; i < members.size(); i += shares) {

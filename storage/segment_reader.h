@@ -22,6 +22,8 @@ namespace epsfs {
 struct Stretch {
   // Returns the segment's raw bytes, if its primary lies here in one piece and is intact.
   std::optional<std::string> Find(const Pointer& pointer) const;
+  // The same for the stored bytes, which are not copied.
+  std::optional<std::string_view> FindStored(const Pointer& pointer) const;
 
   uint64_t offset = 0;
   IoBuffer bytes;
@@ -54,10 +56,10 @@ class SegmentReader {
 
   // Sorts the pointers into groups that one request can fetch. Scattered segments are left out.
   static std::vector<std::vector<Pointer>> GroupNeighbours(std::vector<Pointer> pointers);
-  // Reads one group from GroupNeighbours, and delivers the raw bytes of each intact primary. Like
-  // ReadStretch it heals nothing, so it is safe on space that may have been reused.
-  void ReadGroup(std::span<const Pointer> group,
-                 const std::function<void(const Pointer&, std::string raw)>& deliver);
+  // Reads groups from GroupNeighbours, all at once, and returns a stretch for each. A stretch is
+  // empty if its request failed. Like ReadStretch this heals nothing, so it is safe on space that
+  // may have been reused.
+  std::vector<Stretch> ReadGroups(std::span<const std::vector<Pointer>> groups);
   // Reads the blocks that hold the extent, as far as they lie in the segment area.
   Stretch ReadStretch(Extent extent);
 

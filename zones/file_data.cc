@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <array>
+#include <cstring>
 #include <vector>
 
 #include "zones/holes.h"
@@ -262,17 +263,17 @@ void PendingRead::Finish() {
   for (size_t done = 0; done < out_.size();) {
     const uint64_t block = (offset_ + done) / kFileBlockBytes;
     const uint64_t within = (offset_ + done) % kFileBlockBytes;
-    const std::span<char> piece =
-        out_.subspan(done, std::min(out_.size() - done, kFileBlockBytes - within));
     std::string_view value;
     if (view_ && block < data_end_) {
       SetBlockOfKey(key_, block);
       value = view_->Get(key_).value_or("");
     }
-    const size_t copied =
-        within < value.size() ? value.copy(piece.data(), piece.size(), within) : 0;
-    std::ranges::fill(piece.subspan(copied), '\0');
-    done += piece.size();
+    const size_t end = std::min(out_.size(), done + (kFileBlockBytes - within));
+    value = value.substr(std::min<size_t>(within, value.size()), end - done);
+    // A call of memmove, unlike one of memcpy, is never expanded into GCC's slower inline copy.
+    if (!value.empty()) std::memmove(&out_[done], value.data(), value.size());
+    std::ranges::fill(out_.first(end).subspan(done + value.size()), '\0');
+    done = end;
   }
 }
 

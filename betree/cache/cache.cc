@@ -9,8 +9,15 @@ namespace {
 
 constexpr uint64_t kEntryOverheadBytes = 384;
 constexpr size_t kMaxQueuedFetches = 1024;
+// One thread keeps this many small requests in flight. More would hold a commit up on a hard disk.
+constexpr size_t kMaxRequestsPerFetch = 4;
+constexpr uint64_t kSmallRequestBytes = 256 * kKiB;
 // The number of buckets stays odd, since a stretch's hash is a multiple of a large power of two.
 constexpr size_t kFirstBuckets = 63;
+
+bool IsSmallRequest(const std::vector<Pointer>& group) {
+  return group.back().address() - group.front().address() < kSmallRequestBytes;
+}
 
 // The allocator rounds a size up by as much as a quarter.
 uint64_t Allocated(uint64_t bytes) { return bytes + (bytes / 4); }
@@ -33,7 +40,9 @@ Cache::Cache(SegmentReader& reader, const Environment& environment, uint64_t cap
       table_({buckets_.data(), buckets_.size()}),
       fetchers_{Job(environment, [this] { FetchQueued(); }),
                 Job(environment, [this] { FetchQueued(); }),
-                Job(environment, [this] { FetchQueued(); })} {}
+                Job(environment, [this] { FetchQueued(); })} {
+  trial_rule_.SetCacheBytes(capacity_bytes);
+}
 
 Cache::Contents Cache::Decode(Kind kind, std::string raw) {
   if (kind == Kind::kNode) {
@@ -43,6 +52,14 @@ Cache::Contents Cache::Decode(Kind kind, std::string raw) {
   const std::shared_ptr<const Segment> segment = Segment::Decode(std::move(raw));
   const uint64_t weight = Sum(segment->messages, [](const Message& one) { return Weight(one); });
   return {.object = segment, .bytes = kEntryOverheadBytes + Allocated(weight)};
+}
+
+Cache::Contents Cache::DecodeInPlace(std::string_view raw, const std::shared_ptr<Shared>& shared) {
+  const std::shared_ptr<const Segment> segment = Segment::Decode(raw, shared);
+  const uint64_t bytes =
+      Sum(segment->messages, [](const Message& one) { return sizeof one + one.key.size(); });
+  return {
+      .object = segment, .bytes = kEntryOverheadBytes + Allocated(bytes), .shared = shared.get()};
 }
 
 Cache::Contents* Cache::Use(const Key& key) {
@@ -56,6 +73,10 @@ void Cache::Remove(const Key& key, Entries& evicted) {
   const auto found = table_.find(key);
   if (found == table_.end()) return;
   used_bytes_ -= found->contents.bytes;
+  if (Shared* const shared = found->contents.shared) {
+    --shared->entries;
+    if (shared->entries == 0) used_bytes_ -= shared->stretch.bytes.size();
+  }
   evicted.splice(evicted.end(), entries_, entries_.iterator_to(*found));
   table_.erase(found);
 }
@@ -71,6 +92,10 @@ void Cache::Put(const Key& key, Contents contents, Entries& evicted) {
   entries_.push_front(*new Entry{{}, {}, key, std::move(contents)});
   table_.insert(entries_.front());
   used_bytes_ += entries_.front().contents.bytes;
+  if (Shared* const shared = entries_.front().contents.shared) {
+    if (shared->entries == 0) used_bytes_ += shared->stretch.bytes.size();
+    ++shared->entries;
+  }
   EvictExcess(evicted);
 }
 
@@ -81,6 +106,7 @@ void Cache::EvictExcess(Entries& evicted) {
 void Cache::SetCapacity(uint64_t bytes) {
   Entries evicted;
   const Lock lock(mutex_);
+  if (bytes != capacity_bytes_) trial_rule_.SetCacheBytes(bytes);
   capacity_bytes_ = bytes;
   EvictExcess(evicted);
 }
@@ -113,8 +139,8 @@ std::shared_ptr<const void> Cache::Load(Kind kind, const Pointer& pointer, Stay 
   Contents contents = Decode(kind, raw ? std::move(*raw) : reader_.Read(pointer));
   Entries evicted;
   const Lock lock(mutex_);
-  contents.on_trial = stay == Stay::kOnTrial &&
-                      trial_rule_.Begin({pointer.address(), pointer.checksum}, capacity_bytes_);
+  contents.on_trial =
+      stay == Stay::kOnTrial && trial_rule_.Begin({pointer.address(), pointer.checksum});
   Put(key, contents, evicted);
   trial_rule_.EndOldest([&](TrialRule::SegmentId id) REQUIRES(mutex_) {
     const auto found = table_.find({id.first, id.second, Kind::kSegment});
@@ -208,11 +234,21 @@ std::vector<Task> Cache::Expect(Kind kind, std::span<const Pointer* const> point
     if (table_.count(KeyOf(kind, *pointer)) == 0) absent.push_back(*pointer);
   }
   std::vector<Task> arrivals;
-  for (const std::vector<Pointer>& group : SegmentReader::GroupNeighbours(std::move(absent))) {
-    arrivals.emplace_back([this, kind, group] { Fetch(kind, group); });
-    for (const Pointer& pointer : group) {
-      Put(KeyOf(kind, pointer),
-          {.bytes = kEntryOverheadBytes + pointer.raw_bytes, .arrival = arrivals.back()}, evicted);
+  const auto groups = SegmentReader::GroupNeighbours(std::move(absent));
+  for (auto first = groups.begin(); first != groups.end();) {
+    auto last = first + 1;
+    while (last != groups.end() && std::cmp_less(last - first, kMaxRequestsPerFetch) &&
+           IsSmallRequest(*first) && IsSmallRequest(*last)) {
+      ++last;
+    }
+    arrivals.emplace_back(
+        [this, kind, some = std::vector(first, last)]() mutable { Fetch(kind, std::move(some)); });
+    for (; first != last; ++first) {
+      for (const Pointer& pointer : *first) {
+        Put(KeyOf(kind, pointer),
+            {.bytes = kEntryOverheadBytes + pointer.raw_bytes, .arrival = arrivals.back()},
+            evicted);
+      }
     }
   }
   return arrivals;
@@ -253,24 +289,46 @@ void Cache::FetchQueued() {
   }
 }
 
-void Cache::Fetch(Kind kind, std::span<const Pointer> group) {
-  const auto deliver = [&](const Pointer& pointer, std::string raw) {
-    const Key key = KeyOf(kind, pointer);
-    Contents contents = Decode(kind, std::move(raw));
-    Entries evicted;
-    const Lock lock(mutex_);
-    if (table_.count(key) != 0) Put(key, std::move(contents), evicted);
-  };
-  std::vector<Pointer> rest;
+void Cache::Fetch(Kind kind, std::vector<std::vector<Pointer>> groups) {
+  for (std::vector<Pointer>& group : groups) {
+    size_t misses = 0;
+    std::erase_if(group, [&](const Pointer& pointer) {
+      const bool miss_counts = StretchRule::CountsInPrefetch(kind == Kind::kNode, misses);
+      std::optional<std::string> raw = FindInStretch(pointer, miss_counts);
+      if (!raw) {
+        ++misses;
+        return false;
+      }
+      Deliver(KeyOf(kind, pointer), Decode(kind, std::move(*raw)));
+      return true;
+    });
+  }
+  std::erase_if(groups, [](const std::vector<Pointer>& group) { return group.empty(); });
+  std::vector<Stretch> stretches = reader_.ReadGroups(groups);
+  for (size_t i = 0; i < groups.size(); ++i) DeliverGroup(kind, groups[i], std::move(stretches[i]));
+}
+
+// Segments share the request's memory only if they fill nearly all of it, uncompressed.
+void Cache::DeliverGroup(Kind kind, std::span<const Pointer> group, Stretch stretch) {
+  const uint64_t plain_bytes = Sum(group, [](const Pointer& pointer) -> uint64_t {
+    return pointer.codec == Codec::kNone ? pointer.raw_bytes : 0;
+  });
+  const bool share = kind == Kind::kSegment && plain_bytes >= stretch.bytes.size() / 8 * 7;
+  const auto shared = std::make_shared<Shared>(Shared{.stretch = std::move(stretch)});
   for (const Pointer& pointer : group) {
-    const bool miss_counts = StretchRule::CountsInPrefetch(kind == Kind::kNode, rest.size());
-    if (std::optional<std::string> raw = FindInStretch(pointer, miss_counts)) {
-      deliver(pointer, std::move(*raw));
-    } else {
-      rest.push_back(pointer);
+    if (share && pointer.codec == Codec::kNone) {
+      const std::optional<std::string_view> raw = shared->stretch.FindStored(pointer);
+      if (raw) Deliver(KeyOf(kind, pointer), DecodeInPlace(*raw, shared));
+    } else if (std::optional<std::string> raw = shared->stretch.Find(pointer)) {
+      Deliver(KeyOf(kind, pointer), Decode(kind, std::move(*raw)));
     }
   }
-  if (!rest.empty()) reader_.ReadGroup(rest, deliver);
+}
+
+void Cache::Deliver(const Key& key, Contents contents) {
+  Entries evicted;
+  const Lock lock(mutex_);
+  if (table_.count(key) != 0) Put(key, std::move(contents), evicted);
 }
 
 bool Cache::Holds(Kind kind, const Pointer& pointer) const {
@@ -304,7 +362,7 @@ void Cache::Erase(const Key& key) {
 void Cache::NoteReadThrough(const Pointer& pointer) noexcept {
   Entries evicted;
   const Lock lock(mutex_);
-  if (trial_rule_.Dismiss({pointer.address(), pointer.checksum}, capacity_bytes_)) {
+  if (trial_rule_.Dismiss({pointer.address(), pointer.checksum})) {
     Remove(KeyOf(Kind::kSegment, pointer), evicted);
   }
 }

@@ -76,9 +76,16 @@ class Cache {
   struct KeyHash {  // A checksum is a hash already.
     size_t operator()(const Key& key) const noexcept { return get<0>(key) ^ get<1>(key); }
   };
+  // The memory of one request, which the segments in it share rather than copy. It counts against
+  // the capacity in full for as long as any of those is in the cache.
+  struct Shared {
+    Stretch stretch;
+    size_t entries = 0;  // Guarded by the cache's lock.
+  };
   struct Contents {
     std::shared_ptr<const void> object;
     uint64_t bytes = 0;
+    Shared* shared = nullptr;     // The object owns it.
     std::optional<Task> arrival;  // The read that will bring the object, if there is none yet.
     bool on_trial = false;
     bool is_bet = false;  // A bet has fetched the object, and no load has asked for it yet.
@@ -102,6 +109,7 @@ class Cache {
     return {pointer.address(), pointer.checksum, kind};
   }
   static Contents Decode(Kind kind, std::string raw);
+  static Contents DecodeInPlace(std::string_view raw, const std::shared_ptr<Shared>& shared);
 
   std::shared_ptr<const void> Load(Kind kind, const Pointer& pointer, Stay stay = Stay::kUsual);
   // The segment's raw bytes, if its stretch is in the cache or StretchRule has it read now.
@@ -111,7 +119,10 @@ class Cache {
   std::vector<Task> Expect(Kind kind, std::span<const Pointer* const> pointers);
   void BetOnNeighbours(const Node& parent, const Pointer& missing);
   void Queue(std::span<const Task> arrivals);
-  void Fetch(Kind kind, std::span<const Pointer> group);
+  void Fetch(Kind kind, std::vector<std::vector<Pointer>> groups);
+  void DeliverGroup(Kind kind, std::span<const Pointer> group, Stretch stretch);
+  // Fills the entry that Expect made, unless that has been evicted.
+  void Deliver(const Key& key, Contents contents);
   void FetchQueued();
   void Insert(const Key& key, Contents contents);
   void Erase(const Key& key);

@@ -26,6 +26,7 @@ constexpr int kMissesBeforeStretch = 2;
 // A trial lasts until this many more have begun, so that a reader has time to finish its segment.
 constexpr size_t kMaxTrials = 32;
 constexpr uint64_t kUsualSegmentBytes = 16 * kKiB;
+constexpr uint64_t kMaxDismissals = 1 << 22;
 // The allowance starts full, with enough for the leaves of a few GiB of data. A bet must save a
 // request for about every kWinBytes that it reads. Misses earn a little, so that betting can
 // resume.
@@ -39,6 +40,11 @@ struct StreamFetch {
   std::string end;
   std::vector<Pointer> pointers;
 };
+
+// Equal contents at different addresses have equal checksums.
+uint64_t HashOf(TrialRule::SegmentId segment) {
+  return segment.second ^ (segment.first * 0x9e3779b97f4a7c15U);
+}
 
 bool IsCovered(const SegmentRef& ref, std::span<const Run* const> newer_runs) {
   return std::ranges::any_of(
@@ -260,30 +266,31 @@ bool StretchRule::NoteMiss(Extent stretch, bool counts, uint64_t cache_bytes) {
   return true;
 }
 
-// Reads that recur over more segments than the cache could hold gain nothing from it.
-void TrialRule::ForgetIfTooMany(uint64_t cache_bytes) {
-  if (dismissed_.size() > cache_bytes / kUsualSegmentBytes) dismissed_.clear();
+void TrialRule::SetCacheBytes(uint64_t bytes) {
+  const uint64_t segments = std::min(bytes / kUsualSegmentBytes, kMaxDismissals);
+  dismissed_ = std::vector<Bucket>(1 + (segments / Bucket().size()));
 }
 
-bool TrialRule::Begin(SegmentId segment, uint64_t cache_bytes) {
-  ForgetIfTooMany(cache_bytes);
-  const bool is_new = !dismissed_.contains(segment);
+bool TrialRule::Begin(SegmentId segment) {
+  const uint64_t hash = HashOf(segment);
+  const Bucket& bucket = dismissed_[(hash >> 32U) % dismissed_.size()];
+  const bool is_new = std::ranges::count(bucket, static_cast<uint32_t>(hash)) == 0;
   if (is_new) trials_.push_back(segment);
   return is_new;
 }
 
-bool TrialRule::Dismiss(SegmentId segment, uint64_t cache_bytes) noexcept {
-  ForgetIfTooMany(cache_bytes);
-  try {
-    return dismissed_.insert(segment).second;
-  } catch (const std::bad_alloc&) {
-    return true;
-  }
+bool TrialRule::Dismiss(SegmentId segment) noexcept {
+  const uint64_t hash = HashOf(segment);
+  Bucket& bucket = dismissed_[(hash >> 32U) % dismissed_.size()];
+  if (std::ranges::count(bucket, static_cast<uint32_t>(hash)) != 0) return false;
+  std::shift_right(bucket.begin(), bucket.end(), 1);
+  bucket.front() = static_cast<uint32_t>(hash);
+  return true;
 }
 
 void TrialRule::EndOldest(const std::function<bool(SegmentId)>& dismiss) {
   for (; trials_.size() > kMaxTrials; trials_.pop_front()) {
-    if (dismiss(trials_.front())) dismissed_.insert(trials_.front());
+    if (dismiss(trials_.front())) Dismiss(trials_.front());
   }
 }
 

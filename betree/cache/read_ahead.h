@@ -14,11 +14,9 @@
 #pragma once
 
 #include <array>
-#include <boost/container_hash/hash.hpp>
 #include <deque>
 #include <optional>
 #include <unordered_map>
-#include <unordered_set>
 
 #include "base/mutex.h"
 #include "betree/node.h"
@@ -109,18 +107,22 @@ class TrialRule {
  public:
   using SegmentId = std::pair<uint64_t, uint64_t>;  // The address and the checksum.
 
+  // Remembers about as many dismissals as a cache of that size could hold segments, since reads
+  // that recur over more segments than that gain nothing from the cache.
+  void SetCacheBytes(uint64_t bytes);
   // Puts the segment on trial, and returns true, unless the segment was dismissed before.
-  bool Begin(SegmentId segment, uint64_t cache_bytes);
+  bool Begin(SegmentId segment);
   // For a segment that has been read through. Returns whether to evict it: only the first time.
-  bool Dismiss(SegmentId segment, uint64_t cache_bytes) noexcept;
+  bool Dismiss(SegmentId segment) noexcept;
   // Ends the oldest trials if there are too many. `dismiss` returns whether it evicted the segment.
   void EndOldest(const std::function<bool(SegmentId)>& dismiss);
 
  private:
-  void ForgetIfTooMany(uint64_t cache_bytes);
+  // The hashes of a few dismissed segments, the newest first.
+  using Bucket = std::array<uint32_t, 8>;
 
   std::deque<SegmentId> trials_;  // The oldest first.
-  std::unordered_set<SegmentId, boost::hash<SegmentId>> dismissed_;
+  std::vector<Bucket> dismissed_{1};
 };
 
 }  // namespace epsfs

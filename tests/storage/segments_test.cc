@@ -16,12 +16,9 @@ TEST_F(StorageTest, SegmentsAreReadBackUnderEachCodecAndShrinkOnlyIfTheyCan) {
 
 TEST_F(StorageTest, NeighboursAreWrittenAndReadInOneRequest) {
   const std::vector<Pointer> pointers = Write(std::vector(20, random.Bytes(5000)));
-  size_t delivered = 0;
-  for (const auto& group : SegmentReader::GroupNeighbours(pointers)) {
-    reader.ReadGroup(group, [&](const Pointer&, const std::string&) { ++delivered; });
-  }
+  const Stretch stretch = std::move(reader.ReadGroups(SegmentReader::GroupNeighbours(pointers))[0]);
+  for (const Pointer& pointer : pointers) EXPECT_TRUE(stretch.Find(pointer));
   const RamDevice::Traffic traffic = ram.TakeTraffic();
-  EXPECT_EQ(delivered, 20);
   EXPECT_EQ(traffic.writes, 1);
   EXPECT_EQ(traffic.reads, 1);
   EXPECT_EQ(traffic.written_bytes, RoundUp(20 * 5000, kBlockBytes));

@@ -44,6 +44,31 @@ TEST_F(CacheTest, EvictsTheLeastRecentlyUsed) {
   EXPECT_TRUE(Holds(refs[2]));
 }
 
+TEST_F(CacheTest, CountsAllOfARequestForAsLongAsOneOfItsSegmentsStays) {
+  const std::vector<SegmentRef> refs = Stored(20, 20000);
+  std::vector<const Pointer*> pointers;
+  for (const SegmentRef& ref : refs) pointers.push_back(&ref.pointer);
+  cache.Gather(Cache::Kind::kSegment, pointers);
+  for (const SegmentRef& ref : refs) EXPECT_EQ(cache.Load(ref)->messages[0].value.size(), 20000);
+  EXPECT_EQ(ram.TakeTraffic().reads, 1);
+  for (size_t i = 1; i < refs.size(); ++i) cache.Erase(Cache::Kind::kSegment, refs[i].pointer);
+  cache.SetCapacity(500'000);
+  EXPECT_TRUE(Holds(refs[0]));
+  cache.SetCapacity(100'000);
+  EXPECT_FALSE(Holds(refs[0]));
+  cache.Load(refs[0]);
+  EXPECT_TRUE(Holds(refs[0]));
+}
+
+TEST_F(CacheTest, StopsBettingOnStretchesThatAreNotUsed) {
+  constexpr size_t kPerStretch = 32;
+  const std::vector<SegmentRef> refs = Stored(100 * kPerStretch, 8000);
+  for (size_t first = 0; first < refs.size(); first += kPerStretch) {
+    for (size_t i = 0; i < 5; ++i) cache.Load(refs[first + i]);
+  }
+  EXPECT_LT(ram.TakeTraffic().read_bytes, 12 * kMiB) << "and not all 25 MB";
+}
+
 TEST_F(CacheTest, ReadsAWholeStretchAtTheThirdSmallMiss) {
   for (const SegmentRef& ref : Stored(100, 1000)) cache.Load(ref);
   EXPECT_EQ(ram.TakeTraffic().reads, 3);
