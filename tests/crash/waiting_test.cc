@@ -187,7 +187,7 @@ TEST_F(Waiting, OthersGoOnWhileAnyOperationReadsTheDrive) {
       {"link", [&] { volume->Link(files[4], folder, "0300a"); }},
       {"unlink", [&] { volume->Unlink(folder, FileName(5)); }},
       {"rename", [&] { volume->Rename({}, folder, FileName(6), directories[1], "0100a"); }},
-      {"write", [&] { EXPECT_EQ(volume->Write({}, files[7], 10, "new"), 3); }},
+      {"write", [&] { EXPECT_EQ(volume->Write({}, files[17], 10, "new"), 3); }},
       {"truncate", [&] { volume->SetAttributes({}, files[8], {.size_bytes = 10}); }},
       {"setxattr", [&] { volume->SetXattr({}, files[1], "user.a", "c"); }},
       {"removexattr", [&] { volume->RemoveXattr(files[13], "user.a"); }},
