@@ -2,6 +2,7 @@
 
 #include "base/error.h"
 #include "fs/operation.h"
+#include "journal/memory/limits.h"
 #include "zones/replication/replication.h"
 
 namespace epsfs {
@@ -69,7 +70,8 @@ void VolumeSnapshots::Send(std::string_view name, std::string_view since, ByteSi
       since.empty()
           ? nullptr
           : snapshots.Use(since, fmt::format("the base of a send of '{}', by {}", name, sender));
-  SendSnapshot(volume_.store(), name, since, std::move(stream));
+  SendSnapshot(volume_.store(), name, since, std::move(stream),
+               MemoryShares(volume_.options().cache_bytes).send_bytes);
 }
 
 }  // namespace epsfs

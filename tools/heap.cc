@@ -8,4 +8,4 @@ const char* malloc_conf =
     "thp:always,narenas:1,dirty_decay_ms:-1,oversize_threshold:0,lg_extent_max_active_fit:64,"
     // A thread's cache of freed blocks is small, since most threads are idle and never empty
     // theirs.
-    "tcache_max:8192,tcache_nslots_small_min:8,tcache_nslots_small_max:64";
+    "tcache_max:2048,tcache_nslots_small_min:8,tcache_nslots_small_max:64";

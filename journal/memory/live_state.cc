@@ -114,7 +114,7 @@ LiveState::Outcome LiveState::Apply(const Batch& batch, std::span<const MovedKey
   TearUnlessFinished([&]() REQUIRES(mutex_) {
     active_->Apply(batch, moved, open_, binder_, most_log_bytes - log_bytes);
     ++batches_;
-    if (open_.bytes() >= limits_.group_bytes || open_.records() >= Limits::kGroupRecords) Seal();
+    if (open_.bytes() >= limits_.group_bytes || open_.records() >= limits_.group_records) Seal();
   });
   counts_.moves += moved.size();
   Measure();

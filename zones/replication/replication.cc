@@ -236,8 +236,8 @@ void ReturnToBase(Store& store, const Snapshot& base) {
 
 }  // namespace
 
-void SendSnapshot(const Store& store, std::string_view name, std::string_view since,
-                  ByteSink sink) {
+void SendSnapshot(const Store& store, std::string_view name, std::string_view since, ByteSink sink,
+                  uint64_t memory_bytes) {
   const std::shared_ptr<const StoreReader> source = store.snapshots().Open(name);
   const std::shared_ptr<const StoreReader> base =
       since.empty() ? nullptr : store.snapshots().Open(since);
@@ -247,7 +247,7 @@ void SendSnapshot(const Store& store, std::string_view name, std::string_view si
   const auto older = std::ranges::find(snapshots.begin(), sent, since, &Snapshot::name);
   if (base && older == sent) Fail(EINVAL, "the snapshot '{}' is not older than '{}'", since, name);
 
-  StreamWriter stream(std::move(sink), store.executor());
+  StreamWriter stream(std::move(sink), store.executor(), memory_bytes);
   std::string header;
   Encoder out(header);
   sent->Encode(out);

@@ -14,7 +14,9 @@
 namespace epsfs {
 
 // Sends the whole snapshot if `since` is empty. Throws EINVAL unless `since` is older than `name`.
-void SendSnapshot(const Store& store, std::string_view name, std::string_view since, ByteSink sink);
+// `memory_bytes` is for the StreamWriter.
+void SendSnapshot(const Store& store, std::string_view name, std::string_view since, ByteSink sink,
+                  uint64_t memory_bytes);
 
 // Makes the store show the stream's snapshot, and adds that snapshot: all or nothing, even through
 // a crash. No other thread may use the store. Throws EEXIST if the store has the snapshot already,

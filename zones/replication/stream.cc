@@ -17,13 +17,15 @@ constexpr size_t kFrameHeaderBytes = 9;
 constexpr uint8_t kOptionalFrame = 128;
 constexpr uint64_t kNoStreamFeatures = 0;  // None is defined yet. docs/format.md has the rules.
 constexpr size_t kMostHeldFrames = 16;
+constexpr uint64_t kHeldFrameBytes = 2 * kMaxFrameBytes;  // Before and after compression.
 
 }  // namespace
 
-StreamWriter::StreamWriter(ByteSink sink, Executor& executor)
+StreamWriter::StreamWriter(ByteSink sink, Executor& executor, uint64_t memory_bytes)
     : sink_(std::move(sink)),
       executor_(executor),
-      frames_(std::min(2 * executor.cores(), kMostHeldFrames)) {
+      frames_(std::clamp<uint64_t>(memory_bytes / kHeldFrameBytes, 1,
+                                   std::min(2 * executor.cores(), kMostHeldFrames))) {
   std::string start(kStreamMagic);
   Encoder out(start);
   out.Fixed(kStreamVersion);

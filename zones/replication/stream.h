@@ -28,7 +28,8 @@ using ByteSource = std::function<size_t(std::span<char> buffer)>;
 // Holds back a few frames, and compresses those on all cores at once.
 class StreamWriter {
  public:
-  StreamWriter(ByteSink sink, Executor& executor);
+  // Holds as many frames as fit in `memory_bytes`, and at least one.
+  StreamWriter(ByteSink sink, Executor& executor, uint64_t memory_bytes);
 
   // Takes the bytes of `frame`, and leaves it empty.
   void Write(std::string& frame);

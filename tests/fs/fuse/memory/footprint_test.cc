@@ -24,6 +24,20 @@ class Footprint : public MountedVolume {
   }
 };
 
+// Small blocks fill the heap first, and large ones then need room between those that are left.
+TEST_F(Footprint, StaysWithinTheCacheAndAThird) {
+  Remount("cache=64M");
+  Shell(R"(
+    head -c 8M /dev/urandom > noise
+    (cd mnt; seq -f %0200g 20000 | xargs touch)
+    for _ in 1 2; do
+      for file in {1..8}; do dd if=noise of=mnt/$file bs=$((file * file))K status=none & done; wait
+      for file in {1..8}; do dd if=mnt/$file iflag=direct bs=1M status=none | cmp - noise & done
+      wait; ls -l mnt > /dev/null
+    done)");
+  EXPECT_LE(StatusBytes("VmHWM") - StatusBytes("RssFile"), 64 * kMiB / 3 * 4);
+}
+
 TEST_F(Footprint, ShrinksAfterARemountWithASmallerCache) {
   Shell(R"(
     head -c 96M /dev/urandom > mnt/file; epsfs snapshot create mnt checkpointed
