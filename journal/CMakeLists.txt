@@ -7,5 +7,5 @@ add_library(epsfs_journal STATIC
   memory/generation.cc memory/live_state.cc memory/move.cc memory/root_buffer.cc memory/staging.cc
   memory/sweeper.cc
   snapshots/lone_snapshot.cc snapshots/snapshot_space.cc snapshots/store_snapshots.cc
-  space/admission.cc space/trimmer.cc)
+  space/admission.cc space/growth.cc space/relocation.cc space/trimmer.cc)
 target_link_libraries(epsfs_journal PUBLIC epsfs_betree)

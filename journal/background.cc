@@ -31,10 +31,10 @@ Background::Stall::~Stall() {
   background_.stalled_nanoseconds_ += (background_.parts_.environment.clock.Now() - start_).count();
 }
 
-Background::Background(const Parts& parts, const Geometry& geometry, Duration commit_interval)
+Background::Background(const Parts& parts, const LiveGeometry& geometry, Duration commit_interval)
     : parts_(parts),
       commit_interval_(commit_interval),
-      reserves_(geometry),
+      geometry_(geometry),
       ticker_(parts.environment, [this] { RunOrStop(&Background::Tick); }),
       log_writer_(parts.environment, [this] { RunOrStop(&Background::WriteLog); }),
       checkpointer_(parts.environment, [this] { RunOrStop(&Background::CheckpointIfFull); }),
@@ -136,7 +136,7 @@ void Background::WriteLog() { parts_.committer.WriteGroups(/*all=*/false); }
 
 void Background::CheckpointIfFull() {
   if (parts_.state.fullness() < 1) return;
-  if (garbage_bytes_ >= reserves_.GarbageThatIsUrgent()) {
+  if (garbage_bytes_ >= Reserves(geometry_).GarbageThatIsUrgent()) {
     DrainDeletes();
   } else {
     parts_.checkpointer.Checkpoint(Checkpointer::If::kFull);

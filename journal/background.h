@@ -33,7 +33,7 @@ class Background {
     const Duration start_;
   };
 
-  Background(const Parts& parts, const Geometry& geometry, Duration commit_interval);
+  Background(const Parts& parts, const LiveGeometry& geometry, Duration commit_interval);
   // One job schedules another, so all must stop before any is destroyed.
   ~Background() { StopJobs(); }
 
@@ -53,7 +53,9 @@ class Background {
   // Schedules a drain of deletes whose size is unknown, such as those that a crash left buffered.
   void SuspectGarbage();
   // Whether there is enough garbage to make a report of free space misleading.
-  bool has_much_garbage() const { return garbage_bytes_ >= reserves_.GarbageThatMisleads(); }
+  bool has_much_garbage() const {
+    return garbage_bytes_ >= Reserves(geometry_).GarbageThatMisleads();
+  }
   // Drains deletes now, unless there is very little garbage. No batch may be applied meanwhile.
   void DrainNow() { RunOrStop(&Background::DrainAll); }
   // For closing the store: commits, stops every job, and drains deletes as DrainNow does.
@@ -80,7 +82,7 @@ class Background {
 
   const Parts parts_;
   std::atomic<Duration> commit_interval_;
-  const Reserves reserves_;
+  const LiveGeometry& geometry_;
   std::atomic<uint64_t> garbage_bytes_ = 0;
   std::atomic<bool> ticking_ = false;
   // The earliest time at which a batch that is still uncommitted can have been applied.

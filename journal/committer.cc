@@ -7,15 +7,17 @@
 namespace epsfs {
 
 Committer::Committer(const Parts& parts, const Superblock& superblock, bool logged)
-    : parts_(parts),
-      log_bytes_(superblock.geometry.log_bytes),
-      logged_(logged),
-      log_(parts.throttle.urgent(), superblock) {}
+    : parts_(parts), logged_(logged), log_(parts.throttle.urgent(), superblock) {}
 
 void Committer::StartAt(LogPosition end) {
   const Lock lock(mutex_);
   end_ = end;
   durable_offset_ = end.offset;
+}
+
+void Committer::ResizeLog(uint64_t bytes) {
+  const Lock lock(mutex_);
+  log_.Resize(bytes);
 }
 
 // A group that is lost here would leave a gap in the log, so nothing may be written after it.
@@ -33,7 +35,7 @@ void Committer::Write(const LiveState::Groups& groups) {
         group.Encode(raw_);
         return log_.Write(start, durable_offset_, raw_);
       });
-      wraps_ += (end_.offset / log_bytes_) - (start.offset / log_bytes_);
+      wraps_ += (end_.offset / log_.size_bytes()) - (start.offset / log_.size_bytes());
       ++groups_;
     }
   } catch (const std::exception& error) {

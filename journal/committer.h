@@ -32,6 +32,8 @@ class Committer {
   Committer(const Parts& parts, const Superblock& superblock, bool logged);
   // Called once, after recovery: the log is durable up to `end`, and goes on from there.
   void StartAt(LogPosition end);
+  // Changes the size of the log. The last checkpoint must have that size, and hold every batch.
+  void ResizeLog(uint64_t bytes);
 
   // Writes the full groups or, with `all`, the open group too. Does not flush the device.
   void WriteGroups(bool all);
@@ -62,7 +64,6 @@ class Committer {
   void Write(const LiveState::Groups& groups) REQUIRES(mutex_);
 
   const Parts parts_;
-  const uint64_t log_bytes_;
   const bool logged_;
   std::atomic<uint64_t> durable_batches_ = 0;
   std::atomic<uint64_t> writing_bytes_ = 0;

@@ -17,6 +17,15 @@ Duration ThrottledInterval(const StoreOptions& opened_with, Duration commit_inte
 // The allocator's holes may take this much, and the space map's cached pages as much again.
 uint64_t SpaceMemoryBytes(const Limits& limits) { return limits.memory_bytes / 32; }
 
+void ApplyLimits(Engine& engine) {
+  const Lock lock(engine.limits_mutex);
+  const Limits limits = engine.limits();
+  engine.cache.SetCapacity(limits.cache_bytes);
+  engine.allocator.SetMemory(SpaceMemoryBytes(limits));
+  engine.binder.SetRequestBytes(limits.bind_request_bytes);
+  engine.state.SetLimits(limits);
+}
+
 // Claims the checkpoint's space, and reads its crowns or those of its restore point, if any.
 void LoadCheckpoint(const Superblock& superblock, Manifest& manifest, Engine& engine) {
   if (manifest.space_map.layout().paged() && !superblock.features.Has(kPagedSpaceMap)) {
@@ -92,15 +101,16 @@ Engine::Engine(Device& raw_device, Environment store_environment, StoreOptions s
     : environment(std::move(store_environment)),
       options(std::move(store_options)),
       opened(std::move(superblock)),
-      limits(opened.geometry, options.memory_bytes),
+      geometry(opened.geometry),
+      memory_bytes(options.memory_bytes),
       device(raw_device, environment, options.read_only),
       throttle(device, environment.clock, ThrottledInterval(options, options.commit_interval)),
       segments(throttle.ordinary(), environment, opened.geometry),
       allocator(opened.geometry),
-      cache(segments, environment, limits.cache_bytes),
-      binder(MediumOn(throttle.urgent()), limits.bind_request_bytes),
-      state(allocator, binder, opened.geometry, limits),
-      reader(state, cache, opened.geometry),
+      cache(segments, environment, limits().cache_bytes),
+      binder(MediumOn(throttle.urgent()), limits().bind_request_bytes),
+      state(allocator, binder, geometry, limits()),
+      reader(state, cache, geometry),
       marker(throttle.urgent(), environment, opened),
       committer({device, throttle, state, binder, marker}, opened, options.logged),
       retirement(allocator, [this] { trimmer.NoteFreed(); }),
@@ -108,24 +118,32 @@ Engine::Engine(Device& raw_device, Environment store_environment, StoreOptions s
                     committer, retirement},
                    opened),
       snapshots(*this),
-      admission({environment.clock, allocator, state, checkpointer, retirement}, opened.geometry),
+      admission({environment.clock, allocator, state, checkpointer, retirement}, geometry),
       trimmer({device, environment, allocator, admission, write_turn, write_mutex},
               options.discard && !options.read_only),
-      background({device, throttle, environment, state, binder, committer, checkpointer},
-                 opened.geometry, options.commit_interval),
-      writer(*this) {
-  allocator.SetMemory(SpaceMemoryBytes(limits));
+      background({device, throttle, environment, state, binder, committer, checkpointer}, geometry,
+                 options.commit_interval),
+      writer(*this),
+      growth(*this) {
+  allocator.SetMemory(SpaceMemoryBytes(limits()));
 }
 
 void Engine::Reconfigure(const StoreOptions& changed) {
-  const Limits new_limits(opened.geometry, changed.memory_bytes);
-  cache.SetCapacity(new_limits.cache_bytes);
-  allocator.SetMemory(SpaceMemoryBytes(new_limits));
-  binder.SetRequestBytes(new_limits.bind_request_bytes);
-  state.SetLimits(new_limits);
+  memory_bytes = changed.memory_bytes;
+  ApplyLimits(*this);
   throttle.SetCommitInterval(ThrottledInterval(options, changed.commit_interval));
   background.SetCommitInterval(changed.commit_interval);
   trimmer.SetAutomatic(changed.discard && writer.IsOpen());
+}
+
+// Nothing may throw before the allocator has heard, or the log's new space could be handed out.
+void Engine::Reshape(const Geometry& grown) {
+  committer.ResizeLog(grown.log_bytes);
+  segments.Extend(grown.segments_end());
+  geometry.Set(grown);
+  state.SetGeometry(grown);
+  allocator.Reshape(grown);
+  ApplyLimits(*this);
 }
 
 }  // namespace epsfs

@@ -5,6 +5,7 @@
 #include <memory>
 
 #include "journal/background.h"
+#include "journal/space/growth.h"
 #include "journal/space/trimmer.h"
 #include "journal/store.h"
 #include "journal/writer.h"
@@ -18,13 +19,19 @@ struct Engine {
          Superblock superblock);
 
   void Reconfigure(const StoreOptions& changed);
+  // Tells every part of the geometry that the last checkpoint has recorded. Needs `write_mutex`.
+  void Reshape(const Geometry& grown);
+  Limits limits() const { return {geometry, memory_bytes}; }
   Medium MediumOn(Device& lane) { return {lane, allocator, environment.executor, opened.codec}; }
 
-  // These four stay as they were when the store was opened.
+  // These three stay as they were when the store was opened.
   const Environment environment;
   const StoreOptions options;
   const Superblock opened;
-  const Limits limits;
+
+  LiveGeometry geometry;
+  std::atomic<uint64_t> memory_bytes;
+  Mutex limits_mutex;  // Held while the parts are given new limits.
 
   FailStopDevice device;
   Throttle throttle;
@@ -45,6 +52,7 @@ struct Engine {
   Trimmer trimmer;
   Background background;
   Writer writer;
+  Growth growth;
 
   // What recovery found.
   Losses losses;

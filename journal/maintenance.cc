@@ -1,7 +1,5 @@
 #include "journal/maintenance.h"
 
-#include <utility>
-
 #include "base/error.h"
 #include "betree/walk.h"
 #include "journal/engine.h"
@@ -32,25 +30,12 @@ uint64_t Maintenance::Trim(Findings& progress, uint64_t begin, uint64_t end) con
   return engine_.trimmer.Trim(Extent::Between(begin, end), &progress);
 }
 
-void Maintenance::Grow(uint64_t volume_bytes) const {
-  const Lock lock(engine_.write_mutex);
-  engine_.writer.RequireOpen();
-  Geometry geometry = engine_.checkpointer.superblock().geometry;
-  const uint64_t old_bytes =
-      std::exchange(geometry.volume_bytes, RoundDown(volume_bytes, kBlockBytes));
-  if (geometry.volume_bytes == old_bytes) return;
-  if (geometry.volume_bytes < old_bytes + kMarginBytes || !geometry.Valid()) {
-    Fail(EINVAL, "{} has {} bytes, and can only grow: by at least 1 MiB, to at most 4 EiB",
-         engine_.device.name(), old_bytes);
-  }
-  engine_.device.Grow(geometry.volume_bytes);
-  engine_.marker.EraseFarCopy(geometry);
-  engine_.checkpointer.Amend({.volume_bytes = geometry.volume_bytes});
-  // A second checkpoint, so that no superblock leads to the old end, which is about to be reused.
-  engine_.checkpointer.Checkpoint();
-  engine_.marker.MoveFarCopy(geometry);
-  engine_.segments.Extend(geometry.segments_end());
-  engine_.allocator.Reshape(geometry);
+std::string Maintenance::Grow(uint64_t volume_bytes) const {
+  return Grow(Geometry(engine_.geometry).GrownTo(volume_bytes));
+}
+
+std::string Maintenance::Grow(const Geometry& geometry) const {
+  return engine_.growth.GrowTo(geometry);
 }
 
 void Maintenance::SetLabel(std::string_view label) const {

@@ -41,9 +41,12 @@ class Maintenance {
   // Drains deletes, discards the free space from `begin` up to `end`, and returns its size. Throws
   // EOPNOTSUPP if the device cannot discard, and EINVAL if `begin` lies past the volume.
   uint64_t Trim(Findings& progress, uint64_t begin = 0, uint64_t end = UINT64_MAX) const;
-  // Durably grows the volume, and an image file with it. The log and nodes keep their sizes. Throws
-  // EINVAL for a shrink or a growth of under 1 MiB, and ENOSPC if the device cannot grow.
-  void Grow(uint64_t volume_bytes) const;
+  // Durably grows the volume, and an image file with it. Throws EINVAL for a shrink or a growth of
+  // under 1 MiB, and ENOSPC if the device cannot grow. Then gives the volume the log and the nodes
+  // of its size, even if it had that size already. Returns what prevented that, or an empty string.
+  std::string Grow(uint64_t volume_bytes) const;
+  // As above, with sizes of the caller's choice.
+  std::string Grow(const Geometry& geometry) const;
   // The label is durable when this returns.
   void SetLabel(std::string_view label) const;
   // Returns once every superblock slot has the feature's flag, which may take two checkpoints.

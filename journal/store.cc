@@ -1,22 +1,9 @@
 #include "journal/store.h"
 
-#include <algorithm>
-
 #include "base/error.h"
 #include "journal/engine.h"
 
 namespace epsfs {
-namespace {
-
-void Zero(Device& device, Extent extent) {
-  const IoBuffer zeros(4 * kMiB);
-  std::ranges::fill(zeros.span(), '\0');
-  for (uint64_t offset = extent.offset; offset < extent.end(); offset += zeros.size()) {
-    device.Write(offset, zeros.span().first(std::min(zeros.size(), extent.end() - offset)));
-  }
-}
-
-}  // namespace
 
 void Store::Format(Device& device, const Environment& environment, const FormatOptions& options) {
   const Geometry geometry =
@@ -29,10 +16,10 @@ void Store::Format(Device& device, const Environment& environment, const FormatO
   // The old superblocks go first, so that a crash leaves no volume rather than a broken one. The
   // log is written out so that syncing it never waits for the host to allocate blocks.
   EraseSuperblocksAtEnd(device);
-  Zero(device, Extent::Between(geometry.segments_end(), geometry.volume_bytes));
-  Zero(device, Extent::Between(0, geometry.log_begin()));
+  WriteZeros(device, Extent::Between(geometry.segments_end(), geometry.volume_bytes));
+  WriteZeros(device, Extent::Between(0, geometry.log_begin()));
   device.Flush();
-  Zero(device, Extent::Between(geometry.log_begin(), geometry.segments_begin()));
+  WriteZeros(device, Extent::Between(geometry.log_begin(), geometry.segments_begin()));
 
   Superblock superblock{.uuid = options.uuid,
                         .label = options.label,
@@ -87,8 +74,8 @@ void Store::RequireRoom(uint64_t bytes) { engine_->writer.RequireRoom(bytes); }
 void Store::SetAside(uint64_t bytes) { engine_->allocator.SetAside(bytes); }
 const StoreReader& Store::reader() const { return engine_->reader; }
 StoreSnapshots& Store::snapshots() const { return engine_->snapshots; }
-uint64_t Store::max_batch_bytes() const { return engine_->limits.batch_bytes; }
-uint64_t Store::segment_bytes() const { return engine_->opened.geometry.segment_bytes; }
+uint64_t Store::max_batch_bytes() const { return engine_->limits().batch_bytes; }
+uint64_t Store::segment_bytes() const { return engine_->geometry.segment_bytes; }
 Executor& Store::executor() const { return engine_->environment.executor; }
 bool Store::read_only() const { return !engine_->writer.IsOpen(); }
 SpaceReport Store::space() const { return engine_->admission.Report(); }

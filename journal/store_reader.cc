@@ -174,7 +174,7 @@ std::optional<std::string_view> RangeView::Get(std::string_view key) {
   return view.fold.Value();
 }
 
-StoreReader::StoreReader(const LiveState& state, Cache& cache, const Geometry& geometry)
+StoreReader::StoreReader(const LiveState& state, Cache& cache, const LiveGeometry& geometry)
     : source_(
           new Source{state, cache, {{ReadAhead(cache, geometry), ReadAhead(cache, geometry)}}}) {}
 

@@ -65,7 +65,7 @@ class StoreReader {
  public:
   struct Source;
 
-  StoreReader(const LiveState& state, Cache& cache, const Geometry& geometry);
+  StoreReader(const LiveState& state, Cache& cache, const LiveGeometry& geometry);
   ~StoreReader();
 
   // Sets `value` to the key's value. False if the key is absent. This reads less from the device

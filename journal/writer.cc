@@ -40,7 +40,7 @@ void Writer::Apply(const Batch& batch, Urgency urgency) {
   if (!engine_.environment.has_memory_to_spare()) {
     Fail(ENOMEM, "memory is short, so {} takes no changes for now", engine_.device.name());
   }
-  uint64_t budget_bytes = engine_.limits.batch_bytes;
+  uint64_t budget_bytes = engine_.limits().batch_bytes;
   const auto moved = ReadMoves(engine_.reader, batch.moves(), budget_bytes);
   if (engine_.state.staging().IsOnThisThread()) {
     engine_.state.Stage(batch, moved, urgency);
@@ -135,7 +135,7 @@ void Writer::AdmitWithLargeMove(const Batch& batch, Urgency urgency) const {
   engine_.checkpointer.Checkpoint(Checkpointer::If::kNotEmpty);
   for (bool drained = false;; drained = true) {
     {
-      LargeMoves copies(engine_.MediumOn(engine_.throttle.ordinary()), engine_.opened.geometry);
+      LargeMoves copies(engine_.MediumOn(engine_.throttle.ordinary()), engine_.geometry);
       const uint64_t keep_bytes = engine_.admission.KeepBytes(urgency);
       const bool copied = copies.Copy(engine_.reader, batch, keep_bytes);
       const Cancellation::Change change;

@@ -21,6 +21,19 @@ Geometry Geometry::For(uint64_t volume_bytes) {
           .fanout = 16};
 }
 
+Geometry Geometry::GrownTo(uint64_t new_volume_bytes) const {
+  Geometry grown = *this;
+  grown.volume_bytes = RoundDown(new_volume_bytes, kBlockBytes);
+  if (new_volume_bytes < kMinVolumeBytes) return grown;
+  const Geometry usual = For(new_volume_bytes);
+  grown.log_bytes = std::max(log_bytes, usual.log_bytes);
+  if (usual.node_bytes > node_bytes) {
+    grown.node_bytes = usual.node_bytes;
+    grown.segment_bytes = usual.segment_bytes;
+  }
+  return grown;
+}
+
 bool Geometry::Valid() const {
   const auto within = [](uint64_t value, uint64_t least, uint64_t most) {
     return least <= value && value <= most;

@@ -33,7 +33,7 @@ class Cache;
 // time the reader is halfway through the last fetch. Thread-safe.
 class ReadAhead {
  public:
-  ReadAhead(Cache& cache, const Geometry& geometry) : cache_(cache), geometry_(geometry) {}
+  ReadAhead(Cache& cache, const LiveGeometry& geometry) : cache_(cache), geometry_(geometry) {}
 
   // To be called before the first of a run's `segments` is loaded to read `key`, as a part of a
   // read that ends with the key `last`. Never throws EIO.
@@ -57,7 +57,7 @@ class ReadAhead {
   void Start(const Node& crown, std::string_view key, std::string_view last, Course course);
 
   Cache& cache_;
-  const Geometry geometry_;
+  const LiveGeometry& geometry_;
   Mutex mutex_;
   // A walk through a directory tree has a stream for each zone that it is inside.
   std::array<Stream, 8> streams_ GUARDED_BY(mutex_);

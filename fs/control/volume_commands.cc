@@ -129,10 +129,10 @@ std::vector<Command> VolumeCommands(Volume& volume, const Hooks& hooks) {
          emit_label({}, output);
        }},
       {"resize", kOwner,
-       [&volume](Arguments arguments, Output&) {
+       [&volume](Arguments arguments, Output& output) {
          const std::optional<uint64_t> bytes = ParseNumber(OnlyArgument(arguments));
          if (!bytes) Fail(EINVAL, "the command takes a number");
-         volume.store().maintenance().Grow(*bytes);
+         output.Emit({"text", "obstacle", volume.store().maintenance().Grow(*bytes)});
        }},
       {"upgrade", kOwner,
        [&volume](Arguments, Output& output) {

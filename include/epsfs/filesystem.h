@@ -93,7 +93,8 @@ class EPSFS_EXPORT Filesystem {
   // Syncs, and lets others open the volume. Later calls give EBADF, except for another Close.
   void Close() const;
 
-  // Durably grows the volume, and its image, to `size_bytes`, in a step of at least 1 MiB.
+  // Durably grows the volume, and its image, to `size_bytes`, in a step of at least 1 MiB. The log
+  // and max_batch_bytes() grow to suit, unless a snapshot is in use or the volume is too full.
   void Grow(uint64_t size_bytes) const;
   // Gives free space back to the device or the image's host, and returns how much that is.
   uint64_t Trim() const;

@@ -92,7 +92,7 @@ void Checkpointer::Amend(const Amendment& amendment) {
     Superblock& next = pending.superblock;
     next.clean = amendment.clean;
     next.label = amendment.label.value_or(next.label);
-    next.geometry.volume_bytes = amendment.volume_bytes.value_or(next.geometry.volume_bytes);
+    next.geometry = amendment.geometry.value_or(next.geometry);
     if (amendment.feature != nullptr) next.features.Set(*amendment.feature);
     if (amendment.losses != nullptr) manifest_.losses = *amendment.losses;
     // A volume at rest thus has two manifests, and a repair can fall back on the older.
@@ -115,6 +115,9 @@ void Checkpointer::Edit(const std::function<void(CatalogEdit&)>& edit) {
       version = Version::Read(edited.crowns, parts_.reader);
     } catch (const std::exception&) {
       refusal = std::current_exception();
+      for (const Pointer& pointer : edited.written) {
+        pointer.ForEachExtent([&](Extent extent) { parts_.medium.allocator.Free(extent); });
+      }
       return;
     }
     *pending.version = *version;
@@ -148,12 +151,14 @@ void Checkpointer::FlushIntoTree(Pending& pending, Index index, Drain drain) {
 }
 
 void Checkpointer::ApplyEdit(Pending& pending, CatalogEdit edit) {
-  for (const std::shared_ptr<LiveState>& view : edit.closed_views) {
+  for (const auto& [view, version] : edit.changed_views) {
     parts_.retirement.Add({}, view->version());
-    view->Publish(nullptr);
+    view->Publish(version);
   }
   SpaceMap& space_map = manifest_.space_map;
-  edit.freed.ForEachIn(kEverywhere, [&](Extent extent) { space_map.Remove(extent); });
+  for (const Pointer& pointer : edit.written) space_map.Add(pointer);
+  if (edit.moves_space_map) space_map.Rewrite(space_map.layout());
+  for (const Extent& extent : edit.freed.PartsIn(kEverywhere)) space_map.Remove(extent);
   pending.replaced_catalog = std::exchange(manifest_.catalog_pointer, {});
   manifest_.catalog = std::make_shared<Catalog>(std::move(edit.catalog));
   manifest_.crowns = edit.crowns;

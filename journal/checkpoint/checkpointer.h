@@ -15,12 +15,17 @@ namespace epsfs {
 // What Checkpointer::Edit lets its caller change in a checkpoint that is about to be written.
 struct CatalogEdit {
   const CheckpointNumber number;
-  // The live trees, with the frozen generation. Change them only while no batch can be applied.
+  // The live trees, with the frozen generation. While batches can be applied, an edit may move
+  // their segments, but not change what they hold.
   PerIndex<Pointer> crowns;
   Catalog catalog;
   ExtentSet freed;  // The space that neither the trees nor the catalog use any longer.
-  // The open views of removed snapshots. `freed` is not reused until their queries have ended.
-  std::vector<std::shared_ptr<LiveState>> closed_views;
+  // The segments that the edit has written itself. They are freed again if the edit throws.
+  std::vector<Pointer> written;
+  bool moves_space_map = false;  // Has every page of the space map written anew.
+  // Open views of snapshots, each with its new trees, or with null if its snapshot is removed.
+  // `freed` is not reused until the queries on their old trees have ended.
+  std::vector<std::pair<std::shared_ptr<LiveState>, std::shared_ptr<const Version>>> changed_views;
 };
 
 // Thread-safe: a call waits for any other checkpoint to end. A failure stops the device.
@@ -51,8 +56,10 @@ class Checkpointer {
     bool clean = false;  // No batch will be applied afterwards.
     const Losses* losses = nullptr;
     std::optional<std::string> label;
-    std::optional<uint64_t> volume_bytes;  // A larger size, which the device already has.
-    const Feature* feature = nullptr;      // A flag to set.
+    // Larger sizes, which the device has room for. If the log is longer, its space must be unused,
+    // and no batch may be applied until the Committer has been told.
+    std::optional<Geometry> geometry;
+    const Feature* feature = nullptr;  // A flag to set.
   };
   struct Stats {
     uint64_t checkpoints = 0;
@@ -91,8 +98,7 @@ class Checkpointer {
   bool Take(If condition, Drain drain, const Steps& steps);
   void FlushIntoTree(Pending& pending, Index index, Drain drain) REQUIRES(mutex_);
   void ApplyEdit(Pending& pending, CatalogEdit edit) REQUIRES(mutex_);
-  // Has the space map rewritten if the volume has been upgraded, or has outgrown a flat map's
-  // pages.
+  // Has a flat space map rewritten if the volume has been upgraded, or has outgrown its regions.
   void FitSpaceMap(const Geometry& geometry) REQUIRES(mutex_);
   // Finishes the checkpoint's writes. Returns the space that it has no more use for.
   ExtentSet WriteManifest(Pending& pending) REQUIRES(mutex_);

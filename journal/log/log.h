@@ -33,6 +33,10 @@ class Log {
   // The most space that the frame for a group of `group_bytes` takes.
   static uint64_t FrameBytes(uint64_t group_bytes);
 
+  // Changes the size of the ring, which must hold no frame that is still needed.
+  void Resize(uint64_t bytes) { area_.bytes = bytes; }
+  uint64_t size_bytes() const { return area_.bytes; }
+
   // Writes a frame at `position`, and returns where the next goes. Does not flush the device.
   LogPosition Write(LogPosition position, uint64_t durable_offset, std::string_view group);
   // None unless an intact frame of this epoch follows on from `position`.
@@ -57,7 +61,7 @@ class Log {
   void ForEachPiece(uint64_t offset, std::span<char> bytes, const Request& request) const;
 
   Device& device_;
-  const Extent area_;
+  Extent area_;
   const uint64_t epoch_;
   const uint64_t seed_;
   const Codec codec_;

@@ -76,8 +76,10 @@ class LiveState {
   // and must get no other batch before that checkpoint.
   Outcome ApplyUnlogged(const Batch& batch, std::span<const MovedKeys> moved, uint64_t keep_bytes);
   void Replay(Index index, const LogGroup::Action& action, std::span<const MovedKeys> moved);
-  // Changes the limits that depend on the amount of memory.
+  // Changes the limits, after a change to the amount of memory or to the geometry.
   void SetLimits(const Limits& limits);
+  // The next generation cuts its segments by this geometry.
+  void SetGeometry(const Geometry& geometry) { geometry_.Set(geometry); }
 
   // These three call Staging under the lock. `moved` is none if the moves were too large to read.
   void BeginStaging();
@@ -118,7 +120,7 @@ class LiveState {
 
   Allocator& allocator_;
   Binder& binder_;
-  const Geometry geometry_;
+  LiveGeometry geometry_;
   std::atomic<uint64_t> batches_ = 0;
   std::atomic<size_t> full_groups_ = 0;
   std::atomic<double> fullness_ = 0;

@@ -1,5 +1,5 @@
-// Opens one snapshot by itself, while another program may be writing to the volume. A snapshot's
-// segments never move, so the reader only needs a hold that keeps the snapshot from being deleted.
+// Opens one snapshot by itself, while another program may be writing to the volume. The reader
+// only needs a hold, which keeps the snapshot from being deleted and its segments from being moved.
 // The manifest and the catalog can be overwritten while they are read. Their checksums then fail,
 // and the reader starts again from the new superblock.
 #pragma once

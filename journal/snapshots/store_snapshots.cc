@@ -23,8 +23,8 @@ Uuid UuidFor(const Uuid& volume, CheckpointNumber number, Timestamp time) {
 // A snapshot that is open for queries: its trees, under root buffers that stay empty.
 struct StoreSnapshots::View {
   explicit View(Engine& engine)
-      : state(engine.allocator, engine.binder, engine.opened.geometry, engine.limits),
-        reader(state, engine.cache, engine.opened.geometry) {}
+      : state(engine.allocator, engine.binder, engine.geometry, engine.limits()),
+        reader(state, engine.cache, engine.geometry) {}
 
   LiveState state;
   StoreReader reader;
@@ -39,14 +39,18 @@ void StoreSnapshots::RequireUnusedName(std::string_view name) const {
 }
 
 void StoreSnapshots::Change(const std::function<void(CatalogEdit&)>& change) {
-  const auto is_in = [](const Catalog& catalog, SnapshotId id) {
-    return std::ranges::find(catalog.entries, id, &Snapshot::id) != catalog.entries.end();
-  };
   engine_.checkpointer.Edit([&](CatalogEdit& edit) REQUIRES(mutex_) {
     change(edit);
     for (const auto& [id, weak] : views_) {
       const std::shared_ptr<View> view = weak.lock();
-      if (view && !is_in(edit.catalog, id)) edit.closed_views.emplace_back(view, &view->state);
+      if (!view) continue;
+      const std::shared_ptr<LiveState> state(view, &view->state);
+      const auto entry = std::ranges::find(edit.catalog.entries, id, &Snapshot::id);
+      if (entry == edit.catalog.entries.end()) {
+        edit.changed_views.emplace_back(state, nullptr);
+      } else if (!edit.written.empty()) {
+        edit.changed_views.emplace_back(state, Version::Read(entry->crowns, engine_.segments));
+      }
     }
   });
   std::erase_if(views_, [](const auto& entry) {
@@ -152,6 +156,16 @@ void StoreSnapshots::RollBack(std::string_view name) {
     bars.push_back(BarUsers(later));
   }
   Change([&](CatalogEdit& edit) { RestoreSnapshot(engine_.segments, edit, position); });
+}
+
+void StoreSnapshots::Move(const std::function<void(CatalogEdit&)>& move) {
+  engine_.writer.RequireOpen();
+  const Lock lock(mutex_);
+  const std::shared_ptr<const Catalog> catalog = engine_.checkpointer.catalog();
+  std::vector<SnapshotBar> bars;
+  bars.reserve(catalog->entries.size());
+  for (const Snapshot& snapshot : catalog->entries) bars.push_back(BarUsers(snapshot));
+  Change(move);
 }
 
 SnapshotId StoreSnapshots::Build(const Snapshot& snapshot, const std::function<void()>& work) {

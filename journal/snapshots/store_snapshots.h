@@ -39,6 +39,9 @@ class StoreSnapshots {
   uint64_t UniqueBytes(std::string_view name);
   // As SpaceSharedWithNext, for the last checkpoint.
   ExtentSet SharedWithNext(std::string_view name);
+  // Makes a checkpoint in which `move` puts segments of the trees and the snapshots elsewhere.
+  // Throws EBUSY if any snapshot is in use, here or in another program.
+  void Move(const std::function<void(CatalogEdit&)>& move);
 
   // No other thread may use the store during RollBack, Build or ReturnToRestorePoint.
 
@@ -58,7 +61,7 @@ class StoreSnapshots {
   ExtentSet Walk(std::string_view name, SpaceWalk walk);
   // Keeps other programs from opening the snapshot. Throws EBUSY if anyone is using it already.
   SnapshotBar BarUsers(const Snapshot& snapshot) REQUIRES(mutex_);
-  // Makes a checkpoint with the edit, and closes the views of the snapshots that it removes.
+  // Makes a checkpoint with the edit, and closes or updates the views that it affects.
   void Change(const std::function<void(CatalogEdit&)>& change) REQUIRES(mutex_);
 
   Engine& engine_;

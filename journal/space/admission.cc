@@ -13,8 +13,8 @@ constexpr Duration kPatienceForReaders = milliseconds(200);
 uint64_t Admission::KeepBytes(Urgency urgency, bool last_resort) const {
   const uint64_t set_aside = parts_.allocator.set_aside_bytes();
   return parts_.checkpointer.reserve_bytes() +
-         (last_resort ? reserves_.LeftByBatchAsLastResort(urgency, set_aside)
-                      : reserves_.LeftByBatch(urgency, set_aside));
+         (last_resort ? reserves().LeftByBatchAsLastResort(urgency, set_aside)
+                      : reserves().LeftByBatch(urgency, set_aside));
 }
 
 bool Admission::HasRoom(uint64_t bytes) {
@@ -42,7 +42,7 @@ bool Admission::MakeRoom(uint64_t bytes) {
   const Lock lock(mutex_);
   parts_.retirement.Release();
   if (exhausted_ == situation()) return HasRoom(bytes);
-  const uint64_t goal_bytes = bytes + reserves_.HeadroomAfterDraining();
+  const uint64_t goal_bytes = bytes + reserves().HeadroomAfterDraining();
   parts_.checkpointer.Checkpoint(Checkpointer::If::kNotEmpty);
 
   Drain drain{.deletes = true, .for_space = true};
@@ -67,7 +67,7 @@ bool Admission::MakeRoom(uint64_t bytes) {
 SpaceReport Admission::Report() const {
   parts_.retirement.Release();
   const uint64_t total_bytes =
-      SaturatingSub(parts_.allocator.total_bytes(), reserves_.LeftByBatch(Urgency::kGrow, 0));
+      SaturatingSub(parts_.allocator.total_bytes(), reserves().LeftByBatch(Urgency::kGrow, 0));
   return {.total_bytes = total_bytes,
           .available_bytes =
               SaturatingSub(parts_.allocator.available_bytes(), KeepBytes(Urgency::kGrow))};

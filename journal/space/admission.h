@@ -22,8 +22,8 @@ class Admission {
     Retirement& retirement;
   };
 
-  Admission(const Parts& parts, const Geometry& geometry)
-      : parts_(parts), geometry_(geometry), reserves_(geometry) {}
+  Admission(const Parts& parts, const LiveGeometry& geometry)
+      : parts_(parts), geometry_(geometry) {}
 
   // The space that must stay available after a batch. Pass `last_resort` once MakeRoom has failed.
   uint64_t KeepBytes(Urgency urgency, bool last_resort = false) const;
@@ -39,10 +39,10 @@ class Admission {
   bool HasRoom(uint64_t bytes);
   bool DrainUntilRoom(Drain drain, uint64_t bytes);
   Situation situation() const;
+  Reserves reserves() const { return Reserves(geometry_); }
 
   const Parts parts_;
-  const Geometry geometry_;
-  const Reserves reserves_;
+  const LiveGeometry& geometry_;
   Mutex mutex_;
   std::optional<Situation> exhausted_ GUARDED_BY(mutex_);  // At MakeRoom's last failure.
 };

@@ -302,10 +302,21 @@ class Trial {
   }
 
   void Grow() {
-    const uint64_t old_bytes = ReadSuperblock(device_).geometry.volume_bytes;
+    const Geometry old = ReadSuperblock(device_).geometry;
+    Geometry wanted = old;
+    wanted.volume_bytes =
+        std::max(RoundDown(old.volume_bytes + kMiB + random_.Skewed(16 * kMiB), kBlockBytes),
+                 device_.size_bytes());
+    // The sizes stay small, so that the trees stay deep and the log still wraps.
+    if (!random_.OneIn(3)) wanted.log_bytes += random_.Between(1, 32) * kBlockBytes;
+    if (old.node_bytes == shape_.geometry.node_bytes && random_.OneIn(4)) {
+      wanted.node_bytes += wanted.node_bytes / 2;
+      wanted.segment_bytes += wanted.segment_bytes / 2;
+    }
     growing_ = true;
-    volume_->store().maintenance().Grow(
-        std::max(old_bytes + kMiB + random_.Skewed(16 * kMiB), device_.size_bytes()));
+    const std::string obstacle = volume_->store().maintenance().Grow(wanted);
+    EXPECT_TRUE(obstacle.empty() || shape_.tight) << obstacle;
+    Count("a log made longer", obstacle.empty() && wanted.log_bytes > old.log_bytes);
     growing_ = false;
   }
 

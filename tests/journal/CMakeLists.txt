@@ -3,5 +3,5 @@ epsfs_test(journal_test
           checkpoint/losses_test.cc integrity/store_repair_test.cc log/failed_commit_test.cc
           log/log_test.cc log/shared_commit_test.cc
           memory/move_test.cc memory/sweeper_test.cc space/paged_map_test.cc
-          space/space_test.cc
+          space/growth_test.cc space/space_test.cc
   LIBRARIES epsfs_journal)

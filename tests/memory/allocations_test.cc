@@ -240,6 +240,7 @@ const std::vector<Scenario> kScenarios{
     {"DeleteSnapshot", [](World& w) { w->snapshots().Delete("old"); }, Harm::kMayStop},
     {"RollBack", [](World& w) { w.RollBack(); }, Harm::kMayStop, [](World& w) { w.Close(); }},
     {"Grow", [](World& w) { w->store().maintenance().Grow(40 * kMiB); }, Harm::kMayStop},
+    {"GrowTheLog", [](World& w) { w->store().maintenance().Grow(160 * kMiB); }, Harm::kMayStop},
     {"Trim",
      [](World& w) {
        Unheard progress;

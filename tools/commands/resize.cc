@@ -40,7 +40,15 @@ int RunResize(const Arguments& arguments) {
     Fail(EINVAL, "{} has {}, and grows by at least 1 MiB", path, FormatSize(old_bytes));
   }
   const uint64_t new_bytes = grows ? RoundDown(wanted_bytes, kBlockBytes) : old_bytes;
-  RunControl(arguments, {"resize", std::to_string(new_bytes)}, FileDevice::Access::kWrite);
+  const std::string obstacle =
+      RunControl(arguments, {"resize", std::to_string(new_bytes)}, FileDevice::Access::kWrite)
+          .value("obstacle", "");
+  if (!obstacle.empty()) {
+    Complain(arguments.program,
+             fmt::format("warning: {} keeps a log or nodes that suit a smaller volume: {}; a later "
+                         "resize to the same size tries again",
+                         path, obstacle));
+  }
 
   if (arguments.Has("quiet") && !arguments.Has("json")) return 0;
   if (arguments.Has("json")) {
@@ -66,6 +74,11 @@ Command ResizeCommand() {
 of the device. An image grows with its volume. A block device must be enlarged
 first. A volume grows by at least 1 MiB, and cannot shrink. On a mounted volume,
 only root and whoever mounted it may do this.
+
+The volume also gets the longer log and larger nodes that mkfs would give one of
+its size, which means moving up to 252 MiB. A snapshot that is being sent or is
+mounted by itself prevents that, with a warning. Run the command again later,
+with the same size.
 
 Examples:
   epsfs resize volume.img 32G

@@ -1,4 +1,4 @@
-// Which volumes have the format's features, and the command that adds them.
+// Which volumes have the format's features, the command that adds them, and what growing changes.
 #include "tests/support/mount_fixture.h"
 
 namespace epsfs {
@@ -28,6 +28,23 @@ using MountedUpgrade = MountedVolume;
 TEST_F(MountedUpgrade, WorksBesideAWriter) {
   Shell(R"(head -c 20M /dev/urandom > f; cp f mnt/f & epsfs upgrade -q mnt; wait $!
     cmp f mnt/f; epsfs info --json mnt | jq -e '.features == ["paged_space_map"]')");
+}
+
+TEST_F(MountedUpgrade, IsNotNeededForTheLogAndNodesOfALargerVolume) {
+  EXPECT_EQ(Shell(R"(head -c 20M /dev/urandom > f; cp f mnt/f; epsfs snapshot create mnt a
+    cp f mnt/g & epsfs resize -q mnt 100G; wait $!; cmp f mnt/g; cmp f mnt/.snapshots/a/f
+    epsfs info --json mnt | jq -c '[.log_bytes, .node_bytes, .features]')"),
+            "[268435456,4194304,[]]");
+}
+
+TEST_F(MountedUpgrade, ResizeWarnsThatAMountedSnapshotKeepsTheLogFromGrowing) {
+  const std::string output = Shell(R"(echo kept > mnt/f; epsfs snapshot create mnt a
+    mkdir lone; mount.epsfs v.img lone -o snapshot=a; trap 'epsfs umount lone' EXIT
+    epsfs resize -q mnt 100G; cat lone/f)");
+  EXPECT_TRUE(output.find("keeps a log or nodes that suit a smaller volume") != std::string::npos &&
+              output.ends_with("kept"))
+      << output;
+  EXPECT_EQ(Shell("epsfs resize -q mnt 100G; epsfs info --json mnt | jq .log_bytes"), "268435456");
 }
 
 }  // namespace
