@@ -2,7 +2,7 @@
 add_library(epsfs_fs_testing STATIC action.cc model.cc test_volume.cc workload.cc)
 target_link_libraries(epsfs_fs_testing PUBLIC epsfs_fs epsfs_test_support)
 
-epsfs_test(threads_test SOURCES threads_test.cc LIBRARIES epsfs_fs)
+epsfs_test(threads_test SOURCES cores_test.cc threads_test.cc LIBRARIES epsfs_fs)
 
 # The tests of the zones' check and of replication need a whole volume, so they run here.
 epsfs_test(fs_test
