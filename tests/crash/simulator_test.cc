@@ -312,6 +312,7 @@ class Trial {
     if (old.node_bytes == shape_.geometry.node_bytes && random_.OneIn(4)) {
       wanted.node_bytes += wanted.node_bytes / 2;
       wanted.segment_bytes += wanted.segment_bytes / 2;
+      wanted.volume_bytes += RoundUp(8 * old.node_bytes, kBlockBytes);  // It must hold 16 nodes.
     }
     growing_ = true;
     const std::string obstacle = volume_->store().maintenance().Grow(wanted);
