@@ -23,7 +23,7 @@ struct MemoryShares {
   // A flush holds a few nodes however small the cache is. The store makes up for the part of them
   // that the extra third cannot cover, unless it would be left with too little to work well.
   static uint64_t StoreBytes(uint64_t cache_bytes) {
-    constexpr uint64_t kFlushBytes = 16 * kMiB;
+    constexpr uint64_t kFlushBytes = 24 * kMiB;
     const uint64_t share = cache_bytes / 8 * 7;
     const uint64_t uncovered_bytes = SaturatingSub(kFlushBytes, cache_bytes / 8);
     return std::max(SaturatingSub(share, uncovered_bytes), std::min(share, 32 * kMiB));
