@@ -51,10 +51,15 @@ std::optional<CheckedManifest> CheckManifest(const Superblock& superblock, Segme
   std::optional<CheckedManifest> manifest;
   try {
     manifest = CheckedManifest{Manifest::Read(superblock.manifest, superblock.geometry, reader)};
-    manifest->used_bytes = manifest->space_map.Verify();
   } catch (const Error& error) {
     findings.Problem(fmt::format("the space map is lost, or the catalog: {}", error.what()));
     return std::nullopt;
+  }
+  try {
+    manifest->used_bytes = manifest->space_map.Verify();
+    manifest->map_is_whole = true;
+  } catch (const Error& error) {
+    findings.Problem(fmt::format("the space map is lost in part: {}", error.what()));
   }
   for (const SegmentReader::Inspection& page : reader.InspectAll(
            manifest->space_map.directory().pages(), healing, [](size_t, const std::string&) {})) {
@@ -76,7 +81,7 @@ void StoreIntegrity::Check(Findings& findings) const {
 
     // Opening the volume has shown that the segments which the map leaves out do not overlap one
     // another. It may not have compared them with the map.
-    const ExtentSet listed = manifest->space_map.ReadAll();
+    const ExtentSet listed = manifest->map_is_whole ? manifest->space_map.ReadAll() : ExtentSet();
     const auto is_unlisted = [&](const Pointer& pointer) {
       bool unlisted = true;
       pointer.ForEachExtent([&](Extent extent) { unlisted &= !listed.Overlaps(extent.Outer()); });
@@ -108,6 +113,7 @@ void StoreIntegrity::Check(Findings& findings) const {
             .CheckTree(entry->crowns[index]);
       }
     }
+    if (!manifest->map_is_whole) return;
     for (const std::string& line : tally.Compare(listed)) findings.Problem(line);
   });
 }

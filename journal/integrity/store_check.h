@@ -9,10 +9,12 @@
 namespace epsfs {
 
 struct CheckedManifest : Manifest {
-  uint64_t used_bytes = 0;  // Of all that the space map lists.
+  bool map_is_whole = false;  // If not, only the space map's directory can be used.
+  uint64_t used_bytes = 0;    // Of all that a whole space map lists.
 };
 
-// Reads every copy of the manifest, the catalog and the space map. None if any part is lost.
+// Reads every copy of the manifest, the catalog and the space map. None if the manifest, the
+// catalog or the space map's directory is lost.
 std::optional<CheckedManifest> CheckManifest(const Superblock& superblock, SegmentReader& reader,
                                              SegmentReader::Healing healing, Findings& findings);
 

@@ -174,12 +174,14 @@ class StoreRepair {
             .CheckTree(entry->crowns[index]);
       }
     }
-    if (old) {
+    if (old && old->map_is_whole) {
       ExtentSet listed = old->space_map.ReadAll();
       for (const std::string& line : tally.Compare(listed)) findings_.Corrected(line);
-      for (const Pointer& page : old->space_map.directory().pages()) tally.Claim(page);
       // The trees of a receive that was cut short are in no tally, and in use until the commit.
       if (received_in_part_) abandoned_space_ = std::move(listed);
+    }
+    if (old) {
+      for (const Pointer& page : old->space_map.directory().pages()) tally.Claim(page);
       if (layout_.paged() && old->space_map.layout().paged()) layout_ = old->space_map.layout();
     }
     if (manifest_.catalog_pointer) tally.Claim(manifest_.catalog_pointer);
