@@ -17,6 +17,11 @@ Duration ThrottledInterval(const StoreOptions& opened_with, Duration commit_inte
 // The allocator's holes may take this much, and the space map's cached pages as much again.
 uint64_t SpaceMemoryBytes(const Limits& limits) { return limits.memory_bytes / 32; }
 
+Medium ForLog(Medium medium) {
+  medium.purpose = Purpose::kLog;
+  return medium;
+}
+
 void ApplyLimits(Engine& engine) {
   const Lock lock(engine.limits_mutex);
   const Limits limits = engine.limits();
@@ -93,6 +98,9 @@ std::unique_ptr<Engine> OpenEngine(Device& device, const Environment& environmen
   if (half_received) engine->snapshots.ReturnToRestorePoint();
   engine->checkpointer.Amend({.losses = options.repairing ? &engine->losses : nullptr});
   if (!superblock.clean) engine->background.SuspectGarbage();
+
+  // 5. Load the region that the first writes will use, so that a lost page is reported now.
+  if (!engine->allocator.KeepForLog(kBlockBytes)) engine->allocator.LoadForLog();
   return engine;
 }
 
@@ -108,7 +116,7 @@ Engine::Engine(Device& raw_device, Environment store_environment, StoreOptions s
       segments(throttle.ordinary(), environment, opened.geometry),
       allocator(opened.geometry),
       cache(segments, environment, limits().cache_bytes),
-      binder(MediumOn(throttle.urgent()), limits().bind_request_bytes),
+      binder(ForLog(MediumOn(throttle.urgent())), limits().bind_request_bytes),
       state(allocator, binder, geometry, limits()),
       reader(state, cache, geometry),
       marker(throttle.urgent(), environment, opened),

@@ -14,7 +14,11 @@ Writer::Writer(Engine& engine)
       closed_(!engine.device.writable()) {}
 
 bool Writer::IsOpen() const { return !closed_ && engine_.device.writable(); }
-void Writer::FailFull() const { Fail(ENOSPC, "the volume {} is full", engine_.device.name()); }
+
+void Writer::FailFull() const {
+  Fail(ENOSPC, "the volume {} is full{}", engine_.device.name(),
+       engine_.allocator.DescribeLostPages());
+}
 
 void Writer::RequireOpen() const {
   engine_.device.RequireWritable(EROFS);
@@ -93,6 +97,7 @@ void Writer::Admit(const Batch& batch, std::span<const MovedKeys> moved, Urgency
         return true;
       });
     }
+    ProveSpaceFor(batch, refuse);
     const uint64_t keep_bytes = admission.KeepBytes(urgency, last_resort);
     const Cancellation::Change change;
     const LiveState::Outcome outcome =
@@ -109,6 +114,20 @@ void Writer::Admit(const Batch& batch, std::span<const MovedKeys> moved, Urgency
     if (!MakeRoomAfter(outcome, bytes)) last_resort = true;
   }
   NoteApplied(batch, tries);
+}
+
+void Writer::ProveSpaceFor(const Batch& batch, bool refuse) const {
+  Allocator& allocator = engine_.allocator;
+  // A segment has two copies at most, and the rest allows for padding.
+  const uint64_t unbound_bytes = engine_.binder.unwritten_bytes() + batch.payload_bytes();
+  if (allocator.KeepForLog(Times(Copies::kTwo, unbound_bytes) + (256 * kKiB))) return;
+  if (refuse) {
+    Refuse(WouldWait::For::kSpace, [&allocator] {
+      allocator.LoadForLog();
+      return true;
+    });
+  }
+  allocator.LoadForLog();
 }
 
 void Writer::NoteApplied(const Batch& batch, Tries* tries) const noexcept {
@@ -192,7 +211,8 @@ void Writer::RequireRoom(uint64_t bytes) {
     // What must be kept shrinks with the trees, so a drain that fell short may have been enough.
     if (bytes <= admission.Report().available_bytes) return;
   }
-  Fail(ENOSPC, "the volume {} has no room for {} more bytes", engine_.device.name(), bytes);
+  Fail(ENOSPC, "the volume {} has no room for {} more bytes{}", engine_.device.name(), bytes,
+       engine_.allocator.DescribeLostPages());
 }
 
 void Writer::Close() {

@@ -32,6 +32,9 @@ class Writer {
   void BeforeWaitingForLock() const;
   void SweepBefore(const Batch& batch);
   void Admit(const Batch& batch, std::span<const MovedKeys> moved, Urgency urgency) const;
+  // Has the allocator load the space that a commit will need once the batch is applied. With
+  // `refuse`, throws WouldWait rather than read a page.
+  void ProveSpaceFor(const Batch& batch, bool refuse) const;
   // Tells Background. If that means a commit, the commit is left for the end of `tries`.
   void NoteApplied(const Batch& batch, Tries* tries) const noexcept;
   // Makes the checkpoint or the room that `outcome` asks for. False if there is still no room.

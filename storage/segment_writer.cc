@@ -144,8 +144,9 @@ void SegmentWriter::Place(const std::shared_ptr<const IoBuffer>& buffer,
 void SegmentWriter::PlaceCopy(const std::shared_ptr<const IoBuffer>& buffer,
                               std::span<const size_t> sizes, Placement placement,
                               std::span<Pointer> pointers) {
-  const Extents room = medium_.allocator.Allocate(
-      std::accumulate(sizes.begin(), sizes.end(), size_t{0}), placement, reservation_);
+  const Extents room =
+      medium_.allocator.Allocate(std::accumulate(sizes.begin(), sizes.end(), size_t{0}), placement,
+                                 reservation_, medium_.purpose);
   size_t buffer_offset = 0;
   for (const Extent& extent : room) {
     waiting_.push_back({.extent = extent, .buffer = buffer, .buffer_offset = buffer_offset});

@@ -21,6 +21,7 @@ struct Medium {
   Allocator& allocator;
   Executor& executor;
   Codec codec;
+  Purpose purpose = Purpose::kOther;
 };
 
 // Not thread-safe.

@@ -41,6 +41,7 @@ bool Admission::DrainUntilRoom(Drain drain, uint64_t bytes) {
 bool Admission::MakeRoom(uint64_t bytes) {
   const Lock lock(mutex_);
   parts_.retirement.Release();
+  parts_.allocator.RetryLostPages();
   if (exhausted_ == situation()) return HasRoom(bytes);
   const uint64_t goal_bytes = bytes + reserves().HeadroomAfterDraining();
   parts_.checkpointer.Checkpoint(Checkpointer::If::kNotEmpty);

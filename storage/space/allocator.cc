@@ -6,6 +6,14 @@
 #include "base/error.h"
 
 namespace epsfs {
+namespace {
+
+std::optional<FreeSpace::NeedsRegion> RegionThatTheLogNeeds(const FreeSpace& free) {
+  if (free.proven_bytes() >= free.kept_bytes()) return std::nullopt;
+  return free.NextToProve(Placement::kPrimary);
+}
+
+}  // namespace
 
 template <typename Action>
 auto Allocator::Change(const Action& change) {
@@ -40,10 +48,40 @@ void Allocator::Load(uint64_t region) {
       free.UnloadDownTo(memory_bytes_);
     });
   } catch (const Error& error) {
+    if (!Change([&](FreeSpace& free) { return free.WriteOff(region); })) return;
     reader_->environment().Report("not using the free space of region {}: {}", region,
                                   error.what());
-    Change([&](FreeSpace& free) { free.WriteOff(region); });
   }
+}
+
+bool Allocator::KeepForLog(uint64_t bytes) {
+  const Lock lock(mutex_);
+  free_.KeepProven(RoundUp(bytes, kBlockBytes));
+  return torn_ || !RegionThatTheLogNeeds(free_);
+}
+
+void Allocator::LoadForLog() { ChangeWithLoads(RegionThatTheLogNeeds); }
+
+void Allocator::RetryLostPages() {
+  const auto next_from = [&](uint64_t first) {
+    return Change([&](FreeSpace& free) -> std::optional<uint64_t> {
+      const auto next = free.written_off().lower_bound(first);
+      if (next == free.written_off().end()) return std::nullopt;
+      return *next;
+    });
+  };
+  if (!next_from(0)) return;
+  const Lock lock(load_mutex_);
+  for (auto region = next_from(0); region; region = next_from(*region + 1)) {
+    Load(*region);
+  }
+}
+
+std::string Allocator::DescribeLostPages() const {
+  const Lock lock(mutex_);
+  if (free_.written_off().empty()) return "";
+  return fmt::format(", as the space map has lost {} of its pages: fsck.epsfs -pf makes a new map",
+                     free_.written_off().size());
 }
 
 void Allocator::Exclude(Extent blocks) {
@@ -114,18 +152,39 @@ bool Allocator::IsFree(Extent extent) const {
   return free_.CanHold(extent);
 }
 
-Extents Allocator::Allocate(uint64_t bytes, Placement placement, Reservation& reservation) {
+Extents Allocator::Allocate(uint64_t bytes, Placement placement, Reservation& reservation,
+                            Purpose purpose) {
   bytes = RoundUp(bytes, kBlockBytes);
+  std::optional<Extents> extents = TryAllocate(bytes, placement, reservation, purpose);
+  if (!extents) {
+    RetryLostPages();
+    extents = TryAllocate(bytes, placement, reservation, purpose);
+  }
+  if (extents) return std::move(*extents);
+  const uint64_t free_bytes = Change([](FreeSpace& free) { return free.bytes(); });
+  Fail(ENOSPC, "no room for {} bytes: {} are free{}", bytes, free_bytes, DescribeLostPages());
+}
+
+std::optional<Extents> Allocator::TryAllocate(uint64_t bytes, Placement placement,
+                                              Reservation& reservation, Purpose purpose) {
   Extents extents;
   constexpr int kMostEagerLoads = 4;
   int asked = 0;  // How often a region was asked for since the last extent was taken.
   const auto take = [&](FreeSpace& free) REQUIRES(mutex_) -> std::optional<NeedsRegion> {
-    if (bytes > free.bytes())
-      Fail(ENOSPC, "no room for {} bytes: {} are free", bytes, free.bytes());
+    // If all of the free space is proven and no page is lost, the reservations protect the log.
+    const bool in_doubt = free.proven_bytes() != free.bytes() || !free.written_off().empty();
+    const uint64_t kept_bytes = in_doubt && purpose != Purpose::kLog ? free.kept_bytes() : 0;
+    if (bytes + (free.written_off().empty() ? 0 : kept_bytes) > free.bytes()) return std::nullopt;
     for (; bytes > 0; asked = 0) {
       // Summaries are estimates, so after a few loads the best of what is in memory has to do.
-      const FreeSpace::Choice choice =
-          free.Choose(bytes, placement, /*eager=*/asked < kMostEagerLoads);
+      const bool eager = asked < kMostEagerLoads;
+      const uint64_t spare_bytes =
+          kept_bytes == 0 ? bytes : std::min(bytes, SaturatingSub(free.proven_bytes(), kept_bytes));
+      if (spare_bytes == 0 || (eager && spare_bytes < bytes)) {
+        ++asked;
+        return free.NextToProve(placement);
+      }
+      const FreeSpace::Choice choice = free.Choose(spare_bytes, placement, eager);
       if (const auto* region = std::get_if<NeedsRegion>(&choice)) {
         ++asked;
         return *region;
@@ -151,7 +210,9 @@ Extents Allocator::Allocate(uint64_t bytes, Placement placement, Reservation& re
     for (const Extent& extent : extents) Free(extent);
     throw;
   }
-  return extents;
+  if (bytes == 0) return extents;
+  for (const Extent& extent : extents) Free(extent);
+  return std::nullopt;
 }
 
 void Allocator::Free(Extent extent) noexcept {

@@ -4,9 +4,13 @@
 // Space is freed by the byte and handed out in whole blocks, so a block that segments share is
 // reused once they are all gone. free_space.h keeps the account.
 //
-// With a paged space map, only some regions have their holes in memory. Allocate, LendForDiscard
-// and Fence may then read a region's page, and NoteSaved may wait for such a read. No other call
-// does or waits for I/O. If a page is lost, that is logged, and its region's space is not used.
+// With a paged space map, only some regions have their holes in memory. Allocate, LendForDiscard,
+// Fence, LoadForLog and RetryLostPages may then read a region's page, and NoteSaved may wait for
+// such a read. No other call does or waits for I/O. If a page is lost, that is logged, and its
+// region's space is not used until the page can be read again.
+//
+// A commit of the log must not depend on a page. So the space for the segments that it binds is
+// kept in loaded regions, and allocations for any other purpose leave that space alone.
 //
 // If memory runs out in the middle of a change, the lists of free space may disagree. The allocator
 // then hands out nothing more, and throws std::bad_alloc instead.
@@ -16,6 +20,8 @@
 
 #include <atomic>
 #include <boost/core/noncopyable.hpp>
+#include <optional>
+#include <string>
 #include <utility>
 #include <vector>
 
@@ -26,6 +32,9 @@
 namespace epsfs {
 
 class Reservation;
+
+// kLog is for the segments that must be written before the log can be committed.
+enum class Purpose : uint8_t { kOther, kLog };
 
 // Thread-safe.
 class Allocator {
@@ -56,10 +65,21 @@ class Allocator {
   bool IsFree(Extent extent) const;
 
   // Takes whole blocks, in as few extents as it can, and uses up that much of `reservation`. Throws
-  // ENOSPC only if too few blocks are free: it ignores other reservations.
-  Extents Allocate(uint64_t bytes, Placement placement, Reservation& reservation);
+  // ENOSPC only if too few blocks are free: it ignores other reservations. While a page is lost,
+  // the space that is kept for the log is free only for that purpose.
+  Extents Allocate(uint64_t bytes, Placement placement, Reservation& reservation,
+                   Purpose purpose = Purpose::kOther);
   // Takes back space that was allocated, claimed or vacated, and that the map does not list.
   void Free(Extent extent) noexcept;
+
+  // Sets how much space is kept for the log. False if LoadForLog must be called to get that much.
+  bool KeepForLog(uint64_t bytes);
+  // Loads regions until they have the space that is kept for the log, or all of the free space.
+  void LoadForLog();
+  // Reads the lost pages again, since the fault may have passed.
+  void RetryLostPages();
+  // What to append to a message that says that there is no room. Empty unless a page is lost.
+  std::string DescribeLostPages() const;
 
   // Goes back to the first large hole (free extent), so that an image grows no more than it must.
   void Rewind();
@@ -100,6 +120,9 @@ class Allocator {
   template <typename Step>
   void ChangeWithLoads(const Step& step);
   void Load(uint64_t region) REQUIRES(load_mutex_);
+  // Allocate, without a second try at lost pages. Returns nothing if there is no room.
+  std::optional<Extents> TryAllocate(uint64_t bytes, Placement placement, Reservation& reservation,
+                                     Purpose purpose);
 
   std::atomic<uint64_t> set_aside_bytes_ = 0;
   std::atomic<uint64_t> memory_bytes_ = kMiB;

@@ -4,6 +4,7 @@
 #include <utility>
 
 #include "base/error.h"
+#include "base/ranges.h"
 
 namespace epsfs {
 namespace {
@@ -222,6 +223,7 @@ void FreeSpace::Load(uint64_t number, const SortedExtents& used) {
 
   const Extent undiscarded = unloaded_.all().at(number).undiscarded;
   unloaded_.Erase(number);
+  written_off_.erase(number);
   holes.ForEachIn(kEverywhere, [&](Extent hole) {
     holes_.Add(hole);
     if (hole.Within(undiscarded) != hole) discarded_.Add(hole);
@@ -230,6 +232,19 @@ void FreeSpace::Load(uint64_t number, const SortedExtents& used) {
   loaded_.push_back(number);
   ++loads_;
   holds_since_load_ = 0;
+  oldest_bytes_ = 0;
+}
+
+bool FreeSpace::WriteOff(uint64_t number) {
+  unloaded_.Put(number, {.undiscarded = unloaded_.all().at(number).undiscarded});
+  return written_off_.insert(number).second;
+}
+
+std::optional<FreeSpace::NeedsRegion> FreeSpace::NextToProve(Placement placement) const {
+  std::optional<uint64_t> region = unloaded_.NearestWithLargeHole(placement);
+  if (!region) region = unloaded_.WithLargestHole(0);
+  if (!region) return std::nullopt;
+  return NeedsRegion{*region};
 }
 
 void FreeSpace::Unload(uint64_t number) {
@@ -250,6 +265,11 @@ void FreeSpace::UnloadDownTo(uint64_t memory_bytes) {
   while (loaded_.size() > kLeastLoadedRegions &&
          (holes_.set().size() * kMemoryPerHole) + (loaded_.size() * kMemoryPerRegion) >
              memory_bytes) {
+    // Every Free comes here, so the last count is tried before the holes are counted again.
+    if (proven_bytes() <= kept_bytes_ + oldest_bytes_) return;
+    oldest_bytes_ = Sum(holes_.set().PartsIn(layout_.BoundsOf(loaded_.front())), &Extent::bytes);
+    if (proven_bytes() <= kept_bytes_ + oldest_bytes_) return;
+    oldest_bytes_ = 0;
     Unload(loaded_.front());
     loaded_.pop_front();
   }

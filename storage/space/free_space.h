@@ -11,7 +11,11 @@
 // Only held space is ever freed, and it shares no block with listed space. So freeing needs no
 // page, and the total of the free space is always exact. With a flat map, every region stays
 // loaded.
+//
+// Free space is *proven* if its holes are in memory. The rest is of use only if a page can be read.
 #pragma once
+
+#include <absl/container/btree_set.h>
 
 #include <deque>
 #include <optional>
@@ -68,10 +72,15 @@ class FreeSpace {
   void NotePage(uint64_t number, const RegionSummary& summary, bool first);
   // `used` is what the region's page lists. Throws EIO if any of that is held.
   void Load(uint64_t number, const SortedExtents& used);
-  // Stops counting the free space of an unloaded region whose page cannot be read.
-  void WriteOff(uint64_t number) { unloaded_.Put(number, {}); }
+  // Stops counting the free space of an unloaded region whose page cannot be read, until a Load of
+  // that region succeeds. False if the region was written off already.
+  bool WriteOff(uint64_t number);
   // Unloads the regions that were loaded first, until the rest fit in about `memory_bytes`.
   void UnloadDownTo(uint64_t memory_bytes);
+  // Has UnloadDownTo leave more than this much proven space.
+  void KeepProven(uint64_t bytes) { kept_bytes_ = bytes; }
+  // A region to load for more proven space, unless all of the free space is proven.
+  std::optional<NeedsRegion> NextToProve(Placement placement) const;
 
   // Stops counting and handing out the blocks below `end`, as Allocator::Fence describes.
   std::optional<NeedsRegion> Fence(uint64_t end);
@@ -86,6 +95,9 @@ class FreeSpace {
   const SpaceLayout& layout() const { return layout_; }
   Extent area() const { return area_; }
   uint64_t bytes() const { return holes_.bytes() + unloaded_.free_bytes(); }
+  uint64_t proven_bytes() const { return holes_.bytes(); }
+  uint64_t kept_bytes() const { return kept_bytes_; }
+  const absl::btree_set<uint64_t>& written_off() const { return written_off_; }
   Stats stats() const {
     return {.holes = holes_.set().size(), .loads = loads_, .unloads = unloads_};
   }
@@ -113,6 +125,10 @@ class FreeSpace {
   uint64_t next_offset_ = 0;     // Where the last primary ended.
   uint64_t fence_;               // The start of the area, unless there is a fence.
   ExtentSet fenced_;             // The free blocks below the fence.
+  absl::btree_set<uint64_t> written_off_;
+  uint64_t kept_bytes_ = 0;
+  // The free space of the oldest loaded region, if that region had to stay when last looked at.
+  uint64_t oldest_bytes_ = 0;
   uint64_t holds_since_load_ = 0;
   uint64_t loads_ = 0;
   uint64_t unloads_ = 0;
