@@ -133,7 +133,11 @@ class Trial {
         return exact ? "" : "the scrub named other files than are unreadable:\n" + problems.text();
       });
     }
-    volume->Close();
+    // A checkpoint that needs a lost page of the space map stops the store.
+    const std::string failure = MessageOf([&] { volume->Close(); });
+    EXPECT_TRUE(failure.empty() ||
+                failure.find("fsck.epsfs -pf makes a new map") != std::string::npos)
+        << failure;
   }
 
   bool Repair(Device& device) {
