@@ -141,7 +141,7 @@ class Waiting : public testing::Test {
   }
 
   Random random{1};
-  Interleaver threads{1};
+  Interleaver threads{2};
   const Environment environment{threads, threads};
   CrashDevice device;
   TimedDevice drive{device, threads, {.latency = milliseconds(8), .parallel = true}};
