@@ -17,9 +17,13 @@ constexpr uint64_t kLargeValueBytes = 2 * kKiB;
 // With smaller segments than this, a leaf's references would cost more to read than they save.
 constexpr uint64_t kSegmentOfLargeValuesBytes = 16 * kKiB;
 
-uint64_t FactorFor(uint64_t value_bytes, uint64_t segment_bytes) {
-  if (value_bytes < kLargeValueBytes) return 1;
-  return std::clamp<uint64_t>(segment_bytes / kSegmentOfLargeValuesBytes, 1, 4);
+// By how much a segment of such messages is smaller than `segment_bytes`. Each segment spells out
+// its first key and has a reference, and those must fit in the 64 bytes for each block that `df`
+// and fallocate allow. A small volume has none of those to spare, since its leaves are small.
+uint64_t FactorFor(uint64_t key_bytes, uint64_t value_bytes, uint64_t segment_bytes) {
+  if (value_bytes < kLargeValueBytes || segment_bytes < 4 * kSegmentOfLargeValuesBytes) return 1;
+  if (key_bytes <= 32) return 4;
+  return key_bytes <= 128 ? 2 : 1;
 }
 
 // A segment that holds its own keys, and its values too unless it has an owner.
@@ -67,11 +71,11 @@ size_t NextCut(const auto& items, uint64_t segment_bytes, const auto& to_message
 }  // namespace
 
 uint64_t ShareOfSegment(const Message& message, uint64_t segment_bytes) {
-  return Weight(message) * FactorFor(message.value.size(), segment_bytes);
+  return Weight(message) * FactorFor(message.key.size(), message.value.size(), segment_bytes);
 }
 
 bool SegmentRef::IsSmall(uint64_t segment_bytes) const {
-  return weight * FactorFor(weight / count, segment_bytes) < segment_bytes / 4;
+  return weight * FactorFor(first_key.size(), weight / count, segment_bytes) < segment_bytes / 4;
 }
 
 std::shared_ptr<const Segment> Segment::Decode(std::string raw) {

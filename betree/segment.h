@@ -62,8 +62,8 @@ struct SegmentRef {
 };
 
 // How much of a segment of `segment_bytes` the message takes up. That is the message's weight, but
-// up to four times as much for a large value such as a file's block. So a segment holds only four
-// blocks, and reading one block fetches little else. Small messages still share a large segment.
+// up to four times as much for a large value with a short key, such as a block of a large file. So
+// a segment holds only four of those, and reading one fetches little else.
 uint64_t ShareOfSegment(const Message& message, uint64_t segment_bytes);
 
 // Cuts messages that are in key order into resident segments, and appends those to `segments`.

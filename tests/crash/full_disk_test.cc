@@ -120,6 +120,27 @@ TEST_F(FullVolume, AllocatesTheSpaceOfAFileThatWasJustDeleted) {
   EXPECT_ERRNO(0, volume->Allocate({}, file, 0, 6 * kMiB));
 }
 
+// Each segment spells out a key, and a small file's keys hold its name.
+TEST(AllocatedVolume, TakesEveryWriteHoweverLongTheNames) {
+  const std::string bytes = Random(1).Bytes(256 * kKiB);
+  for (const auto& [volume_bytes, name_bytes] :
+       {std::pair(256 * kMiB, 12), {256 * kMiB, 108}, {256 * kMiB, 200}}) {
+    TestVolume volume({.device_bytes = volume_bytes});
+    std::vector<InodeNumber> files;
+    const auto allocate = [&, width = name_bytes] {
+      const InodeNumber file =
+          volume.MakeFile(kRootInode, fmt::format("{:0{}}", files.size(), width));
+      volume->Allocate({}, file, 0, bytes.size());
+      files.push_back(file);
+    };
+    EXPECT_ERRNO(ENOSPC, while (true) allocate());
+    const auto write = [&] {
+      for (const InodeNumber file : files) volume->Write({}, file, 0, bytes);
+    };
+    EXPECT_EQ(MessageOf(write), "") << volume_bytes << " bytes, and names of " << name_bytes;
+  }
+}
+
 TEST_F(FullVolume, TakesEveryWriteToWhatWasAllocated) {
   constexpr uint64_t kBlocks = 8 * kMiB / kFileBlockBytes;
   const InodeNumber file = volume.MakeFile(kRootInode, "allocated");
