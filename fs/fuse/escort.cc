@@ -64,20 +64,19 @@ Escort::~Escort() {
 
 void Escort::BeforeRequest(const RequestSummary& request) {
   if (!guard_.may_lower_) return;
-  requests_.store(requests_.load(std::memory_order_relaxed) + 1, std::memory_order_relaxed);
   if (stalled_) {
     stalled_ = false;
     const bool paid = in_a_row_ > starts_after_ + kRequestsWorthAStall;
     starts_after_ = paid ? kEarliestStart : std::min(2 * starts_after_, kLatestStart);
     End();
   }
-  if (request.thread == 0) return;  // The kernel sent the request of its own accord.
   // A job's thread would inherit the policy. And while the kernel reads ahead, the caller has work
   // for a CPU of its own.
-  if (std::exchange(caller_, request.thread) != request.thread || request.may_start_job ||
-      request.reads_ahead) {
-    return End();
-  }
+  if (request.may_start_job || request.reads_ahead) return End();
+  // The kernel sent the request of its own accord, or for a caller in another PID namespace.
+  if (request.thread == 0) return;
+  requests_.store(requests_.load(std::memory_order_relaxed) + 1, std::memory_order_relaxed);
+  if (std::exchange(caller_, request.thread) != request.thread) return End();
   ++in_a_row_;
   if (place_ == Place::kFollow && in_a_row_ > starts_after_ &&
       (in_a_row_ - starts_after_) % kRequestsBetweenFollows == 1) {

@@ -1,4 +1,6 @@
 // A serving thread that shares a CPU with its caller, at a low priority.
+#include "fs/fuse/escort.h"
+
 #include <fmt/format.h>
 #include <sched.h>
 #include <sys/resource.h>
@@ -70,6 +72,19 @@ TEST_F(Escorting, ABusyCallerSharesItsCpuWithItsServerUntilItSendsNoMoreRequests
     while (is_escort(*escort) && std::chrono::steady_clock::now() < deadline) {
     }
     EXPECT_EQ(sched_getscheduler(*escort), SCHED_OTHER);
+  }).join();
+}
+
+TEST_F(Escorting, NoJobInheritsTheLowPriorityEvenIfItsCallerIsInAnotherNamespace) {
+  fuse::EscortGuard guard;
+  std::jthread([&] {
+    fuse::Escort escort(guard, fuse::Escort::Place::kGiven);
+    for (int i = 0; i < 100'000 && sched_getscheduler(0) != SCHED_IDLE; ++i) {
+      escort.BeforeRequest({.thread = 1});
+      fuse::Escort::BeforeReply();
+    }
+    escort.BeforeRequest({.thread = 0, .may_start_job = true});
+    EXPECT_EQ(sched_getscheduler(0), SCHED_OTHER);
   }).join();
 }
 
