@@ -19,6 +19,11 @@ constexpr unsigned kRingEntries = 32;
 constexpr size_t kMostIdleRings = 32;
 constexpr size_t kMostEntryBytes = kGiB;
 
+// A lack of memory or of descriptors may pass. Any other refusal will not.
+bool MayPass(int error) {
+  return error == ENOMEM || error == EAGAIN || error == EMFILE || error == ENFILE;
+}
+
 }  // namespace
 
 class IoRings::Ring : boost::noncopyable {
@@ -37,7 +42,7 @@ class IoRings::Ring : boost::noncopyable {
     if (error_ == 0) io_uring_queue_exit(&ring_);
   }
 
-  // Why the ring could not be made, or 0.
+  // Why the ring could not be made or has refused requests, or 0.
   int error() const { return error_; }
 
   // Returns how many of the requests it ran, from the first on. If that is not all of them, the
@@ -51,7 +56,9 @@ class IoRings::Ring : boost::noncopyable {
       }
       const int result = io_uring_submit_and_wait(&ring_, 1);
       reaped += Reap(ended);
-      if (result < 0 && result != -EINTR) break;
+      if (result >= 0 || result == -EINTR) continue;
+      error_ = -result;
+      break;
     }
     // The kernel uses a request's memory until the request ends, so this waits whatever happens.
     const size_t submitted = queued - io_uring_sq_ready(&ring_);
@@ -107,8 +114,7 @@ std::unique_ptr<IoRings::Ring> IoRings::Borrow() noexcept {
   std::unique_ptr<Ring> ring(new (std::nothrow) Ring);
   const int error = ring ? ring->error() : ENOMEM;
   if (error == 0) return ring;
-  // A lack of memory or of descriptors may pass. Any other refusal will not.
-  if (error != ENOMEM && error != EMFILE && error != ENFILE) unavailable_ = true;
+  if (!MayPass(error)) unavailable_ = true;
   return nullptr;
 }
 
@@ -117,11 +123,12 @@ bool IoRings::Run(int file, const IoBatch& batch, const Ended& ended) noexcept {
   if (!ring) return false;
   const size_t ran = ring->Run(file, batch, ended);
   if (ran == batch.requests.size()) {
+    if (ring->error() != 0) return true;
     const Lock lock(mutex_);
     if (idle_.size() < kMostIdleRings) idle_.push_back(std::move(ring));
     return true;
   }
-  unavailable_ = true;
+  if (!MayPass(ring->error())) unavailable_ = true;
   if (ran == 0) return false;
   for (size_t i = ran; i < batch.requests.size(); ++i) ended(i, 0);
   return true;
