@@ -123,7 +123,9 @@ void Operation::Tidy() noexcept {
   for (Tries tries;;) {
     try {
       const NoWait no_wait(lock_ && tries.may_refuse(), &tries);
-      return zones().Tidy();
+      zones().Tidy();
+      if (tries_ != nullptr) tries.PassWaitOnTo(*tries_);
+      return;
     } catch (const WouldWait& refusal) {
       zones().Park();
       lock_.reset();

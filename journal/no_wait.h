@@ -101,6 +101,10 @@ class Tries : boost::noncopyable {
   // A wait that comes after a batch cannot be refused. So it is put off until this object ends,
   // which the caller should arrange to be after its lock is free. `wait` must not throw.
   void WaitAtEnd(std::function<void()> wait) noexcept { last_wait_ = std::move(wait); }
+  // Leaves that wait to a Tries that ends later.
+  void PassWaitOnTo(Tries& outer) noexcept {
+    if (last_wait_) outer.last_wait_ = std::exchange(last_wait_, nullptr);
+  }
   // Must be called before this thread waits with another Tries.
   void GiveUpTurn() { turn_.reset(); }
 
