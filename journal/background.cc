@@ -171,6 +171,9 @@ void Background::CatchUp() {
   if (parts_.state.full_groups() >= kMaxFullGroups) WriteLog();
   if (IsCommitBehind()) parts_.throttle.NoteHeldBack();
   // Bound segments first: sealing the open group early would also log a run that is being written.
+  // Waiting for one request at a time keeps the next ones apart, so that they reach a disk in
+  // order.
+  for (bool more = true; more && IsCommitBehind();) more = parts_.binder.AwaitOldest();
   if (IsCommitBehind()) parts_.binder.BindAll();
   if (IsCommitBehind()) parts_.committer.WriteGroups(/*all=*/true);
   if (parts_.state.fullness() >= 2) {

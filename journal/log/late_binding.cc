@@ -155,6 +155,16 @@ void Binder::WaitUntilAtMost(size_t most) {
   }
 }
 
+bool Binder::AwaitOldest() {
+  size_t started = 0;
+  {
+    const Lock lock(mutex_);
+    started = started_.size();
+  }
+  if (started != 0) WaitUntilAtMost(started - 1);
+  return started != 0;
+}
+
 void Binder::BindAll() {
   {
     const Lock lock(mutex_);

@@ -72,6 +72,8 @@ class Binder {
   bool behind() const { return unwritten_requests_ > kMaxRequests; }
   // Waits for the oldest requests, until the Binder is no longer behind.
   void Pace() { WaitUntilAtMost(kMaxRequests); }
+  // Waits for the oldest request that has been started. False if there is none.
+  bool AwaitOldest();
   // Returns once every added segment is bound, or throws. Does not flush the device.
   void BindAll();
 

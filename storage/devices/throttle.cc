@@ -25,6 +25,7 @@ constexpr uint64_t kMostExtrapolation = 4;
 constexpr uint64_t kHurryDivisor = 8;
 // Even in a hurry, a read of one segment is not cut in two.
 constexpr uint64_t kLeastHurriedReadBytes = 72 * kKiB;
+constexpr uint64_t kLargeWriteBytes = kMiB;
 // What a request counts as, in the gauge that counts requests.
 constexpr uint64_t kRequestWeightBytes = 32 * kKiB;
 // A hard disk takes about two windows' time for this many scattered requests, however small.
@@ -227,18 +228,31 @@ bool Throttle::HasWrittenWindow(bool urgent) {
   return full;
 }
 
+void Throttle::FlushIfWindowIsWritten(bool urgent) {
+  if (!HasWrittenWindow(urgent)) return;
+  const Lock lock(flush_mutex_);
+  if (HasWrittenWindow(urgent)) Flush();
+}
+
 void Throttle::MeasureWrite(uint64_t bytes, size_t requests, bool urgent, const auto& transfer) {
-  if (HasWrittenWindow(urgent)) {
-    const Lock lock(flush_mutex_);
-    if (HasWrittenWindow(urgent)) Flush();
+  FlushIfWindowIsWritten(urgent);
+  {
+    const Busy busy(*this);
+    transfer();
+    const Lock lock(mutex_);
+    unflushed_bytes_ += bytes;
+    unflushed_requests_ += requests;
+    if (!unflushed_since_ || busy.start().real < unflushed_since_->real) {
+      unflushed_since_ = busy.start();
+    }
   }
-  const Busy busy(*this);
-  transfer();
-  const Lock lock(mutex_);
-  unflushed_bytes_ += bytes;
-  unflushed_requests_ += requests;
-  if (!unflushed_since_ || busy.start().real < unflushed_since_->real) {
-    unflushed_since_ = busy.start();
+  // A write that has to flush first is overtaken by those behind it, which costs a disk three
+  // seeks. So a large write, which is probably one of a stream, flushes for its successor.
+  if (bytes < kLargeWriteBytes) return;
+  try {
+    FlushIfWindowIsWritten(urgent);
+  } catch (const std::exception&) {
+    // This write has been done. The store has stopped, so its next write or flush fails.
   }
 }
 

@@ -118,6 +118,7 @@ class Throttle {
   void MeasureWrite(uint64_t bytes, size_t requests, bool urgent, const auto& transfer);
   uint64_t DivisorFor(bool urgent) const REQUIRES(mutex_);
   bool HasWrittenWindow(bool urgent);
+  void FlushIfWindowIsWritten(bool urgent);
   void Flush() REQUIRES(flush_mutex_);
   uint64_t LimitOf(const Direction& direction) const REQUIRES(mutex_);
   Moment Now() REQUIRES(mutex_);
