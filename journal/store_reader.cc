@@ -209,8 +209,7 @@ bool StoreReader::Get(Index index, std::string_view key, std::string& value) con
 
 RangeView StoreReader::View(Index index, std::string first, std::string last) const {
   KeyRange range{.begin = first, .end = KeyAfter(last)};
-  std::unique_ptr<RangeView::Impl> view(
-      new RangeView::Impl{*source_, index, std::move(first), std::move(last)});
+  auto view = std::make_unique<RangeView::Impl>(*source_, index, std::move(first), std::move(last));
   view->slice = source_->state.SliceOf(index, range, SIZE_MAX);
   return RangeView(std::move(view));
 }

@@ -27,9 +27,9 @@ Command UpgradeCommand() {
           .operands = {"VOLUME|DIR"},
           .options = {kQuietOption, kJsonOption},
           .details =
-              R"(It adds the feature paged_space_map, which mkfs gives only to volumes of 4 TiB or
-more. A mount then reads a summary of the space in use rather than all of it, so
-a large and full volume mounts much sooner, and in less memory.
+              R"(It adds the feature paged_space_map, which mkfs gives only to volumes of 4 TiB
+or more. A mount then reads a summary of the space in use rather than all of it,
+so a large and full volume mounts much sooner, and in less memory.
 
 An upgrade cannot be undone, and epsfs 0.1 refuses an upgraded volume. It is
 safe to interrupt. 'epsfs info' lists a volume's features. On a mounted volume,
