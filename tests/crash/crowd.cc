@@ -6,6 +6,7 @@
 #include <algorithm>
 
 #include "base/executor.h"
+#include "journal/no_wait.h"
 
 namespace epsfs {
 namespace {
@@ -16,9 +17,10 @@ bool HasKnownPlace(const Crowd::Call& call) { return call.timed && call.answer.e
 
 }  // namespace
 
-// The time stands still for as long as only one call asks, so that one try sees one time.
+// The time stands still for as long as only one call asks, so that one try sees one time. Outside a
+// try, it is a commit that asks, and the call may have made its change long before.
 Timestamp Crowd::WallTime() const {
-  if (Call* const call = call_of_this_thread) {
+  if (Call* const call = call_of_this_thread; call != nullptr && NoWait::tries() != nullptr) {
     if (std::exchange(last_timed_, call) != call) call->action.time = clock_.Tick();
     call->timed = true;
   }
