@@ -8,6 +8,15 @@
 
 namespace epsfs {
 
+// Whether a full volume must accept the action.
+inline bool FreesSpace(const Action& action, const Model& model) {
+  if (action.verb == Verb::kTruncate) {
+    return action.offset < model.nodes().at(action.inode).attributes.size_bytes;
+  }
+  return action.verb == Verb::kUnlink || action.verb == Verb::kRemoveDirectory ||
+         action.verb == Verb::kPunchHole || action.verb == Verb::kRemoveXattr;
+}
+
 class History {
  public:
   explicit History(const Attributes& root) : latest_(root), durable_(root) {}

@@ -28,19 +28,6 @@ constexpr int kMountsPerSeed = 25;
 // How often each state was reached, over all seeds.
 using Reached = std::map<std::string_view, uint64_t>;
 
-// Whether a full volume must accept the action.
-bool FreesSpace(const Action& action, const Model& model) {
-  if (action.verb == Verb::kTruncate) {
-    return action.offset < model.nodes().at(action.inode).attributes.size_bytes;
-  }
-  return action.verb == Verb::kUnlink || action.verb == Verb::kRemoveDirectory ||
-         action.verb == Verb::kPunchHole || action.verb == Verb::kRemoveXattr;
-}
-
-bool Pins(const Action& action) {
-  return action.verb == Verb::kLookup || action.verb == Verb::kCreate || action.verb == Verb::kLink;
-}
-
 class Trial {
  public:
   Trial(uint64_t seed, Reached& reached)

@@ -69,6 +69,11 @@ struct Answer {
 // Acts as root. An Error's code goes into the answer, and any other exception is passed on.
 Answer Perform(Volume& volume, const Action& action);
 
+// Whether the action pins an inode if it succeeds, and makes no nameless file.
+inline bool Pins(const Action& action) {
+  return action.verb == Verb::kLookup || action.verb == Verb::kCreate || action.verb == Verb::kLink;
+}
+
 std::string Describe(const Action& action);
 std::string Describe(const Answer& answer);
 
